@@ -1,0 +1,1 @@
+from nclearn._errors import InputError
