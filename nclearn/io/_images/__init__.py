@@ -1,0 +1,1 @@
+"""Image files: each codec turns a file into pages and back; `files` chooses among them."""

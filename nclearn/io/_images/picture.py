@@ -1,0 +1,88 @@
+"""A picture as its users see it, and a page as the codecs do."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nclearn._errors import InputError
+
+MAX_PIXELS = 500_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """The colours of one page, with all that its file says about them."""
+
+    colour: np.ndarray
+    alpha: np.ndarray | None = None
+    premultiplied: bool = False
+    cmyk: bool = False
+    from_palette: bool = False
+    maxval: int | None = None  # white, where that is not the largest value of the dtype
+    orientation: int = 1  # as in EXIF
+    resolution: tuple[float, float] | None = None  # pixels per unit, across and down
+    per_inch: bool = True  # otherwise there is no unit, and the resolution is an aspect ratio
+    icc: bytes | None = None
+    exif: bytes | None = None
+    png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gAMA and its kin, as (name, content)
+    unread: tuple[str, ...] = ()  # what the file held that no output will
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.colour.ndim == 2 else self.colour.shape[2]
+
+    def samples(self) -> np.ndarray:
+        """The colour channels followed by alpha, as files interleave them."""
+        return self.colour if self.alpha is None else np.dstack([self.colour, self.alpha])
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """The pages of an image file.
+
+    Transparency and metadata travel along privately, so that writing
+    ``dataclasses.replace(picture, pages=new_pages)`` keeps them.
+
+    Attributes
+    ----------
+    pages : tuple of ndarray
+        The colour channels of each page, of shape (H, W) or (H, W, C), in the stored orientation
+        and dtype, and in native byte order. Palettes are expanded, and 2- and 4-bit grey is scaled
+        to uint8. C is 3 for RGB and 4 for CMYK; a multi-sample TIFF may have any number.
+    """
+
+    pages: tuple[np.ndarray, ...]
+    _stored: tuple[Page, ...] = field(default=(), repr=False)
+
+
+def whole_pages(picture: Picture) -> list[Page]:
+    """Reunite the picture's colours with the transparency and metadata that were read."""
+    shapes = [colour.shape for colour in picture.pages]
+    if not shapes or any(len(shape) not in (2, 3) or 0 in shape for shape in shapes):
+        raise InputError(f"a picture needs pages of shape (H, W) or (H, W, C), not {shapes}")
+    stored = picture._stored or [Page(c, cmyk=c.shape[2:] == (4,)) for c in picture.pages]
+    if shapes != (expected := [page.colour.shape for page in stored]):
+        raise InputError(f"the pages must keep the shapes {expected}, not {shapes}")
+    return [
+        replace(
+            page,
+            colour=colour.squeeze(2) if colour.shape[2:] == (1,) else colour,
+            maxval=page.maxval if colour.dtype == page.colour.dtype else None,
+        )
+        for page, colour in zip(stored, picture.pages, strict=True)
+    ]
+
+
+def split_alpha(samples: np.ndarray, has_alpha: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    """Separate the colours from a last channel of alpha; grey comes out as (H, W)."""
+    samples = np.atleast_3d(samples)
+    colour, alpha = (samples[..., :-1], samples[..., -1].copy()) if has_alpha else (samples, None)
+    return np.ascontiguousarray(colour[..., 0] if colour.shape[2] == 1 else colour), alpha
+
+
+def check_pixel_count(count: int) -> None:
+    """Refuse a size claimed by a header, before any memory is spent on it."""
+    if count > MAX_PIXELS:
+        raise InputError(f"it claims {count:,} pixels, and the limit is {MAX_PIXELS:,}")
+    if count <= 0:
+        raise InputError("it has no pixels")
