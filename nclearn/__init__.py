@@ -1,1 +1,64 @@
-from nclearn._errors import InputError
+"""Learning with nonconvex penalties.
+
+The core's names are imported here. The shipped plugins' main names are imported on first use, so
+that `import nclearn` loads neither numba nor scikit-learn.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nclearn._errors import InputError, NclearnWarning, check_choice, check_number
+from nclearn._hooks import hookimpl
+from nclearn._penalty import Penalty
+from nclearn._problem import Problem
+from nclearn._registry import Plugin, get_penalty, get_problem, get_solver, lookup, plugins
+from nclearn._regularizers import Entrywise, Regularizer
+from nclearn._solve import Result, solve
+from nclearn._solver import Solver, State
+
+if TYPE_CHECKING:
+    from sklearn.exceptions import ConvergenceWarning
+
+    from nclearn_imaging.denoising import denoise
+
+_LAZY = {
+    "ConvergenceWarning": "sklearn.exceptions",
+    "denoise": "nclearn_imaging.denoising",
+}
+
+__all__ = [
+    "ConvergenceWarning",
+    "Entrywise",
+    "InputError",
+    "NclearnWarning",
+    "Penalty",
+    "Plugin",
+    "Problem",
+    "Regularizer",
+    "Result",
+    "Solver",
+    "State",
+    "check_choice",
+    "check_number",
+    "denoise",
+    "get_penalty",
+    "get_problem",
+    "get_solver",
+    "hookimpl",
+    "lookup",
+    "plugins",
+    "solve",
+]
+
+if not TYPE_CHECKING:  # hidden, so that a type checker still reports a misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("nclearn")
+        if name in _LAZY:
+            return getattr(import_module(_LAZY[name]), name)
+        raise AttributeError(f"module 'nclearn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

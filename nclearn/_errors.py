@@ -36,7 +36,9 @@ def check_number(
     ):
         return
     bounds = {"above": above, "of at least": at_least, "below": below, "at most": at_most}
-    limits = " and".join(f" {word} {bound:g}" for word, bound in bounds.items() if bound is not None)
+    limits = " and".join(
+        f" {word} {bound:g}" for word, bound in bounds.items() if bound is not None
+    )
     kind = "a whole number" if whole else "a number"
     raise InputError(f"{name} must be {kind}{limits}, not {value!r}")
 

@@ -1,0 +1,82 @@
+"""The entry point: finds the commands, and turns every mistake into one plain message."""
+
+import gc
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+import click
+
+import nclearn
+from nclearn_cli._terminal import complain, printable
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for plugin in nclearn.plugins() for name in plugin.offers.get("command", {})]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        command = nclearn.lookup("command", cmd_name)
+        if not isinstance(command, click.Command):
+            raise nclearn.InputError(f"the command {cmd_name!r} is not a click command")
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = []
+        for name in self.list_commands(ctx):
+            try:
+                rows.append((name, self.get_command(ctx, name).get_short_help_str(limit=80)))
+            except nclearn.InputError as error:
+                rows.append((name, printable(error)))
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="nclearn", prog_name="nclearn")
+def cli() -> None:
+    """Learning with nonconvex penalties. Each command has its own --help."""
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    click.echo(f"Warning: {printable(message)}", err=True)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            return cli.main(arguments, "nclearn", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            return 0
+        except click.ClickException as error:
+            complain(error.format_message())
+        except nclearn.InputError as error:
+            complain(error)
+        except MemoryError:
+            complain("there is not enough memory for this input")
+        except OSError as error:
+            complain(f"{error.filename or 'standard output'}: {error.strerror or error}")
+        except click.Abort:
+            click.echo("Interrupted.", err=True)
+            return 128 + signal.SIGINT
+        return 2
+
+
+def main() -> None:
+    """The console script."""
+    # Being terminated unwinds like Ctrl-C, so that no temporary file is left behind.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports make a great many objects and no garbage; searching them takes a third of a short run.
+    gc.set_threshold(200_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    try:
+        sys.stdout.flush()
+    except OSError:  # already reported; keep the interpreter from trying again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

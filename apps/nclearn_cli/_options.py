@@ -1,0 +1,79 @@
+"""The options that commands share."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nclearn import InputError
+from nclearn_cli._terminal import Terminal
+
+Command = Callable[..., Any]
+FILE = click.Path(path_type=Path)
+
+
+def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """One decorator from several, listed in the order of the help page."""
+    return lambda command: functools.reduce(lambda f, add: add(f), reversed(decorators), command)
+
+
+def with_terminal(command: Command) -> Command:
+    """Add --json and --quiet, and hand the command a `terminal` that obeys them."""
+
+    @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+    @click.option("-q", "--quiet", is_flag=True, help="Show no progress and no notes.")
+    @functools.wraps(command)
+    def wrapped(as_json: bool, quiet: bool, **options: Any) -> Any:
+        return command(terminal=Terminal(quiet, as_json), **options)
+
+    return wrapped
+
+
+def _set_threads(context: click.Context, option: click.Parameter, count: int | None) -> None:
+    if count:
+        from threadpoolctl import threadpool_limits
+
+        # The variables reach the libraries that are yet to load, the call those that have.
+        os.environ.update(dict.fromkeys(["NCLEARN_THREADS", "OPENBLAS_NUM_THREADS"], str(count)))
+        threadpool_limits(count)
+
+
+threads = click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    metavar="N",
+    callback=_set_threads,
+    expose_value=False,
+    help="Use N threads.  [default: every core]",
+)
+force = click.option("--force", is_flag=True, help="Replace files that already exist.")
+method = together(
+    click.option(
+        "--penalty",
+        default="lsp",
+        show_default=True,
+        metavar="NAME",
+        help="The penalty; `nclearn plugins` lists them.",
+    ),
+    click.option("--theta", type=float, help="The penalty's shape; smaller bends it more."),
+    click.option("--solver", default="auto", show_default=True, metavar="NAME", help="The solver."),
+)
+
+
+def plot(what: str) -> Callable[[Command], Command]:
+    return click.option("--plot", type=FILE, help=f"Draw {what} in this .png, .svg or .pdf file.")
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Path | None], force: bool) -> None:
+    """Refuse, before the work starts, outputs that cannot be written or would destroy a file."""
+    from nclearn.io import check_output
+
+    taken = {os.path.realpath(path): "an input" for path in inputs if path}
+    for path in filter(None, outputs):
+        if role := taken.get(real := os.path.realpath(path)):
+            raise InputError(f"cannot write {path}: it is also {role} of this command")
+        taken[real] = "another output"
+        check_output(path, force=force)

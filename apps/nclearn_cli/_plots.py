@@ -1,0 +1,75 @@
+"""The figures behind --plot."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nclearn import InputError
+from nclearn.io import atomic_output
+
+_FORMATS = (".png", ".svg", ".pdf", ".jpg")
+
+
+def check_plot(path: Path | None) -> None:
+    """Refuse, before the work starts, a plot that could not be drawn."""
+    if path and path.suffix.lower() not in _FORMATS:
+        raise InputError(f"cannot draw {path}: a plot's name ends in {', '.join(_FORMATS)}")
+    if path and not find_spec("matplotlib"):
+        raise InputError("--plot needs the [plot] extra; install it with: pip install matplotlib")
+
+
+@contextmanager
+def _panels(path: Path, rows: int, columns: int) -> Iterator[Any]:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    # Users' names are text: a dollar sign starts no formula, and a missing glyph is no error.
+    style = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+    with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(figsize=(4.8 * columns, 4.2 * rows), layout="constrained")
+        yield figure.subplots(rows, columns, squeeze=False)
+        with atomic_output(path) as file:
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+
+
+def _log_scale(axis: Any) -> None:
+    from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def thumbnail(image: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """At most about 1,000 pixels a side, as grey or RGB in [0, 1] on the scale of `like`."""
+    stride = -(-max(image.shape[:2]) // 1000)
+    image, like = (a[::stride, ::stride].astype(float) for a in (image, like))
+    finite = like[np.isfinite(like)]
+    image = np.clip(np.nan_to_num((image - finite.min()) / (np.ptp(finite) or 1.0)), 0, 1)
+    if image.ndim == 3 and image.shape[2] == 4:  # CMYK
+        return (1 - image[..., :3]) * (1 - image[..., 3:])
+    return image.mean(axis=2) if image.ndim == 3 and image.shape[2] != 3 else image
+
+
+def draw_denoising(
+    path: Path, pictures: Sequence[tuple[str, np.ndarray, np.ndarray, Sequence[float]]]
+) -> None:
+    """A row for each (name, before, after, residuals)."""
+    with _panels(path, len(pictures), 3) as panels:
+        for (left, middle, right), (name, before, after, residuals) in zip(
+            panels, pictures, strict=True
+        ):
+            for panel, image, title in ((left, before, name), (middle, after, "denoised")):
+                panel.imshow(image, cmap="gray", vmin=0, vmax=1)
+                panel.set_title(title)
+                panel.set_axis_off()
+            right.plot(range(1, len(residuals) + 1), residuals, marker="o")
+            right.set(title="convergence", xlabel="iteration", ylabel="change per step")
+            right.xaxis.get_major_locator().set_params(integer=True)
+            right.set_ylim(bottom=0)

@@ -1,0 +1,96 @@
+"""What a command tells its user: results on stdout, notes and progress on stderr."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+# Control characters, those that reorder text, and the halves of undecodable file names.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """`text` with everything that a terminal would act on spelled out."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def complain(mistake: object) -> None:
+    click.echo(f"Error: {printable(mistake)}", err=True)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types, which include neither NumPy's nor infinity."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass
+class Terminal:
+    quiet: bool
+    json: bool
+    _told_of_compiling: bool = False
+
+    def say(self, line: str) -> None:
+        """A line of the result, for people."""
+        if not self.json:
+            encoding = sys.stdout.encoding or "utf-8"
+            click.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+    def report(self, result: dict[str, Any]) -> None:
+        """The whole result, for programs."""
+        if self.json:
+            click.echo(json.dumps(_plain(result), default=str))
+
+    def note(self, line: str) -> None:
+        if not self.quiet:
+            print(printable(line), file=sys.stderr, flush=True)
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Callable[[float], None]]:
+        """Show a bar; the function that this yields takes the share of the work that is done."""
+        with ExitStack() as stack:
+            stack.enter_context(self._watching_compiler())
+            if self.quiet or not sys.stderr.isatty():
+                yield lambda done: None
+                return
+            from rich import console, progress
+
+            bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                progress.TimeRemainingColumn(),
+                progress.TextColumn("left"),
+                console=console.Console(stderr=True, markup=False, highlight=False),
+                transient=True,
+                redirect_stdout=False,
+                speed_estimate_period=600,
+            )
+            task = stack.enter_context(bar).add_task(printable(label), total=1)
+            yield lambda done: bar.update(task, completed=max(done, bar.tasks[0].completed))
+
+    def _watching_compiler(self) -> Any:
+        from numba.core import event
+
+        terminal = self
+
+        class Listener(event.Listener):
+            def on_start(self, event: object) -> None:
+                if not terminal._told_of_compiling:
+                    terminal._told_of_compiling = True
+                    terminal.note("Compiling kernels for this machine; this happens only once.")
+
+            def on_end(self, event: object) -> None:
+                pass
+
+        return event.install_listener("numba:compile", Listener())

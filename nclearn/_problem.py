@@ -1,0 +1,74 @@
+"""The problem: a loss, a regularizer and a point to start from."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nclearn._regularizers import Regularizer
+
+
+class _NoLoss:
+    def value(self, x: np.ndarray) -> float:
+        return 0.0
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return np.zeros_like(x)
+
+    def lipschitz(self) -> float:
+        return 0.0
+
+
+class Problem:
+    """Minimise loss(x) + regularizer(x).
+
+    Parameters
+    ----------
+    loss : object or None
+        Has `value(x)`, and the methods of whichever `nclearn.protocols` it can offer. `None` is
+        for nonsmooth losses, which are redistributed too and so belong to the regularizer.
+    regularizer : Regularizer
+    start : array
+        Where solvers begin. They never change it.
+    step : float, optional
+        A fixed step for proximal solvers. By default they search for one.
+
+    Attributes
+    ----------
+    solvers : tuple of str
+        The solvers that `"auto"` tries, fastest first.
+    """
+
+    solvers: tuple[str, ...] = ("inexact-nmapg",)
+
+    def __init__(
+        self, loss: Any, regularizer: Regularizer, start: Any, *, step: float | None = None
+    ) -> None:
+        self.loss = _NoLoss() if loss is None else loss
+        self.regularizer = regularizer
+        self.start = start
+        self.step = 1.0 if step is None and loss is None else step
+
+    def objective(self, x: Any) -> float:
+        """The function to minimise."""
+        return self.loss.value(x) + self.regularizer.value(x)
+
+    def smooth_gradient(self, x: np.ndarray) -> np.ndarray:
+        """The gradient of the loss plus the regularizer's concave part."""
+        return self.loss.gradient(x) + self.regularizer.concave_gradient(x)
+
+    def residual(self, subgradient: np.ndarray) -> float:
+        """The size of a subgradient of the objective, on the scale that `tol` is compared with.
+
+        By default its largest entry, relative to that of the loss's gradient at zero.
+        """
+        return float(np.max(np.abs(subgradient), initial=0.0)) / self._gradient_scale
+
+    def offers(self, protocol: type) -> bool:
+        """Whether the problem, its loss or its regularizer follows `protocol`."""
+        return any(isinstance(part, protocol) for part in (self, self.loss, self.regularizer))
+
+    @cached_property
+    def _gradient_scale(self) -> float:
+        gradient = self.loss.gradient(np.zeros_like(self.start))
+        return float(np.max(np.abs(gradient), initial=0.0)) or 1.0

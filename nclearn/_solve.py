@@ -1,0 +1,134 @@
+"""The one loop that runs every solver."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nclearn._errors import InputError, check_number
+from nclearn._problem import Problem
+from nclearn._registry import get_solver, known, lookup
+from nclearn._solver import Solver, State
+
+_RECORD = np.dtype([("seconds", float), ("objective", float), ("residual", float)])
+
+
+@dataclass(frozen=True)
+class Result:
+    """What `solve` found.
+
+    Attributes
+    ----------
+    solution : array
+    objective : float
+    converged : bool
+        Whether the residual reached the tolerance.
+    reason : str
+        Why the run ended, in words.
+    iterations : int
+    residual : float
+        How far the solution is from stationary.
+    history : structured array
+        The fields "seconds", "objective" and "residual", with a record per iteration.
+    """
+
+    solution: Any = field(repr=False)
+    objective: float
+    converged: bool
+    reason: str
+    iterations: int
+    residual: float
+    history: np.ndarray = field(repr=False)
+
+
+def solve(
+    problem: Problem,
+    solver: str | Solver = "auto",
+    *,
+    tol: float = 1e-4,
+    max_iter: int | None = None,
+    callback: Callable[[State], object] | None = None,
+) -> Result:
+    """Run a solver until the stationarity residual is at most `tol`.
+
+    Parameters
+    ----------
+    problem : Problem
+    solver : str or Solver
+        `"auto"` takes the first of the problem's preferred solvers that fits.
+    tol : float
+    max_iter : int, optional
+        By default the solver's own limit.
+    callback : callable, optional
+        Called with each `State`. It ends the run, without a warning, by returning True or a
+        string that gives the reason.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run ends in any other way before reaching `tol`.
+    """
+    algorithm = _choose(problem, solver)
+    max_iter = algorithm.max_iter if max_iter is None else max_iter
+    check_number("tol", tol, at_least=0)
+    check_number("max_iter", max_iter, at_least=1, whole=True)
+
+    began = time.perf_counter()
+    records: list[tuple[float, float, float]] = []
+    last, expected = None, False
+    reason = "no further progress was possible"
+    for state in algorithm.iterate(problem):
+        if not math.isfinite(state.objective):
+            reason = "the objective stopped being finite"
+            break
+        last = state
+        records.append((time.perf_counter() - began, state.objective, state.residual))
+        verdict = callback(state) if callback else None
+        if state.residual <= tol:
+            reason, expected = "converged", True
+            break
+        if verdict is True or isinstance(verdict, str):
+            reason, expected = verdict if isinstance(verdict, str) else "stopped by callback", True
+            break
+        if len(records) >= max_iter:
+            reason = f"the limit of {max_iter} iterations was reached"
+            break
+
+    last = last or State(problem.start, problem.objective(problem.start), math.inf)
+    if not expected:
+        from sklearn.exceptions import ConvergenceWarning  # slow to import, so only when needed
+
+        message = (
+            f"{type(algorithm).__name__} did not converge: {reason}, "
+            f"with a residual of {last.residual:.2g} against a tolerance of {tol:.2g}"
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    converged = bool(last.residual <= tol)
+    history = np.array(records, dtype=_RECORD)
+    return Result(last.x, last.objective, converged, reason, len(records), last.residual, history)
+
+
+def _choose(problem: Problem, solver: str | Solver) -> Solver:
+    candidates = problem.solvers if solver == "auto" else [solver]
+    for candidate in candidates:
+        algorithm = get_solver(candidate)
+        if not (missing := _missing(problem, algorithm)):
+            return algorithm
+    fitting = []
+    for name in known("solver"):
+        with suppress(InputError):  # another plugin's broken solver is not this call's concern
+            if not _missing(problem, lookup("solver", name)):
+                fitting.append(name)
+    raise InputError(
+        f"the solver {candidate!r} needs {' and '.join(missing)}, which this problem does not "
+        f"offer; solvers that fit: {', '.join(fitting) or 'none'}"
+    )
+
+
+def _missing(problem: Problem, solver: Solver | type[Solver]) -> list[str]:
+    return [protocol.__name__ for protocol in solver.needs if not problem.offers(protocol)]

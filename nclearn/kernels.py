@@ -1,0 +1,92 @@
+"""Compiling hot loops, and running them on threads.
+
+numba's own `parallel=True` aborts or hangs when called from several threads or after a fork, so
+kernels release the GIL and run on a plain thread pool instead.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+from nclearn._errors import InputError
+
+__all__ = ["in_threads", "kernel", "spans", "thread_count"]
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# Everything that lets loops vectorise, but not the assumption that NaN and infinity never occur.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_thread = threading.local()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on first use, without the GIL, and keep the machine code on disk."""
+    import numba
+
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        return numba.njit(**options)(function)
+
+
+def thread_count() -> int:
+    """NCLEARN_THREADS, else OMP_NUM_THREADS, else the usable cores; 1 inside `in_threads`."""
+    if getattr(_thread, "busy", False):
+        return 1
+    if asked := os.environ.get("NCLEARN_THREADS"):
+        if not asked.isdecimal() or int(asked) < 1:
+            raise InputError(f"NCLEARN_THREADS must be a positive whole number, not {asked!r}")
+        return int(asked)
+    if (shared := os.environ.get("OMP_NUM_THREADS", "")).isdecimal() and int(shared) > 0:
+        return int(shared)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def spans(length: int, smallest: int = 1) -> list[tuple[int, int]]:
+    """Cut `range(length)` into a (start, stop) per thread, none shorter than `smallest`."""
+    count = max(1, min(thread_count(), length // smallest))
+    return list(pairwise(length * part // count for part in range(count + 1)))
+
+
+def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """`[function(item) for item in items]`, shared between this thread and the pool."""
+    jobs = list(items)
+    helpers = min(thread_count(), len(jobs)) - 1
+    if helpers < 1:
+        return [function(job) for job in jobs]
+    outcomes: list[Any] = [None] * len(jobs)
+    pending = iter(range(len(jobs)))
+
+    def work() -> None:
+        _thread.busy = True
+        try:
+            for index in pending:
+                outcomes[index] = function(jobs[index])
+        finally:
+            _thread.busy = False
+            list(pending)  # after an error or Ctrl-C, leave nothing for the other threads
+
+    futures = [_pool().submit(work) for _ in range(helpers)]
+    try:
+        work()
+    finally:
+        started = [future for future in futures if not future.cancel()]
+        wait(started)
+    for future in started:
+        future.result()
+    return outcomes
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max_workers=256, thread_name_prefix="nclearn")  # started on demand
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork

@@ -1,0 +1,91 @@
+"""Checks that plugin authors run on their own penalty or solver. They raise `AssertionError`."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from nclearn._penalty import Penalty
+from nclearn._problem import Problem
+from nclearn._registry import get_penalty, get_solver
+from nclearn._regularizers import Entrywise
+from nclearn._solve import solve
+from nclearn._solver import Solver
+
+__all__ = ["check_penalty", "check_solver"]
+
+
+def check_penalty(penalty: str | Penalty) -> None:
+    """Check the shape of a penalty, its derivative by differences and its prox by brute force."""
+    penalty = get_penalty(penalty)
+    t = np.concatenate([[0.0], np.geomspace(1e-6, 50, 2000)])
+    for alpha in (0.1, 1.0, 3.0):
+        value, slope = penalty.value(t, alpha), penalty.derivative(t, alpha)
+        _require(np.shape(value) == np.shape(slope) == t.shape, "results must have the shape of t")
+        _require(np.isfinite([value, slope]).all(), "value and derivative must be finite")
+        _require(abs(value[0]) < 1e-12, "the value at zero must be zero")
+        _require(slope[0] > 0 and slope.min() >= 0, "the penalty must rise from zero, never fall")
+        slack = 1e-6 * slope[0]
+        _require(np.diff(slope).max() <= slack, "the penalty must be concave")
+        # A concave function's chord lies between the slopes at its ends, kinks or not.
+        chord = np.diff(value) / np.diff(t)
+        between = (slope[1:] - slack <= chord) & (chord <= slope[:-1] + slack)
+        _require(between.all(), f"derivative and value disagree near t = {t[between.argmin()]:.3g}")
+        for step in (0.01, 0.7, 5.0, 100.0):
+            _check_prox(penalty, step, alpha)
+
+
+def _check_prox(penalty: Penalty, step: float, alpha: float) -> None:
+    v = np.linspace(-12, 12, 97)[:, None]
+
+    def cost(x: np.ndarray) -> np.ndarray:
+        return (x - v) ** 2 / 2 + step * penalty.value(np.abs(x), alpha)
+
+    found = cost(penalty.prox(v, step, alpha))[:, 0]
+    good = found <= cost(v * np.linspace(0, 1, 4001)).min(axis=1) + 1e-8
+    where = f"v = {v[good.argmin(), 0]}, step = {step}, alpha = {alpha}"
+    _require(good.all(), f"the prox is not the global minimiser at {where}")
+
+
+@dataclass
+class _LeastSquares:
+    X: np.ndarray
+    y: np.ndarray
+
+    def value(self, x: np.ndarray) -> float:
+        return float(np.mean((self.X @ x - self.y) ** 2)) / 2
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self.X.T @ (self.X @ x - self.y) / len(self.y)
+
+    def lipschitz(self) -> float:
+        return float(np.linalg.norm(self.X, 2)) ** 2 / len(self.y)
+
+
+def check_solver(solver: str | Solver) -> None:
+    """Check that a solver ends at stationary points of penalised least squares, and says so.
+
+    The solver may need anything in `nclearn.protocols`.
+    """
+    solver = get_solver(solver)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(60, 12))
+    loss = _LeastSquares(X, X[:, :3] @ [2.0, -1.5, 1.0] + 0.1 * random.normal(size=60))
+    for name in ("l1", "lsp", "mcp"):
+        penalty, alpha = get_penalty(name), 0.2
+        problem = Problem(loss, Entrywise(penalty, alpha), np.zeros(12))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            result = solve(problem, solver, tol=1e-6)
+        x = result.solution
+        _require(not problem.start.any(), "the solver changed problem.start")
+        _require(result.converged, f"with {name}, the solver did not converge: {result.reason}")
+        _require(np.isclose(result.objective, problem.objective(x)), "a state's objective is wrong")
+        gradient, slope = loss.gradient(x), penalty.derivative(np.abs(x), alpha)
+        off = np.where(x == 0, np.abs(gradient) - slope, np.abs(gradient + slope * np.sign(x)))
+        _require(off.max() < 1e-4, f"with {name}, it ended {off.max():.2g} from stationary")
+
+
+def _require(condition: object, message: str) -> None:
+    if not condition:
+        raise AssertionError(message)

@@ -1,0 +1,143 @@
+"""Total-variation denoising with a nonconvex loss and regularizer: Yao & Kwok (2018)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from nclearn import Entrywise, Penalty, Problem, Regularizer, get_penalty
+from nclearn.kernels import in_threads, spans
+from nclearn_imaging import _tv_kernels
+
+_BATCH = 12  # dual steps between two looks at the gap
+_MOST_BATCHES = 250
+
+
+class TotalVariation(Regularizer):
+    """misfit(x − noisy) + edges(Dx), with D the vertical and horizontal differences.
+
+    The prox is solved in the dual of the edge term. For |u| ≤ step·c, the best x is
+    x(u) = v − Dᵀu soft-thresholded towards the noisy picture, and the duality gap is
+    Σ [step·c·|Dx| − u·Dx]. Accelerated projected gradient ascent closes it.
+    """
+
+    def __init__(self, noisy: np.ndarray, misfit: Entrywise, edges: Entrywise) -> None:
+        self.noisy, self.misfit, self.edges = noisy, misfit, edges
+        channels, height, width = noisy.shape
+        self._state = np.zeros((channels, 4, height, width), noisy.dtype)
+        self._spare = np.empty_like(self._state)
+        self._step, self._reach = 0.0, np.empty_like(noisy)
+
+    def value(self, x: np.ndarray) -> float:
+        edges = sum(self.edges.value(np.diff(x, axis=axis)) for axis in (1, 2))
+        return self.misfit.value(x - self.noisy) + edges
+
+    def convex_value(self, x: np.ndarray) -> float:
+        edges = sum(self.edges.convex_value(np.diff(x, axis=axis)) for axis in (1, 2))
+        return self.misfit.convex_value(x - self.noisy) + edges
+
+    def concave_gradient(self, x: np.ndarray) -> np.ndarray:
+        gradient = self.misfit.concave_gradient(x - self.noisy).astype(x.dtype, copy=False)
+        vertical, horizontal = (self.edges.concave_gradient(np.diff(x, axis=a)) for a in (1, 2))
+        gradient[:, 1:] += vertical
+        gradient[:, :-1] -= vertical
+        gradient[:, :, 1:] += horizontal
+        gradient[:, :, :-1] -= horizontal
+        return gradient
+
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        tight = max(1e-9, 100 * float(np.finfo(self.noisy.dtype).eps))
+        return self.inexact_prox(v, step, tight * step * self.convex_value(v))[0]
+
+    def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]:
+        if step != self._step:
+            self._state *= step / (self._step or step)
+            self._step, self._reach[...] = step, step * self.misfit.thresholds()
+        self._state[:, 2:] = self._state[:, :2]
+        v = np.ascontiguousarray(v, self.noisy.dtype)
+        x = np.empty_like(v)
+        channels, height, _ = v.shape
+        bands = [(c, *rows) for c in range(channels) for rows in spans(height, 8 * _BATCH)]
+        for batch in range(_MOST_BATCHES):
+            k = batch * _BATCH + np.arange(_BATCH)
+            momenta = (k / (k + 3)).astype(v.dtype)
+            reached = sum(in_threads(partial(self._ascend, x, v, momenta), bands))
+            self._state, self._spare = self._spare, self._state
+            if reached <= gap:
+                break
+        return x, max(reached, 0.0)
+
+    def _ascend(
+        self, x: np.ndarray, v: np.ndarray, momenta: np.ndarray, band: tuple[int, int, int]
+    ) -> float:
+        channel, top, end = band
+        # A step carries news one row far, so a band with this margin needs no other thread's.
+        margin = min(top, _BATCH + 1)
+        rows = slice(top - margin, end + _BATCH + 2)
+        state = self._state[channel, :, rows].copy()
+        data = v[channel, rows], self.noisy[channel, rows], self._reach[channel, rows]
+        bound = v.dtype.type(self._step * self.edges.thresholds())
+        _tv_kernels.ascend(*data, state, bound, momenta)
+        self._spare[channel, :, top:end] = state[:, margin : margin + end - top]
+        return _tv_kernels.primal(x[channel, top:end], *data, state, bound, margin)
+
+
+@dataclass
+class _SquaredMisfit:
+    noisy: np.ndarray
+    weights: np.ndarray | float
+
+    def value(self, x: np.ndarray) -> float:
+        return float(np.sum(self.weights * (x - self.noisy) ** 2)) / 2
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self.weights * (x - self.noisy)
+
+    def lipschitz(self) -> float:
+        return float(np.max(self.weights))
+
+
+class TVDenoising(Problem):
+    """Minimise Σ L(wᵢ|x − noisy|ᵢ) + Σ P(|Dx|) over pictures x.
+
+    Parameters
+    ----------
+    noisy : float array of shape (channels, height, width)
+        Scaled to about [0, 1].
+    strength : float
+        The slope of P at zero. That of L is 1.
+    penalty : str or Penalty
+        P, on the differences between neighbouring pixels.
+    loss : str, Penalty or None
+        L. `None` stands for ½wᵢ(x − noisy)ᵢ², which suits Gaussian noise.
+    weights : array like `noisy`, optional
+        w; 0 marks a missing pixel.
+    start : array like `noisy`, optional
+    """
+
+    def __init__(
+        self,
+        noisy: np.ndarray,
+        strength: float,
+        penalty: str | Penalty = "lsp",
+        loss: str | Penalty | None = "lsp",
+        weights: np.ndarray | None = None,
+        start: np.ndarray | None = None,
+    ) -> None:
+        noisy = np.ascontiguousarray(noisy)
+        penalty = get_penalty(penalty)
+        edges = Entrywise(penalty, penalty.alpha_for(strength))
+        if loss is None:
+            smooth = _SquaredMisfit(noisy, 1.0 if weights is None else weights)
+            misfit, step, self._scale = Entrywise(get_penalty("l1"), 0.0), 1.0, strength or 1.0
+        else:
+            loss = get_penalty(loss)
+            # With no smooth loss any step descends. Longer ones need fewer, but harder, proxes.
+            smooth, step, self._scale = None, 0.5, 1.0
+            misfit = Entrywise(loss, loss.alpha_for(1.0), weights)
+        regularizer = TotalVariation(noisy, misfit, edges)
+        super().__init__(smooth, regularizer, noisy if start is None else start, step=step)
+
+    def residual(self, subgradient: np.ndarray) -> float:
+        """The root mean square: no single pixel decides when a picture is done."""
+        return float(np.sqrt(np.mean(np.square(subgradient)))) / self._scale
