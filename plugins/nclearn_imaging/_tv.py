@@ -1,5 +1,6 @@
 """Total-variation denoising with a nonconvex loss and regularizer: Yao & Kwok (2018)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +12,7 @@ from nclearn_imaging import _tv_kernels
 
 _BATCH = 12  # dual steps between two looks at the gap
 _MOST_BATCHES = 250
+_STRIP = 2**16  # pixels that NumPy works on at a time, so that its temporaries stay in the cache
 
 
 class TotalVariation(Regularizer):
@@ -27,26 +29,44 @@ class TotalVariation(Regularizer):
         self._state = np.zeros((channels, 4, height, width), noisy.dtype)
         self._spare = np.empty_like(self._state)
         self._step, self._reach = 0.0, np.empty_like(noisy)
+        tall = max(1, _STRIP // (channels * width))
+        self._strips = [slice(top, min(top + tall, height)) for top in range(0, height, tall)]
 
     def value(self, x: np.ndarray) -> float:
-        edges = sum(self.edges.value(np.diff(x, axis=axis)) for axis in (1, 2))
-        return self.misfit.value(x - self.noisy) + edges
+        return sum(in_threads(partial(self._total, Entrywise.value, x), self._strips))
 
     def convex_value(self, x: np.ndarray) -> float:
-        edges = sum(self.edges.convex_value(np.diff(x, axis=axis)) for axis in (1, 2))
-        return self.misfit.convex_value(x - self.noisy) + edges
+        return sum(in_threads(partial(self._total, Entrywise.convex_value, x), self._strips))
 
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
-        gradient = self.misfit.concave_gradient(x - self.noisy).astype(x.dtype, copy=False)
-        vertical, horizontal = (self.edges.concave_gradient(np.diff(x, axis=a)) for a in (1, 2))
-        gradient[:, 1:] += vertical
-        gradient[:, :-1] -= vertical
-        gradient[:, :, 1:] += horizontal
-        gradient[:, :, :-1] -= horizontal
+        gradient = np.empty_like(x)
+        in_threads(partial(self._fill_gradient, gradient, x), self._strips)
         return gradient
 
+    def _misfit_of(self, rows: slice) -> Entrywise:
+        whole = self.misfit
+        if whole.weights is None:
+            return whole
+        return Entrywise(whole.penalty, whole.alpha, whole.weights[:, rows])
+
+    def _total(self, measure: Callable[..., float], x: np.ndarray, rows: slice) -> float:
+        vertical = np.diff(x[:, rows.start : rows.stop + 1], axis=1)
+        edges = measure(self.edges, vertical) + measure(self.edges, np.diff(x[:, rows]))
+        return edges + measure(self._misfit_of(rows), x[:, rows] - self.noisy[:, rows])
+
+    def _fill_gradient(self, gradient: np.ndarray, x: np.ndarray, rows: slice) -> None:
+        # Repeating the picture's first and last row gives them a difference of zero.
+        around = x.take(range(rows.start - 1, rows.stop + 1), axis=1, mode="clip")
+        vertical = self.edges.concave_gradient(np.diff(around, axis=1))
+        horizontal = self.edges.concave_gradient(np.diff(x[:, rows]))
+        strip = gradient[:, rows]
+        strip[...] = self._misfit_of(rows).concave_gradient(x[:, rows] - self.noisy[:, rows])
+        strip -= np.diff(vertical, axis=1)
+        strip[..., 1:] += horizontal
+        strip[..., :-1] -= horizontal
+
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        tight = max(1e-9, 100 * float(np.finfo(self.noisy.dtype).eps))
+        tight = 1e-6 if self.noisy.dtype == np.float32 else 1e-9  # about what rounding allows
         return self.inexact_prox(v, step, tight * step * self.convex_value(v))[0]
 
     def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]:

@@ -1,0 +1,1 @@
+"""nclearn beside its peers. `make bench DATA=folder` writes docs/benchmarks.md."""

@@ -1,0 +1,98 @@
+"""The Markdown page that the benchmarks write, one section to each suite."""
+
+import math
+import os
+import platform
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+INTRODUCTION = """\
+# Benchmarks
+
+`make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
+the folder. Each time is the best of a few warm runs in a process of its own, with every core open
+to both sides. Times differ between machines, so each speed target is a ratio taken in one run.
+"""
+
+
+class Section:
+    def __init__(self, title: str, folder: Path, peers: Sequence[str]) -> None:
+        self.title, self.folder = title, folder
+        self._blocks: list[str] = []
+        self._targets: list[Sequence[str]] = []
+        versions = ", ".join(map(_version, ["numpy", "numba", *peers]))
+        self._machine = f"Measured on {_machine()}, with {versions}."
+
+    def text(self, text: str) -> None:
+        self._add(_paragraph(text))
+
+    def heading(self, heading: str) -> None:
+        self._add(f"### {heading}")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        self._add(_table(header, rows))
+
+    def figure(self, figure: Any, name: str, description: str) -> None:
+        (self.folder / "images").mkdir(exist_ok=True)
+        figure.savefig(self.folder / "images" / name, dpi=90)
+        self._add(f"![{description}](images/{name})")
+
+    def at_least(self, what: str, measured: float, goal: float, unit: str = "") -> None:
+        self._target(what, measured, f"≥ {goal:.4g}{unit}", unit, measured >= goal)
+
+    def at_most(self, what: str, measured: float, goal: float, unit: str = "") -> None:
+        self._target(what, measured, f"≤ {goal:.4g}{unit}", unit, measured <= goal)
+
+    def _target(self, what: str, measured: float, goal: str, unit: str, met: bool) -> None:
+        figure = f"{measured:.{3 if unit in ('×', ' GB') else 4}g}{unit}"
+        row = [what, goal, figure, "met" if met else "**missed**"]
+        if not math.isfinite(measured):
+            row[2:] = "", "not measured"
+        self._targets.append(row)
+        print(*row, sep=" | ", flush=True)
+
+    def _add(self, block: str) -> None:
+        self._blocks.append(block)
+        print(block, end="\n\n", flush=True)
+
+    def __str__(self) -> str:
+        targets = (
+            [_table(["target", "goal", "measured", ""], self._targets)] if self._targets else []
+        )
+        blocks = [f"## {self.title}", _paragraph(self._machine), *targets, *self._blocks]
+        return "\n\n".join(blocks) + "\n"
+
+
+def write(page: Path, section: Section, order: Sequence[str]) -> None:
+    """Replace one section of the page, and keep the others."""
+    old = re.split(r"^(?=## )", page.read_text() if page.exists() else "", flags=re.MULTILINE)
+    sections = {text.splitlines()[0][3:]: text.rstrip() + "\n" for text in old[1:]}
+    sections[section.title] = str(section)
+    page.write_text("\n".join([INTRODUCTION, *(sections[t] for t in order if t in sections)]))
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(" ".join(text.split()), 100, break_on_hyphens=False)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _version(package: str) -> str:
+    try:
+        return f"{package} {metadata.version(package)}"
+    except metadata.PackageNotFoundError:
+        return f"no {package}"
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    name = model[1] if model else platform.machine()
+    return f"{os.cpu_count()} cores of {name}, Python {platform.python_version()}"

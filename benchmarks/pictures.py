@@ -1,0 +1,23 @@
+"""The test pictures, and the noise that is added to them: seed 0, rounded and clipped to 8 bits."""
+
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+CLASSIC = ["boat", "couple", "fingerprint", "hill", "house", "lena", "man", "peppers"]
+
+
+def classic(data: Path) -> dict[str, np.ndarray]:
+    return {name: iio.imread(data / "images" / "classic" / f"{name}.png") for name in CLASSIC}
+
+
+def salt_and_pepper(clean: np.ndarray, rate: float) -> np.ndarray:
+    random = np.random.default_rng(0)
+    hit = random.random(clean.shape) < rate
+    return np.where(hit, 255 * random.integers(0, 2, clean.shape), clean).astype(np.uint8)
+
+
+def psnr(image: np.ndarray, clean: np.ndarray) -> float:
+    error = np.clip(np.rint(image), 0, 255).astype(float) - clean
+    return float(10 * np.log10(255**2 / np.mean(error**2)))

@@ -1,0 +1,82 @@
+import json
+import subprocess
+import sys
+
+import imageio.v3 as iio
+import pytest
+
+
+@pytest.fixture(scope="module")
+def example(root, tmp_path_factory):
+    """A folder in which the example plugin is installed."""
+    target = tmp_path_factory.mktemp("site")
+    install = [sys.executable, "-m", "pip", "install", "--no-index", "--no-build-isolation"]
+    subprocess.run([*install, "--target", target, root / "docs" / "example-plugin"], check=True)
+    return target
+
+
+def test_the_example_is_listed_with_its_origin(process, example):
+    listing = json.loads(process("plugins", "--json", PYTHONPATH=example).out)["plugins"]
+    assert listing[-1]["distribution"] == "nclearn-example"
+    assert listing[-1]["offers"]["problem"] == ["jumps"]
+
+
+def test_the_example_problem_runs_through_its_command(process, example):
+    series = [1, 1, 1, 1, 9, 9, 9, 9]
+    done = process("jumps", *series, "--solver", "forward-backward", PYTHONPATH=example)
+    assert done.out == "jump of +8.0 at position 4\n"
+
+
+def test_kernels_compile_once_whatever_the_penalty(process, example, root, tmp_path):
+    iio.imwrite(
+        tmp_path / "a.png", iio.imread(root / "data" / "camera-noisy.png")[100:164, 200:264]
+    )
+    variables = {"PYTHONPATH": example, "NUMBA_CACHE_DIR": tmp_path / "cache"}
+    first = process("denoise", "a.png", "--method", "tv", **variables)
+    theirs = "--penalty", "arctan", "--loss", "arctan", "--solver", "forward-backward"
+    second = process("denoise", "a.png", "--method", "tv", "--force", *theirs, **variables)
+    assert first.status == second.status == 0
+    assert first.err.count("Compiling") == 1
+    assert second.err == ""
+
+
+HOOK = "import nclearn\n@nclearn.hookimpl\ndef "
+BROKEN = {
+    "crashes": ("import no_such_module", "no_such_module"),
+    "exits": ("raise SystemExit(3)", "SystemExit"),
+    "misspelt": (HOOK + "nclearn_penalty(): return {}", "unknown hook nclearn_penalty"),
+    "greedy": (HOOK + "nclearn_penalties(): return {'lsp': 'a:b'}", "'lsp' belongs to nclearn"),
+    "raises": (HOOK + "nclearn_solvers(): return 1 / 0", "ZeroDivisionError"),
+    "listy": (HOOK + "nclearn_solvers(): return ['a']", "must return a dict"),
+    "unmarked": ("def nclearn_solvers(): return {}", "hookimpl"),
+}
+
+
+def install(folder, name, source):
+    (folder / f"{name}.py").write_text(source)
+    (info := folder / f"{name}-1.dist-info").mkdir()
+    (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(f"[nclearn]\n{name} = {name}\n")
+
+
+def test_broken_plugins_are_named_and_skipped(process, tmp_path):
+    for name, (source, _) in BROKEN.items():
+        install(tmp_path, name, source)
+    done = process("plugins", PYTHONPATH=tmp_path)
+    assert done.status == 0 and "l1, lsp" in done.out
+    for name, (_, cause) in BROKEN.items():
+        assert any(repr(name) in line and cause in line for line in done.err.splitlines())
+
+
+def test_a_late_import_that_fails_names_its_plugin(process, tmp_path):
+    install(tmp_path, "late", HOOK + "nclearn_penalties(): return {'gone': 'nowhere:Gone'}")
+    done = process("denoise", "a.png", "--penalty", "gone", PYTHONPATH=tmp_path)
+    assert done.status == 2 and "plugin 'late'" in done.err
+
+
+def test_listing_and_denoising_import_nothing_heavy(process, root):
+    listing = process("plugins", PYTHONPROFILEIMPORTTIME=1).err
+    assert "numpy" in listing and "numba" not in listing
+    arguments = root / "data" / "camera-noisy.png", "--method", "tv", "-o", "a.png"
+    denoising = process("denoise", *arguments, PYTHONPROFILEIMPORTTIME=1).err
+    assert "numba" in denoising and "sklearn" not in denoising

@@ -1,0 +1,56 @@
+"""Plain, independent versions of what the product computes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import nclearn
+
+PENALTIES = ["l1", "lsp", "mcp", "scad", "capped-l1", "geman", "laplace", "lp"]
+
+
+@dataclass(frozen=True)
+class Arctan(nclearn.Penalty):
+    """A third party's penalty: no prox, and not registered."""
+
+    theta: float = 1.0
+
+    def value(self, t, alpha):
+        return alpha * np.arctan(t / self.theta)
+
+    def derivative(self, t, alpha):
+        return alpha * self.theta / (self.theta**2 + t**2)
+
+
+@dataclass
+class Quadratic:
+    A: np.ndarray
+    b: np.ndarray
+
+    def value(self, x):
+        return float(np.sum((self.A @ x - self.b) ** 2)) / 2
+
+    def gradient(self, x):
+        return self.A.T @ (self.A @ x - self.b)
+
+    def lipschitz(self):
+        return np.linalg.norm(self.A, 2) ** 2
+
+
+def least_squares_problem(penalty="lsp", alpha=2.0, **options):
+    random = np.random.default_rng(1)
+    A = random.normal(size=(40, 15)) + random.normal(size=(40, 1))
+    loss = Quadratic(A, A[:, :3] @ [3.0, -2.0, 1.0] + 0.1 * random.normal(size=40))
+    regularizer = nclearn.Entrywise(nclearn.get_penalty(penalty), alpha)
+    return nclearn.Problem(loss, regularizer, np.zeros(15), **options)
+
+
+def numerical_gradient(function, x, h=1e-6):
+    steps = np.eye(x.size).reshape(x.size, *x.shape) * h
+    return np.reshape([(function(x + e) - function(x - e)) / (2 * h) for e in steps], x.shape)
+
+
+def distance_to_stationary(gradient, x, slopes):
+    """The distance of −gradient from the subdifferential of Σ slopes·|x|."""
+    off = np.where(x == 0, np.abs(gradient) - slopes, np.abs(gradient + slopes * np.sign(x)))
+    return max(off.max(), 0.0)
