@@ -9,6 +9,7 @@ from benchmarks.measuring import Setup
 
 SUITES = {
     "tv": "Total variation",
+    "completion": "Matrix completion",
 }
 
 

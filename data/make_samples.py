@@ -4,6 +4,7 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+import pandas as pd
 from skimage import data
 
 HERE = Path(__file__).parent
@@ -18,5 +19,27 @@ def pictures() -> None:
     iio.imwrite(HERE / "camera-noisy.png", noisy)
 
 
+def ratings() -> None:
+    """Stars from three hidden tastes, for films whose titles are put together from word lists."""
+    random = np.random.default_rng(0)
+    users, films = 300, 120
+    liking = 0.45 * random.normal(size=(users, 3)) @ random.normal(size=(3, films))
+    liking += 3.4 + random.normal(0, 0.3, (users, 1)) + random.normal(0, 0.4, films)
+    stars = np.clip(np.rint(liking + random.normal(0, 0.4, liking.shape)), 1, 5).astype(int)
+    user, film = np.nonzero(random.random(liking.shape) < random.uniform(0.08, 0.45, films))
+    table = pd.DataFrame({"userId": user + 1, "movieId": film + 1, "rating": stars[user, film]})
+    held_out = random.random(len(table)) < 0.1
+    table[~held_out].to_csv(HERE / "ratings.csv", index=False)
+    table[held_out].to_csv(HERE / "ratings-test.csv", index=False)
+
+    first = "Amber Broken Distant Electric Frozen Hollow Last Paper Quiet Salt Tin Velvet"
+    second = "Bridge Comet Ferry Garden Harbour Lantern Meadow Orchard Signal Tower"
+    titles = [f"The {a} {b}" for a in first.split() for b in second.split()]
+    pd.DataFrame({"movieId": range(1, films + 1), "title": titles}).to_csv(
+        HERE / "movies.csv", index=False
+    )
+
+
 if __name__ == "__main__":
     pictures()
+    ratings()

@@ -19,17 +19,26 @@ from nclearn._solver import Solver, State
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning
 
+    from nclearn._models import load, save
+    from nclearn_completion._estimator import MatrixCompletion
+    from nclearn_completion._imputer import LowRankImputer
     from nclearn_imaging.denoising import denoise
 
 _LAZY = {
     "ConvergenceWarning": "sklearn.exceptions",
+    "LowRankImputer": "nclearn_completion._imputer",
+    "MatrixCompletion": "nclearn_completion._estimator",
     "denoise": "nclearn_imaging.denoising",
+    "load": "nclearn._models",
+    "save": "nclearn._models",
 }
 
 __all__ = [
     "ConvergenceWarning",
     "Entrywise",
     "InputError",
+    "LowRankImputer",
+    "MatrixCompletion",
     "NclearnWarning",
     "Penalty",
     "Plugin",
@@ -45,8 +54,10 @@ __all__ = [
     "get_problem",
     "get_solver",
     "hookimpl",
+    "load",
     "lookup",
     "plugins",
+    "save",
     "solve",
 ]
 

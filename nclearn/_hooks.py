@@ -28,6 +28,11 @@ def nclearn_problems() -> Any:
 
 
 @hookspec
+def nclearn_models() -> Any:
+    """The estimators, and the dataclasses inside them, that model files may hold, by name."""
+
+
+@hookspec
 def nclearn_commands() -> Any:
     """Click commands, by the name that follows `nclearn` on the command line."""
 
@@ -36,5 +41,6 @@ HOOKS = {
     "penalty": "nclearn_penalties",
     "solver": "nclearn_solvers",
     "problem": "nclearn_problems",
+    "model": "nclearn_models",
     "command": "nclearn_commands",
 }

@@ -44,7 +44,7 @@ class Problem:
     def __init__(
         self, loss: Any, regularizer: Regularizer, start: Any, *, step: float | None = None
     ) -> None:
-        self.loss = _NoLoss() if loss is None else loss
+        self.loss: Any = _NoLoss() if loss is None else loss
         self.regularizer = regularizer
         self.start = start
         self.step = 1.0 if step is None and loss is None else step

@@ -105,7 +105,7 @@ def known(kind: str) -> dict[str, Plugin]:
 
 
 def lookup(kind: str, name: str) -> Any:
-    """What a plugin registered as the "penalty", "solver", "problem" or "command" `name`."""
+    """What a plugin registered under `name` as a penalty, solver, problem, model or command."""
     check_choice("kind", kind, HOOKS)
     owners = known(kind)
     check_choice(kind, name, owners)
@@ -121,6 +121,17 @@ def lookup(kind: str, name: str) -> Any:
     if base and not (isinstance(target, type) and issubclass(target, base)):
         raise InputError(f"{described} is not a subclass of nclearn.{base.__name__}")
     return target
+
+
+def name_of(kind: str, cls: type) -> str | None:
+    """The name under which a class is registered, if it is."""
+    for name, plugin in known(kind).items():
+        target = plugin.offers[kind][name]
+        # Comparing names first spares the import of every other plugin's classes.
+        alike = not isinstance(target, str) or target.endswith(f":{cls.__qualname__}")
+        if alike and lookup(kind, name) is cls:
+            return name
+    return None
 
 
 def _build(kind: str, choice: Any, options: dict[str, Any]) -> Any:

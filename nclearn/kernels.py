@@ -6,15 +6,16 @@ kernels release the GIL and run on a plain thread pool instead.
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
 from nclearn._errors import InputError
 
-__all__ = ["in_threads", "kernel", "spans", "thread_count"]
+__all__ = ["in_threads", "kernel", "serial_blas", "spans", "thread_count"]
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -81,6 +82,38 @@ def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> li
     for future in started:
         future.result()
     return outcomes
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. Its idle threads spin, and would take the cores from ours."""
+    with _Blas.lock:
+        if not _Blas.users:
+            _Blas.limit = _blas_controller().limit(limits=1, user_api="blas")
+        _Blas.users += 1
+    try:
+        yield
+    finally:
+        with _Blas.lock:
+            _Blas.users -= 1
+            if not _Blas.users:
+                _Blas.limit.restore_original_limits()
+
+
+class _Blas:
+    """The limit is the whole process's, so only the last of several threads may lift it."""
+
+    lock = threading.Lock()
+    users = 0
+    limit: Any = None
+
+
+@cache
+def _blas_controller() -> Any:
+    import scipy.linalg  # noqa: F401  (loads the BLAS that kernels call, so that it is found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @cache

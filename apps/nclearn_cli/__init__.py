@@ -7,5 +7,8 @@ from nclearn import hookimpl
 def nclearn_commands() -> dict[str, str]:
     return {
         "denoise": "nclearn_cli._denoise:denoise",
+        "complete": "nclearn_cli._complete:complete",
+        "recommend": "nclearn_cli._recommend:recommend",
+        "predict": "nclearn_cli._predict:predict",
         "plugins": "nclearn_cli._plugins:plugins",
     }

@@ -41,8 +41,6 @@ def denoise(
     images: tuple[Path, ...],
     output: str | None,
     reference: Path | None,
-    penalty: str,
-    theta: float | None,
     plot: Path | None,
     force: bool,
     **settings: Any,
@@ -51,10 +49,9 @@ def denoise(
 
     A file that cannot be read is reported, and the others are still done.
     """
-    settings["penalty"] = nclearn.get_penalty(penalty, theta=theta)
+    _options.check_method(settings)
+    settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=settings.pop("theta"))
     settings["loss"] = nclearn.get_penalty(settings["loss"])
-    if settings["solver"] != "auto":
-        nclearn.get_solver(settings["solver"])
     targets = _targets(images, output)
     _plots.check_plot(plot)
     protected = [*images, reference]

@@ -40,8 +40,9 @@ def cli() -> None:
     """Learning with nonconvex penalties. Each command has its own --help."""
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    click.echo(f"Warning: {printable(message)}", err=True)
+def _show_warning(message: Warning | str, category: type, *where: Any, **more: Any) -> None:
+    label = "Note" if category is nclearn.NclearnWarning else "Warning"
+    print(f"{label}: {printable(message)}", file=sys.stderr)
 
 
 def run(arguments: list[str]) -> int:

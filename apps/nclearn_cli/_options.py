@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from nclearn import InputError
+import nclearn
+from nclearn import InputError, io
 from nclearn_cli._terminal import Terminal
 
 Command = Callable[..., Any]
@@ -63,17 +64,73 @@ method = together(
 )
 
 
+class _NumberOrAuto(click.ParamType):
+    name = "number|auto"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return value if value == "auto" else click.FLOAT.convert(value, param, ctx)
+
+
+alpha = click.option(
+    "--alpha",
+    type=_NumberOrAuto(),
+    default="auto",
+    show_default=True,
+    help="The penalty's strength; auto chooses it by validation.",
+)
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**32 - 1),
+    metavar="N",
+    default=0,
+    help="Seeds the validation split.",
+)
+model = click.option("--model", type=FILE, help="Save the model in this file.")
+
+
+def with_dialect(command: Command) -> Command:
+    """Add the options that settle how files are read, and hand them over as one `dialect`."""
+
+    @click.option("--separator", metavar="TEXT", help="Between cells: , ; :: | tab or space.")
+    @click.option("--decimal", metavar="MARK", help="The decimal mark, . or ,")
+    @click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251.")
+    @click.option("--header/--no-header", default=None, help="Whether the first row holds names.")
+    @functools.wraps(command)
+    def wrapped(**options: Any) -> Any:
+        dialect = {key: options.pop(key) for key in ("separator", "decimal", "encoding", "header")}
+        return command(dialect=dialect, **options)
+
+    return wrapped
+
+
+columns = click.option(
+    "--columns",
+    metavar="USER,ITEM,RATING",
+    callback=lambda context, option, text: text and text.split(","),
+    help="The names, or positions from 1, of these columns of a ratings file.",
+)
+
+
 def plot(what: str) -> Callable[[Command], Command]:
     return click.option("--plot", type=FILE, help=f"Draw {what} in this .png, .svg or .pdf file.")
 
 
-def check_outputs(outputs: list[Path | None], inputs: list[Path | None], force: bool) -> None:
-    """Refuse, before the work starts, outputs that cannot be written or would destroy a file."""
-    from nclearn.io import check_output
+def check_method(settings: dict[str, Any]) -> None:
+    """Refuse a wrong --penalty, --theta or --solver before any file is read."""
+    nclearn.get_penalty(settings["penalty"], theta=settings["theta"])
+    if settings["solver"] != "auto":
+        nclearn.get_solver(settings["solver"])
 
+
+def check_outputs(
+    outputs: list[Path | None], inputs: list[Path | None], force: bool, table: Path | None = None
+) -> None:
+    """Refuse, before the work starts, outputs that cannot be written or would destroy a file."""
+    if table:
+        io.check_table_format(table)
     taken = {os.path.realpath(path): "an input" for path in inputs if path}
     for path in filter(None, outputs):
         if role := taken.get(real := os.path.realpath(path)):
             raise InputError(f"cannot write {path}: it is also {role} of this command")
         taken[real] = "another output"
-        check_output(path, force=force)
+        io.check_output(path, force=force)

@@ -73,3 +73,20 @@ def draw_denoising(
             right.set(title="convergence", xlabel="iteration", ylabel="change per step")
             right.xaxis.get_major_locator().set_params(integer=True)
             right.set_ylim(bottom=0)
+
+
+def draw_completion(path: Path, model: Any) -> None:
+    """The spectrum of a `MatrixCompletion`, and its validation curves if it was tuned."""
+    with _panels(path, 1, 1 + bool(len(model.path_))) as ((spectrum, *rest),):
+        spectrum.bar(range(1, model.rank_ + 1), model.singular_values_)
+        spectrum.set(title=f"spectrum (rank {model.rank_})", xlabel="component")
+        spectrum.set_ylabel("singular value")
+        spectrum.xaxis.get_major_locator().set_params(integer=True)
+        for curves in rest:
+            for popularity in np.unique(model.path_["popularity"]):
+                tried = model.path_[model.path_["popularity"] == popularity]
+                curves.plot(tried["alpha"], tried["rmse"], "o", label=f"popularity {popularity:g}")
+            curves.axvline(model.alpha_, color="0.4", linestyle="--", label="final alpha")
+            curves.set(title="validation", xlabel="alpha (theta varies)", ylabel="held-out RMSE")
+            _log_scale(curves.xaxis)
+            curves.legend()

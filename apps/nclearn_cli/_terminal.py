@@ -4,7 +4,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -45,6 +45,13 @@ class Terminal:
         if not self.json:
             encoding = sys.stdout.encoding or "utf-8"
             click.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+    def table(self, rows: Iterable[Sequence[object]]) -> None:
+        """Rows in aligned columns."""
+        cells = [[printable(cell) for cell in row] for row in rows]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        for row in cells:
+            self.say("  ".join(map(str.ljust, row, widths)).rstrip())
 
     def report(self, result: dict[str, Any]) -> None:
         """The whole result, for programs."""

@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from nclearn.io._images.files import check_image_format, read_image, write_image
     from nclearn.io._images.picture import Picture
+    from nclearn.io._layouts import guess_layout
     from nclearn.io._output import atomic_output, check_output
+    from nclearn.io._ratings import read_ratings, read_titles
+    from nclearn.io._tables import read_table
+    from nclearn.io._writing import check_table_format, write_table
 
 _MODULES = {
     "Picture": "_images.picture",
@@ -15,6 +19,12 @@ _MODULES = {
     "check_output": "_output",
     "read_image": "_images.files",
     "write_image": "_images.files",
+    "guess_layout": "_layouts",
+    "read_ratings": "_ratings",
+    "read_titles": "_ratings",
+    "read_table": "_tables",
+    "write_table": "_writing",
+    "check_table_format": "_writing",
 }
 
 __all__ = [
@@ -22,8 +32,14 @@ __all__ = [
     "atomic_output",
     "check_image_format",
     "check_output",
+    "check_table_format",
+    "guess_layout",
     "read_image",
+    "read_ratings",
+    "read_table",
+    "read_titles",
     "write_image",
+    "write_table",
 ]
 
 

@@ -1,0 +1,31 @@
+"""The MovieLens table of Yao & Kwok (2018): standardised ratings, and no biases."""
+
+import time
+
+import sets
+
+import nclearn
+from nclearn.io import read_ratings
+
+ROWS = [("n2c-fw", "lsp"), ("fancl", "lsp"), ("als", "lsp"), ("als", "l1")]
+
+
+def main() -> None:
+    folder = sets.folder(sets.parser(__doc__).parse_args())
+    train, test = sets.split(read_ratings(sets.find(folder, sets.RATINGS)))
+    mean, spread = train["rating"].mean(), train["rating"].std()
+    train, test = (part.assign(rating=(part["rating"] - mean) / spread) for part in (train, test))
+    X, y = train[["user", "item"]], train["rating"]
+
+    print("solver  penalty  RMSE   rank  seconds")
+    for solver, penalty in ROWS:
+        model = nclearn.MatrixCompletion(penalty, biases=False, popularity=0).fit(X, y)
+        model.set_params(alpha=model.alpha_, theta=model.theta_ or "auto", solver=solver)
+        began = time.perf_counter()
+        model.fit(X, y)
+        seconds = time.perf_counter() - began
+        print(f"{solver:<8}{penalty:<9}{sets.rmse(model, test):.3f}  {model.rank_:<6}{seconds:.1f}")
+
+
+if __name__ == "__main__":
+    sets.run(main)

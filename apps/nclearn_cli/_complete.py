@@ -1,0 +1,168 @@
+"""`nclearn complete`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import nclearn
+from nclearn import InputError, io
+from nclearn_cli import _options, _plots
+from nclearn_cli._options import FILE
+from nclearn_cli._terminal import Terminal
+
+
+@click.command()
+@click.argument("ratings", type=FILE)
+@click.option("--test", type=FILE, help="Held-out ratings, or the true table, to measure RMSE on.")
+@_options.model
+@click.option("-o", "--output", type=FILE, help="Write the filled table to this .csv or .tsv file.")
+@_options.method
+@_options.alpha
+@click.option("--biases/--no-biases", default=True, help="Give each user and item a bias.")
+@click.option("--max-rank", type=int, default=100, show_default=True, help="The highest rank.")
+@click.option(
+    "--layout",
+    type=click.Choice(["ratings", "table"]),
+    help="What the file holds.  [default: from the file]",
+)
+@_options.columns
+@_options.with_dialect
+@_options.plot("the spectrum and the validation curve")
+@_options.seed
+@_options.threads
+@_options.force
+@_options.with_terminal
+def complete(
+    terminal: Terminal,
+    ratings: Path,
+    test: Path | None,
+    model: Path | None,
+    output: Path | None,
+    layout: str | None,
+    columns: list[str] | None,
+    dialect: dict[str, Any],
+    plot: Path | None,
+    force: bool,
+    seed: int,
+    **settings: Any,
+) -> None:
+    """Learn from ratings, or fill the empty cells of a table.
+
+    RATINGS has a user, an item and a rating in each row, as MovieLens files do; or it is a table
+    of numbers with holes, whose columns of text are passed through.
+    """
+    _plots.check_plot(plot)
+    _options.check_outputs([model, output, plot], [ratings, test], force, table=output)
+    _options.check_method(settings)
+    settings |= {"theta": settings["theta"] or "auto", "random_state": seed}
+    layout = layout or ("ratings" if columns else io.guess_layout(ratings, **dialect))
+    if layout == "ratings":
+        fitted, report = _from_ratings(
+            terminal, ratings, test, output, settings, columns=columns, **dialect
+        )
+    else:
+        fitted, report = _from_table(terminal, ratings, test, output, settings, **dialect)
+
+    completion = getattr(fitted, "completion_", fitted)
+    shape = f", theta {completion.theta_:.4g}" if completion.theta_ else ""
+    terminal.say(
+        f"Rank {completion.rank_}, with {settings['penalty']} at alpha {completion.alpha_:.4g}"
+        f"{shape}, in {report['seconds']:.1f} s"
+    )
+    for part in ("train", "validation", "test"):
+        if report.setdefault(f"{part}_rmse", None) is not None:
+            terminal.say(f"{part.capitalize()} RMSE {report[f'{part}_rmse']:.4f}")
+    if model:
+        nclearn.save(fitted, model)
+        terminal.note(f"Wrote {model}")
+    elif not (output or test):
+        terminal.note("Nothing was kept; -o writes the filled table, and --model saves the model.")
+    if plot:
+        _plots.draw_completion(plot, completion)
+    found = {key: getattr(completion, f"{key}_") for key in ("rank", "alpha", "theta", "converged")}
+    terminal.report({"layout": layout} | found | report)
+
+
+def _timed_fit(terminal: Terminal, estimator: Any, *data: Any) -> float:
+    began = time.perf_counter()
+    with terminal.progress("Fitting") as advance:
+        estimator.fit(*data, progress=advance)
+    return time.perf_counter() - began
+
+
+def _from_ratings(
+    terminal: Terminal,
+    path: Path,
+    test: Path | None,
+    output: Path | None,
+    settings: dict[str, Any],
+    **reading: Any,
+) -> tuple[Any, dict[str, Any]]:
+    from nclearn_cli import _frames, _ratings
+
+    ratings = io.read_ratings(path, **reading)
+    held_out = io.read_ratings(test, **reading) if test else None
+    users, items = ratings["user"].nunique(), ratings["item"].nunique()
+    if output:
+        _ratings.check_dense_size(users, items)
+    terminal.say(f"{len(ratings):,} ratings by {users:,} users of {items:,} items")
+    model = nclearn.MatrixCompletion(**settings)
+    report: dict[str, Any] = {"ratings": len(ratings), "users": users, "items": items}
+    report["seconds"] = _timed_fit(terminal, model, ratings[["user", "item"]], ratings["rating"])
+    report["train_rmse"] = _ratings.predict_ratings(model, ratings, terminal)[1]["rmse"]
+    if len(model.path_):
+        report["validation_rmse"] = model.path_["rmse"].min()
+    if held_out is not None:
+        report |= _ratings.predict_ratings(model, held_out, terminal)[1]
+        report["test_rmse"] = report.pop("rmse")
+    if output:
+        _frames.deliver(_ratings.filled_ratings(model, ratings), output, terminal)
+    return model, report
+
+
+def _from_table(
+    terminal: Terminal,
+    path: Path,
+    test: Path | None,
+    output: Path | None,
+    settings: dict[str, Any],
+    **reading: Any,
+) -> tuple[Any, dict[str, Any]]:
+    from nclearn_cli import _frames, _ratings
+
+    table = io.read_table(path, empty_rows=True, **reading)
+    columns = _frames.number_columns(table)
+    if len(columns) < 2:
+        raise InputError(
+            f"{path} holds neither ratings nor a table with two or more columns of numbers; "
+            "see --layout, --columns and --separator"
+        )
+    values = table[columns] if _frames.has_header(table) else table[columns].to_numpy()
+    holes = table[columns].isna().to_numpy()
+    if test:
+        truth = io.read_table(test, empty_rows=True, **reading)
+        true_values = _frames.as_numbers(truth, _frames.find_columns(truth, columns, test), test)
+        if len(truth) != len(table) or not (scored := holes & ~np.isnan(true_values)).any():
+            raise InputError(f"{test} must be the table of {path}, with values in its empty cells")
+    terminal.say(
+        f"A table of {len(table):,} × {len(columns):,} numbers, with {holes.sum():,} empty"
+    )
+    if others := [name for name in table.columns if name not in columns and name != ""]:
+        terminal.note(
+            f"These columns hold text, and are left as they are: {_frames.shortlist(others)}"
+        )
+
+    model = nclearn.LowRankImputer(**{k: v for k, v in settings.items() if k != "biases"})
+    report: dict[str, Any] = {"rows": len(table), "columns": len(columns), "filled": holes.sum()}
+    report["seconds"] = _timed_fit(terminal, model, values)
+    filled = _ratings.filled_table(model, table, path)
+    if test:
+        report["test_rmse"] = np.sqrt(
+            np.mean((filled[columns].to_numpy() - true_values)[scored] ** 2)
+        )
+    if output:
+        _frames.deliver(filled, output, terminal, _frames.has_header(table))
+    return model, report

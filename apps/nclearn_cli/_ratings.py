@@ -1,0 +1,73 @@
+"""What the commands do with a model of ratings or of a table with holes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nclearn import InputError
+from nclearn_cli import _frames
+from nclearn_cli._terminal import Terminal
+
+_MOST_CELLS = 250_000_000
+
+
+def predict_ratings(
+    model: Any, pairs: pd.DataFrame, terminal: Terminal
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The predictions; and the RMSE, where there are ratings, and the counts of unseen ids."""
+    ids = pairs[["user", "item"]]
+    predictions, unseen = model.predict(ids), ~model.knows(ids)
+    users, items = unseen.sum(axis=0)
+    if users or items:
+        terminal.note(
+            f"Of {len(ids):,} rows, {users:,} have an unseen user and {items:,} an unseen item; "
+            "they get the mean plus the bias that is known."
+        )
+    errors = (predictions - pairs["rating"]).dropna()
+    rmse = float(np.sqrt(np.mean(errors**2))) if len(errors) else None
+    return predictions, {"rmse": rmse, "unseen_users": users, "unseen_items": items}
+
+
+def check_dense_size(users: int, items: int) -> None:
+    if users * items > _MOST_CELLS:
+        raise InputError(
+            f"-o would write {users:,} × {items:,} cells, more than the limit of {_MOST_CELLS:,}; "
+            "save a --model, and use `nclearn predict` or `nclearn recommend`"
+        )
+
+
+def filled_ratings(model: Any, ratings: pd.DataFrame) -> pd.DataFrame:
+    """A row for each user and a column for each item: the rating, or else the prediction."""
+    users, items = pd.Index(model.users_), pd.Index(model.items_)
+    filled = np.empty((len(users), len(items)))
+    tall = max(1, 2**20 // len(items))
+    for first in range(0, len(users), tall):
+        pairs = pd.MultiIndex.from_product([users[first : first + tall], items]).to_frame()
+        filled[first : first + tall] = model.predict(pairs).reshape(-1, len(items)).round(4)
+    filled[users.get_indexer(ratings["user"]), items.get_indexer(ratings["item"])] = ratings[
+        "rating"
+    ]
+    table = pd.DataFrame(filled, columns=items, copy=False)
+    table.insert(0, "user", users, allow_duplicates=True)
+    return table
+
+
+def filled_table(model: Any, table: pd.DataFrame, source: Path) -> pd.DataFrame:
+    """`table` with the holes in the model's columns filled, and everything else as it was."""
+    names = getattr(model, "feature_names_in_", None)
+    columns = (
+        _frames.number_columns(table)
+        if names is None
+        else _frames.find_columns(table, names, source)
+    )
+    if len(columns) != model.n_features_in_:
+        raise InputError(
+            f"{source} has {len(columns)} columns of numbers; the model has {model.n_features_in_}"
+        )
+    filled = model.transform(
+        pd.DataFrame(_frames.as_numbers(table, columns, source), columns=names)
+    )
+    completed = dict(zip(columns, filled.T, strict=True))
+    return pd.DataFrame({name: completed.get(name, table[name]) for name in table.columns})

@@ -1,0 +1,144 @@
+"""An estimator as a tree of JSON values and a list of plain arrays, and back.
+
+Decoding builds only the types named here and the classes that installed plugins register.
+"""
+
+import dataclasses
+import datetime
+import decimal
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from nclearn._errors import InputError
+from nclearn._penalty import Penalty
+from nclearn._registry import known, lookup, name_of
+from nclearn._solver import Solver
+
+# For each type that is kept as text: the type, how it is written and how it is read.
+_AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "uuid": (uuid.UUID, str, uuid.UUID),
+    "decimal": (decimal.Decimal, str, decimal.Decimal),
+    "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
+    "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
+    "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
+}
+
+
+def encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    """`value` as JSON. Its arrays are appended to `arrays`, and referred to by position."""
+
+    def each(values: Any) -> list[Any]:
+        return [encode(item, arrays) for item in values]
+
+    match value:
+        case np.generic():
+            return encode(value.item(), arrays)
+        case None | bool() | int() | float() | str():
+            return value
+        case list():
+            return each(value)
+        case tuple() | range():
+            return {"tuple": each(value)}
+        case dict():
+            return {"dict": [each(pair) for pair in value.items()]}
+        case np.ndarray() if value.dtype == object:
+            return {"objects": each(value.ravel().tolist()), "shape": list(value.shape)}
+        case np.ndarray():
+            arrays.append(value)
+            return {"array": len(arrays) - 1}
+        case pd.Series():
+            return {"series": each([value.to_numpy(), value.index.to_numpy()])}
+        case pd.Index() | pd.Categorical():
+            return encode(np.asarray(value), arrays)
+        case sparse.csr_array():
+            parts = [value.data, value.indices, value.indptr]
+            return {"csr": each(parts), "shape": [int(size) for size in value.shape]}
+        case np.random.RandomState():
+            return {"random": each(value.get_state())}
+    for tag, (kind, write, _) in _AS_TEXT.items():
+        if isinstance(value, kind):
+            return {"text": write(value), "type": tag}
+    return _encode_registered(value, arrays)
+
+
+def _encode_registered(value: Any, arrays: list[np.ndarray]) -> Any:
+    kind = "penalty" if isinstance(value, Penalty) else "model"
+    kind = "solver" if isinstance(value, Solver) else kind
+    if (name := name_of(kind, type(value))) is None:
+        raise InputError(
+            f"cannot save a {type(value).__name__}: no installed plugin registers that {kind}"
+        )
+    if dataclasses.is_dataclass(value):
+        arguments = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+        fitted = {}
+    else:
+        arguments = value.get_params(deep=False)
+        fitted = {key: item for key, item in vars(value).items() if _is_fitted_attribute(key)}
+    return {
+        "kind": kind,
+        "name": name,
+        "distribution": known(kind)[name].distribution,
+        "arguments": {key: encode(item, arrays) for key, item in arguments.items()},
+        "fitted": {key: encode(item, arrays) for key, item in fitted.items()},
+    }
+
+
+def _is_fitted_attribute(name: str) -> bool:
+    return name.endswith("_") and not name.startswith("__")
+
+
+def decode(node: Any, array: Callable[[int], np.ndarray]) -> Any:
+    """The value that `encode` was given; `array` fetches an array by its position."""
+
+    def each(nodes: list[Any]) -> list[Any]:
+        return [decode(item, array) for item in nodes]
+
+    match node:
+        case list():
+            return each(node)
+        case {"tuple": items}:
+            return tuple(each(items))
+        case {"dict": pairs}:
+            return dict(each(pairs))
+        case {"objects": items, "shape": shape}:
+            return np.fromiter(each(items), object, len(items)).reshape(shape)
+        case {"array": int(position)}:
+            return array(position)
+        case {"series": parts}:
+            return pd.Series(*each(parts))
+        case {"csr": parts, "shape": shape}:
+            matrix = sparse.csr_array(tuple(each(parts)), shape=tuple(shape))
+            matrix.check_format()
+            return matrix
+        case {"random": state}:
+            random = np.random.RandomState()
+            random.set_state(tuple(each(state)))
+            return random
+        case {"text": text, "type": tag}:
+            return _AS_TEXT[tag][2](text)
+        case {"kind": "penalty" | "solver" | "model"}:
+            return _decode_registered(node, array)
+        case dict():
+            raise ValueError(f"it holds an unknown kind of value, with the keys {list(node)}")
+    return node
+
+
+def _decode_registered(node: dict[str, Any], array: Callable[[int], np.ndarray]) -> Any:
+    kind, name = node["kind"], node["name"]
+    if name not in known(kind):
+        raise InputError(
+            f"it needs the {kind} {name!r} from the plugin {node['distribution']}, "
+            "which is not installed"
+        )
+    value = lookup(kind, name)(**{k: decode(item, array) for k, item in node["arguments"].items()})
+    for key, item in node["fitted"].items():
+        if not _is_fitted_attribute(key):
+            raise ValueError(f"{key!r} is no fitted attribute")
+        setattr(value, key, decode(item, array))
+    return value

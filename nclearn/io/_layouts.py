@@ -1,0 +1,30 @@
+"""Telling what kind of data a file holds."""
+
+from typing import Any
+
+from nclearn.io import _cells, _ratings
+from nclearn.io._content import PathLike, about
+from nclearn.io._sheet import Dialect, Sheet
+
+
+def guess_layout(path: PathLike, **dialect: Any) -> str:
+    """ "ratings" or "table", by the file's first rows.
+
+    A file holds ratings if its header names a user and an item, or if it has three or four columns
+    of which the first two could be ids and only the third has gaps.
+    """
+    with about(path):
+        sheet = Sheet(path, Dialect(**dialect), quiet=True)
+    if len(_ratings.named_roles(sheet)) == 3 or {"user", "item"} <= set(
+        _ratings.named_roles(sheet)
+    ):
+        return "ratings"
+    columns = [cells for cells in zip(*sheet.sample, strict=True) if any(cells)]
+    if len(columns) not in (3, 4):
+        return "table"
+    ids = all(_could_be_id(cell) for cells in columns[:2] for cell in cells)
+    return "ratings" if ids and all(all(cells) for cells in columns[3:]) else "table"
+
+
+def _could_be_id(cell: str) -> bool:
+    return _cells.is_word(cell) or cell.removesuffix(".0").removeprefix("-").isdecimal()

@@ -1,0 +1,148 @@
+"""Reading ratings, and the titles of the items."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nclearn._errors import InputError
+from nclearn.io import _cells
+from nclearn.io._content import PathLike, about, note
+from nclearn.io._sheet import Dialect, Sheet
+
+_IDS = {
+    "user": "user customer member reviewer person viewer client",
+    "item": "item movie film product book song track artist article anime game business",
+}
+# For each role, the folded names that stand for it, the surest first.
+_NAMES = {
+    role: [word + end for end in ("id", "", "name") for word in words.split()]
+    for role, words in _IDS.items()
+}
+_NAMES["user"] += ["uid"]
+_NAMES["item"] += ["iid", "isbn", "asin", "title"]
+_NAMES["rating"] = ["rating", "ratings", "score", "stars", "overall", "rate", "bookrating", "value"]
+KNOWN = frozenset(name for names in _NAMES.values() for name in names)
+_NEVER_A_ROLE = re.compile(r"|unnamed:0|index|ts|.*time.*|.*date")
+
+
+def read_ratings(
+    path: PathLike,
+    *,
+    columns: Sequence[str | int] | None = None,
+    need_ratings: bool = True,
+    **dialect: Any,
+) -> pd.DataFrame:
+    """Read a user, an item and a rating from each row, as in every MovieLens layout.
+
+    Parameters
+    ----------
+    path : path-like
+    columns : sequence, optional
+        The names, or positions from 1, of the user, item and rating. By default they are found by
+        their usual names, or else taken in this order.
+    need_ratings : bool
+        If True, rows without a rating are skipped with a warning. If False they are kept, and the
+        column may be absent.
+    separator, decimal, encoding, header
+        As for `read_table`.
+
+    Returns
+    -------
+    DataFrame
+        "user" and "item" are categoricals of the ids as written; "rating" is float.
+    """
+    with about(path):
+        named = {_cells.fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
+        sheet = Sheet(path, Dialect(**dialect), KNOWN | named)
+        roles = _given_roles(sheet, columns) if columns else find_roles(sheet)
+        if len(roles) < 2 + need_ratings:
+            raise InputError(
+                f"expected a user, an item{' and a rating' * need_ratings} in each row, but found "
+                f"{len(roles)} usable column(s); set --separator or --columns"
+            )
+        used = list(roles.values())
+        if (
+            sheet.names
+            and not columns
+            and any(_cells.fold(sheet.names[c]) not in KNOWN for c in used)
+        ):
+            taken = ", ".join(f"{sheet.label(c)} as the {role}" for role, c in roles.items())
+            note(f"{path}: taking {taken} (see --columns)")
+        sheet.load(used, [c for c in range(sheet.width) if c not in used])
+
+        table: dict[str, Any] = {role: sheet.text(roles[role]) for role in ("user", "item")}
+        for role, ids in table.items():
+            if ids.codes.min(initial=0) < 0:
+                where = sheet.where(int(ids.codes.argmin()), roles[role])
+                raise InputError(f"{where}: the {role} id is missing")
+        table["rating"] = sheet.numbers(roles["rating"]) if "rating" in roles else np.nan
+        ratings = pd.DataFrame(table, copy=False)
+        if not (columns or sheet.names) and ratings["rating"].min() > 1e8:
+            raise InputError("the third column looks like timestamps; set --columns")
+        if need_ratings and (unrated := ratings["rating"].isna()).any():
+            if unrated.all():
+                raise InputError(f"{sheet.label(roles['rating'])} has no ratings")
+            note(f"{path}: {unrated.sum()} rows without a rating are skipped")
+            ratings = ratings[~unrated].reset_index(drop=True)
+        return ratings
+
+
+def named_roles(sheet: Sheet) -> dict[str, int]:
+    """The columns whose names say that they are the user, the item or the rating."""
+    folded = [_cells.fold(name) for name in sheet.names or ()]
+    found = {
+        role: [folded.index(n) for n in names if n in folded] for role, names in _NAMES.items()
+    }
+    return {role: matches[0] for role, matches in found.items() if matches}
+
+
+def find_roles(sheet: Sheet) -> dict[str, int]:
+    roles = named_roles(sheet)
+    rest = [
+        column
+        for column in range(sheet.width)
+        if column not in roles.values()
+        and any(row[column] for row in sheet.sample)
+        and not (sheet.names and _NEVER_A_ROLE.fullmatch(_cells.fold(sheet.names[column])))
+    ]
+    roles |= zip([role for role in _NAMES if role not in roles], rest, strict=False)
+    return {role: roles[role] for role in _NAMES if role in roles}
+
+
+def _given_roles(sheet: Sheet, columns: Sequence[str | int]) -> dict[str, int]:
+    folded, positions = [_cells.fold(name) for name in sheet.names or ()], []
+    for column in map(str, columns):
+        if _cells.fold(column) in folded:
+            positions.append(folded.index(_cells.fold(column)))
+        elif column.strip().isdecimal() and 1 <= int(column) <= sheet.width:
+            positions.append(int(column) - 1)
+        else:
+            choices = ", ".join(sheet.names) if sheet.names else f"1 to {sheet.width}"
+            raise InputError(f"there is no column {column!r}; the columns are {choices}")
+    if len(set(positions)) < len(positions) or len(positions) > 3:
+        raise InputError("--columns names the user, the item and the rating, once each")
+    return dict(zip(_NAMES, positions, strict=False))
+
+
+def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
+    """Read each item's title by its id, as in u.item, movies.dat and movies.csv.
+
+    The columns are found by their usual names, or else are the first two. `separator`, `encoding`
+    and `header` are as for `read_table`.
+    """
+    title_names = ["title", "name", "movietitle", "booktitle", "itemname", "productname"]
+    id_names = [*(name for name in _NAMES["item"] if name not in title_names), "id"]
+    with about(path):
+        sheet = Sheet(path, Dialect(**dialect), {*title_names, *id_names})
+        if sheet.width < 2:
+            raise InputError("expected an id and a title in each row; set --separator")
+        folded = [_cells.fold(name) for name in sheet.names or ()]
+        title = next((folded.index(name) for name in title_names if name in folded), None)
+        item = next((folded.index(name) for name in id_names if name in folded), int(title == 0))
+        title = int(item == 0) if title is None else title
+        sheet.load([item, title], [c for c in range(sheet.width) if c not in (item, title)])
+        pairs = zip(sheet.text(item), sheet.text(title), strict=True)
+        return {key: text for key, text in pairs if isinstance(key, str) and isinstance(text, str)}

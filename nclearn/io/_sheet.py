@@ -1,0 +1,271 @@
+"""A table in a file, in whatever way it was saved: the one route by which tables are read."""
+
+import io
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nclearn._errors import InputError, check_choice
+from nclearn.io import _cells, _content, _foreign, _sniffing
+from nclearn.io._content import PathLike, note
+
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_FAST_MISSING = sorted({f(w) for w in _cells.MISSING for f in (str.lower, str.upper, str.title)})
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user said about a file; None means that it is to be found out."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice("decimal mark", self.decimal, [".", ","])
+        if self.separator is not None and (
+            not self.separator or set(self.separator) & set('"\r\n')
+        ):
+            raise InputError(f"{self.separator!r} cannot be a separator")
+
+
+class Sheet:
+    """Opening a sheet finds its layout from the first rows; `load` parses the rest.
+
+    Attributes
+    ----------
+    names : list of str or None
+        The header, if there is one.
+    sample : list of list of str
+        The first rows below it.
+    """
+
+    def __init__(
+        self, path: PathLike, dialect: Dialect, known: Collection[str] = (), quiet: bool = False
+    ) -> None:
+        self._dialect, self._source = dialect, None if quiet else path
+        self._frame: pd.DataFrame | None = None
+        self.names: list[str] | None
+        content = _content.unpacked(path)
+        if content.startswith(b"PAR1"):
+            self._frame = _foreign.parquet_as_frame(content)
+            self.names, self._first_line = [str(name).strip() for name in self._frame.columns], 1
+            self.sample = [
+                [_as_text(cell) for cell in row] for row in self._frame[:200].to_numpy(object)
+            ]
+            self.width, self._separator = len(self.names), ","
+        elif content.startswith(b"PK\x03\x04"):
+            self._find_layout(_foreign.workbook_as_csv(content, self._source), ",", known)
+        else:
+            text = _content.as_utf8(content, dialect.encoding, self._source)
+            self._find_layout(text, _SPELLED.get(dialect.separator or "", dialect.separator), known)
+        if not self.sample:
+            raise InputError("it has a header but no rows")
+
+    def _find_layout(self, text: bytes, separator: str | None, known: Collection[str]) -> None:
+        self._grid, rows = _sniffing.split(text, separator)
+        self._separator, self.width = self._grid.separator, _sniffing.width_of(rows)
+        title = _sniffing.title_length(rows, self.width)
+        skipped, rows = rows[:title], rows[title:]
+        if skipped and self._source:
+            note(f"{self._source}: the table starts on line {rows[0][0]}; what is above is skipped")
+        line, first = rows[0]
+        if len(first) == self.width - 1 and all(map(_cells.is_word, first)):
+            rows[0] = line, ["", *first]  # R leaves the column of row labels without a name
+        header = self._dialect.header
+        if header is None:
+            header = _sniffing.is_header(rows, known)
+            if header and _cells.is_number(first[-1]) and self._source:
+                note(f"{self._source}: line {line} is taken for the header (see --no-header)")
+        self.names = None
+        if header:
+            skipped.append(rows.pop(0))
+            self.names = [name.removeprefix("# ") for name in skipped[-1][1]]
+            if any(self.names[self.width :]) or len(self.names) < self.width - self._spare(rows):
+                raise InputError(
+                    f"the header on line {line} has {len(self.names)} cells and the rows have "
+                    f"{self.width}; check the separator, or set --separator"
+                )
+            self.names = (self.names + [""] * self.width)[: self.width]
+        self._first_line = skipped[-1][0] + 1 if skipped else 1
+        self.sample = [(cells + [""] * self.width)[: self.width] for _, cells in rows]
+
+    def _spare(self, rows: list[_sniffing.Row]) -> int:
+        """1 if every row ends in a separator."""
+        return int(not any(cells[-1] for _, cells in rows))
+
+    def label(self, column: int) -> str:
+        return (
+            f"column {self.names[column]!r}"
+            if self.names and self.names[column]
+            else f"column {column + 1}"
+        )
+
+    def load(
+        self, text: Collection[int], unused: Collection[int] = (), empty_rows: bool = False
+    ) -> None:
+        """Parse every row, keeping the `text` columns as they are written."""
+        if self._frame is not None:
+            return
+        types: dict[int, Any] = dict.fromkeys(range(self.width), object)
+        types |= dict.fromkeys(unused, "S1")
+        plain = [
+            c for c in range(self.width) if c not in text and c not in unused and self._is_plain(c)
+        ]
+        start = 0
+        for _ in range(self._first_line - 1):
+            start = self._grid.text.find(b"\n", start) + 1
+        frame = None
+        if plain:
+            with suppress(ValueError):  # an odd cell further down needs the slower, careful way
+                frame = self._parse(start, types | dict.fromkeys(plain, float), plain)
+        frame = self._parse(start, types, []) if frame is None else frame
+        empty = self._empty_rows(frame)
+        separators = self._grid.text.count(self._separator.encode(), start)
+        if b'"' in self._grid.text or separators != (len(frame) - empty.sum()) * (self.width - 1):
+            self._check_widths()
+        if empty.any():
+            lines = self._grid.text[start:].split(b"\n")
+            for row in np.flatnonzero(empty) if len(lines) - len(frame) in (0, 1) else []:
+                marked = lines[row].strip(b' \t"' + self._separator.encode())  # as in NA,NA
+                inner = empty_rows and lines[row].strip(b" ") and not empty[row:].all()
+                empty[row] = not (marked or inner)
+        self._frame = frame[~empty] if empty.any() else frame
+
+    def _is_plain(self, column: int) -> bool:
+        """Whether pandas's own parser reads the column as `numbers` would."""
+        cells = [row[column] for row in self.sample[:30]]
+        odd = any(_cells.is_word(cell) or _cells.is_code(cell) or "," in cell for cell in cells)
+        doubtful = self._separator == ";" and self._decimal is None
+        return not odd and not doubtful and self._decimal != ","
+
+    def _parse(self, start: int, types: dict[int, Any], plain: list[int]) -> pd.DataFrame:
+        stream = io.BytesIO(self._grid.text)
+        stream.seek(start)
+        try:
+            frame = pd.read_csv(
+                stream,
+                sep=self._separator,
+                names=range(self.width),
+                header=None,
+                dtype=types,
+                quoting=self._grid.quoting,
+                skipinitialspace=True,
+                skip_blank_lines=False,  # so that row numbers are line numbers
+                keep_default_na=False,
+                na_filter=bool(plain),
+                na_values=dict.fromkeys(plain, _FAST_MISSING),
+                float_precision="round_trip",
+            )
+        except pd.errors.ParserError as error:
+            self._check_widths()
+            raise InputError(f"a quote is not closed, or a row is too long ({error})") from None
+        if not isinstance(frame.index, pd.RangeIndex):  # pandas made an index of extra cells
+            self._check_widths()
+            raise InputError(f"line {self._first_line} has more than {self.width} cells")
+        return frame
+
+    def _empty_rows(self, frame: pd.DataFrame) -> np.ndarray:
+        empty = np.ones(len(frame), bool)
+        for _, values in frame.items():
+            cells = values.to_numpy()
+            if cells.dtype == float:
+                empty &= np.isnan(cells)
+            elif cells.dtype == object:
+                empty[empty] = (cells[empty] == "") | pd.isna(cells[empty])
+            if not empty.any():
+                break
+        return empty
+
+    def _check_widths(self) -> None:
+        for line, cells in self._grid.rows():
+            if line >= self._first_line and len(cells) != self.width:
+                raise InputError(
+                    f"line {line} has {len(cells)} cells where the others have {self.width}: "
+                    f"{self._separator.join(cells)[:60]!r}; mend it, or set --separator"
+                )
+
+    def __len__(self) -> int:
+        assert self._frame is not None
+        return len(self._frame)
+
+    def where(self, row: int, column: int) -> str:
+        assert self._frame is not None
+        return f"line {self._first_line + self._frame.index[row]}, {self.label(column)}"
+
+    def text(self, column: int) -> pd.Categorical:
+        """A column's cells, cleaned; the empty ones are missing."""
+        codes, cells = self._distinct(column)
+        merged, kept = pd.factorize(np.array([cell or None for cell in cells], object))
+        return pd.Categorical.from_codes(
+            merged[codes], pd.Index(kept, dtype=object), validate=False
+        )
+
+    def numbers(self, column: int, or_none: bool = False) -> np.ndarray | None:
+        """A column as floats, with NaN where missing. With `or_none`, None if it is mostly text."""
+        assert self._frame is not None
+        values = self._frame.iloc[:, column]
+        if values.dtype.kind in "biuf":
+            numbers = values.to_numpy(float, na_value=np.nan)
+        else:
+            codes, cells = self._distinct(column)
+            counts = np.bincount(codes, minlength=len(cells))
+            missing = np.array([_cells.is_missing(cell) for cell in cells])
+            if or_none:
+                textual = np.array([not _cells.is_number(cell) for cell in cells]) & ~missing
+                if counts[textual].sum() > 0.2 * counts[~missing].sum() or any(
+                    map(_cells.is_code, cells)
+                ):
+                    return None
+            decimal = self._decimal_of(column, codes, cells)
+            parsed = np.array([_cells.to_number(cell, decimal) for cell in cells], float)
+            if (wrong := (np.isnan(parsed) & ~missing)[codes]).any():
+                row = int(wrong.argmax())
+                raise InputError(
+                    f"{self.where(row, column)}: {cells[codes[row]]!r} is not a number"
+                )
+            numbers = parsed[codes]
+        if (infinite := np.isinf(numbers)).any():
+            raise InputError(f"{self.where(int(infinite.argmax()), column)}: the value is infinite")
+        return numbers
+
+    def _distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """Which of the distinct cells each row has, and those cells, cleaned."""
+        assert self._frame is not None
+        try:
+            codes, cells = self._frame.iloc[:, column].factorize(use_na_sentinel=False)
+        except (TypeError, NotImplementedError):
+            raise InputError(f"{self.label(column)} holds lists or records") from None
+        return codes, [_as_text(cell) for cell in cells.tolist()]
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        return self._dialect.decimal or _cells.decimal_mark(c for row in self.sample for c in row)
+
+    def _decimal_of(self, column: int, codes: np.ndarray, cells: list[str]) -> str:
+        if mark := self._dialect.decimal or _cells.decimal_mark(cells) or self._decimal:
+            return mark
+        # Semicolons are the custom where 1.234 is a thousand and more.
+        doubtful = ",." if self._separator == ";" else ","
+        for code, cell in enumerate(cells):
+            if any(mark in cell for mark in doubtful) and _cells.is_number(cell):
+                raise InputError(
+                    f"{self.where(int(np.argmax(codes == code)), column)}: {cell!r} could have a "
+                    "decimal mark or a thousands mark; settle it with --decimal , or --decimal ."
+                )
+        return "."
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return _cells.clean(cell)
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else str(cell)

@@ -1,0 +1,169 @@
+"""Finding the separator, the title and the header of delimited text from its first lines."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+
+from nclearn._errors import InputError
+from nclearn.io import _cells
+
+SPACES = " "
+_SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
+_SAMPLE_ROWS, _SAMPLE_BYTES, _SCORED_CELLS = 200, 2**18, 2000
+Row = tuple[int, list[str]]  # the line on which it ends, and its cells
+
+
+@dataclass(frozen=True)
+class Grid:
+    """UTF-8 text whose cells are separated by one character."""
+
+    text: bytes
+    separator: str
+    quoting: Any
+
+    @classmethod
+    def of(cls, text: bytes, separator: str, head: bytes) -> "Grid":
+        if separator == SPACES:
+            if b"\t" in text:
+                text = text.replace(b"\t", b" ")
+            if b" \n" in text or b"\n " in text or text[:1] == b" " or text[-1:] == b" ":
+                text = b"\n".join(line.strip(b" ") for line in text.split(b"\n"))
+        elif len(separator.encode()) > 1:
+            text, separator = text.replace(separator.encode(), b"\x1f"), "\x1f"
+        # Outside CSV proper, a quote that starts a cell may just be part of a title.
+        stray = separator not in ",; " and re.search(
+            rb'(?m)(?:^|%b)"(?:[^"\n]|"")*"[^"%b\n ]' % ((re.escape(separator.encode()),) * 2)
+            + rb'|(?:^|%b)"[^"\n]+" +\w' % re.escape(separator.encode()),
+            head.replace(b"::", b"\x1f"),
+        )
+        return cls(text, separator, csv.QUOTE_NONE if stray else csv.QUOTE_MINIMAL)
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not empty."""
+        lines = io.TextIOWrapper(io.BytesIO(self.text), "utf-8", "replace", newline="")
+        reader = csv.reader(
+            lines,
+            delimiter=self.separator,
+            quoting=self.quoting,
+            skipinitialspace=True,
+        )
+        try:
+            for cells in reader:
+                if any(cell.strip() for cell in cells):
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(f"line {reader.line_num} has an unclosed quote ({error})") from None
+
+    def sample(self) -> list[Row]:
+        rows = islice(self.rows(), _SAMPLE_ROWS)
+        return [(line, [_cells.clean(cell) for cell in cells]) for line, cells in rows]
+
+
+def split(text: bytes, separator: str | None) -> tuple[Grid, list[Row]]:
+    """The text as a grid, and its first rows."""
+    if declared := re.match(rb'"?sep=([ -~\t])"?[ ,;]*\n', text):  # a line that Excel obeys
+        separator, text = separator or declared[1].decode(), text[declared.end() - 1 :]
+    end = 0
+    for _ in range(_SAMPLE_ROWS):
+        end = text.find(b"\n", end) + 1 or len(text)
+        if end > _SAMPLE_BYTES and text.count(b"\n", 0, end) > 8:
+            break
+    head = text[:end] if text[:end].strip() else text
+    if not head.strip():
+        raise InputError("it is empty")
+    if separator is None:
+        present = [s for s in _SEPARATORS if s.encode() in head]
+        scores = {s: _score(Grid.of(head, s, head)) for s in present}
+        separator = max(present, key=scores.__getitem__, default=",")
+        separator = separator if scores.get(separator, (0,))[0] else ","
+    sample = Grid.of(head, separator, head).sample()
+    if not sample:
+        raise InputError("it is empty")
+    return Grid.of(text, separator, head), sample
+
+
+def width_of(rows: list[Row]) -> int:
+    """The usual number of cells; in a tie, the later rows', since titles come first."""
+    return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+
+
+def _score(grid: Grid) -> tuple[float, float]:
+    """How evenly a separator splits the lines, and how many of the cells it makes are numbers."""
+    try:
+        rows = grid.sample()
+    except InputError:
+        return 0, 0
+    if not rows or (width := width_of(rows)) == 1:
+        return 0, 0
+    even = [cells for _, cells in rows if len(cells) == width]
+    cells = [cell for row in even[1:] or even for cell in row][:_SCORED_CELLS]
+    uneven = len(rows) - len(even)
+    if grid.separator == SPACES and uneven > 0.2 * len(rows) + 2:
+        return 0, 0  # just words
+    # A title, or a few broken lines, must not hand the choice to some other separator.
+    evenness = 1.0 if uneven <= 0.1 * len(rows) and len(rows) > 20 else len(even) / len(rows)
+    return evenness, round(float(np.mean([not _cells.is_word(cell) for cell in cells])), 1)
+
+
+def title_length(rows: list[Row], width: int) -> int:
+    """How many rows at the top are titles or comments, and not part of the table."""
+    for position, (_, cells) in enumerate(rows[:-1]):
+        filled = [cell for cell in cells if cell]
+        if not filled or not _cells.is_word(filled[0]):
+            return position
+        names_all_but_labels = len(filled) == len(cells) == width - 1 > 1
+        if names_all_but_labels and not is_header(rows[position + 1 :], (), False):
+            return position
+        lone = len(filled) == 1 and bool(cells[0]) and width > 1
+        if len(cells) == width and not (lone and _header_follows(rows[position + 1 :], width)):
+            return position
+    return len(rows) - 1
+
+
+def _header_follows(rows: list[Row], width: int) -> bool:
+    """Whether a padded line with one cell is a title, and not a label whose values are missing."""
+    return all(map(_cells.is_word, filter(None, rows[0][1]))) or _cells.is_number(rows[-1][1][0])
+
+
+def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> bool:
+    """Whether the first row holds names. `known` are folded names that give a header away."""
+    first, body = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == len(rows[0][1])]
+    if any(_cells.fold(cell) in known for cell in first):
+        return True
+    numeric = [
+        top
+        for top, *rest in zip(first, *body, strict=True)
+        if 2 * sum(map(_cells.is_number, rest)) > sum(not _cells.is_missing(cell) for cell in rest)
+    ]
+    if not numeric:
+        return all(map(_cells.is_word, filter(None, first))) and not known
+    words = [top for top in numeric if _cells.is_word(top)]
+    if words and 2 * len(words) >= len(list(filter(None, numeric))):
+        return True
+    if not known and _numbers_as_names(first):
+        return True
+    if words and strict:
+        raise InputError(
+            f"line {rows[0][0]} has {words[0]!r} above a column of numbers; "
+            "say with --header or --no-header whether it holds the columns' names"
+        )
+    return False
+
+
+def _numbers_as_names(cells: list[str]) -> bool:
+    """Whether a row is pandas's 0, 1, 2..., or a corner label and then years or rising ids."""
+    if cells[cells[0] == "" :] == [str(n) for n in range(len(cells) - (cells[0] == ""))]:
+        return len(cells) > 2
+    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 19 for cell in cells[1:]):
+        return False
+    numbers = [int(cell) for cell in cells[1:]]
+    rising = all(a < b for a, b in pairwise(numbers))
+    years = numbers[0] >= 1800 and numbers[-1] <= 2200
+    return rising and _cells.is_word(cells[0]) and (years or len(numbers) > 5)

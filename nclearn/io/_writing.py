@@ -1,0 +1,64 @@
+"""Writing a table as delimited text that spreadsheets show and never run."""
+
+import os
+from contextlib import nullcontext
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from nclearn._errors import InputError
+from nclearn.io import _cells
+from nclearn.io._content import PathLike
+from nclearn.io._output import atomic_output
+
+_NOT_TEXT = {".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zip", ".npy", ".npz"}
+_CELLS_AT_ONCE = 2**18
+
+
+def check_table_format(path: PathLike) -> None:
+    """Raise `InputError` if the name promises a format that `write_table` does not write."""
+    if Path(path).suffix.lower() in _NOT_TEXT:
+        raise InputError(f"cannot write {path}: tables are written as text; name a .csv or .tsv")
+
+
+def write_table(path: PathLike | IO[bytes], table: pd.DataFrame, *, header: bool = True) -> None:
+    """Write UTF-8 with commas, or tabs for .tsv: to a path, whole or not at all, or to a stream.
+
+    Floats keep every digit. Text that a spreadsheet would take for a formula gets an apostrophe
+    in front, which the readers take off again. The index is not written.
+    """
+    output: Any = nullcontext(path)
+    separator = ","
+    if isinstance(path, str | os.PathLike):
+        check_table_format(path)
+        output = atomic_output(path)
+        separator = "\t" if Path(path).suffix.lower() == ".tsv" else ","
+    tall = max(1, _CELLS_AT_ONCE // max(1, table.shape[1]))
+    with output as file:
+        if header:
+            file.write(_lines([table.columns.tolist()], separator))
+        for first in range(0, len(table), tall):
+            file.write(
+                _lines(table.iloc[first : first + tall].to_numpy(object).tolist(), separator)
+            )
+
+
+def _lines(rows: list[list[Any]], separator: str) -> bytes:
+    lines = []
+    for row in rows:
+        cells = [_cell(value) for value in row]
+        # A row of empty cells would be taken for no row at all.
+        lines.append(separator.join(cells if any(cells) else ["NA"] * len(cells)) + "\n")
+    return "".join(lines).encode(errors="backslashreplace")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0") if value == value else ""
+    if value is None or value is pd.NA:
+        return ""
+    text = _cells.guard(str(value))
+    # Quoted for every separator, since a spreadsheet may split on another than ours.
+    needs_quotes = any(mark in text for mark in ',;\t|:"\n\r')
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text

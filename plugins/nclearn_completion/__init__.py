@@ -1,0 +1,25 @@
+"""Matrix completion with a penalty on the singular values."""
+
+from nclearn import hookimpl
+
+
+@hookimpl
+def nclearn_problems() -> dict[str, str]:
+    return {"completion": "nclearn_completion._problem:Completion"}
+
+
+@hookimpl
+def nclearn_solvers() -> dict[str, str]:
+    return {
+        "als": "nclearn_completion._als:ALS",
+        "n2c-fw": "nclearn_completion._frank_wolfe:FrankWolfe",
+        "fancl": "nclearn_completion._fancl:FaNCL",
+    }
+
+
+@hookimpl
+def nclearn_models() -> dict[str, str]:
+    return {
+        "MatrixCompletion": "nclearn_completion._estimator:MatrixCompletion",
+        "LowRankImputer": "nclearn_completion._imputer:LowRankImputer",
+    }

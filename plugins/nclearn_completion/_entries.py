@@ -1,0 +1,129 @@
+"""The observed entries of a matrix, and the two operations that every solver is built from."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from nclearn.kernels import in_threads, thread_count
+from nclearn_completion import _kernels
+
+_LANES = 8  # tables are padded to whole vector registers
+_WORTH_A_THREAD = 10_000  # entries
+
+
+class Rows:
+    """Weighted entries, grouped by row. Entry (i, j) is predicted by own[i]·other[j]."""
+
+    def __init__(
+        self,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        values: np.ndarray,
+        weights: np.ndarray | None,
+        height: int,
+        dtype: type = np.float64,
+    ) -> None:
+        # SciPy's conversion is a counting sort; a column to each entry keeps all of them apart.
+        positions = np.arange(len(rows), dtype=np.int32 if len(rows) < 2**31 else np.int64)
+        grouped = sparse.csr_array(
+            (np.ones(len(rows), bool), (rows, positions)), shape=(height, max(len(rows), 1))
+        )
+        order, pointers = grouped.indices, grouped.indptr.astype(np.int64)
+        self.dtype = dtype
+        self.counts = np.bincount(rows, weights, height).astype(float)
+        self.mean_weight = float(self.counts.sum()) / max(len(rows), 1)
+        self._entries = (
+            pointers,
+            columns[order].astype(np.uint32),
+            values[order].astype(dtype, copy=False),
+            np.ones(len(rows), dtype) if weights is None else weights[order].astype(dtype),
+        )
+
+    def pull(
+        self, own: np.ndarray, other: np.ndarray, table: np.ndarray, keep: float = 1.0
+    ) -> tuple[np.ndarray, float]:
+        """(w∘r) @ table and Σ w·r², for the residuals r = keep·value − prediction."""
+        width = table.shape[1]
+        own, other, table = self._padded(own), self._padded(other), self._padded(table)
+        out: np.ndarray = np.zeros((len(own), table.shape[1]), self.dtype)
+        arguments = out, self._entries, self.dtype(keep), own, other, table
+        squares = in_threads(lambda span: _kernels.pull(*arguments, *span), self._spans())
+        return out[:, :width].astype(float), sum(squares)
+
+    def regress(
+        self,
+        own: np.ndarray,
+        other: np.ndarray,
+        ridge: np.ndarray,
+        diagonal: np.ndarray,
+        steps: int,
+        relaxation: float = 1.0,
+    ) -> np.ndarray:
+        """`own` moved towards the minimiser of ½Σ w·r² + ½Σ ridge∘own²; see `_kernels.regress`."""
+        moved = self._padded(own)
+        tables = self._padded(other), self._padded(ridge), self._padded(diagonal)
+        arguments = moved, self._entries, *tables, steps, relaxation
+        in_threads(lambda span: _kernels.regress(*arguments, *span), self._spans())
+        return moved[:, : own.shape[1]].astype(float)
+
+    def _padded(self, table: np.ndarray) -> np.ndarray:
+        padded = np.zeros((len(table), -(-table.shape[1] // _LANES) * _LANES), self.dtype)
+        padded[:, : table.shape[1]] = table
+        return padded
+
+    def _spans(self) -> list[tuple[int, int]]:
+        pointers = self._entries[0]
+        count = max(1, min(4 * thread_count(), pointers[-1] // _WORTH_A_THREAD))
+        cuts = np.searchsorted(pointers, np.linspace(0, pointers[-1], count + 1)[1:-1])
+        return list(pairwise([0, *cuts.tolist(), len(pointers) - 1]))
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """Entries as parallel arrays of row numbers, column numbers, values and weights."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray | None
+    shape: tuple[int, int]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.weights))
+
+    def bounds(self) -> tuple[float, float]:
+        """The ends of the rating scale. An extreme that only one rating reaches is not one."""
+        low, high = float(self.values.min()), float(self.values.max())
+        return (
+            low if np.count_nonzero(self.values == low) > 1 else -np.inf,
+            high if np.count_nonzero(self.values == high) > 1 else np.inf,
+        )
+
+    def pattern(self) -> sparse.csr_array:
+        """True wherever there is an entry."""
+        return sparse.csr_array((np.ones(len(self), bool), (self.rows, self.columns)), self.shape)
+
+    def sides(self, offset: float, dtype: type) -> tuple[Rows, Rows]:
+        """The values less `offset`, grouped by row and by column."""
+        values = (self.values - offset).astype(dtype, copy=False)
+        return (
+            Rows(self.rows, self.columns, values, self.weights, self.shape[0], dtype),
+            Rows(self.columns, self.rows, values, self.weights, self.shape[1], dtype),
+        )
+
+    def split(self, share: float, seed: int) -> tuple["Ratings", "Ratings"]:
+        """The entries to train on, and the `share` that is held out."""
+        held = np.zeros(len(self), bool)
+        held[np.random.default_rng(seed).choice(len(self), int(share * len(self)), False)] = True
+        return self.subset(~held), self.subset(held)
+
+    def subset(self, chosen: np.ndarray) -> "Ratings":
+        weights = None if self.weights is None else self.weights[chosen]
+        return Ratings(
+            self.rows[chosen], self.columns[chosen], self.values[chosen], weights, self.shape
+        )

@@ -1,0 +1,65 @@
+"""A low-rank matrix with row and column biases, kept as its singular value decomposition."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Factors:
+    """U diag(sigma) Vᵀ, with orthonormal U and V and falling sigma, plus biases and an offset."""
+
+    U: np.ndarray
+    sigma: np.ndarray
+    V: np.ndarray
+    biases: tuple[np.ndarray, np.ndarray]
+    offset: float = 0.0
+
+    @classmethod
+    def zero(cls, shape: tuple[int, int]) -> "Factors":
+        m, n = shape
+        return cls(np.zeros((m, 0)), np.zeros(0), np.zeros((n, 0)), (np.zeros(m), np.zeros(n)))
+
+    @property
+    def rank(self) -> int:
+        return len(self.sigma)
+
+    def keeping(self, kept: np.ndarray) -> "Factors":
+        if kept.all():
+            return self
+        return replace(self, U=self.U[:, kept], sigma=self.sigma[kept], V=self.V[:, kept])
+
+    def set_to(self, left: np.ndarray, right: np.ndarray) -> "Factors":
+        """The same biases with the matrix left·rightᵀ, whose zero singular values are dropped."""
+        (to_U, from_U), (to_V, from_V) = _orthonormaliser(left), _orthonormaliser(right)
+        P, sigma, Qt = np.linalg.svd(from_U @ from_V.T, full_matrices=False)
+        whole = replace(self, U=left @ (to_U @ P), sigma=sigma, V=right @ (to_V @ Qt.T))
+        return whole.keeping(sigma > 1e-10 * sigma.max(initial=0))
+
+    def plus(self, u: np.ndarray, sizes: np.ndarray, v: np.ndarray) -> "Factors":
+        """With u diag(sizes) vᵀ added."""
+        return self.set_to(np.hstack([self.U * self.sigma, u * sizes]), np.hstack([self.V, v]))
+
+
+def _orthonormaliser(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """T and R such that Q = table·T is orthonormal and table = QR.
+
+    This QR goes through the small Gram matrix, which is many times faster than Householder's.
+    """
+    gram = table.T @ table
+    norms = np.sqrt(np.diag(gram))
+    norms[norms == 0] = 1
+    values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
+    kept = values > 1e-10
+    roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
+    return vectors / roots / norms[:, None], (vectors * roots).T * norms
+
+
+def orthonormal(table: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the span of the columns."""
+    return table @ _orthonormaliser(table)[0]
+
+
+def outside(basis: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The part of `table` that is orthogonal to the orthonormal `basis`."""
+    return table - basis @ (basis.T @ table)

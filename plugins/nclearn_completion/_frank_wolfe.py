@@ -1,0 +1,64 @@
+"""Frank-Wolfe on the redistributed problem (N2C-FW): Yao & Kwok (2018)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from nclearn import Solver, State
+from nclearn_completion._factors import Factors
+from nclearn_completion._grassmann import refine
+from nclearn_completion._misfit import ROWS
+from nclearn_completion._problem import Completion, LowRankModel
+
+
+@dataclass(frozen=True)
+class FrankWolfe(Solver):
+    """Add the steepest rank-one direction, then refine all factors on Grassmann manifolds.
+
+    It is done when the spectral norm of ∇f̄ is at most c and the refinement has settled.
+    """
+
+    needs: ClassVar = (LowRankModel,)
+    max_iter: ClassVar[int] = 500
+
+    def iterate(self, problem: Completion) -> Iterator[State]:
+        x = problem.loss.with_best_biases(problem.start)
+        while True:
+            assessment = problem.assess(x)
+            u, norm, v = problem.steepest_pair(x)
+            excess = problem.excess(x, norm)
+            yield State(x, assessment.objective, max(assessment.residual, excess))
+            if excess > assessment.residual:  # else refining is the more urgent
+                a, b = _best_mix(problem, x, assessment.pulls[ROWS], u, norm, v)
+                x = x.set_to(np.c_[a * x.U * x.sigma, b * u], np.c_[x.V, v])
+            x = problem.loss.with_best_biases(refine(problem, x))
+            x = problem.pruned(x, problem.loss.pull(x, ROWS, x.V)[0])
+
+
+def _best_mix(
+    problem: Completion, x: Factors, pulled: np.ndarray, u: np.ndarray, norm: float, v: np.ndarray
+) -> tuple[float, float]:
+    """The a, b ≥ 0 for which aX + b·uvᵀ minimises a quadratic upper bound of the objective.
+
+    The paper bounds the curvature by L‖X′ − X‖². The misfit's own is as cheap, and is smaller by
+    the share of entries that are observed, so that steps come out that much longer.
+    """
+    energy, left = problem.loss.energy, x.U * x.sigma
+    old, new = energy(left, x.V), energy(u, v)
+    # By polarisation, with uvᵀ scaled to the size of X so that rounding does not swamp it.
+    size = np.sqrt(old / new) if old else 1.0
+    cross = (energy(np.c_[left, size * u], np.c_[x.V, v]) - old - size**2 * new) / (2 * size)
+    hessian = np.array([[old, cross], [cross, new]])
+    along_x = x.sigma @ (problem.spectrum.slopes(x.sigma) - np.sum(x.U * pulled, axis=0))
+    linear = np.array([along_x, problem.threshold - norm]) - hessian[0]  # expanded around (1, 0)
+
+    # The minimum is inside the quadrant or on one of its edges.
+    candidates = [
+        np.linalg.lstsq(hessian, -linear)[0],
+        np.array([-linear[0] / (old or 1.0), 0.0]),
+        np.array([0.0, -linear[1] / new]),
+    ]
+    a, b = min((np.maximum(p, 0) for p in candidates), key=lambda p: p @ (hessian @ p / 2 + linear))
+    return a, b

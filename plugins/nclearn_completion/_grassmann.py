@@ -1,0 +1,92 @@
+"""Refining X = UBVᵀ at a fixed rank, with U and V on Grassmann manifolds."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nclearn_completion._factors import Factors
+from nclearn_completion._misfit import COLUMNS, ROWS
+from nclearn_completion._problem import Completion
+
+_ITERATIONS = 6
+Point = list[np.ndarray]
+
+
+def refine(problem: Completion, x: Factors) -> Factors:
+    """A few steps of Riemannian conjugate gradients from `x`."""
+    import pymanopt  # looks for PyTorch and JAX as it loads, which can take seconds
+
+    if not x.rank:
+        return x
+    manifold = pymanopt.manifolds.Product(
+        [
+            pymanopt.manifolds.Grassmann(len(x.U), x.rank),
+            pymanopt.manifolds.Euclidean(x.rank, x.rank),
+            pymanopt.manifolds.Grassmann(len(x.V), x.rank),
+        ]
+    )
+    model, wrap = _FixedRank(problem, x, manifold), pymanopt.function.numpy(manifold)
+    optimiser = pymanopt.optimizers.ConjugateGradient(
+        beta_rule="PolakRibiere",
+        line_searcher=_FromUnitStep(),
+        max_iterations=_ITERATIONS,
+        min_gradient_norm=1e-100,
+        min_step_size=1e-100,
+        verbosity=0,
+    )
+    fixed_rank = pymanopt.Problem(
+        manifold,
+        wrap(model.cost),
+        euclidean_gradient=wrap(model.gradient),
+        preconditioner=model.scaled,
+    )
+    with np.errstate(invalid="ignore"):  # pymanopt divides by a gradient that may be zero
+        U, B, V = optimiser.run(fixed_rank, initial_point=[x.U, np.diag(x.sigma), x.V]).point
+    return x.set_to(U @ B, V)
+
+
+class _FixedRank:
+    def __init__(self, problem: Completion, start: Factors, manifold: Any) -> None:
+        self._problem, self._start, self._manifold = problem, start, manifold
+        self._densities = problem.loss.density(ROWS), problem.loss.density(COLUMNS)
+
+    def _factors(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Factors:
+        P, sigma, Qt = np.linalg.svd(B)
+        return replace(self._start, U=U @ P, sigma=sigma, V=V @ Qt.T)
+
+    def cost(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> float:
+        return self._problem.objective(self._factors(U, B, V))
+
+    def gradient(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Point:
+        x, pull = self._factors(U, B, V), self._problem.loss.pull
+        GV, GtU = pull(x, ROWS, V)[0], pull(x, COLUMNS, U)[0]
+        penalty = (U.T @ x.U * self._problem.spectrum.slopes(x.sigma)) @ (x.V.T @ V)
+        return [-GV @ B.T, penalty - U.T @ GV, -GtU @ B]
+
+    def scaled(self, point: Point, gradient: Point) -> Any:
+        """The gradient scaled by B⁻² (Ngo & Saad 2012), and by each row's share of entries."""
+        (U, B, V), (along_U, along_B, along_V) = point, gradient
+        P, sigma, Qt = np.linalg.svd(B)
+        ridge = sigma * (self._problem.spectrum.slopes(sigma) + 1e-6 * sigma)
+        rows, columns = (np.outer(density, sigma**2) + ridge for density in self._densities)
+        core = np.mean(self._densities[ROWS] @ U**2) * np.mean(self._densities[COLUMNS] @ V**2)
+        core /= self._densities[ROWS].mean()
+        ambient = [(along_U @ P / rows) @ P.T, along_B / core, (along_V @ Qt.T / columns) @ Qt]
+        return self._manifold.projection(point, ambient)
+
+
+class _FromUnitStep:
+    """A line search for pymanopt that starts at 1, which the scaling makes about right."""
+
+    def search(
+        self, cost: Any, manifold: Any, x: Point, direction: Any, before: float, slope: float
+    ) -> tuple[float, Point]:
+        step = 1.0
+        for _ in range(12 if slope < 0 else 0):
+            trial = manifold.retraction(x, step * direction)
+            after = cost(trial)
+            if after <= before + 0.2 * step * slope:
+                return step, trial
+            step *= max(0.1, float(-slope * step / (2 * (after - before - step * slope))))
+        return 0.0, x

@@ -1,0 +1,56 @@
+"""Users' and items' raw ids, and the row and column numbers that stand for them."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nclearn import InputError
+
+
+def _key(raw: Any) -> str:
+    """An id's text. So 196, 196.0 and "196" are one id, and "007" is not "7"."""
+    if isinstance(raw, str):
+        return raw
+    if isinstance(raw, Integral) or (isinstance(raw, Real) and float(raw).is_integer()):
+        return str(int(raw))  # type: ignore[call-overload]
+    return str(raw)
+
+
+def _distinct(column: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
+    series = column if isinstance(column, pd.Series) else pd.Series(column)
+    try:
+        codes, distinct = series.factorize()
+    except TypeError as error:
+        raise InputError(f"{what} ids must be hashable: {error}") from None
+    if (codes < 0).any():
+        raise InputError(f"the {what} id is missing in row {np.argmin(codes)}")
+    ids = np.asarray(distinct)
+    return codes, ids if ids.dtype.kind in "iufO" else np.asarray(distinct.astype(object))
+
+
+def index(ids: np.ndarray) -> pd.Index:
+    return pd.Index([_key(raw) for raw in ids.tolist()], dtype=object)
+
+
+def number(column: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each id's number, and the ids in the order of their numbers."""
+    codes, ids = _distinct(column, what)
+    if ids.dtype == object:
+        merged, _ = index(ids).factorize()
+        codes, ids = merged[codes], ids[np.unique(merged, return_index=True)[1]]
+    return codes.astype(np.int32), ids
+
+
+def find(column: Any, known: pd.Index, what: str) -> np.ndarray:
+    """Each id's number among the `known`, or −1."""
+    codes, ids = _distinct(column, what)
+    return known.get_indexer(index(ids))[codes]
+
+
+def appended(ids: np.ndarray, new: Any) -> np.ndarray:
+    same_kind = ids.dtype.kind == np.asarray(new).dtype.kind == "i" and np.ndim(new) == 0
+    grown = np.empty(len(ids) + 1, np.int64 if same_kind else object)
+    grown[:-1], grown[-1] = ids, new
+    return grown

@@ -1,0 +1,75 @@
+"""From what a user passes to `fit`, to numbered ratings."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from nclearn import InputError, NclearnWarning
+from nclearn_completion import _ids
+from nclearn_completion._entries import Ratings
+
+
+def id_columns(X: Any) -> tuple[Any, Any]:
+    """The users and the items of an (n, 2) array, list or DataFrame."""
+    if isinstance(X, list | tuple):
+        X = pd.DataFrame(list(X), dtype=object) if len(X) else np.empty((0, 2))
+    shape = np.shape(X)
+    if sparse.issparse(X) or len(shape) != 2 or shape[1] != 2:
+        raise InputError(
+            f"X must have two columns, user and item ids, not shape {shape}; "
+            "to fill the NaNs of a table, use LowRankImputer"
+        )
+    if isinstance(X, pd.DataFrame):
+        return X.iloc[:, 0], X.iloc[:, 1]
+    return tuple(np.asarray(X).T)
+
+
+def numbers(values: Any, length: int, what: str) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"each {what} must be a number: {error}") from None
+    if array.shape not in ((length,), (length, 1)):
+        raise InputError(f"expected a {what} for each of {length} rows, not shape {array.shape}")
+    if not (finite := np.isfinite(array.ravel())).all():
+        raise InputError(f"the {what} in row {finite.argmin()} is missing or infinite")
+    return array.ravel()
+
+
+def read(X: Any, y: Any, sample_weight: Any) -> tuple[Ratings, np.ndarray, np.ndarray]:
+    """The ratings, and the user and item ids that their rows and columns stand for."""
+    if sparse.issparse(X):
+        if y is not None:
+            raise InputError("a sparse X holds the ratings itself, so y must be None")
+        stored = X.tocoo()
+        X, y = np.column_stack([stored.row, stored.col]), stored.data
+    elif y is None:
+        id_columns(X)
+        raise InputError("y, the ratings, is needed unless X is a sparse matrix")
+    users, items = id_columns(X)
+    values = numbers(y, len(users), "rating")
+    weights = None if sample_weight is None else numbers(sample_weight, len(values), "weight")
+    if weights is not None and weights.min(initial=0) < 0:
+        raise InputError(f"the weight in row {weights.argmin()} is negative")
+    (rows, user_ids), (columns, item_ids) = _ids.number(users, "user"), _ids.number(items, "item")
+
+    ratings = Ratings(rows, columns, values, weights, (len(user_ids), len(item_ids)))
+    if weights is not None:
+        ratings = ratings.subset(weights > 0)
+    if not len(ratings):
+        raise InputError("there are no ratings, or none with a weight above zero")
+    return without_repeats(ratings), user_ids, item_ids
+
+
+def without_repeats(ratings: Ratings) -> Ratings:
+    """Of several ratings of one item by one user, only the last."""
+    pairs = ratings.rows.astype(np.int64) * ratings.shape[1] + ratings.columns
+    if np.diff(np.sort(pairs)).all():
+        return ratings
+    repeated = pd.Series(pairs).duplicated(keep="last").to_numpy()
+    message = f"{repeated.sum()} ratings repeat a user and item; the last of each pair counts"
+    warnings.warn(message, NclearnWarning, stacklevel=4)
+    return ratings.subset(~repeated)

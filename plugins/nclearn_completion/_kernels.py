@@ -1,0 +1,141 @@
+"""Compiled loops over the observed entries of a matrix, which `_entries.Rows` explains.
+
+`entries` is (pointers, columns, values, weights), in compressed-row order. Entry (i, j) is
+predicted by own[i]·other[j].
+"""
+
+import numpy as np
+
+from nclearn.kernels import kernel
+
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+@kernel
+def _pull_row(
+    out: np.ndarray,
+    entries: Entries,
+    row: int,
+    keep: float,
+    own: np.ndarray,
+    other: np.ndarray,
+    table: np.ndarray,
+) -> float:
+    """Add Σⱼ w·r·table[j] to `out` and return Σⱼ w·r², where r = keep·value − own·other[j]."""
+    pointers, columns, values, weights = entries
+    first, end = pointers[row], pointers[row + 1]
+    fours, squares = first + (end - first) // 4 * 4, 0.0
+    zero = own.dtype.type(0)
+    # Four entries at a time keep the vector units busy, although the vectors are short.
+    for e in range(first, fours, 4):
+        j0, j1, j2, j3 = columns[e], columns[e + 1], columns[e + 2], columns[e + 3]
+        p0 = p1 = p2 = p3 = zero
+        for k in range(len(own)):
+            p0 += own[k] * other[j0, k]
+            p1 += own[k] * other[j1, k]
+            p2 += own[k] * other[j2, k]
+            p3 += own[k] * other[j3, k]
+        r0, r1 = keep * values[e] - p0, keep * values[e + 1] - p1
+        r2, r3 = keep * values[e + 2] - p2, keep * values[e + 3] - p3
+        g0, g1, g2, g3 = (
+            weights[e] * r0,
+            weights[e + 1] * r1,
+            weights[e + 2] * r2,
+            weights[e + 3] * r3,
+        )
+        squares += g0 * r0 + g1 * r1 + g2 * r2 + g3 * r3
+        for k in range(len(out)):
+            out[k] += g0 * table[j0, k] + g1 * table[j1, k] + g2 * table[j2, k] + g3 * table[j3, k]
+    for e in range(fours, end):
+        j0, p0 = columns[e], zero
+        for k in range(len(own)):
+            p0 += own[k] * other[j0, k]
+        r0 = keep * values[e] - p0
+        g0 = weights[e] * r0
+        squares += g0 * r0
+        for k in range(len(out)):
+            out[k] += g0 * table[j0, k]
+    return squares
+
+
+@kernel
+def pull(
+    out: np.ndarray,
+    entries: Entries,
+    keep: float,
+    own: np.ndarray,
+    other: np.ndarray,
+    table: np.ndarray,
+    first: int,
+    end: int,
+) -> float:
+    """`_pull_row` for a range of rows."""
+    squares = 0.0
+    for row in range(first, end):
+        squares += _pull_row(out[row], entries, row, keep, own[row], other, table)
+    return squares
+
+
+@kernel
+def regress(
+    own: np.ndarray,
+    entries: Entries,
+    other: np.ndarray,
+    ridge: np.ndarray,
+    diagonal: np.ndarray,
+    steps: int,
+    relaxation: float,
+    first: int,
+    end: int,
+) -> None:
+    """Preconditioned conjugate gradients on each row's ridge regression, from where `own` is.
+
+    `diagonal` approximates each Hessian's diagonal. Where it is zero, the coefficient is fixed.
+    """
+    width, real = own.shape[1], own.dtype.type
+    work = np.zeros((5, width), own.dtype)
+    residual, direction, bent, move, scaling = work[0], work[1], work[2], work[3], work[4]
+    for row in range(first, end):
+        for k in range(width):
+            residual[k] = -ridge[row, k] * own[row, k]
+            scaling[k] = 1 / diagonal[row, k] if diagonal[row, k] > 0 else 0
+            direction[k] = move[k] = 0
+        _pull_row(residual, entries, row, real(1), own[row], other, other)
+        size = least = 0.0
+        for step in range(steps):
+            last, size = size, 0.0
+            for k in range(width):
+                size += scaling[k] * residual[k] ** 2
+            if size <= least:
+                break
+            if not step:
+                least, last = 1e-12 * size, size
+            for k in range(width):
+                direction[k] = scaling[k] * residual[k] + real(size / last) * direction[k]
+                bent[k] = -ridge[row, k] * direction[k]
+            _pull_row(bent, entries, row, real(0), direction, other, other)
+            curvature = 0.0
+            for k in range(width):
+                curvature -= direction[k] * bent[k]
+            if curvature <= 0:
+                break
+            length = real(size / curvature)
+            for k in range(width):
+                move[k] += length * direction[k]
+                residual[k] += length * bent[k]
+        for k in range(width):
+            own[row, k] += relaxation * move[k]
+
+
+@kernel
+def predict(
+    rows: np.ndarray, columns: np.ndarray, own: np.ndarray, other: np.ndarray
+) -> np.ndarray:
+    """own[i]·other[j] for each pair (i, j)."""
+    out = np.empty(len(rows))
+    for e in range(len(rows)):
+        i, j, total = rows[e], columns[e], 0.0
+        for k in range(own.shape[1]):
+            total += own[i, k] * other[j, k]
+        out[e] = total
+    return out
