@@ -67,11 +67,24 @@ def synthetic_seconds(users, items, count):
     return time.perf_counter() - began
 
 
+def papers_settings(X, y):
+    """The paper's θ = √α, with the α that does best on the last tenth of the training rows."""
+    cut = len(y) * 9 // 10
+
+    def error(slope):
+        model = nclearn.MatrixCompletion(alpha=slope**2, theta=slope, biases=False)
+        return rmse(model.fit(X[:cut], y[:cut]).predict(X[cut:]), y[cut:])
+
+    slope = min(np.geomspace(20, 60, 12), key=error) / np.sqrt(0.9)
+    return {"alpha": slope**2, "theta": slope}
+
+
 def run(setup: Setup, section: Section) -> None:
     section.text(
         """Rows are shuffled with seed 0; the first half trains and the last quarter tests. nclearn
-        tunes on the training half alone. Each tuned peer takes the best of a grid on the test rows,
-        which flatters it, and its time is for that one fit. The 1M copy has 999,714 ratings."""
+        tunes on the training half alone. A tuned peer takes the settings that score best on the
+        test rows, which flatters it, and its time is for that one fit. The 1M copy has 999,714
+        ratings."""
     )
     for name in ["100K"] if setup.quick else SETS:
         compare(setup, section, name)
@@ -81,7 +94,8 @@ def run(setup: Setup, section: Section) -> None:
         section.heading("Scale")
         section.text(
             f"""With defaults, tuning included, a million synthetic ratings (6,040 × 3,706, rank 10,
-            skewed counts) take {small:.1f} s and ten million (69,878 × 10,677) take {large:.1f} s."""
+            skewed counts) take {small:.1f} s and ten million (69,878 × 10,677) take
+            {large:.1f} s."""
         )
         section.at_most("ten million ratings against one million", large / small, 12, "×")
         section.at_most("peak memory at ten million", memory, 1.5, " GB")
@@ -123,23 +137,23 @@ def compare(setup: Setup, section: Section, name: str) -> None:
     section.heading(f"MovieLens {name}")
     auto = ours()
     single = ours(**chosen(auto), repeats=3)
-    rival = tuned(cmfrec, [{"k": 50, "lambda_": ridge} for ridge in (10, 12.5, 15, 17.5, 20, 25)])
-    epochs = {"n_epochs": 60, "lr_all": 0.007}
+    ridges = [{"k": 50, "lambda_": r, "scale_lam": True} for r in (0.08, 0.1, 0.125, 0.15)]
+    rival = tuned(cmfrec, [*ridges, {"k": 50, "lambda_": 15}])
     table(
         "in stars",
         {
             "nclearn, defaults": auto,
             "nclearn, one fit at the chosen settings": single,
             "Surprise SVD, defaults": peer(surprise),
-            "Surprise SVD, tuned": tuned(surprise, [epochs | {"reg_all": r} for r in (0.08, 0.12)]),
+            "Surprise SVD, tuned": peer(surprise, n_epochs=60, lr_all=0.007, reg_all=0.08),
             "cmfrec, defaults": peer(cmfrec),
             "cmfrec, tuned": rival,
         },
     )
     plain = partial(ours, y.mean(), y.std(), biases=False)
-    settings = chosen(plain(popularity=0, repeats=0))
+    settings = papers_settings(X, (y - y.mean()) / y.std())
     solvers = {solver: plain(solver=solver, **settings) for solver in ("n2c-fw", "fancl", "als")}
-    table("standardised, no biases, one fit", solvers)
+    table("standardised, no biases, θ = √α", solvers)
 
     frank_wolfe = solvers["n2c-fw"]
     section.at_most(f"{name}: RMSE with defaults", auto.value[0], goal)

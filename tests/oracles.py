@@ -54,3 +54,10 @@ def distance_to_stationary(gradient, x, slopes):
     """The distance of −gradient from the subdifferential of Σ slopes·|x|."""
     off = np.where(x == 0, np.abs(gradient) - slopes, np.abs(gradient + slopes * np.sign(x)))
     return max(off.max(), 0.0)
+
+
+def low_rank(m, n, rank, noise=0.0, share=0.6):
+    """A matrix, and which of its entries are seen."""
+    random = np.random.default_rng(0)
+    matrix = random.normal(size=(m, rank)) @ random.normal(size=(rank, n))
+    return matrix + noise * random.normal(size=(m, n)), random.random((m, n)) < share

@@ -18,7 +18,7 @@ from nclearn_completion._entries import Ratings
 from nclearn_completion._factors import Factors
 from nclearn_completion._misfit import ROWS, Misfit
 from nclearn_completion._problem import Completion
-from nclearn_completion._tuning import TRIAL, Family, Search
+from nclearn_completion._tuning import TRIAL, Family, Search, largest_slope
 
 _HELD_OUT = 0.125
 _POPULARITIES = [0.5, 0.0]
@@ -80,6 +80,7 @@ class Settings:
                 *self._misfit(training, centre, dtype),
                 held_out.sides(centre, dtype)[ROWS],
                 family,
+                popularities,
                 self.solver,
                 self.max_rank,
                 self.seed,
@@ -87,19 +88,25 @@ class Settings:
             )
             share = len(training) / len(ratings)
             del training, held_out  # their memory is needed
-            best, path = search.run(popularities), np.array([*search.records.values()], TRIAL)
+            best, path = search.run(), np.array([*search.records.values()], TRIAL)
             max_rank = search.settled_rank(best) or max_rank
             del search
 
+        popularity, shape = (
+            (best.setting.popularity, best.setting.shape) if best else (popularities[-1], -1)
+        )
         misfit, start = self._misfit(ratings, centre, dtype)
-        misfit = misfit.weighted(popularity := best.popularity if best else popularities[-1])
-        if tuning:
-            # The slope holds back the noise, whose spectral norm grows as the root of the count.
-            slope = best.slope / math.sqrt(share) if best else _guess(misfit, start)
-            penalty = family.member(misfit, best.shape if best else 0, lambda p: p.alpha_for(slope))
-            alpha, start = penalty.alpha_for(slope), best.x if best else start
+        misfit = misfit.weighted(popularity)
+        if not tuning:
+            penalty, alpha = family.member(misfit, shape, lambda _: self.alpha), self.alpha
         else:
-            penalty, alpha = family.member(misfit, -1, lambda _: self.alpha), self.alpha
+            if best:
+                # The slope holds back the noise, whose spectral norm grows as √count.
+                slope, start = best.slope / math.sqrt(share), best.x
+            else:  # too few ratings to hold any out
+                slope = largest_slope(misfit, start, self.seed) / 4
+            penalty = family.member(misfit, shape, lambda member: member.alpha_for(slope))
+            alpha = penalty.alpha_for(slope)
 
         floor = 0.85 if tuning else 0.0
         result = solve(
@@ -116,8 +123,3 @@ class Settings:
     def _misfit(self, ratings: Ratings, centre: float, dtype: type) -> tuple[Misfit, Factors]:
         misfit = Misfit.of(ratings.sides(centre, dtype))
         return misfit.with_biases() if self.biases else (misfit, Factors.zero(ratings.shape))
-
-
-def _guess(misfit: Misfit, start: Factors) -> float:
-    """A slope for when there are too few ratings to hold any out."""
-    return Completion(misfit, get_penalty("l1"), 0.0).steepest_pair(start)[1] / 4 or 1.0

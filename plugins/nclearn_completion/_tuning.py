@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from nclearn_completion._problem import Completion
 _SLOPE_RATIO, _DEEPEST = 0.92, 110
 _BEND, _BEND_RATIO, _SHAPES = 0.5, 2.0, range(-4, 5)
 _PATH_TOLERANCE, _PATH_ITERATIONS = 0.07, 10
+_GAIN = 1e-4  # the least relative fall of the error that counts
 TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "popularity", "rank", "rmse")])
 
 
@@ -50,76 +50,90 @@ class Family:
         return found
 
 
-@dataclass(frozen=True)
-class Trial:
+class Setting(NamedTuple):
     popularity: float
     level: int
     shape: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    setting: Setting
     slope: float
-    penalty: Penalty
     x: Factors
     rmse: float
 
-    def record(self) -> tuple[float, ...]:
-        theta = getattr(self.penalty, "theta", np.nan)
-        return self.penalty.alpha_for(self.slope), theta, self.popularity, self.x.rank, self.rmse
+
+def largest_slope(misfit: Misfit, start: Factors, seed: int) -> float:
+    """The least slope at zero for which X stays zero."""
+    return Completion(misfit, get_penalty("l1"), 0.0, seed=seed).steepest_pair(start)[1] or 1.0
 
 
 @dataclass
 class Search:
-    """Follows a warm-started path for each weighting, then climbs from the best point on them."""
+    """Follows a warm-started path of slopes, then climbs over the grid from its best point."""
 
     misfit: Misfit
     start: Factors
     held_out: Rows
     family: Family
+    popularities: list[float]
     solver: str | Solver
     max_rank: int | None
     seed: int
     progress: Callable[[float], None]
 
     def __post_init__(self) -> None:
-        self.records: dict[tuple[float, int, int], tuple[float, ...]] = {}
-        self._setting = cache(self._weighted)
+        self.records: dict[Setting, tuple[float, ...]] = {}
+        self._weighted = {p: self.misfit.weighted(p) for p in self.popularities}
+        self._largest = largest_slope(self._weighted[self.popularities[0]], self.start, self.seed)
 
-    def run(self, popularities: list[float]) -> Trial:
-        best = min(map(self._descend, popularities), key=lambda trial: trial.rmse)
-        # A straighter penalty shrinks more, so it pairs with a smaller slope.
-        moves = [(1, 0), (-1, 0)] + [(1, 1), (-1, -1), (0, 1), (0, -1)] * self.family.free
+    def run(self) -> Trial:
+        best = self._descend()
         while not self._exact(best):
-            for down, straighter in moves:
-                level, shape = best.level + down, best.shape + straighter
-                new = (best.popularity, level, shape) not in self.records
-                if new and 0 <= level <= _DEEPEST and shape in _SHAPES:
-                    trial = self._try(best.popularity, level, shape, best.x)
-                    if trial.rmse < best.rmse * (1 - 1e-4):
-                        best = trial
-                        break
-            else:
+            trials = (self._try(setting, best.x) for setting in self._neighbours(best.setting))
+            better = next((t for t in trials if t.rmse < best.rmse * (1 - _GAIN)), None)
+            if better is None:
+                break
+            best = better
+        return best
+
+    def _descend(self) -> Trial:
+        best = trial = self._try(Setting(self.popularities[0], 0, 0), self.start)
+        chance = 1 + 0.15 * (self.held_out.counts.sum() / self.held_out.mean_weight) ** -0.5
+        stride = 3
+        while trial.setting.level < _DEEPEST and not self._exact(trial):
+            last = trial
+            trial = self._try(last.setting._replace(level=last.setting.level + stride), last.x)
+            stride = 6 if trial.rmse < 0.9 * last.rmse else 2
+            # The flat stretch before the next rank comes in may rise a little, and must be crossed.
+            overfits = trial.rmse > best.rmse * chance ** (1 if trial.x.rank > best.x.rank else 4)
+            if trial.rmse < best.rmse * (1 - _GAIN):
+                best = trial
+            elif overfits or trial.x.rank >= min(best.x.rank + 8, self.max_rank or math.inf):
                 break
         return best
 
-    def _descend(self, popularity: float) -> Trial:
-        best = trial = self._try(popularity, 0, 0, self.start)
-        stride = 3
-        while trial.level < _DEEPEST and not self._exact(trial):
-            last = trial
-            trial = self._try(popularity, min(last.level + stride, _DEEPEST), 0, last.x)
-            stride = 6 if trial.rmse < 0.9 * last.rmse else 2
-            # On the flat stretch before the next rank comes in, a worse score is no reason to stop.
-            overfits = trial.rmse > 1.002 * best.rmse and trial.x.rank > best.x.rank
-            if trial.rmse < best.rmse:
-                best = trial
-            elif overfits or trial.x.rank == self.max_rank:
-                break
-        return best
+    def _neighbours(self, setting: Setting) -> list[Setting]:
+        """Those not yet tried. Less bend, or more weighting, pairs with a smaller slope."""
+        popularity, level, shape = setting
+        moves = [(1, 0), (-1, 0)] + [(1, 1), (-1, -1), (0, -1)] * self.family.free
+        near = [Setting(popularity, level + down, shape + straighter) for down, straighter in moves]
+        for other in self.popularities:
+            shift = round(4 * (other - popularity))
+            near.append(Setting(other, level + shift, shape + shift // 2 * self.family.free))
+        return [
+            s
+            for s in near
+            if s not in self.records and 0 <= s.level <= _DEEPEST and s.shape in _SHAPES
+        ]
 
     def settled_rank(self, best: Trial) -> int | None:
         """The rank of `best`, if it held while the slope halved: then more is only noise."""
         levels = [
             level
             for (popularity, level, _), (*_, rank, _) in self.records.items()
-            if popularity == best.popularity and rank == best.x.rank > 0
+            if popularity == best.setting.popularity and rank == best.x.rank > 0
         ]
         return best.x.rank if _SLOPE_RATIO ** np.ptp(levels or 0) < 0.5 else None
 
@@ -127,14 +141,9 @@ class Search:
         """Whether so little is left to explain that the rest is rounding."""
         return trial.rmse <= 1e-4 * next(iter(self.records.values()))[-1]
 
-    def _weighted(self, popularity: float) -> tuple[Misfit, float]:
-        misfit = self.misfit.weighted(popularity)
-        probe = Completion(misfit, get_penalty("l1"), 0.0, seed=self.seed)
-        return misfit, probe.steepest_pair(self.start)[1] or 1.0
-
-    def _try(self, popularity: float, level: int, shape: int, start: Factors) -> Trial:
-        misfit, largest = self._setting(popularity)
-        slope = largest * _SLOPE_RATIO**level
+    def _try(self, setting: Setting, start: Factors) -> Trial:
+        popularity, level, shape = setting
+        misfit, slope = self._weighted[popularity], self._largest * _SLOPE_RATIO**level
         penalty = self.family.member(misfit, shape, lambda member: member.alpha_for(slope))
         problem = Completion(
             misfit, penalty, penalty.alpha_for(slope), self.max_rank, start, self.seed
@@ -151,15 +160,8 @@ class Search:
         )
         left, right = misfit.tables(x)
         squares = self.held_out.pull(left, right, right[:, :0])[1]
-        trial = Trial(
-            popularity,
-            level,
-            shape,
-            slope,
-            penalty,
-            x,
-            math.sqrt(squares / self.held_out.counts.sum()),
-        )
-        self.records[popularity, level, shape] = trial.record()
+        trial = Trial(setting, slope, x, math.sqrt(squares / self.held_out.counts.sum()))
+        theta = getattr(penalty, "theta", np.nan)
+        self.records[setting] = problem.spectrum.alpha, theta, popularity, x.rank, trial.rmse
         self.progress(0.85 * (1 - 0.9 ** len(self.records)))
         return trial

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+import nclearn
+from nclearn import MatrixCompletion
+from nclearn_completion._entries import Ratings, Rows
+from nclearn_completion._factors import Factors
+from nclearn_completion._frank_wolfe import _best_mix
+from nclearn_completion._misfit import Misfit
+from nclearn_completion._problem import Completion
+from oracles import PENALTIES, Arctan, low_rank
+
+SOLVERS = ["als", "n2c-fw", "fancl"]
+
+
+def soft_impute(matrix, weights, alpha):
+    X, step = np.zeros_like(matrix), 1 / weights.max()
+    for _ in range(3000):
+        U, sigma, Vt = np.linalg.svd(X + step * weights * (matrix - X), full_matrices=False)
+        X = U * np.maximum(sigma - step * alpha, 0) @ Vt
+    return X
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_l1_matches_a_dense_nuclear_norm_solver(solver, weighted):
+    matrix, seen = low_rank(25, 20, 3, noise=0.3)
+    weights = seen * np.random.default_rng(0).uniform(1 - weighted / 2, 1 + weighted, seen.shape)
+    model = MatrixCompletion("l1", 1.5, solver=solver, biases=False, tol=1e-6)
+    model.fit(np.argwhere(seen), matrix[seen], weights[seen])
+    expected = soft_impute(matrix, weights, 1.5)
+    assert model.predict(np.argwhere(~seen)) == pytest.approx(expected[~seen], abs=1e-3)
+    assert model.rank_ == np.linalg.matrix_rank(expected, 1e-6)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("solver", ["als", "n2c-fw"])
+def test_a_low_rank_matrix_is_recovered_with_its_rank(solver, noise):
+    truth, seen = low_rank(60, 50, 3)
+    noisy = low_rank(60, 50, 3, noise=noise)[0]
+    model = MatrixCompletion(solver=solver, biases=False).fit(np.argwhere(seen), noisy[seen])
+    assert model.rank_ == 3
+    assert np.std(model.predict(np.argwhere(~seen)) - truth[~seen]) < noise + 2e-3
+
+
+@pytest.mark.parametrize("penalty", [*PENALTIES, Arctan(5.0)])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_ends_at_a_stationary_point(solver, penalty):
+    matrix, seen = low_rank(25, 20, 2, noise=0.1)
+    penalty = nclearn.get_penalty(penalty)
+    alpha = penalty.alpha_for(3.0)
+    model = MatrixCompletion(penalty, alpha, solver=solver, biases=False, tol=1e-4)
+    model.fit(np.argwhere(seen), matrix[seen])
+    X = model.user_factors_[model.users_.argsort()] @ model.item_factors_[model.items_.argsort()].T
+    U, sigma, Vt = np.linalg.svd(X)
+    core, k = U.T @ (seen * (matrix - X)) @ Vt.T, model.rank_
+    assert np.linalg.norm(core[k:, k:], 2) <= 3.0 * 1.001
+    core[k:, k:] = 0
+    core[range(k), range(k)] -= penalty.derivative(sigma[:k], alpha)
+    assert k >= 2 and np.abs(core).max() < 2e-3
+
+
+def test_all_solvers_agree_with_biases_and_popularity():
+    matrix, seen = low_rank(25, 20, 2, noise=0.3)
+    y = (matrix + np.arange(20) / 5)[seen]
+    models = [MatrixCompletion("l1", 2.0, solver=s, popularity=0.5, tol=1e-5) for s in SOLVERS]
+    first, *others = (model.fit(np.argwhere(seen), y).objective_ for model in models)
+    assert others == pytest.approx([first, first])
+
+
+def test_the_frank_wolfe_step_solves_its_quadratic_program():
+    matrix, seen = low_rank(15, 12, 3)
+    misfit = Misfit.of(
+        Ratings(*np.nonzero(seen), matrix[seen], None, seen.shape).sides(0, np.float64)
+    )
+    problem = Completion(misfit, nclearn.get_penalty("lsp", theta=2.0), 1.0)
+    x = Factors.zero(seen.shape).set_to(matrix[:, :1], matrix[:1].T)
+    u, norm, v = problem.steepest_pair(x)
+    X, slope = x.U * x.sigma @ x.V.T, 1 / (2 + x.sigma[0])
+
+    def bound(p):
+        Y = p[0] * X + p[1] * u @ v.T
+        tangent = (slope - 0.5) * (x.U.T @ Y @ x.V).item()
+        return np.sum(seen * (Y - matrix) ** 2) / 2 + tangent + 0.5 * (p[0] * x.sigma[0] + p[1])
+
+    expected = minimize(bound, [1, 1], bounds=[(0, None)] * 2, tol=1e-12).x
+    found = _best_mix(problem, x, misfit.pull(x, 0, x.V)[0], u, norm, v)
+    assert found == pytest.approx(expected, abs=1e-4)
+
+
+@given(m=st.integers(1, 12), n=st.integers(1, 12), k=st.integers(1, 10), seed=st.integers(0, 99))
+def test_the_kernels_match_dense_algebra(m, n, k, seed):
+    random = np.random.default_rng(seed)
+    matrix, A, B = (random.normal(size=shape) for shape in [(m, n), (m, k), (n, k)])
+    W = random.random((m, n)) * (seen := random.random((m, n)) < 0.7)
+    rows = Rows(*np.nonzero(seen), matrix[seen], W[seen], m)
+    pulled, squares = rows.pull(A, B, B[:, :3])
+    assert pulled == pytest.approx(W * (matrix - A @ B.T) @ B[:, :3])
+    assert squares == pytest.approx(np.sum(W * (matrix - A @ B.T) ** 2))
+    solved = [
+        np.linalg.solve(B.T * w @ B + np.eye(k), B.T @ (w * y))
+        for w, y in zip(W, matrix, strict=True)
+    ]
+    assert rows.regress(A, B, np.ones_like(A), np.ones_like(A), 40) == pytest.approx(
+        np.array(solved), abs=1e-4
+    )
