@@ -23,11 +23,17 @@ if TYPE_CHECKING:
     from nclearn_completion._estimator import MatrixCompletion
     from nclearn_completion._imputer import LowRankImputer
     from nclearn_imaging.denoising import denoise
+    from nclearn_linear._classifier import SparseLogisticRegression
+    from nclearn_linear._regressor import SparseLinearRegression
+    from nclearn_linear._transductive import TransductiveLogisticRegression
 
 _LAZY = {
     "ConvergenceWarning": "sklearn.exceptions",
     "LowRankImputer": "nclearn_completion._imputer",
     "MatrixCompletion": "nclearn_completion._estimator",
+    "SparseLinearRegression": "nclearn_linear._regressor",
+    "SparseLogisticRegression": "nclearn_linear._classifier",
+    "TransductiveLogisticRegression": "nclearn_linear._transductive",
     "denoise": "nclearn_imaging.denoising",
     "load": "nclearn._models",
     "save": "nclearn._models",
@@ -46,7 +52,10 @@ __all__ = [
     "Regularizer",
     "Result",
     "Solver",
+    "SparseLinearRegression",
+    "SparseLogisticRegression",
     "State",
+    "TransductiveLogisticRegression",
     "check_choice",
     "check_number",
     "denoise",

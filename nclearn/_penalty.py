@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +65,31 @@ class Penalty(ABC):
             middle = math.sqrt(low * high)
             low, high = (middle, high) if self.slope(middle) < slope else (low, middle)
         return high
+
+    def bent_at(self, size: float, slope: float) -> "Penalty":
+        """This penalty with the `theta` at which a slope of `slope` at zero has halved at `size`.
+
+        That puts differently shaped penalties on one footing. If no valid `theta` does it, the
+        nearest is taken; a penalty without that field is returned as it is.
+        """
+
+        def still_steep(penalty: Penalty, at: float) -> bool:
+            return bool(
+                penalty.derivative(np.array([at]), penalty.alpha_for(slope))[0] >= slope / 2
+            )
+
+        usual = getattr(self, "theta", None)
+        if usual is None or (still_steep(self, 0.99 * size) and not still_steep(self, 1.01 * size)):
+            return self
+        found, low, high = self, 1e-15, 1e15
+        for _ in range(24):
+            theta = math.sqrt(low * high)
+            too_straight = theta > usual  # stands if the penalty refuses this theta
+            with suppress(ValueError):
+                found = replace(self, theta=theta)  # type: ignore[call-arg]
+                too_straight = still_steep(found, size)
+            low, high = (low, theta) if too_straight else (theta, high)
+        return found
 
     def in_units(self, unit: float) -> "Penalty":
         """unit·P(t/unit): the same slopes, for sizes measured in multiples of `unit`."""

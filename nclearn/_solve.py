@@ -53,6 +53,7 @@ def solve(
     tol: float = 1e-4,
     max_iter: int | None = None,
     callback: Callable[[State], object] | None = None,
+    warn: bool = True,
 ) -> Result:
     """Run a solver until the stationarity residual is at most `tol`.
 
@@ -67,6 +68,8 @@ def solve(
     callback : callable, optional
         Called with each `State`. It ends the run, without a warning, by returning True or a
         string that gives the reason.
+    warn : bool
+        False suits a run that is only meant to get near, such as a point on a path.
 
     Warns
     -----
@@ -100,7 +103,7 @@ def solve(
             break
 
     last = last or State(problem.start, problem.objective(problem.start), math.inf)
-    if not expected:
+    if warn and not expected:
         from sklearn.exceptions import ConvergenceWarning  # slow to import, so only when needed
 
         message = (

@@ -4,11 +4,12 @@ A solver lists the protocols that it needs. A problem offers one when it, its lo
 regularizer has the protocol's methods; nothing needs to inherit from these classes.
 """
 
-from typing import Protocol, runtime_checkable
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-__all__ = ["Gradient", "NonconvexProx"]
+__all__ = ["Blocks", "Gradient", "NewtonSteps", "NonconvexProx", "Separable"]
 
 
 @runtime_checkable
@@ -28,3 +29,32 @@ class NonconvexProx(Protocol):
 
     def nonconvex_prox(self, v: np.ndarray, step: float) -> np.ndarray:
         """The global minimiser of ½‖x − v‖² + step·regularizer(x)."""
+
+
+@runtime_checkable
+class Separable(Protocol):
+    """A convex part that is a weighted ℓ1 norm."""
+
+    def thresholds(self) -> np.ndarray | float:
+        """The weight of each |xᵢ|."""
+
+
+@runtime_checkable
+class Blocks(Protocol):
+    """A loss that is a sum over samples, which may be on other machines."""
+
+    def blocks(self, count: int) -> Sequence[Any]:
+        """Handles to about `count` losses that add up to this one."""
+
+    def on_blocks(
+        self, function: Callable[..., Any], blocks: Sequence[Any], arguments: Sequence[tuple]
+    ) -> list[Any]:
+        """`function(loss, *arguments)` for each block's loss, computed where that block is."""
+
+
+@runtime_checkable
+class NewtonSteps(Protocol):
+    """A problem that knows its Hessian well enough to take proximal Newton steps itself."""
+
+    def newton_steps(self) -> Iterator[Any]:
+        """The states, as from `Solver.iterate`."""

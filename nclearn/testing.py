@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,11 +62,20 @@ class _LeastSquares:
     def lipschitz(self) -> float:
         return float(np.linalg.norm(self.X, 2)) ** 2 / len(self.y)
 
+    def blocks(self, count: int) -> list["_LeastSquares"]:
+        parts = [(self.X[first::count], self.y[first::count]) for first in range(count)]
+        return [
+            _LeastSquares(*(a * (len(y) / len(self.y)) ** 0.5 for a in (X, y))) for X, y in parts
+        ]
+
+    def on_blocks(self, function: Any, blocks: Any, arguments: Any) -> list[Any]:
+        return [function(block, *rest) for block, rest in zip(blocks, arguments, strict=True)]
+
 
 def check_solver(solver: str | Solver) -> None:
     """Check that a solver ends at stationary points of penalised least squares, and says so.
 
-    The solver may need anything in `nclearn.protocols`.
+    The solver may need any of `nclearn.protocols` but `NewtonSteps`.
     """
     solver = get_solver(solver)
     random = np.random.default_rng(0)

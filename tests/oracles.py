@@ -7,6 +7,11 @@ import numpy as np
 import nclearn
 
 PENALTIES = ["l1", "lsp", "mcp", "scad", "capped-l1", "geman", "laplace", "lp"]
+SOLVERS = [
+    *["nmapg", "inexact-nmapg", "dca", "dca-one-step", "adca", "dc-newton", "gist", "scp"],
+    *["mowl-qn", "svrg", "admm", nclearn.get_solver("gist", memory=1)],
+    nclearn.get_solver("dc-newton", metric="lbfgs"),
+]
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,12 @@ class Quadratic:
 
     def lipschitz(self):
         return np.linalg.norm(self.A, 2) ** 2
+
+    def blocks(self, count):
+        return [Quadratic(self.A[first::count], self.b[first::count]) for first in range(count)]
+
+    def on_blocks(self, function, blocks, arguments):
+        return [function(block, *rest) for block, rest in zip(blocks, arguments, strict=True)]
 
 
 def least_squares_problem(penalty="lsp", alpha=2.0, **options):

@@ -98,14 +98,14 @@ class Settings:
         misfit, start = self._misfit(ratings, centre, dtype)
         misfit = misfit.weighted(popularity)
         if not tuning:
-            penalty, alpha = family.member(misfit, shape, lambda _: self.alpha), self.alpha
+            penalty, alpha = family.at_alpha(misfit, shape, self.alpha), self.alpha
         else:
             if best:
                 # The slope holds back the noise, whose spectral norm grows as √count.
                 slope, start = best.slope / math.sqrt(share), best.x
             else:  # too few ratings to hold any out
                 slope = largest_slope(misfit, start, self.seed) / 4
-            penalty = family.member(misfit, shape, lambda member: member.alpha_for(slope))
+            penalty = family.at_slope(misfit, shape, slope)
             alpha = penalty.alpha_for(slope)
 
         floor = 0.85 if tuning else 0.0

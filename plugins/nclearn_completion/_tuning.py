@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nclearn import InputError, Penalty, Solver, State, get_penalty, solve
+from nclearn import Penalty, Solver, get_penalty, solve
 from nclearn_completion._entries import Rows
 from nclearn_completion._factors import Factors
 from nclearn_completion._misfit import ROWS, Misfit
@@ -32,22 +30,18 @@ class Family:
     default: Penalty
     free: bool
 
-    def member(self, misfit: Misfit, shape: int, strength: Callable[[Penalty], float]) -> Penalty:
-        """The member with the grid's `shape`, each being taken at the alpha `strength(member)`."""
-        if not self.free:
-            return self.default
+    def at_slope(self, misfit: Misfit, shape: int, slope: float) -> Penalty:
+        """The member with the grid's `shape`."""
         reach = _BEND * _BEND_RATIO**shape / misfit.density(ROWS).mean()
-        default: Any = self.default
-        found, low, high = default, 1e-15, 1e15
-        for _ in range(45):
-            theta = math.sqrt(low * high)
-            too_straight = theta > default.theta  # stands if the penalty refuses this theta
-            with suppress(InputError):
-                found = replace(default, theta=theta)
-                slope = found.slope(alpha := strength(found))
-                too_straight = found.derivative(np.array([reach * slope]), alpha)[0] >= slope / 2
-            low, high = (low, theta) if too_straight else (theta, high)
-        return found
+        return self.default.bent_at(reach * slope, slope) if self.free else self.default
+
+    def at_alpha(self, misfit: Misfit, shape: int, alpha: float) -> Penalty:
+        """The same for a given strength, whose slope depends on the member that is sought."""
+        member, slope = self.default, self.default.slope(alpha)
+        for _ in range(8 if alpha else 0):
+            member = self.at_slope(misfit, shape, slope)
+            slope = math.sqrt(slope * member.slope(alpha))
+        return member
 
 
 class Setting(NamedTuple):
@@ -144,20 +138,12 @@ class Search:
     def _try(self, setting: Setting, start: Factors) -> Trial:
         popularity, level, shape = setting
         misfit, slope = self._weighted[popularity], self._largest * _SLOPE_RATIO**level
-        penalty = self.family.member(misfit, shape, lambda member: member.alpha_for(slope))
+        penalty = self.family.at_slope(misfit, shape, slope)
         problem = Completion(
             misfit, penalty, penalty.alpha_for(slope), self.max_rank, start, self.seed
         )
-        iterations = count(1)
-
-        def enough(state: State) -> bool:
-            return next(iterations) >= _PATH_ITERATIONS
-
-        x = (
-            solve(problem, self.solver, tol=_PATH_TOLERANCE, callback=enough).solution
-            if level
-            else start
-        )
+        limits: dict[str, Any] = {"tol": _PATH_TOLERANCE, "max_iter": _PATH_ITERATIONS}
+        x = solve(problem, self.solver, warn=False, **limits).solution if level else start
         left, right = misfit.tables(x)
         squares = self.held_out.pull(left, right, right[:, :0])[1]
         trial = Trial(setting, slope, x, math.sqrt(squares / self.held_out.counts.sum()))

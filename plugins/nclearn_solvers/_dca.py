@@ -1,4 +1,4 @@
-"""The multi-stage DC algorithm, or CCCP: Pham Dinh & Le Thi (1997), T. Zhang (2010)."""
+"""The DC algorithm, multi-stage (CCCP) or in one step: Pham Dinh & Le Thi (1997)."""
 
 import copy
 from collections.abc import Iterator
@@ -59,3 +59,22 @@ class DCA(Solver):
                     break
             # A plain step measures the residual of the true problem.
             state = probe.step_from(inner.x, goal * abs(inner.objective))
+
+
+@dataclass(frozen=True)
+class OneStepDCA(Solver):
+    """Also linearise the loss, less (ρ/2)‖x‖², so that the convex rest is a single prox.
+
+    Parameters
+    ----------
+    line_search : bool
+        Search for ρ. Phan, Le & Le Thi (2018) fix it just above L.
+    """
+
+    line_search: bool = True
+
+    def iterate(self, problem: Problem) -> Iterator[State]:
+        descent, x = Descent(problem, self.line_search), problem.start
+        while True:
+            yield (move := descent.step_from(x))
+            x = move.x

@@ -2,9 +2,7 @@ import pytest
 
 import nclearn
 from nclearn.testing import check_solver
-from oracles import PENALTIES, Arctan, distance_to_stationary, least_squares_problem
-
-SOLVERS = ["nmapg", "inexact-nmapg", "dca"]
+from oracles import PENALTIES, SOLVERS, Arctan, distance_to_stationary, least_squares_problem
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

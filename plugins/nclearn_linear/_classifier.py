@@ -1,0 +1,112 @@
+"""`SparseLogisticRegression`."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+
+from nclearn import InputError, Penalty, Solver
+from nclearn_linear._base import SparseLinearModel, weights_of
+from nclearn_linear._links import Link, Logistic, Multinomial, log_sum_exp
+
+
+class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
+    """Binary or multinomial logistic regression with a nonconvex penalty.
+
+    Minimises the mean log loss + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
+
+    Parameters
+    ----------
+    class_weight : dict or "balanced", optional
+        Multiplies the sample weights.
+
+    The other parameters, and the attributes, are those of `SparseLinearRegression`, apart from:
+
+    Attributes
+    ----------
+    classes_ : array
+    coef_ : array of shape (1, n_features) for two classes, else (n_classes, n_features)
+    intercept_ : array of shape (1,) or (n_classes,)
+    """
+
+    def __init__(
+        self,
+        penalty: str | Penalty = "lsp",
+        alpha: float | str = "auto",
+        theta: float | str = "auto",
+        solver: str | Solver = "auto",
+        *,
+        class_weight: Any = None,
+        penalty_weights: Any = None,
+        ridge: float = 0.0,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        cv: Any = 5,
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self._set_arguments(locals())
+
+    class_weight: Any
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """The margins: one for each row with two classes, else one for each row and class."""
+        margins = self._margins(X)
+        return margins[:, 0] if margins.shape[1] == 1 else margins
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The likeliest class of each row."""
+        scores = self._scores(X)
+        return self.classes_[scores.argmax(axis=1)]
+
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """The logarithm of `predict_proba`."""
+        scores = self._scores(X)
+        return scores - log_sum_exp(scores.T)[:, None]
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each class, in the order of `classes_`."""
+        return np.exp(self.predict_log_proba(X))
+
+    def _scores(self, X: Any) -> np.ndarray:
+        margins = self._margins(X)
+        return np.c_[np.zeros(len(margins)), margins] if margins.shape[1] == 1 else margins
+
+    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Link, np.ndarray, np.ndarray]:
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        weights = weights * self._class_weights(np.bincount(codes, weights))[codes]
+        if len(present := self.classes_[np.bincount(codes, weights) > 0]) < 2:
+            raise InputError(
+                f"y has only one class, {present.tolist()}; at least two classes are needed"
+            )
+        if len(self.classes_) == 2:
+            return Logistic(), codes.astype(float)[None], weights
+        return (
+            Multinomial(),
+            np.equal.outer(range(len(self.classes_)), codes).astype(float),
+            weights,
+        )
+
+    def _class_weights(self, totals: np.ndarray) -> np.ndarray:
+        if self.class_weight is None:
+            return np.ones(len(totals))
+        if self.class_weight == "balanced":
+            return totals.mean() / np.where(totals > 0, totals, np.inf)
+        labels = self.classes_.tolist()
+        if not isinstance(self.class_weight, dict):
+            raise InputError(f'class_weight is a dict or "balanced", not {self.class_weight!r}')
+        # A class may be absent from a fold, so only a dict that also misses one is suspect.
+        if (unknown := self.class_weight.keys() - set(labels)) and set(
+            labels
+        ) - self.class_weight.keys():
+            raise InputError(
+                f"class_weight names {sorted(unknown, key=str)}, but the classes are {labels}"
+            )
+        return weights_of(
+            [self.class_weight.get(c, 1) for c in labels], len(labels), "class_weight"
+        )

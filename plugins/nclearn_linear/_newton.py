@@ -1,0 +1,129 @@
+"""DC proximal Newton with the exact Hessian, on a working set that grows as needed.
+
+Each step looks at every feature, so the residual is that of the whole problem. The blocks that are
+nonzero, and the worst violators among the rest, go into a quadratic model, which coordinate descent
+minimises with the penalty replaced by a weighted convex one. Several classes take turns.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nclearn import State
+from nclearn_linear import _descent_kernels
+from nclearn_linear._blocks import Partition
+from nclearn_linear._links import Link, Logistic, log_sum_exp
+from nclearn_linear._quadratic import Quadratic
+
+_FIRST_SET = 128  # features
+_FORCING = 0.1  # each model is solved to this share of the violation
+_MOST_WORK = 2e7  # multiplications, beyond the first few passes over one model
+_ARMIJO = 1e-4
+
+
+class Newton:
+    def __init__(self, problem: Any, partition: Partition) -> None:
+        self._problem, self._loss, self._partition = problem, problem.loss, partition
+        self._units = problem.units[partition.members]
+        self._passes = 30.0
+
+    def __iter__(self) -> Iterator[State]:
+        problem, x, stalls = self._problem, self._problem.start, 0
+        objective, previous, inertia = problem.objective(x), x, 0.0
+        while stalls < 3:
+            gradient = self._loss.gradient(x)
+            checks = [self._check(w, g) for w, g in zip(x, gradient, strict=True)]
+            worst = max(np.abs(gradient[:, -1]).max(), *(c[0].max(initial=0) for c in checks))
+            yield State(x, objective, worst / problem.unit)
+
+            margins, x = self._loss.margins(x).copy(), x.copy()
+            for output in range(len(x)):
+                self._improve(x[output], margins, output, gradient[output], *checks[output], worst)
+            self._loss.known = x, margins
+            before, objective = objective, problem.objective(x)
+            stalls = stalls + 1 if objective >= before else 0
+            if len(x) > 1:  # turns zigzag, so try going on in the direction of the last round
+                inertia = min(0.95, 0.5 + inertia / 2)
+                ahead, previous = x + inertia * (x - previous), x
+                ahead[:, :-1] *= ahead[:, :-1] * x[:, :-1] > 0
+                if (reached := problem.objective(ahead)) < objective:
+                    x, objective = ahead, reached
+                else:
+                    inertia = 0.0
+
+    def _check(self, x: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        whole, w = self._partition, x[self._partition.members]
+        return _descent_kernels.violations(
+            gradient[whole.members], w, whole.starts, *whole.slopes(w), self._units
+        )
+
+    def _working_set(self, violations: np.ndarray, active: np.ndarray) -> Partition:
+        (waiting,) = np.nonzero((violations > 0) & ~active)
+        room = max(
+            1, _FIRST_SET * len(active) // max(len(self._units), 1), np.count_nonzero(active)
+        )
+        if len(waiting) > room:
+            waiting = waiting[np.argpartition(-violations[waiting], room)[:room]]
+        return self._partition.take(np.sort(np.r_[np.flatnonzero(active), waiting]))
+
+    def _improve(
+        self,
+        x: np.ndarray,
+        margins: np.ndarray,
+        output: int,
+        gradient: np.ndarray,
+        violations: np.ndarray,
+        active: np.ndarray,
+        worst: float,
+    ) -> None:
+        """One Newton step for one output, changing `x` and `margins` in place."""
+        loss, samples = self._loss, self._loss.samples
+        link, z, y = loss.link, margins[output], samples.y[output]
+        if len(margins) > 1:
+            link, z = Logistic(), z - log_sum_exp(np.delete(margins, output, axis=0))
+            pulls = link.derivative(z, y) * samples.weights
+            gradient = loss.pull_back(pulls[None], x[None])[0]  # the earlier turns have changed it
+
+        part = self._working_set(violations, active)
+        start, slope = x[part.members], gradient[part.members]
+        curvatures = link.curvature(z, y) * samples.weights
+        model = Quadratic(loss, part, start, slope, gradient[-1], curvatures, self._passes)
+        tolerance = _FORCING * worst / self._units.max(initial=1)
+        candidates = self._minimise(model, tolerance) if len(start) else [start]
+
+        before = self._cost(link, z, y, part, start)
+        for w in candidates:
+            direction = np.zeros_like(x)
+            direction[part.members], direction[-1] = model.step(w)
+            push = loss.product(direction[None])[0]
+            promise = (
+                float(np.einsum("j,j", gradient, direction)) + part.value(w) - part.value(start)
+            )
+            # Only the last candidate is sure to be a direction of descent, so only it is shortened.
+            for step in 0.5 ** np.arange(40 if w is candidates[-1] else 1):
+                after = self._cost(link, z + step * push, y, part, start + step * (w - start))
+                if after - before <= _ARMIJO * step * min(promise, 0) + 1e-15 * abs(before):
+                    x += step * direction
+                    margins[output] += step * push
+                    return
+
+    def _minimise(self, model: Quadratic, tolerance: float) -> list[np.ndarray]:
+        """The model's minimiser with the penalty reweighted many times, and with it weighted once."""
+        budget = int(min(max(12, _MOST_WORK / (model.pass_cost + 1)), 5000))
+        used = model.descend(budget // 2, tolerance)
+        once = model.w.copy()
+        for _ in range(20 if self._problem.concave else 0):
+            used += (more := model.descend(max(2, budget // 8), tolerance))
+            if more == 1 or used >= budget:
+                break
+        self._passes = max(used, self._passes / 2)
+        return [model.w, once] if self._problem.concave else [once]
+
+    def _cost(
+        self, link: Link, z: np.ndarray, y: np.ndarray, part: Partition, w: np.ndarray
+    ) -> float:
+        """The terms of the objective that a step can change."""
+        cost = np.einsum("i,i", link.value(z, y), self._loss.samples.weights) + part.value(w)
+        ridge = self._loss.ridge
+        return float(cost if ridge is None else cost + np.sum(ridge[part.members] * w**2) / 2)

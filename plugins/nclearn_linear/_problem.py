@@ -1,0 +1,42 @@
+"""A linear model as a problem for any solver."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nclearn import Problem, Regularizer, State
+from nclearn_linear._blocks import Partition
+from nclearn_linear._newton import Newton
+
+
+class LinearProblem(Problem):
+    """A linear model's loss and regularizer, on points in `_design.Coordinates`.
+
+    A residual is the largest entry of a subgradient in units of each feature's own spread, which
+    `units` converts to, and relative to `unit`.
+    """
+
+    def __init__(
+        self, loss: Any, regularizer: Regularizer, start: np.ndarray, units: np.ndarray, unit: float
+    ) -> None:
+        super().__init__(loss, regularizer, start)
+        self.units, self.unit = units, unit
+
+    def residual(self, subgradient: np.ndarray) -> float:
+        return float(np.max(np.abs(subgradient) * self.units)) / self.unit
+
+
+class SeparableProblem(LinearProblem):
+    """One whose regularizer falls into disjoint blocks, so that it can take exact Newton steps."""
+
+    solvers = ("dc-newton",)
+
+    def __init__(self, partition: Partition, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._partition = partition
+        penalty, alpha = partition.entries.penalty, partition.entries.alpha
+        self.concave = bool(penalty.derivative(np.array([1e30]), alpha)[0] < penalty.slope(alpha))
+
+    def newton_steps(self) -> Iterator[State]:
+        return iter(Newton(self, self._partition))

@@ -1,0 +1,97 @@
+"""The quadratic model of the loss on a working set, with the intercept minimised out."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nclearn_linear import _columns, _descent_kernels
+from nclearn_linear._blocks import Partition
+from nclearn_linear._loss import LinearLoss
+
+_LARGEST_GRAM = 2500
+_BLAS_ADVANTAGE = 15  # over a memory-bound pass, per multiplication
+
+
+class Quadratic:
+    """gradient·d + ½dᵀHd, for H = Xᵀ·diag(curvatures)·X + ridge and d = w − start.
+
+    The best intercept for each d is had by centring X's columns with the curvatures as weights.
+    Descent either walks down those columns, or uses H itself if forming it costs less than the
+    `expected_passes` would.
+    """
+
+    def __init__(
+        self,
+        loss: LinearLoss,
+        part: Partition,
+        start: np.ndarray,
+        gradient: np.ndarray,
+        intercept_gradient: float,
+        curvatures: np.ndarray,
+        expected_passes: float,
+    ) -> None:
+        matrix, coordinates, columns = loss.samples.matrix, loss.coordinates, part.members
+        self._loss, self._part, self._start = loss, part, start
+        self._factors, total = coordinates.factors[columns], float(curvatures.sum())
+        means, squares = matrix.moments(curvatures, columns)
+        if not coordinates.intercept:
+            means, squares = np.zeros_like(means), squares + total * means**2
+        self._drift = (means - coordinates.centre[columns]) * self._factors
+        self._intercept_step = -intercept_gradient / total
+        ridge = np.zeros(len(columns)) if loss.ridge is None else loss.ridge[columns]
+        linear = gradient - intercept_gradient * self._drift - ridge * start
+        diagonal = np.maximum(squares * self._factors**2 + ridge, 1e-14 * total)
+
+        values, rows, pointers = matrix.parts
+        firsts, ends = pointers[columns], pointers[columns + 1]
+        self.pass_cost = 2.0 * float(np.sum(ends - firsts))
+        self._state = np.zeros(matrix.height + 1)
+        is_gram = self._gram_pays(expected_passes)
+        if is_gram:
+            gram = _gram(matrix.X[:, columns], curvatures, means) * np.outer(
+                self._factors, self._factors
+            )
+            values, firsts = gram.ravel(), len(columns) * np.arange(len(columns))
+            values.flags.writeable = False
+            ends, self._state = firsts + len(columns), np.zeros(len(columns))
+            self.pass_cost = gram.size / 8
+        model = firsts, ends, self._factors, np.ascontiguousarray(means), curvatures, total
+        self._arguments = values, rows, model, is_gram, linear, ridge, diagonal, part.starts
+        self._stiffness = np.ones(len(part.starts) - 1)
+        self.w = start.copy()
+
+    def _gram_pays(self, passes: float) -> bool:
+        size, matrix = len(self._start), self._loss.samples.matrix
+        if sparse.issparse(matrix.X):
+            forming = 3 * self.pass_cost + 0.4 * self.pass_cost**2 / 4 / matrix.height
+        else:
+            forming = self.pass_cost * (3 + size / 4 / _BLAS_ADVANTAGE)
+        return (
+            size <= _LARGEST_GRAM and forming + size**2 * (8 + passes / 8) < passes * self.pass_cost
+        )
+
+    def descend(self, passes: int, tolerance: float) -> int:
+        """Lower the model plus the convex bound of the penalty at `w`; return the passes used."""
+        slopes = self._part.slopes(self.w)
+        return _descent_kernels.descend(
+            *self._arguments, *slopes, self._stiffness, self.w, self._state, passes, tolerance
+        )
+
+    def step(self, w: np.ndarray) -> tuple[np.ndarray, float]:
+        """The change of the coefficients, and of the intercept that goes with it."""
+        change = w - self._start
+        return change, self._intercept_step - float(np.einsum("j,j", self._drift, change))
+
+
+def _gram(X: Any, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
+    if not sparse.issparse(X):
+        X -= means  # X is a copy
+        X *= np.sqrt(weights)[:, None]
+        return X.T @ X
+    by_row = X.tocsr()
+    where = by_row.indices.astype(np.int32, copy=False).view(np.uint32)
+    lower = _columns.sparse_gram(
+        by_row.data, where, by_row.indptr.astype(np.int64), weights, X.shape[1]
+    )
+    return lower + np.tril(lower, -1).T - weights.sum() * np.outer(means, means)

@@ -1,0 +1,127 @@
+"""`SparseLinearRegression`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import RegressorMixin
+
+from nclearn import Penalty, Solver, check_choice, check_number, get_penalty
+from nclearn_linear._base import Prepared, SparseLinearModel
+from nclearn_linear._links import Huber, Link, Squared
+from nclearn_linear._task import Task
+
+
+class SparseLinearRegression(RegressorMixin, SparseLinearModel):
+    """Least squares or Huber regression with a nonconvex penalty.
+
+    Minimises mean(½(y − Xw − b)²) + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
+
+    Parameters
+    ----------
+    penalty : str or Penalty
+    alpha : float or "auto"
+        "auto" chooses by cross-validated loss along a warm-started path.
+    theta : float or "auto"
+        The shape of a named penalty. "auto" chooses it with `alpha`; when `alpha` is given, it is
+        the penalty's default.
+    solver : str or Solver
+    loss : "squared" or "huber"
+    huber_delta : float or "auto"
+        The residual beyond which Huber's loss is linear. "auto" is 1.345 robust standard
+        deviations of the residuals of a pilot fit.
+    penalty_weights : array of shape (n_features,), optional
+        A weight of 0 leaves a feature unpenalised.
+    ridge : float
+    fit_intercept : bool
+    standardize : bool
+        Penalise as if each feature had unit variance. `coef_` is still for the features as given.
+    cv : int or splitter
+    tol : float
+        On the largest entry of the least subgradient, for features of unit variance, relative to
+        the gradient at the empty model.
+    max_iter : int, optional
+    warm_start : bool
+        Start from the last fit, when `alpha` is given.
+    n_jobs : int, optional
+        For cross-validation, which runs through joblib, by default on a thread for each core.
+    random_state : int, RandomState or None
+        Seeds the folds.
+
+    Attributes
+    ----------
+    coef_ : array of shape (n_features,)
+    intercept_ : float
+    alpha_, theta_, huber_delta_ : float
+        The settings that were used.
+    path_ : structured array
+        "alpha", "theta" and held-out "loss" of each setting tried, and the number of its "curve".
+    converged_ : bool
+    n_iter_ : int
+    objective_ : float
+    history_ : structured array
+        As in `Result`.
+    """
+
+    def __init__(
+        self,
+        penalty: str | Penalty = "lsp",
+        alpha: float | str = "auto",
+        theta: float | str = "auto",
+        solver: str | Solver = "auto",
+        *,
+        loss: str = "squared",
+        huber_delta: float | str = "auto",
+        penalty_weights: Any = None,
+        ridge: float = 0.0,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        cv: Any = 5,
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self._set_arguments(locals())
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Xw + b."""
+        return self._margins(X)
+
+    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Link, np.ndarray, np.ndarray]:
+        return Squared(), np.array(y, float)[None], weights
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Prepared:
+        check_choice("loss", self.loss, ["squared", "huber"])
+        data = super()._prepare(X, y, sample_weight)
+        self.huber_delta_ = None
+        if self.loss == "squared":
+            return data
+        if self.huber_delta != "auto":
+            check_number("huber_delta", self.huber_delta, above=0)
+        self.huber_delta_ = (
+            _pilot_delta(data) if self.huber_delta == "auto" else float(self.huber_delta)
+        )
+        return replace(data, recipe=replace(data.recipe, link=Huber(self.huber_delta_)))
+
+
+def _pilot_delta(data: Prepared) -> float:
+    """Shrink delta with the residuals of a few ℓ1 fits, too sparse to explain the noise away."""
+    y, weights = data.y.astype(float), data.samples.weights
+
+    def median(values: np.ndarray) -> float:
+        return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+    def delta_of(residuals: np.ndarray) -> float:
+        return 1.345 * 1.4826 * median(np.abs(residuals - median(residuals)))
+
+    delta = delta_of(y) or float(np.abs(y - median(y)).mean()) or 1.0
+    for share in (0.3, 0.1, 0.05):
+        task = Task(data.samples, replace(data.recipe, link=Huber(delta), solver="auto"))
+        null, slope = task.null
+        x = task.fit(get_penalty("l1"), share * slope, null, scouting=True).solution
+        if np.count_nonzero(x) > np.count_nonzero(weights) / 2:
+            break
+        delta = max(delta_of(y - task.loss.margins(x)[0]), 0.1 * delta)
+    return delta
