@@ -10,6 +10,8 @@ from benchmarks.measuring import Setup
 SUITES = {
     "tv": "Total variation",
     "completion": "Matrix completion",
+    "linear": "Sparse logistic regression",
+    "papers": "The papers' solvers",
 }
 
 

@@ -7,7 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,11 @@ class Setup:
     data: Path
     quick: bool
     limit: float
+
+    @property
+    def brief(self) -> "Setup":
+        """With half the time limit, for peers that are known to hang."""
+        return replace(self, limit=self.limit / 2)
 
     def time(
         self, job: Callable[[], Any], score: Callable = lambda x: x, repeats: int = 3

@@ -40,6 +40,21 @@ def ratings() -> None:
     )
 
 
+def patients() -> None:
+    """A table in which three of the measurements and one of the text columns matter."""
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(500, 20)).round(2)).add_prefix("marker_")
+    table["clinic"] = random.choice(["east", "north", "south", "west"], 500)
+    table["smoker"] = random.choice(["no", "yes"], 500)
+    risk = table[["marker_2", "marker_7", "marker_11"]] @ [2, -1.5, 1] + 2 * table["smoker"].eq(
+        "yes"
+    )
+    table["outcome"] = np.where(risk + random.logistic(size=500) > 1, "ill", "well")
+    table[:400].to_csv(HERE / "patients.csv", index=False)
+    table[400:].to_csv(HERE / "patients-test.csv", index=False)
+
+
 if __name__ == "__main__":
     pictures()
     ratings()
+    patients()

@@ -72,3 +72,11 @@ def low_rank(m, n, rank, noise=0.0, share=0.6):
     random = np.random.default_rng(0)
     matrix = random.normal(size=(m, rank)) @ random.normal(size=(rank, n))
     return matrix + noise * random.normal(size=(m, n)), random.random((m, n)) < share
+
+
+def sparse_truth(n=120, p=20, noise=0.5, seed=0):
+    """Uncentred features of which the first three matter; a real target and a binary one."""
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(n, p)) + 0.4 * random.normal(size=(n, 1))
+    signal = X[:, :3] @ [2.0, -1.5, 1.0]
+    return X + 1, 4 + signal + noise * random.normal(size=n), signal + random.logistic(size=n) > 0

@@ -9,6 +9,7 @@ def nclearn_commands() -> dict[str, str]:
         "denoise": "nclearn_cli._denoise:denoise",
         "complete": "nclearn_cli._complete:complete",
         "recommend": "nclearn_cli._recommend:recommend",
+        "fit": "nclearn_cli._fit:fit",
         "predict": "nclearn_cli._predict:predict",
         "plugins": "nclearn_cli._plugins:plugins",
     }

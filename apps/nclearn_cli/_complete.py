@@ -1,6 +1,5 @@
 """`nclearn complete`."""
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +45,6 @@ def complete(
     dialect: dict[str, Any],
     plot: Path | None,
     force: bool,
-    seed: int,
     **settings: Any,
 ) -> None:
     """Learn from ratings, or fill the empty cells of a table.
@@ -56,8 +54,7 @@ def complete(
     """
     _plots.check_plot(plot)
     _options.check_outputs([model, output, plot], [ratings, test], force, table=output)
-    _options.check_method(settings)
-    settings |= {"theta": settings["theta"] or "auto", "random_state": seed}
+    settings = _options.estimator_settings(settings)
     layout = layout or ("ratings" if columns else io.guess_layout(ratings, **dialect))
     if layout == "ratings":
         fitted, report = _from_ratings(
@@ -67,11 +64,8 @@ def complete(
         fitted, report = _from_table(terminal, ratings, test, output, settings, **dialect)
 
     completion = getattr(fitted, "completion_", fitted)
-    shape = f", theta {completion.theta_:.4g}" if completion.theta_ else ""
-    terminal.say(
-        f"Rank {completion.rank_}, with {settings['penalty']} at alpha {completion.alpha_:.4g}"
-        f"{shape}, in {report['seconds']:.1f} s"
-    )
+    terminal.say(_options.describe_fit(completion, settings["penalty"], report["seconds"]))
+    terminal.say(f"Rank {completion.rank_}")
     for part in ("train", "validation", "test"):
         if report.setdefault(f"{part}_rmse", None) is not None:
             terminal.say(f"{part.capitalize()} RMSE {report[f'{part}_rmse']:.4f}")
@@ -84,13 +78,6 @@ def complete(
         _plots.draw_completion(plot, completion)
     found = {key: getattr(completion, f"{key}_") for key in ("rank", "alpha", "theta", "converged")}
     terminal.report({"layout": layout} | found | report)
-
-
-def _timed_fit(terminal: Terminal, estimator: Any, *data: Any) -> float:
-    began = time.perf_counter()
-    with terminal.progress("Fitting") as advance:
-        estimator.fit(*data, progress=advance)
-    return time.perf_counter() - began
 
 
 def _from_ratings(
@@ -111,7 +98,7 @@ def _from_ratings(
     terminal.say(f"{len(ratings):,} ratings by {users:,} users of {items:,} items")
     model = nclearn.MatrixCompletion(**settings)
     report: dict[str, Any] = {"ratings": len(ratings), "users": users, "items": items}
-    report["seconds"] = _timed_fit(terminal, model, ratings[["user", "item"]], ratings["rating"])
+    report["seconds"] = terminal.timed_fit(model, ratings[["user", "item"]], ratings["rating"])
     report["train_rmse"] = _ratings.predict_ratings(model, ratings, terminal)[1]["rmse"]
     if len(model.path_):
         report["validation_rmse"] = model.path_["rmse"].min()
@@ -157,7 +144,7 @@ def _from_table(
 
     model = nclearn.LowRankImputer(**{k: v for k, v in settings.items() if k != "biases"})
     report: dict[str, Any] = {"rows": len(table), "columns": len(columns), "filled": holes.sum()}
-    report["seconds"] = _timed_fit(terminal, model, values)
+    report["seconds"] = terminal.timed_fit(model, values)
     filled = _ratings.filled_table(model, table, path)
     if test:
         report["test_rmse"] = np.sqrt(

@@ -83,7 +83,7 @@ seed = click.option(
     type=click.IntRange(0, 2**32 - 1),
     metavar="N",
     default=0,
-    help="Seeds the validation split.",
+    help="Seeds the validation splits.",
 )
 model = click.option("--model", type=FILE, help="Save the model in this file.")
 
@@ -111,6 +111,14 @@ columns = click.option(
 )
 
 
+first_index = click.option(
+    "--first-index",
+    type=click.IntRange(0, 1),
+    metavar="0|1",
+    help="Where a LIBSVM file's indices start.  [default: as in training]",
+)
+
+
 def plot(what: str) -> Callable[[Command], Command]:
     return click.option("--plot", type=FILE, help=f"Draw {what} in this .png, .svg or .pdf file.")
 
@@ -120,6 +128,20 @@ def check_method(settings: dict[str, Any]) -> None:
     nclearn.get_penalty(settings["penalty"], theta=settings["theta"])
     if settings["solver"] != "auto":
         nclearn.get_solver(settings["solver"])
+
+
+def estimator_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """The shared options under the names that estimators give them."""
+    check_method(options)
+    settings = options | {"theta": options["theta"] or "auto"}
+    if "seed" in settings:
+        settings["random_state"] = settings.pop("seed")
+    return settings
+
+
+def describe_fit(model: Any, penalty: str, seconds: float) -> str:
+    shape = f", theta {model.theta_:.4g}" if model.theta_ else ""
+    return f"Fitted in {seconds:.1f} s with {penalty} at alpha {model.alpha_:.4g}{shape}"
 
 
 def check_outputs(

@@ -1,7 +1,7 @@
 """The figures behind --plot."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 
 from nclearn import InputError
 from nclearn.io import atomic_output
+from nclearn_cli._terminal import printable
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
 
@@ -90,3 +91,38 @@ def draw_completion(path: Path, model: Any) -> None:
             curves.set(title="validation", xlabel="alpha (theta varies)", ylabel="held-out RMSE")
             _log_scale(curves.xaxis)
             curves.legend()
+
+
+def draw_linear(
+    path: Path,
+    model: Any,
+    alphas: np.ndarray,
+    coefficients: np.ndarray,
+    names: Callable[[Any], list[str]],
+) -> None:
+    """A linear model's coefficients along a path, and its validation curves if it was tuned."""
+    if coefficients.ndim == 3:  # with several classes, each feature's largest
+        coefficients = np.take_along_axis(coefficients, np.abs(coefficients).argmax(1)[:, None], 1)[
+            :, 0
+        ]
+    sizes = np.abs(coefficients).sum(axis=0)
+    shown = np.argsort(-sizes)[: min(200, np.count_nonzero(sizes))]
+    with _panels(path, 1, 1 + bool(len(model.path_))) as (panels,):
+        panels[0].plot(alphas, coefficients[:, shown[8:]], color="0.8", linewidth=0.6)
+        if len(shown):
+            lines = panels[0].plot(alphas, coefficients[:, shown[:8]])
+            panels[0].legend(lines, [printable(name)[:30] for name in names(shown[:8])], fontsize=8)
+        panels[0].set(title="path", ylabel="coefficient")
+        for number in np.unique(model.path_["curve"]):
+            curve = model.path_[model.path_["curve"] == number]
+            thetas = np.unique([f"{theta:.2g}" for theta in curve["theta"]])
+            label = f"theta {thetas[0]}" if len(thetas) == 1 else f"shape {number + 1:.0f}"
+            panels[1].plot(
+                curve["alpha"], curve["loss"], ".-", label=label if model.theta_ else model.penalty
+            )
+            panels[1].set(title="cross-validation", ylabel="held-out loss")
+            panels[1].legend()
+        for panel in panels:
+            panel.axvline(model.alpha_, color="0.4", linestyle="--")
+            panel.set_xlabel("alpha (dashed: fitted)")
+            _log_scale(panel.xaxis)

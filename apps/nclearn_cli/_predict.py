@@ -19,6 +19,7 @@ from nclearn_cli._terminal import Terminal
     "-o", "--output", type=FILE, help="The .csv or .tsv file to write.  [default: stdout]"
 )
 @_options.columns
+@_options.first_index
 @_options.with_dialect
 @_options.threads
 @_options.force
@@ -29,37 +30,46 @@ def predict(
     data: Path,
     output: Path | None,
     columns: list[str] | None,
+    first_index: int | None,
     dialect: dict[str, Any],
     force: bool,
 ) -> None:
     """Apply a saved model to new data.
 
-    DATA is of the kind that MODEL learnt from: pairs of a user and an item, or a table whose
-    columns are matched by name. Where it also holds the true values, the score is reported.
+    DATA is of the kind that MODEL learnt from: pairs of a user and an item, a LIBSVM file, or a
+    table whose columns are matched by name. If it holds the true values, the score is reported.
     """
-    from nclearn_cli import _frames, _ratings
+    import pandas as pd
+
+    from nclearn_cli import _features, _frames, _ratings
 
     _options.check_outputs([output], [model, data], force, table=output)
     fitted = nclearn.load(model)
-    header = True
     report: dict[str, Any] = {}
     with terminal.progress("Predicting"):
-        if isinstance(fitted, nclearn.MatrixCompletion):
+        if hasattr(fitted, "item_factors_"):
             pairs = io.read_ratings(data, columns=columns, need_ratings=False, **dialect)
             predictions, report = _ratings.predict_ratings(fitted, pairs, terminal)
             table = pairs[["user", "item"]].assign(prediction=predictions)
-        elif isinstance(fitted, nclearn.LowRankImputer):
+            if report["rmse"] is not None:
+                terminal.note(f"RMSE {report['rmse']:.4f}")
+        elif hasattr(fitted, "completion_"):
             table = _ratings.filled_table(
                 fitted, io.read_table(data, empty_rows=True, **dialect), data
             )
-            header = _frames.has_header(table)
+        elif hasattr(fitted, "coef_"):
+            reader = _features.Reader(terminal, dialect, first_index)
+            X, y = reader.apply(_features.Schema.of(fitted), data)
+            table = pd.DataFrame({"prediction": fitted.predict(X)})
+            if hasattr(fitted, "classes_"):
+                table["probability"] = fitted.predict_proba(X).max(axis=1)
+            if report := _features.scores(fitted, X, y):
+                terminal.note(f"Score: {_features.describe_scores(report)}")
         else:
             raise InputError(
-                f"{model} holds a {type(fitted).__name__}, which only Python can apply"
+                f"{model} holds a {type(fitted).__name__} that this command cannot apply"
             )
-    _frames.deliver(table, output, terminal, header)
-    if report.get("rmse") is not None:
-        terminal.note(f"RMSE {report['rmse']:.4f}")
+    _frames.deliver(table, output, terminal, _frames.has_header(table))
     if terminal.json and not output:
-        report["predictions"] = table["prediction"] if "prediction" in table else table.to_numpy()
+        report["predictions"] = table.get("prediction", table).to_numpy()
     terminal.report({"rows": len(table)} | report)

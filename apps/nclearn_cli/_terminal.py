@@ -4,6 +4,7 @@ import json
 import math
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -85,6 +86,13 @@ class Terminal:
             )
             task = stack.enter_context(bar).add_task(printable(label), total=1)
             yield lambda done: bar.update(task, completed=max(done, bar.tasks[0].completed))
+
+    def timed_fit(self, estimator: Any, *data: Any, **more: Any) -> float:
+        """Fit behind a progress bar, and return the seconds that it took."""
+        began = time.perf_counter()
+        with self.progress("Fitting") as advance:
+            estimator.fit(*data, **more, progress=advance)
+        return time.perf_counter() - began
 
     def _watching_compiler(self) -> Any:
         from numba.core import event

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from nclearn.io._images.files import check_image_format, read_image, write_image
     from nclearn.io._images.picture import Picture
     from nclearn.io._layouts import guess_layout
+    from nclearn.io._libsvm import read_libsvm
     from nclearn.io._output import atomic_output, check_output
     from nclearn.io._ratings import read_ratings, read_titles
     from nclearn.io._tables import read_table
@@ -17,6 +18,7 @@ _MODULES = {
     "atomic_output": "_output",
     "check_image_format": "_images.files",
     "check_output": "_output",
+    "read_libsvm": "_libsvm",
     "read_image": "_images.files",
     "write_image": "_images.files",
     "guess_layout": "_layouts",
@@ -35,6 +37,7 @@ __all__ = [
     "check_table_format",
     "guess_layout",
     "read_image",
+    "read_libsvm",
     "read_ratings",
     "read_table",
     "read_titles",

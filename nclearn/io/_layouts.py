@@ -2,18 +2,20 @@
 
 from typing import Any
 
-from nclearn.io import _cells, _ratings
-from nclearn.io._content import PathLike, about
+from nclearn.io import _cells, _libsvm, _ratings
+from nclearn.io._content import PathLike, about, unpacked
 from nclearn.io._sheet import Dialect, Sheet
 
 
 def guess_layout(path: PathLike, **dialect: Any) -> str:
-    """ "ratings" or "table", by the file's first rows.
+    """ "libsvm", "ratings" or "table", by the file's first rows.
 
     A file holds ratings if its header names a user and an item, or if it has three or four columns
     of which the first two could be ids and only the third has gaps.
     """
     with about(path):
+        if _libsvm.is_libsvm(unpacked(path), dialect.get("encoding")):
+            return "libsvm"
         sheet = Sheet(path, Dialect(**dialect), quiet=True)
     if len(_ratings.named_roles(sheet)) == 3 or {"user", "item"} <= set(
         _ratings.named_roles(sheet)

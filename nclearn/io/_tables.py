@@ -22,7 +22,7 @@ def read_table(
     ----------
     path : path-like
     text : collection of str
-        The names of columns to keep as text, even if they look like numbers.
+        The names, or without a header the numbers, of columns to keep as text whatever they hold.
     empty_rows : bool
         Keep a row that has only separators, as a row of missing values. Blank lines never count.
     separator, decimal, encoding : str, optional

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -71,7 +72,8 @@ class SparseLinearModel(BaseEstimator):
     random_state: Any
 
     def _set_arguments(self, arguments: dict[str, Any]) -> None:
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        for name in arguments.keys() - {"self"}:
+            setattr(self, name, arguments[name])
 
     def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Link, np.ndarray, np.ndarray]:
         """The link, the targets with a row for each output, and the final weights."""
@@ -106,7 +108,7 @@ class SparseLinearModel(BaseEstimator):
             task = Task(data.samples, data.recipe)
             if alphas is None:
                 path = Path(penalty, task.slopes())
-                points = list(follow(task, path, scouting=False))
+                points = [x for x, _ in follow(task, path, scouting=False)]
                 alphas = [alpha for _, alpha in path][: len(points)]
             else:
                 points = [task.origin]
@@ -157,33 +159,45 @@ class SparseLinearModel(BaseEstimator):
         return X, Entries(weights[kept]), kept
 
     def _tune_and_fit(self, data: Prepared, progress: Progress) -> tuple[Task, Result]:
-        task, penalty, alpha = Task(data.samples, data.recipe), self._given_penalty(), self.alpha
-        start, done, self.path_ = self._warm_point(task, data.kept), 0.0, np.zeros(0, _TRIAL)
-        if isinstance(alpha, str):
-            path, done = self._best_path(data, task, lambda share: progress(0.85 * share)), 0.9
-            *_, start = follow(task, path)
-            *_, (penalty, alpha) = path
+        task = Task(data.samples, data.recipe)
+        penalty, alpha, start = self._tune(data, task, lambda share: progress(0.9 * share))
+        done = 0.9 if len(self.path_) else 0.0
         result = task.fit(
             penalty, alpha, start, progress=lambda share: progress(done + (1 - done) * share)
         )
-        self._fitted_penalty = penalty
         self.alpha_, self.theta_ = float(alpha), getattr(penalty, "theta", None)
         return task, result
+
+    def _tune(
+        self, data: Prepared, task: Task, progress: Progress
+    ) -> tuple[Penalty, float, np.ndarray | None]:
+        """The penalty and strength to fit with, and a point to start from."""
+        self.path_ = np.zeros(0, _TRIAL)
+        if not isinstance(self.alpha, str):
+            return self._given_penalty(), self.alpha, self._warm_point(task, data.kept)
+        path = self._best_path(data, task, progress)
+        *_, (start, _) = follow(task, path)
+        *_, (penalty, alpha) = path
+        return penalty, alpha, start
 
     def _best_path(self, data: Prepared, task: Task, progress: Progress) -> Path:
         """The path that cross-validates best, cut off at its best strength."""
         penalty = self._given_penalty()
-        paths = [Path(penalty, task.slopes())]
-        if self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta"):
-            spread = (
-                1.0
-                if isinstance(data.recipe.link, Logistic)
-                else np.sqrt(2 * task.null_loss) or 1.0
-            )
-            paths = [replace(paths[0], bend=bend * spread * task.typical_size) for bend in _BENDS]
+        plain = Path(penalty, task.slopes())
         if not (folds := self._folds(data)):
-            return replace(paths[-1], slopes=paths[-1].slopes[:8])
-        curves = cross_validate(data.samples, data.recipe, folds, paths, self.n_jobs, progress)
+            return replace(plain, slopes=plain.slopes[:8])
+        validate = partial(cross_validate, data.samples, data.recipe, folds, self.n_jobs)
+        if self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta"):
+            spread = 1.0 if isinstance(data.recipe.link, Logistic) else np.sqrt(2 * task.null_loss)
+            paths = [
+                replace(plain, bend=bend * (spread or 1.0) * task.typical_size) for bend in _BENDS
+            ]
+            curves = validate(paths[1:], lambda share: progress(0.8 * share))
+            if curves[0].min() <= curves[1].min():  # bending helps, so more of it may
+                curves = validate(paths[:1], lambda share: progress(0.8 + 0.2 * share)) + curves
+            paths = paths[-len(curves) :]
+        else:
+            paths, curves = [plain], validate([plain], progress)
         records = [
             (alpha, getattr(member, "theta", np.nan), loss, number)
             for number, (path, curve) in enumerate(zip(paths, curves, strict=True))
@@ -213,7 +227,7 @@ class SparseLinearModel(BaseEstimator):
         dealt = np.full(count, -1)
         dealt[order] = np.arange(len(order)) % self.cv
         return (
-            [(dealt != fold, dealt == fold) for fold in range(min(self.cv, len(order)))]
+            [(dealt != fold, dealt == fold) for fold in range(min(int(self.cv), len(order)))]
             if len(order) > 1
             else []
         )

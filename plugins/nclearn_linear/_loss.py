@@ -24,6 +24,10 @@ class Samples:
     def shape(self) -> tuple[int, int]:
         return self.matrix.height, self.matrix.width
 
+    @property
+    def entries(self) -> int:
+        return len(self.matrix.parts[0])
+
     def summary(self) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """The total weight; the features' means and sums of squares; and the targets' means."""
         total = self.total_weight()

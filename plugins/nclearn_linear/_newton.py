@@ -60,9 +60,7 @@ class Newton:
 
     def _working_set(self, violations: np.ndarray, active: np.ndarray) -> Partition:
         (waiting,) = np.nonzero((violations > 0) & ~active)
-        room = max(
-            1, _FIRST_SET * len(active) // max(len(self._units), 1), np.count_nonzero(active)
-        )
+        room = max(1, _FIRST_SET * len(active) // max(len(self._units), 1), int(active.sum()))
         if len(waiting) > room:
             waiting = waiting[np.argpartition(-violations[waiting], room)[:room]]
         return self._partition.take(np.sort(np.r_[np.flatnonzero(active), waiting]))

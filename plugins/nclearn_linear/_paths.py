@@ -9,9 +9,9 @@ from joblib import Parallel, delayed
 
 from nclearn import Penalty
 from nclearn.kernels import serial_blas, thread_count
-from nclearn_linear._links import Logistic
 from nclearn_linear._task import Recipe, Task
 
+_WORTH_THREADS = 100_000  # entries
 _PATIENCE = 3  # strengths in a row at which a growing model is clearly worse
 
 
@@ -30,13 +30,13 @@ class Path:
             yield penalty, penalty.alpha_for(slope)
 
 
-def follow(task: Task, path: Path, scouting: bool = True) -> Iterator[np.ndarray]:
-    """The solutions along a path, until next to nothing is left to explain."""
+def follow(task: Task, path: Path, scouting: bool = True) -> Iterator[tuple[np.ndarray, float]]:
+    """The solutions along a path with their `evidence`, until nothing is left to explain."""
     x = task.null[0]
-    enough = task.null_loss * (2e-3 if isinstance(task.recipe.link, Logistic) else 1e-8)
     for penalty, alpha in path:
-        yield (x := task.fit(penalty, alpha, x, scouting=scouting).solution)
-        if task.loss.value(x) <= enough:
+        x = task.fit(penalty, alpha, x, scouting=scouting).solution
+        yield x, (evidence := task.evidence(x))
+        if evidence < 0.1:
             return
 
 
@@ -50,13 +50,14 @@ def _held_out_losses(
         judge = held_out.loss(recipe.link, task.coordinates, None)
         losses: list[float] = []
         strikes = size_at_best = 0
-        for x in follow(task, path):
+        chance = np.sqrt(2 * np.log(samples.shape[1])) + 2
+        for x, evidence in follow(task, path):
             losses.append(judge.value(x))
             if losses[-1] == min(losses):
-                strikes, size_at_best = 0, np.count_nonzero(x)
+                strikes, size_at_best = 0, int(np.count_nonzero(x))
             elif losses[-1] > 1.01 * min(losses) and np.count_nonzero(x) > size_at_best:
                 strikes += 1 + (losses[-1] > 1.2 * min(losses))
-            if strikes >= _PATIENCE:
+            if strikes >= _PATIENCE and evidence < chance:  # else a small feature is yet to come
                 break
     return np.array(losses), held_out.total_weight()
 
@@ -65,15 +66,17 @@ def cross_validate(
     samples: Any,
     recipe: Recipe,
     folds: Sequence[Any],
-    paths: Sequence[Path],
     n_jobs: int | None,
-    progress: Callable[[float], None],
+    paths: Sequence[Path],
+    progress: Callable[[float], None] = lambda done: None,
 ) -> list[np.ndarray]:
     """The mean held-out loss along each path. Every strength sees the same folds."""
     jobs = [
         delayed(_held_out_losses)(samples, recipe, fold, path) for path in paths for fold in folds
     ]
-    runner = Parallel(n_jobs or thread_count(), prefer="threads", return_as="generator")
+    # On little data, threads would only queue for the interpreter.
+    threads = thread_count() if samples.entries > _WORTH_THREADS else 1
+    runner = Parallel(n_jobs or threads, prefer="threads", return_as="generator")
     outcomes = []
     for outcome in runner(jobs):
         outcomes.append(outcome)

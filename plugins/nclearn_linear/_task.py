@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from nclearn import Entrywise, Penalty, Result, State, get_penalty, solve
 from nclearn_linear._design import Coordinates
-from nclearn_linear._links import Link, Logistic
+from nclearn_linear._links import Link, Logistic, Multinomial
 from nclearn_linear._loss import LinearLoss
 from nclearn_linear._problem import LinearProblem, SeparableProblem
 from nclearn_linear._structure import Structure
@@ -30,7 +30,7 @@ class Recipe:
     structure: Structure
     intercept: bool
     standardize: bool
-    ridge: float
+    ridge: float | np.ndarray
     solver: Any
     tol: float
     max_iter: int | None
@@ -38,8 +38,8 @@ class Recipe:
 
 class Task:
     def __init__(self, samples: Any, recipe: Recipe) -> None:
-        self.recipe = recipe
         total, means, squares, mean_target = samples.summary()
+        self._count = samples.shape[0]
         variances = squares / total
         varies = variances > 1e-24 * means**2  # more than rounding does
         spreads = np.sqrt(variances * varies if recipe.intercept else variances + means**2)
@@ -53,8 +53,8 @@ class Task:
         self.coordinates = Coordinates(
             means * recipe.intercept, self._sizes / scales, recipe.intercept
         )
-        ridge = recipe.ridge * np.r_[self._sizes**2, 0.0] if recipe.ridge else None
-        self.loss = samples.weighted(1 / total).loss(recipe.link, self.coordinates, ridge)
+        self.spreads = own
+        self.reweight(samples.weighted(1 / total), recipe)
         self.origin = np.zeros((len(mean_target), len(means) + 1))
         self.origin[:, -1] = recipe.link.null_margins(mean_target) * recipe.intercept
         self.null_loss = self.loss.value(self.origin)
@@ -62,6 +62,11 @@ class Task:
         # A typical weight of |x| among the features that compete to enter the model.
         rivals = self._pull[:-1] > 0.5 * self._pull[:-1].max()
         self.typical_size = float(np.median(self._sizes[rivals])) if rivals.any() else 1.0
+
+    def reweight(self, samples: Any, recipe: Recipe) -> None:
+        """Go on with other weights or another ridge, in the same coordinates."""
+        ridge = np.r_[recipe.ridge * self._sizes**2, 0.0] if np.any(recipe.ridge) else None
+        self.recipe, self.loss = recipe, samples.loss(recipe.link, self.coordinates, ridge)
 
     def problem(self, penalty: Penalty, alpha: float, start: np.ndarray) -> LinearProblem:
         structure, steepest = self.recipe.structure, float(self._pull.max())
@@ -118,12 +123,23 @@ class Task:
 
     def _runs_away(self, problem: LinearProblem, x: np.ndarray) -> bool:
         """Whether all rows are confidently right, and scaling the model up would cost nothing."""
-        if not isinstance(self.recipe.link, Logistic) or self.recipe.ridge:
+        if type(self.recipe.link) not in (Logistic, Multinomial) or np.any(self.recipe.ridge):
             return False
         # Under this loss, even the lightest row can hardly be on the wrong side.
         if self.loss.value(x) > min(0.01 * self.null_loss, 0.69 / self.loss.samples.shape[0]):
             return False
         return problem.regularizer.value(2 * x) <= problem.regularizer.value(x) * (1 + 1e-3)
+
+    def evidence(self, x: np.ndarray) -> float:
+        """The steepest feature's gradient, against about what noise alone would give one.
+
+        It is 0 if the training loss is as good as gone.
+        """
+        loss, logistic = self.loss.value(x), isinstance(self.recipe.link, Logistic)
+        if loss <= self.null_loss * (2e-3 if logistic else 1e-8):
+            return 0.0
+        steepest = np.max(np.abs(self.loss.gradient(x)) * self._units)
+        return float(steepest / np.sqrt(2 * loss / self._count))
 
     @cached_property
     def null(self) -> tuple[np.ndarray, float]:
@@ -148,4 +164,4 @@ class Task:
         """A falling grid of slopes, deep enough to reach the features of the smallest scale."""
         largest, live = self.null[1], self._sizes[self._sizes > 0]
         depth = 1e-4 * min(1.0, self.typical_size / live.max(initial=self.typical_size))
-        return largest * 0.75 ** np.arange(1 + np.log(max(depth, 1e-14)) / np.log(0.75))
+        return largest * 0.7 ** np.arange(1 + np.log(max(depth, 1e-14)) / np.log(0.7))

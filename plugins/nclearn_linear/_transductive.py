@@ -1,69 +1,34 @@
 """`TransductiveLogisticRegression`: equation 19 of Rakotomamonjy, Flamary & Gasso (2016)."""
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from nclearn import InputError, Penalty, Solver, check_number
+from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn_linear._base import FEATURES, Prepared, Progress
 from nclearn_linear._classifier import SparseLogisticRegression
-from nclearn_linear._design import Matrix
-from nclearn_linear._links import Logistic, sigmoid, softplus
-from nclearn_linear._loss import LinearLoss, Samples
+from nclearn_linear._paths import Path, cross_validate
 from nclearn_linear._task import Task
+from nclearn_linear._unlabelled import Transduction, stack
 
-_STAGES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 1, 1)  # shares of gamma
-_ANCHOR = 4.0  # the weight that holds the mean margin, against 1 for all labelled rows
-
-
-@dataclass(frozen=True)
-class _Transductive(Logistic):
-    """For the labelled rows, then the unlabelled ones, then one row that is their mean.
-
-    The first get the logistic loss. The second get T, a bump at a margin of zero. The last gets a
-    squared loss, whose target sets where the boundary cuts the unlabelled rows.
-    """
-
-    bound: ClassVar[float] = 1.0
-    labelled: int
-
-    def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        u = z[..., self.labelled : -1]
-        bump = 1 + softplus(-u - 1) + softplus(u - 1) - softplus(-u) - softplus(u)
-        return self._joined(super().value, z, y, bump, (z - y)[..., -1:] ** 2 / 2)
-
-    def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        u = z[..., self.labelled : -1]
-        bump = sigmoid(u - 1) + sigmoid(u + 1) - 2 * sigmoid(u)
-        return self._joined(super().derivative, z, y, bump, (z - y)[..., -1:])
-
-    def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        # That of T's convex part would do, but T's own is far smaller, and steps can be longer.
-        u, logistic = z[..., self.labelled : -1], super().curvature
-        return self._joined(
-            logistic,
-            z,
-            y,
-            0.1 * (logistic(u - 1, u) + logistic(u + 1, u)),
-            np.ones_like(z[..., -1:]),
-        )
-
-    def _joined(self, logistic: Any, z: np.ndarray, y: np.ndarray, *rest: np.ndarray) -> np.ndarray:
-        first = logistic(z[..., : self.labelled], y[..., : self.labelled])
-        return np.concatenate([first, *rest], axis=-1)
+_STAGES = (0, 1 / 27, 1 / 9, 1 / 3, 1)  # shares of gamma
+_DRIFT, _MOST_WEAKENINGS = 0.03, 5
+_PILOT_RIDGE = 0.05  # times the rows' variance, per labelled row
 
 
 class TransductiveLogisticRegression(SparseLogisticRegression):
     """Binary logistic regression that also pushes its boundary away from unlabelled rows.
 
     Minimises mean log loss + gamma·mean T(unlabelled margins) + Σ P(|wⱼ|; alpha), where T is a
-    smooth bump at zero. Left alone, T is least when all rows are far on one side. So gamma rises in
-    steps from the supervised model, and at each the boundary is held where it gives the unlabelled
-    rows the labelled rows' class balance, to within its sampling error.
+    smooth bump at zero. Left alone, T is least when all rows are far on one side, so a quadratic
+    term holds the boundary where the unlabelled rows have about the labelled rows' class balance.
+
+    The start decides which minimum is found. A pilot model, for which gamma rises in steps, guesses
+    the labels, and the fit starts from the supervised model of those guesses. The pilot is a ridge
+    model, in which many weak features can vote, unless a sparse one cross-validates clearly better.
 
     Parameters
     ----------
@@ -71,7 +36,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         The weight of all unlabelled rows together, against 1 for the labelled ones.
 
     The others are those of `SparseLogisticRegression`. `alpha="auto"` cross-validates on the
-    labelled rows alone.
+    labels and the guesses, then weakens until the fit keeps 97% of the guesses.
 
     Attributes
     ----------
@@ -92,7 +57,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         ridge: float = 0.0,
         fit_intercept: bool = True,
         standardize: bool = False,
-        cv: Any = 5,
+        cv: int = 5,
         tol: float = 1e-4,
         max_iter: int | None = None,
         n_jobs: int | None = None,
@@ -122,12 +87,11 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
                     f"Only binary classification is supported, but y has {len(self.classes_)} classes"
                 )
             others = self._unlabelled(X_unlabeled)
-            task, result = self._tune_and_fit(data, lambda done: report(done / 3))
-            self._keep(task, result, data)
-            if others is not None and self.gamma > 0:
-                self._transduce(
-                    data, validate_data(self, X, reset=False, **FEATURES), others, report
-                )
+            if others is None or self.gamma == 0:
+                self._keep(*self._tune_and_fit(data, report), data)
+            else:
+                X = validate_data(self, X, reset=False, **FEATURES)
+                self._transduce(data, stack(X, others), report)
         self.transduction_ = self.classes_[:0] if others is None else self.predict(X_unlabeled)
         return self
 
@@ -136,36 +100,61 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             return None
         return validate_data(self, X, reset=False, **FEATURES)
 
-    def _transduce(self, supervised: Prepared, X: Any, others: Any, progress: Progress) -> None:
-        labelled, count = X.shape[0], others.shape[0]
-        parts = [X, others, np.reshape(np.asarray(others.mean(axis=0, dtype=float)), (1, -1))]
-        stacked = (
-            sparse.vstack([sparse.csr_array(p) for p in parts])
-            if any(map(sparse.issparse, parts))
-            else np.vstack(parts)
-        )
+    def _transduce(self, labelled: Prepared, stacked: Any, progress: Progress) -> None:
+        check_number("with unlabelled rows, cv", self.cv, at_least=2, whole=True)
         stacked, structure, kept = self._structure(stacked)
-        weights = supervised.samples.weights / supervised.samples.weights.sum()
-        y = np.c_[supervised.samples.y, np.zeros((1, count + 1))]
-        everything = Samples(Matrix(stacked), y, np.r_[weights, np.full(count, 1 / count), 0])
-        link = _Transductive(labelled)
-        task = Task(everything, replace(supervised.recipe, link=link, structure=structure))
+        recipe = replace(labelled.recipe, structure=structure)
+        transduction = Transduction(stacked, labelled.samples, recipe)
+        guessed = transduction.guessed(self._pilot(labelled, transduction), self.gamma)
+        progress(0.2)
 
-        share = float(weights @ y[0, :labelled])
-        leeway = np.sqrt(share * (1 - share) * np.sum(weights**2))
-        x = task.coordinates.point(self.coef_[:, kept], self.intercept_)
-        for stage, part in enumerate(_STAGES, 1):
-            margins = task.loss.margins(x)[0, labelled:-1]
-            wanted = np.clip(np.mean(margins > 0), max(share - leeway, 0), min(share + leeway, 1))
-            y[0, -1] = margins.mean() - np.quantile(margins, 1 - wanted)
-            staged = np.r_[weights, np.full(count, part * self.gamma / count), _ANCHOR]
-            task.loss = LinearLoss(
-                replace(everything, weights=staged), link, task.coordinates, task.loss.ridge
-            )
-            result = task.fit(self._fitted_penalty, self.alpha_, x, scouting=stage < len(_STAGES))
-            x = result.solution
-            progress((1 + 2 * stage / len(_STAGES)) / 3)
-        self._keep(task, result, replace(supervised, kept=kept))
+        # A task divides by the total weight, so its strengths are smaller by that factor.
+        data, total = Prepared(guessed, recipe, kept, guessed.y[0]), 1 + self.gamma
+        task = Task(guessed, replace(recipe, ridge=self.ridge / total))
+        penalty, alpha, start = self._tune(data, task, lambda done: progress(0.2 + 0.7 * done))
+        slope = penalty.slope(alpha) * (total if len(self.path_) else 1)
+        x = task.fit(penalty, penalty.alpha_for(slope / total), start, scouting=True).solution
+
+        alpha = penalty.alpha_for(slope) if len(self.path_) else alpha
+        for _ in range(_MOST_WEAKENINGS):
+            start = transduction.task.coordinates.point(*task.coordinates.model(x))
+            moved = transduction.fit(penalty, alpha, self.gamma, start).solution
+            if not len(self.path_) or transduction.disagreement(start, moved) <= _DRIFT:
+                break
+            # T likes any wide gap, so a strong penalty trades the guesses for a cheaper split.
+            alpha = penalty.alpha_for(slope := slope / 3)
+            x = task.fit(penalty, penalty.alpha_for(slope / total), x, scouting=True).solution
+        result = transduction.fit(penalty, alpha, self.gamma, moved, final=True)
+        self.alpha_, self.theta_ = float(alpha), getattr(penalty, "theta", None)
+        self.path_["alpha"] *= total
+        self._keep(transduction.task, result, data)
+
+    def _pilot(self, labelled: Prepared, transduction: Transduction) -> np.ndarray:
+        spreads, share = transduction.task.spreads, _PILOT_RIDGE / len(labelled.y)
+        slope = self._sparse_pilot_slope(labelled, share * float(spreads @ spreads))
+        # Halfway to standardising: common features would drown the rest, and rare ones are noisy.
+        changes = (
+            {"solver": "auto"}
+            if slope
+            else {"solver": "scp", "ridge": share * spreads.sum() * spreads}
+        )
+        x, l1 = transduction.task.origin, get_penalty("l1")
+        for gamma in self.gamma * np.array(_STAGES):
+            x = transduction.fit(l1, slope * (1 + gamma / 3), gamma, x, **changes).solution
+        return x
+
+    def _sparse_pilot_slope(self, labelled: Prepared, ridge: float) -> float:
+        """The best ℓ1 strength for the labelled rows, or 0 unless it clearly beats a ridge."""
+        samples, recipe = labelled.samples, replace(labelled.recipe, solver="auto")
+        folds, slopes = self._folds(labelled), Task(samples, recipe).slopes()
+
+        def losses(slopes: np.ndarray, **changes: Any) -> np.ndarray:
+            paths = [Path(get_penalty("l1"), slopes)]
+            return cross_validate(samples, replace(recipe, **changes), folds, 1, paths)[0]
+
+        sparse = losses(slopes)
+        dense = min(losses(np.zeros(1), ridge=ridge * share)[0] for share in (1, 0.03))
+        return float(slopes[sparse.argmin()]) if sparse.min() < 0.8 * dense else 0.0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

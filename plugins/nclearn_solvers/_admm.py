@@ -12,7 +12,7 @@ from nclearn.protocols import Blocks, Gradient
 from nclearn_solvers._descent import dot, safe_step
 from nclearn_solvers._lbfgs import LBFGS
 
-_LOCAL_STEPS, _LOCAL_ACCURACY = 20, 0.1
+_LOCAL_STEPS, _LOCAL_ACCURACY = 8, 0.1
 _PATIENCE = 10  # iterations between two changes of ρ
 
 
@@ -29,7 +29,7 @@ class ADMM(Solver):
     """
 
     needs: ClassVar = (Gradient, Blocks)
-    max_iter: ClassVar[int] = 5000
+    max_iter: ClassVar[int] = 2000
     blocks: int = 4
 
     def __post_init__(self) -> None:

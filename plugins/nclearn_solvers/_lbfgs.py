@@ -10,7 +10,7 @@ from nclearn_solvers._descent import dot
 
 class LBFGS:
     def __init__(self, size: int, curvature: float) -> None:
-        self._pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=size)
+        self._pairs: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=size)
         self._scale = curvature
 
     def remember(self, shift: np.ndarray, change: np.ndarray) -> None:
@@ -18,18 +18,18 @@ class LBFGS:
         if (curvature := dot(shift, change)) > 1e-10 * np.sqrt(
             dot(shift, shift) * dot(change, change)
         ):
-            self._pairs.append((shift, change))
+            self._pairs.append((shift, change, curvature))
             self._scale = dot(change, change) / curvature
 
     def solve(self, v: np.ndarray) -> np.ndarray:
         """H⁻¹v, by the two-loop recursion."""
         weights = []
-        for s, y in reversed(self._pairs):
-            weights.append(dot(s, v) / dot(s, y))
+        for s, y, sy in reversed(self._pairs):
+            weights.append(dot(s, v) / sy)
             v = v - weights[-1] * y
         v = v / self._scale
-        for (s, y), weight in zip(self._pairs, reversed(weights), strict=True):
-            v = v + (weight - dot(y, v) / dot(s, y)) * s
+        for (s, y, sy), weight in zip(self._pairs, reversed(weights), strict=True):
+            v = v + (weight - dot(y, v) / sy) * s
         return v
 
     def hessian(self) -> tuple[Callable[[np.ndarray], np.ndarray], float]:
@@ -44,9 +44,9 @@ class LBFGS:
         def times(v: np.ndarray) -> np.ndarray:
             return scale * v + (signs * (vectors @ v.ravel()) @ vectors).reshape(v.shape)
 
-        for k, (s, y) in enumerate(self._pairs):
+        for k, (s, y, sy) in enumerate(self._pairs):
             bent = times(s)
             if (curvature := dot(s, bent)) > 0:
-                vectors[2 * k] = y.ravel() / np.sqrt(dot(s, y))
+                vectors[2 * k] = y.ravel() / np.sqrt(sy)
                 vectors[2 * k + 1] = bent.ravel() / np.sqrt(curvature)
         return times, scale + max(0.0, np.linalg.eigvals(vectors @ vectors.T * signs).real.max())

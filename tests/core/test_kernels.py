@@ -2,7 +2,7 @@ import multiprocessing
 
 import pytest
 
-from nclearn.kernels import in_threads, spans
+from nclearn.kernels import in_threads, kernel, spans
 
 
 def squares():
@@ -29,3 +29,8 @@ def test_spans_cover_the_range(monkeypatch):
     monkeypatch.setenv("NCLEARN_THREADS", "3")
     assert spans(10) == [(0, 3), (3, 6), (6, 10)]
     assert spans(10, smallest=6) == [(0, 10)]
+
+
+def test_kernels_run_where_nothing_can_be_cached():
+    # A function without a source file has no cache folder, as on a read-only installation.
+    assert kernel(eval("lambda a: a + 1"))(2) == 3

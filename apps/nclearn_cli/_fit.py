@@ -1,0 +1,156 @@
+"""`nclearn fit`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import nclearn
+from nclearn import InputError
+from nclearn_cli import _options, _plots
+from nclearn_cli._options import FILE
+from nclearn_cli._terminal import Terminal
+
+_MOST_LISTED = 20
+_MOST_CLASSES = 20  # more different whole numbers than this are taken for a quantity
+
+
+@click.command()
+@click.argument("data", type=FILE)
+@click.option(
+    "--target", metavar="COLUMN", help="The column to predict: a name, or a position from 1."
+)
+@click.option(
+    "--drop", metavar="COLUMN", multiple=True, help="A column to leave out; may be repeated."
+)
+@click.option("--test", type=FILE, help="Held-out rows to measure the score on.")
+@click.option("--unlabeled", type=FILE, help="Rows without labels to learn from too (two classes).")
+@_options.model
+@click.option(
+    "--loss",
+    type=click.Choice(["logistic", "squared", "huber"]),
+    help="Logistic classifies; the others regress.  [default: from the target]",
+)
+@_options.method
+@_options.alpha
+@click.option("--standardize", is_flag=True, help="Penalise as if every feature had variance 1.")
+@_options.first_index
+@_options.with_dialect
+@_options.plot("the path and the validation curve")
+@_options.seed
+@_options.threads
+@_options.force
+@_options.with_terminal
+def fit(
+    terminal: Terminal,
+    data: Path,
+    target: str | None,
+    drop: tuple[str, ...],
+    test: Path | None,
+    unlabeled: Path | None,
+    model: Path | None,
+    loss: str | None,
+    first_index: int | None,
+    dialect: dict[str, Any],
+    plot: Path | None,
+    force: bool,
+    **settings: Any,
+) -> None:
+    """Fit a sparse linear model, and show which features it selects.
+
+    DATA is a LIBSVM file or a table. In a table, a text column gets a 0/1 feature for each of its
+    categories, and an empty cell gets its column's mean.
+    """
+    from nclearn_cli import _features
+
+    _plots.check_plot(plot)
+    _options.check_outputs([model, plot], [data, test, unlabeled], force)
+    reader = _features.Reader(terminal, dialect, first_index)
+    settings = _options.estimator_settings(settings)
+    schema, X, y = reader.learn(data, target, drop)
+    parts = {"train": (X, y)} | ({"test": reader.apply(schema, test)} if test else {})
+    if test and parts["test"][1] is None:
+        raise InputError(f"{test} lacks the target column {schema.target!r}")
+    extra = {"X_unlabeled": reader.apply(schema, unlabeled)[0]} if unlabeled else {}
+
+    loss = loss or _natural_loss(y)
+    estimator = _estimator(loss, y, bool(unlabeled), settings)
+    terminal.say(f"{X.shape[0]:,} rows, {X.shape[1]:,} features, {loss} loss")
+    seconds = terminal.timed_fit(estimator, X, y, **extra)
+    estimator._schema_ = vars(schema)
+    terminal.say(_options.describe_fit(estimator, settings["penalty"], seconds))
+    report = {"loss": loss, "rows": X.shape[0], "features": X.shape[1], "seconds": seconds}
+    report |= {
+        key: getattr(estimator, f"{key}_") for key in ("alpha", "theta", "converged", "intercept")
+    }
+    for part, rows in parts.items():
+        if found := _features.scores(estimator, *rows):
+            terminal.say(f"{part.capitalize()} {_features.describe_scores(found)}")
+            report |= {f"{part}_{name}": value for name, value in found.items()}
+    report |= _show_selected(terminal, estimator, schema)
+
+    if model:
+        nclearn.save(estimator, model)
+        terminal.note(f"Wrote {model}")
+    if plot:
+        with terminal.progress("Tracing the path"):
+            _plots.draw_linear(plot, estimator, *_trace(estimator, X, y), schema.names)
+    terminal.report(report)
+
+
+def _natural_loss(y: np.ndarray) -> str:
+    classes = len(np.unique(y))
+    few = classes <= 2 or (y.dtype.kind == "i" and classes <= min(_MOST_CLASSES, len(y) / 5))
+    return "logistic" if y.dtype == object or (few and y.dtype.kind == "i") else "squared"
+
+
+def _estimator(loss: str, y: np.ndarray, transductive: bool, settings: dict[str, Any]) -> Any:
+    if loss == "logistic":
+        if y.dtype.kind == "f":
+            raise InputError("--loss logistic needs classes: text or whole numbers")
+        if len(np.unique(y)) > max(_MOST_CLASSES, len(y) / 2):
+            raise InputError(f"nearly every target, such as {y[0]!r}, is different; see --target")
+        kind = (
+            nclearn.TransductiveLogisticRegression
+            if transductive
+            else nclearn.SparseLogisticRegression
+        )
+        return kind(**settings)
+    if transductive:
+        raise InputError("--unlabeled needs a target with two classes")
+    if y.dtype == object:
+        raise InputError(f"--loss {loss} needs a target of numbers, not {y[0]!r}")
+    return nclearn.SparseLinearRegression(loss=loss, **settings)
+
+
+def _show_selected(terminal: Terminal, estimator: Any, schema: Any) -> dict[str, Any]:
+    coefficients = np.atleast_2d(estimator.coef_)
+    sizes = np.abs(coefficients).max(axis=0)
+    selected = sorted(np.flatnonzero(sizes), key=lambda feature: -sizes[feature])
+    names, columns = schema.names(selected), coefficients[:, selected].T
+    terminal.say(f"{len(selected):,} features selected")
+    labels = getattr(estimator, "classes_", np.array([]))[-len(coefficients) :]
+    heads = [f"for {label}" for label in labels] or ["coefficient"]
+    rows = [
+        ["", name, *(f"{c:+.4g}" if c else "0" for c in column)]
+        for name, column in zip(names[:_MOST_LISTED], columns, strict=False)
+    ]
+    terminal.table([["", "feature", *heads], *rows] if rows else [])
+    if len(selected) > _MOST_LISTED:
+        terminal.say(f"  and {len(selected) - _MOST_LISTED:,} smaller ones; --json lists them all")
+    return {"selected": names, "coefficients": columns[:, 0] if len(coefficients) == 1 else columns}
+
+
+def _trace(estimator: Any, X: Any, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The path of the fitted shape of penalty, to a little beyond the fitted strength."""
+    from sklearn.base import clone
+
+    twin = clone(estimator).set_params(theta=estimator.theta_ or "auto", tol=1e-3)
+    tried = estimator.path_["alpha"][
+        np.isclose(estimator.path_["theta"], estimator.theta_ or np.nan, equal_nan=True)
+    ]
+    if not estimator.alpha_:
+        return twin.path(X, y)[:2]
+    highest = max(tried.max(initial=0), 0 if len(tried) > 1 else 100 * estimator.alpha_)
+    return twin.path(X, y, alphas=np.geomspace(highest, estimator.alpha_ / 2, 20))[:2]

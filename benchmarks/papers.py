@@ -1,0 +1,119 @@
+"""The tables of Phan, Le & Le Thi (2018) and of Rakotomamonjy, Flamary & Gasso (2016)."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import nclearn
+from benchmarks import linear
+from benchmarks.measuring import Setup
+from benchmarks.page import Section
+from nclearn import SparseLogisticRegression, TransductiveLogisticRegression, get_solver
+from nclearn.io import read_libsvm
+
+PEERS = []
+SOLVERS = {
+    "dc-newton": "dc-newton",
+    "dc-newton, L-BFGS": get_solver("dc-newton", metric="lbfgs"),
+    "adca": "adca",
+    "adca, fixed ρ": get_solver("adca", line_search=False),
+    "dca-one-step": "dca-one-step",
+    "dca-one-step, fixed ρ": get_solver("dca-one-step", line_search=False),
+    "gist, monotone": get_solver("gist", memory=1),
+} | {name: name for name in ("gist", "dca", "scp", "nmapg", "mowl-qn", "svrg", "admm")}
+
+
+def cases(data):
+    """Each set's split, its penalty and strength, and what the paper reports."""
+    for name, paper in [("a9a", "84.98% with 33%"), ("w8a", "98.51% with 16%")]:
+        X, y, _ = read_libsvm(data / "libsvm" / name)
+        test = read_libsvm(data / "libsvm" / f"{name}.t", n_features=X.shape[1])[:2]
+        yield name, (X.tocsc(), y), test, nclearn.get_penalty("laplace", theta=0.2), 1e-3, paper
+    for name, paper in [("classic", "97.4%"), ("la2", "91.8%")]:
+        (X, y), test = linear.load(data, name)
+        chosen = SparseLogisticRegression("capped-l1").fit(X, y)
+        penalty = nclearn.get_penalty("capped-l1", theta=chosen.theta_)
+        yield (
+            name,
+            (X[:, X.getnnz(0) > 0], y),
+            (test[0][:, X.getnnz(0) > 0], test[1]),
+            penalty,
+            chosen.alpha_,
+            paper,
+        )
+
+
+def run(setup: Setup, section: Section) -> None:
+    section.text(
+        """a9a and w8a use laplace with θ = 0.2 and alpha = 0.001, and the published test files.
+        classic and la2 use capped-l1, cross-validated on the training 80%. Each cell gives the
+        time, the test accuracy and the number of features. Every solver gets at most 1,000
+        iterations (300 for admm), and * marks one that had not reached its tolerance by then. The
+        papers stop when the objective stalls, and work on unscaled features; ours do neither."""
+    )
+    figure, columns, seconds = Figure(figsize=(12, 7.5), layout="constrained"), {}, {}
+    for panel, (name, train, test, penalty, alpha, paper) in zip(
+        figure.subplots(2, 2).flat, cases(setup.data), strict=False
+    ):
+        runs = {}
+        for label, solver in SOLVERS.items():
+            limit = (300 if label == "admm" else 1000) // (10 if setup.quick else 1)
+            model = SparseLogisticRegression(penalty, alpha, solver=solver, max_iter=limit)
+            runs[label] = setup.time(partial(model.fit, *train), repeats=label == "dc-newton")
+        columns[name] = [*(describe(timing, test) for timing in runs.values()), paper]
+        seconds[name] = {label: timing.seconds for label, timing in runs.items()}
+        draw(panel, name, {label: t.value.history_ for label, t in runs.items() if t.value})
+        if setup.quick:
+            break
+    section.table(
+        ["solver", *columns], zip([*SOLVERS, "the paper"], *columns.values(), strict=True)
+    )
+
+    def gains(slow, fast):
+        return ", ".join(f"{t[slow] / t[fast]:.1f}× on {name}" for name, t in seconds.items())
+
+    section.text(
+        f"""With ρ fixed as in its paper, which reports about 6×, adca's gain over one-step dca is
+        {gains("dca-one-step, fixed ρ", "adca, fixed ρ")}. The Newton paper reports about 2× over
+        gist. With its L-BFGS metric we get {gains("gist", "dc-newton, L-BFGS")}; with the exact
+        Hessian, {gains("gist", "dc-newton")}."""
+    )
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+    section.figure(figure, "solvers.png", "Each solver's objective against time")
+    transduction(setup, section)
+
+
+def describe(timing, test):
+    if not (model := timing.value):
+        return timing
+    mark = "" if model.converged_ else "*"
+    return f"{timing}{mark}, {model.score(*test):.2%}, {np.count_nonzero(model.coef_)}"
+
+
+def draw(panel, name, histories):
+    best = min(history["objective"].min() for history in histories.values())
+    for number, (label, history) in enumerate(histories.items()):
+        excess = np.maximum(history["objective"] / best - 1, 1e-6)
+        panel.loglog(history["seconds"], excess, "-" if number < 10 else "--", label=label)
+    panel.set(title=name, xlabel="seconds", ylabel="objective above the lowest found")
+
+
+def transduction(setup: Setup, section: Section) -> None:
+    rows = []
+    for name, count, paper in [("classic", 70, "72.7% → 87.0%"), ("la2", 61, "67.7% → 70.2%")]:
+        (X, y), test = linear.load(setup.data, name)
+        scores = []
+        for seed in range(1 if setup.quick else 5):
+            few, rest = np.split(np.random.default_rng(seed).permutation(len(y)), [count])
+            alone = SparseLogisticRegression().fit(X[few], y[few])
+            both = TransductiveLogisticRegression().fit(X[few], y[few], X_unlabeled=X[rest])
+            scores.append([alone.score(*test), both.score(*test)])
+        cells = (f"{np.mean(s):.1%} ({min(s):.1%} to {max(s):.1%})" for s in np.transpose(scores))
+        rows.append([name, count, *cells, paper])
+    section.heading("Transduction")
+    section.text(
+        f"""Default settings. A few training rows keep their labels and the rest lose them; accuracy
+        is on the test 20%, as the mean and range of {len(scores)} draws."""
+    )
+    section.table(["set", "labels", "supervised", "transductive", "the paper"], rows)

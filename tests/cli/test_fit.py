@@ -1,0 +1,92 @@
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import dump_svmlight_file
+
+import nclearn
+from oracles import sparse_truth
+
+X, y, labels = sparse_truth()
+
+
+@pytest.fixture
+def patients(root):
+    return pd.read_csv(root / "data" / "patients.csv")
+
+
+def predictions(done):
+    assert done.status == 0, done.err
+    return pd.read_csv(io.StringIO(done.out))["prediction"].to_numpy()
+
+
+def test_a_table_from_fit_to_predict(cli, root, patients):
+    files = root / "data" / "patients.csv", "--test", root / "data" / "patients-test.csv"
+    report = json.loads(cli("fit", *files, "--model", "m", "--plot", "p.svg", "--json").out)
+    assert set(report["selected"][:4]) == {"marker_2", "marker_7", "marker_11", "smoker=yes"}
+    assert report["test_accuracy"] > 0.78 and "smoker=yes" in Path("p.svg").read_text()
+
+    shuffled = (
+        patients.drop(columns="outcome").iloc[:, ::-1].rename(columns=str.upper).assign(extra=1)
+    )
+    shuffled.to_csv("new.csv", index=False)
+    assert (
+        np.mean(predictions(cli("predict", "m", "new.csv")) == patients["outcome"])
+        == report["train_accuracy"]
+    )
+    shuffled.drop(columns="MARKER_3").to_csv("less.csv", index=False)
+    assert "lacks the model's column(s) marker_3" in cli("predict", "m", "less.csv").err
+
+
+def test_empty_cells_are_filled_and_named(cli, patients):
+    patients.loc[:5, "marker_2"] = patients.loc[9, "outcome"] = np.nan
+    patients.to_csv("t.csv", index=False)
+    done = cli("fit", "t.csv", "--alpha", 0.02)
+    assert "training mean in marker_2" in done.err and "399 rows" in done.out
+
+
+def test_free_text_is_refused_by_name(cli, patients):
+    patients.assign(name=[f"p{n}" for n in range(400)]).to_csv("t.csv", index=False)
+    assert "column 'name' is text" in cli("fit", "t.csv").err
+    assert cli("fit", "t.csv", "--drop", "name", "--alpha", 0.02).status == 0
+    assert (
+        "no column 'result'; its columns are marker_0"
+        in cli("fit", "t.csv", "--target", "result").err
+    )
+
+
+@pytest.mark.parametrize("zero_based", [False, True])
+def test_libsvm_regression_matches_python(cli, zero_based):
+    dump_svmlight_file(X, y, "train", zero_based=zero_based)
+    narrow = X * (np.arange(20) % 19 > 0)  # without the first and the last feature
+    dump_svmlight_file(narrow, y, "test", zero_based=zero_based)
+    report = json.loads(cli("fit", "train", "--alpha", 0.2, "--model", "m", "--json").out)
+    assert report["selected"][:3] == [str(index + (not zero_based)) for index in range(3)]
+    expected = nclearn.SparseLinearRegression(alpha=0.2).fit(X, y).predict(narrow)
+    assert predictions(cli("predict", "m", "test")) == pytest.approx(expected)
+
+
+def test_a_table_without_a_header(cli):
+    np.savetxt("t.csv", np.c_[np.digitize(y, [3, 5]), X], delimiter=",")
+    np.savetxt("new.csv", X, delimiter=",")
+    assert "for 2" in cli("fit", "t.csv", "--target", 1, "--alpha", 0.02, "--model", "m").out
+    assert np.array_equal(
+        predictions(cli("predict", "m", "new.csv")), predictions(cli("predict", "m", "t.csv"))
+    )
+
+
+def test_a_model_from_python(cli):
+    frame = pd.DataFrame(X).add_prefix("x")
+    nclearn.save(model := nclearn.SparseLinearRegression(alpha=0.1).fit(frame, y), "m")
+    frame.iloc[:, ::-1].to_csv("t.csv", index=False)
+    assert predictions(cli("predict", "m", "t.csv")) == pytest.approx(model.predict(frame))
+
+
+def test_unlabelled_rows(cli, patients):
+    patients[:100].to_csv("a.csv", index=False)
+    patients[100:].drop(columns="outcome").to_csv("b.csv", index=False)
+    assert cli("fit", "a.csv", "--unlabeled", "b.csv", "--alpha", 0.1, "--model", "m").status == 0
+    assert np.mean(nclearn.load("m").transduction_ == patients["outcome"][100:]) > 0.7
