@@ -139,7 +139,7 @@ def run(setup: Setup, section: Section) -> None:
 
 
 def new_process(section: Section) -> None:
-    data = "import numpy as np; X = np.random.default_rng(0).normal(size=(200, 50)); y = X[:, 0] > X[:, 1]"
+    data = "import numpy; X = numpy.random.default_rng(0).normal(size=(200, 50)); y = X[:, 0] > 0"
     fits = [
         "import nclearn; nclearn.SparseLogisticRegression('l1', 0.01).fit(X, y)",
         "import skglm; skglm.SparseLogisticRegression(0.01).fit(X, y)",

@@ -54,10 +54,12 @@ class Schema:
     def names(self, indices: Any = None) -> list[str]:
         if self.columns is None and indices is not None:
             return [str(index + (self.first_index or 0)) for index in indices]
-        names = [
-            f"{f'column {c + 1}' if self.columns and isinstance(c, int) else c}{'' if k is None else f'={k}'}"
-            for c, k in self.features()
-        ]
+        names = []
+        for column, category in self.features():
+            name = (
+                f"column {column + 1}" if self.columns and isinstance(column, int) else str(column)
+            )
+            names.append(name if category is None else f"{name}={category}")
         return names if indices is None else [names[index] for index in indices]
 
 

@@ -13,5 +13,7 @@ def nclearn_models() -> dict[str, str]:
     return {
         "SparseLinearRegression": "nclearn_linear._regressor:SparseLinearRegression",
         "SparseLogisticRegression": "nclearn_linear._classifier:SparseLogisticRegression",
-        "TransductiveLogisticRegression": "nclearn_linear._transductive:TransductiveLogisticRegression",
+        "TransductiveLogisticRegression": (
+            "nclearn_linear._transductive:TransductiveLogisticRegression"
+        ),
     }

@@ -92,10 +92,10 @@ class SparseLinearModel(BaseEstimator):
     def path(
         self, X: Any, y: Any, sample_weight: Any = None, *, alphas: Any = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The models along falling strengths, each started from the last. The estimator is unchanged.
+        """The models along falling strengths, each started from the last. This is no `fit`.
 
         By default the path runs from the least alpha that leaves every penalised coefficient zero
-        until the training loss is nearly gone, or alpha has fallen ten-thousandfold.
+        until nothing is left to explain.
 
         Returns
         -------

@@ -107,7 +107,7 @@ class Newton:
                     return
 
     def _minimise(self, model: Quadratic, tolerance: float) -> list[np.ndarray]:
-        """The model's minimiser with the penalty reweighted many times, and with it weighted once."""
+        """The model's minimisers with the penalty reweighted many times, and weighted once."""
         budget = int(min(max(12, _MOST_WORK / (model.pass_cost + 1)), 5000))
         used = model.descend(budget // 2, tolerance)
         once = model.w.copy()

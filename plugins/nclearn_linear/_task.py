@@ -163,5 +163,5 @@ class Task:
     def slopes(self) -> np.ndarray:
         """A falling grid of slopes, deep enough to reach the features of the smallest scale."""
         largest, live = self.null[1], self._sizes[self._sizes > 0]
-        depth = 1e-4 * min(1.0, self.typical_size / live.max(initial=self.typical_size))
-        return largest * 0.7 ** np.arange(1 + np.log(max(depth, 1e-14)) / np.log(0.7))
+        depth = min(1e-4, 1e-4 * self._pull.max() / live.max(initial=1e-300) / largest)
+        return largest * 0.7 ** np.arange(1 + np.log(max(depth, 1e-16)) / np.log(0.7))

@@ -84,7 +84,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             data = self._prepare(X, y, sample_weight)
             if len(self.classes_) != 2:
                 raise InputError(
-                    f"Only binary classification is supported, but y has {len(self.classes_)} classes"
+                    f"Only binary classification is supported; y has {len(self.classes_)} classes"
                 )
             others = self._unlabelled(X_unlabeled)
             if others is None or self.gamma == 0:
@@ -133,11 +133,8 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         spreads, share = transduction.task.spreads, _PILOT_RIDGE / len(labelled.y)
         slope = self._sparse_pilot_slope(labelled, share * float(spreads @ spreads))
         # Halfway to standardising: common features would drown the rest, and rare ones are noisy.
-        changes = (
-            {"solver": "auto"}
-            if slope
-            else {"solver": "scp", "ridge": share * spreads.sum() * spreads}
-        )
+        ridge = 0.0 if slope else share * spreads.sum() * spreads
+        changes: dict[str, Any] = {"solver": "auto" if slope else "scp", "ridge": ridge}
         x, l1 = transduction.task.origin, get_penalty("l1")
         for gamma in self.gamma * np.array(_STAGES):
             x = transduction.fit(l1, slope * (1 + gamma / 3), gamma, x, **changes).solution

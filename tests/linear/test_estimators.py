@@ -170,7 +170,9 @@ def test_standardising_matches_a_scaler():
 
 
 def test_sparse_data_stays_sparse():
-    wide = sparse.random_array((3000, 30_000), density=3e-4, random_state=0, format="csr")
+    wide = sparse.random_array(
+        (3000, 30_000), density=3e-4, format="csr", random_state=np.random.default_rng(0)
+    )
     model = SparseLogisticRegression(alpha=0.018, standardize=True).fit(sparse.csr_array(X), labels)
     tracemalloc.start()
     model.fit(wide, np.arange(3000) % 2)
