@@ -12,6 +12,7 @@ SUITES = {
     "completion": "Matrix completion",
     "linear": "Sparse logistic regression",
     "papers": "The papers' solvers",
+    "structured": "Structured models and coding",
 }
 
 

@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning
 
     from nclearn._models import load, save
+    from nclearn_coding._coder import RobustSparseCoder
     from nclearn_completion._estimator import MatrixCompletion
     from nclearn_completion._imputer import LowRankImputer
     from nclearn_imaging.denoising import denoise
     from nclearn_linear._classifier import SparseLogisticRegression
     from nclearn_linear._regressor import SparseLinearRegression
     from nclearn_linear._transductive import TransductiveLogisticRegression
+    from nclearn_linear._trees import quadtree, tree_from_parents
 
 _LAZY = {
     "ConvergenceWarning": "sklearn.exceptions",
@@ -34,6 +36,9 @@ _LAZY = {
     "SparseLinearRegression": "nclearn_linear._regressor",
     "SparseLogisticRegression": "nclearn_linear._classifier",
     "TransductiveLogisticRegression": "nclearn_linear._transductive",
+    "quadtree": "nclearn_linear._trees",
+    "tree_from_parents": "nclearn_linear._trees",
+    "RobustSparseCoder": "nclearn_coding._coder",
     "denoise": "nclearn_imaging.denoising",
     "load": "nclearn._models",
     "save": "nclearn._models",
@@ -51,6 +56,7 @@ __all__ = [
     "Problem",
     "Regularizer",
     "Result",
+    "RobustSparseCoder",
     "Solver",
     "SparseLinearRegression",
     "SparseLogisticRegression",
@@ -66,8 +72,10 @@ __all__ = [
     "load",
     "lookup",
     "plugins",
+    "quadtree",
     "save",
     "solve",
+    "tree_from_parents",
 ]
 
 if not TYPE_CHECKING:  # hidden, so that a type checker still reports a misspelt name

@@ -80,3 +80,13 @@ def sparse_truth(n=120, p=20, noise=0.5, seed=0):
     X = random.normal(size=(n, p)) + 0.4 * random.normal(size=(n, 1))
     signal = X[:, :3] @ [2.0, -1.5, 1.0]
     return X + 1, 4 + signal + noise * random.normal(size=n), signal + random.logistic(size=n) > 0
+
+
+def corrupted_signals(share=0.15):
+    """Atoms, codes of three nonzeros, signals in which a share of entries is far off, and which."""
+    random = np.random.default_rng(0)
+    atoms = random.normal(size=(100, 80))
+    codes = (random.random((20, 100)).argsort(axis=1) < 3) * random.uniform(1, 2, (20, 100))
+    hit = random.random((20, 80)) < share
+    errors = random.uniform(3, 20, hit.shape) * random.choice([-1, 1], hit.shape)
+    return atoms, codes, codes @ atoms + hit * errors, hit

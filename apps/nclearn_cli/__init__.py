@@ -11,5 +11,6 @@ def nclearn_commands() -> dict[str, str]:
         "recommend": "nclearn_cli._recommend:recommend",
         "fit": "nclearn_cli._fit:fit",
         "predict": "nclearn_cli._predict:predict",
+        "code": "nclearn_cli._code:code",
         "plugins": "nclearn_cli._plugins:plugins",
     }

@@ -53,7 +53,7 @@ def complete(
     of numbers with holes, whose columns of text are passed through.
     """
     _plots.check_plot(plot)
-    _options.check_outputs([model, output, plot], [ratings, test], force, table=output)
+    _options.check_outputs([model, output, plot], [ratings, test], force, tables=[output])
     settings = _options.estimator_settings(settings)
     layout = layout or ("ratings" if columns else io.guess_layout(ratings, **dialect))
     if layout == "ratings":

@@ -29,9 +29,7 @@ _MOST_PLOTTED = 8
 @click.option("--strength", type=float, help="More smooths more.  [default: from the image]")
 @click.option("--reference", type=FILE, help="A clean picture to measure PSNR and SSIM against.")
 @_options.method
-@click.option(
-    "--loss", default="lsp", show_default=True, metavar="NAME", help="The penalty on tv's misfit."
-)
+@_options.loss_penalty("impulses, in tv")
 @_options.plot("before, after and convergence")
 @_options.threads
 @_options.force

@@ -26,6 +26,10 @@ _MOST_CLASSES = 20  # more different whole numbers than this are taken for a qua
 )
 @click.option("--test", type=FILE, help="Held-out rows to measure the score on.")
 @click.option("--unlabeled", type=FILE, help="Rows without labels to learn from too (two classes).")
+@click.option(
+    "--groups", type=FILE, help="Select features in groups: rows of FEATURE,GROUP, or JSON."
+)
+@click.option("--l1-ratio", type=float, default=0.0, help="Also select within groups, from 0 to 1.")
 @_options.model
 @click.option(
     "--loss",
@@ -49,6 +53,7 @@ def fit(
     drop: tuple[str, ...],
     test: Path | None,
     unlabeled: Path | None,
+    groups: Path | None,
     model: Path | None,
     loss: str | None,
     first_index: int | None,
@@ -62,13 +67,15 @@ def fit(
     DATA is a LIBSVM file or a table. In a table, a text column gets a 0/1 feature for each of its
     categories, and an empty cell gets its column's mean.
     """
-    from nclearn_cli import _features
+    from nclearn_cli import _features, _groups
 
     _plots.check_plot(plot)
-    _options.check_outputs([model, plot], [data, test, unlabeled], force)
+    _options.check_outputs([model, plot], [data, test, unlabeled, groups], force)
     reader = _features.Reader(terminal, dialect, first_index)
     settings = _options.estimator_settings(settings)
     schema, X, y = reader.learn(data, target, drop)
+    if groups:
+        settings["groups"] = _groups.read_groups(groups, schema, dialect["encoding"])
     parts = {"train": (X, y)} | ({"test": reader.apply(schema, test)} if test else {})
     if test and parts["test"][1] is None:
         raise InputError(f"{test} lacks the target column {schema.target!r}")

@@ -24,7 +24,7 @@ def number_columns(table: pd.DataFrame) -> list[Any]:
     return [name for name in table.columns if table[name].dtype.kind == "f" and name != ""]
 
 
-def _fold(name: object) -> str:
+def fold(name: object) -> str:
     return re.sub(r"[\s_-]+", "", str(name)).casefold()
 
 
@@ -32,7 +32,7 @@ def find_column(table: pd.DataFrame, name: Any) -> Any:
     """The column of that name; failing that, the only one that differs just in case or spaces."""
     if name in table.columns:
         return name
-    alike = [column for column in table.columns if _fold(column) == _fold(name)]
+    alike = [column for column in table.columns if fold(column) == fold(name)]
     return alike[0] if len(alike) == 1 else None
 
 
@@ -40,7 +40,7 @@ def find_columns(table: pd.DataFrame, names: Sequence[Any], source: Path) -> lis
     found = [find_column(table, name) for name in names]
     if absent := [str(name) for name, column in zip(names, found, strict=True) if column is None]:
         hint = "" if has_header(table) else " (the file has no header)"
-        raise InputError(f"{source} lacks the model's column(s) {shortlist(absent)}{hint}")
+        raise InputError(f"{source} lacks the column(s) {shortlist(absent)}{hint}")
     return found
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -119,6 +119,11 @@ first_index = click.option(
 )
 
 
+def loss_penalty(what: str) -> Callable[[Command], Command]:
+    help_text = f"The penalty on {what}."
+    return click.option("--loss", default="lsp", show_default=True, metavar="NAME", help=help_text)
+
+
 def plot(what: str) -> Callable[[Command], Command]:
     return click.option("--plot", type=FILE, help=f"Draw {what} in this .png, .svg or .pdf file.")
 
@@ -145,10 +150,13 @@ def describe_fit(model: Any, penalty: str, seconds: float) -> str:
 
 
 def check_outputs(
-    outputs: list[Path | None], inputs: list[Path | None], force: bool, table: Path | None = None
+    outputs: list[Path | None],
+    inputs: list[Path | None],
+    force: bool,
+    tables: Sequence[Path | None] = (),
 ) -> None:
     """Refuse, before the work starts, outputs that cannot be written or would destroy a file."""
-    if table:
+    for table in filter(None, tables):
         io.check_table_format(table)
     taken = {os.path.realpath(path): "an input" for path in inputs if path}
     for path in filter(None, outputs):

@@ -126,3 +126,18 @@ def draw_linear(
             panel.axvline(model.alpha_, color="0.4", linestyle="--")
             panel.set_xlabel("alpha (dashed: fitted)")
             _log_scale(panel.xaxis)
+
+
+def draw_coding(path: Path, signals: np.ndarray, found: Any) -> None:
+    """The first three signals with their outliers and reconstructions, and their codes."""
+    with _panels(path, min(3, len(signals)), 2) as panels:
+        for (left, right), signal, code, rebuilt, outliers in zip(
+            panels, signals, *found, strict=False
+        ):
+            left.plot(np.where(outliers, np.nan, signal), ".", color="0.5", label="entries")
+            left.plot(np.where(outliers, signal, np.nan), "x", color="C3", label="outliers")
+            left.plot(rebuilt, label="reconstruction")
+            right.vlines(np.flatnonzero(code), 0, code[code != 0])
+            right.axhline(0, color="0.5", linewidth=0.6)
+            right.set(xlabel="atom", ylabel="code", xlim=(-1, len(code)))
+        panels[0, 0].legend()

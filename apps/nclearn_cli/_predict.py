@@ -43,7 +43,7 @@ def predict(
 
     from nclearn_cli import _features, _frames, _ratings
 
-    _options.check_outputs([output], [model, data], force, table=output)
+    _options.check_outputs([output], [model, data], force, tables=[output])
     fitted = nclearn.load(model)
     report: dict[str, Any] = {}
     with terminal.progress("Predicting"):

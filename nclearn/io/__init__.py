@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from nclearn.io._groups import read_groups
     from nclearn.io._images.files import check_image_format, read_image, write_image
     from nclearn.io._images.picture import Picture
     from nclearn.io._layouts import guess_layout
@@ -19,6 +20,7 @@ _MODULES = {
     "check_image_format": "_images.files",
     "check_output": "_output",
     "read_libsvm": "_libsvm",
+    "read_groups": "_groups",
     "read_image": "_images.files",
     "write_image": "_images.files",
     "guess_layout": "_layouts",
@@ -36,6 +38,7 @@ __all__ = [
     "check_output",
     "check_table_format",
     "guess_layout",
+    "read_groups",
     "read_image",
     "read_libsvm",
     "read_ratings",

@@ -20,6 +20,7 @@ from nclearn._errors import InputError, NclearnWarning
 PathLike = str | os.PathLike[str]
 
 MOST_BYTES = 16 * 2**30
+ZIP, BINARY_FRAMES = b"PK\x03\x04", (b"PAR1", b"\x93NUMPY")
 _MOST_RATIO, _ALWAYS_ALLOWED = 200, 256 * 2**20
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 _MARKS = {  # UTF-32's marks start with UTF-16's, so they come first
@@ -84,7 +85,7 @@ def _unpack_once(content: bytes, limit: int) -> bytes | None:
     for magic, module in _PACKINGS.items():
         if content.startswith(magic):
             return _read_up_to(module.open(io.BytesIO(content)), limit)
-    if not content.startswith(b"PK\x03\x04"):
+    if not content.startswith(ZIP):
         return None
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -119,6 +120,10 @@ def _too_big(limit: int) -> InputError:
         f"it unpacks to more than the limit of {limit / 2**20:,.0f} MiB; "
         "if it really is data, unpack it first"
     )
+
+
+def is_text(content: bytes) -> bool:
+    return not content.startswith((ZIP, *BINARY_FRAMES))
 
 
 def as_utf8(content: bytes, encoding: str | None, source: PathLike | None) -> bytes:

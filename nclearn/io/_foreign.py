@@ -1,10 +1,11 @@
-"""Excel workbooks and Parquet files, through optional libraries."""
+"""Tables that are not text: Excel workbooks, Parquet files and NumPy arrays."""
 
 import csv
 import io
 import warnings
 from importlib.util import find_spec
 
+import numpy as np
 import pandas as pd
 
 from nclearn._errors import InputError
@@ -56,6 +57,16 @@ def parquet_as_frame(content: bytes) -> pd.DataFrame:
         raise
     except Exception as error:  # Arrow has a dozen kinds
         raise InputError(f"it is not a readable Parquet file: {error}") from None
+
+
+def array_as_frame(content: bytes) -> pd.DataFrame:
+    try:
+        array = np.atleast_2d(np.load(io.BytesIO(content), allow_pickle=False))
+    except Exception as error:  # a damaged header fails in Python's own parser
+        raise InputError(f"it is not a readable .npy array: {error}") from None
+    if array.ndim != 2 or array.dtype.kind not in "biuf":
+        raise InputError(f"expected rows of numbers, not {array.dtype} in the shape {array.shape}")
+    return pd.DataFrame(array.astype(float))
 
 
 def _check_cells(count: int) -> None:

@@ -18,7 +18,7 @@ _ROW = re.compile(
 
 
 def is_libsvm(content: bytes, encoding: str | None) -> bool:
-    if content.startswith((b"PAR1", b"PK")):
+    if not _content.is_text(content):
         return False
     lines = _content.as_utf8(content, encoding, None)[: 2**16].split(b"\n")
     rows = [line for line in lines if len(line.split(b"#")[0].split()) > 1][:20]

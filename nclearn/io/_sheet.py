@@ -54,14 +54,15 @@ class Sheet:
         self._frame: pd.DataFrame | None = None
         self.names: list[str] | None
         content = _content.unpacked(path)
-        if content.startswith(b"PAR1"):
-            self._frame = _foreign.parquet_as_frame(content)
-            self.names, self._first_line = [str(name).strip() for name in self._frame.columns], 1
+        if content.startswith(_content.BINARY_FRAMES):
+            named, self._first_line = content.startswith(b"PAR1"), 1
+            self._frame = (_foreign.parquet_as_frame if named else _foreign.array_as_frame)(content)
+            self.names = [str(name).strip() for name in self._frame.columns] if named else None
             self.sample = [
                 [_as_text(cell) for cell in row] for row in self._frame[:200].to_numpy(object)
             ]
-            self.width, self._separator = len(self.names), ","
-        elif content.startswith(b"PK\x03\x04"):
+            self.width, self._separator = self._frame.shape[1], ","
+        elif content.startswith(_content.ZIP):
             self._find_layout(_foreign.workbook_as_csv(content, self._source), ",", known)
         else:
             text = _content.as_utf8(content, dialect.encoding, self._source)

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from nclearn import InputError, Penalty, Result, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn_linear._design import Matrix
+from nclearn_linear._groups import Groups
 from nclearn_linear._links import Link, Logistic
 from nclearn_linear._loss import Samples
 from nclearn_linear._paths import Path, cross_validate, follow
@@ -60,6 +61,9 @@ class SparseLinearModel(BaseEstimator):
     alpha: Any
     theta: Any
     solver: Any
+    groups: Any = None
+    group_weights: Any
+    l1_ratio: float
     penalty_weights: Any
     ridge: float
     fit_intercept: bool
@@ -147,6 +151,13 @@ class SparseLinearModel(BaseEstimator):
     def _structure(self, X: Any) -> tuple[Any, Structure, np.ndarray | slice]:
         weights = weights_of(self.penalty_weights, X.shape[1], "penalty_weights")
         kept: np.ndarray | slice = slice(None)
+        if self.groups is not None:
+            columns = getattr(self, "feature_names_in_", None)
+            return (
+                X,
+                Groups.of(self.groups, self.group_weights, self.l1_ratio, weights, columns),
+                kept,
+            )
         if sparse.issparse(X):  # hashed features, and other vocabularies, leave most columns empty
             X = sparse.csc_array(X)
             (used,) = np.nonzero(np.diff(X.indptr))

@@ -26,6 +26,17 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         The shape of a named penalty. "auto" chooses it with `alpha`; when `alpha` is given, it is
         the penalty's default.
     solver : str or Solver
+    groups : optional
+        Put the penalty on weight·‖w in the group‖ for each group, given as a label for each
+        feature; lists, or a dict, of feature numbers or column names, which may overlap; nested
+        lists; or a SciPy linkage. `quadtree` and `tree_from_parents` make such lists. A feature in
+        no group, or labelled None, is penalised on its own.
+    group_weights : float, array or dict, optional
+        By default the root of each group's size. An array follows the sorted labels, or the order
+        in which the lists open.
+    l1_ratio : float in [0, 1]
+        The sparse group lasso: a grouped feature's own size counts this much, and its groups'
+        sizes count the rest.
     loss : "squared" or "huber"
     huber_delta : float or "auto"
         The residual beyond which Huber's loss is linear. "auto" is 1.345 robust standard
@@ -70,6 +81,9 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         theta: float | str = "auto",
         solver: str | Solver = "auto",
         *,
+        groups: Any = None,
+        group_weights: Any = None,
+        l1_ratio: float = 0.0,
         loss: str = "squared",
         huber_delta: float | str = "auto",
         penalty_weights: Any = None,

@@ -38,7 +38,7 @@ def test_a_table_from_fit_to_predict(cli, root, patients):
         == report["train_accuracy"]
     )
     shuffled.drop(columns="MARKER_3").to_csv("less.csv", index=False)
-    assert "lacks the model's column(s) marker_3" in cli("predict", "m", "less.csv").err
+    assert "lacks the column(s) marker_3" in cli("predict", "m", "less.csv").err
 
 
 def test_empty_cells_are_filled_and_named(cli, patients):
@@ -90,3 +90,28 @@ def test_unlabelled_rows(cli, patients):
     patients[100:].drop(columns="outcome").to_csv("b.csv", index=False)
     assert cli("fit", "a.csv", "--unlabeled", "b.csv", "--alpha", 0.1, "--model", "m").status == 0
     assert np.mean(nclearn.load("m").transduction_ == patients["outcome"][100:]) > 0.7
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "feature,group\nmarker_2,a\nMarker_3,a\nsmoker,b\nclinic,b\n",
+        "group;column\na;marker_2\na;marker_3\nb;smoker\nb;clinic\n",
+        '{"a": ["marker_2", "marker_3"], "b": [["smoker"], "clinic"]}',
+        "NA\nNA\na\na\n" + "NA\n" * 16 + "b\nb\n",
+    ],
+)
+def test_groups_enter_together(cli, root, text):
+    Path("groups").write_text(text)
+    done = cli(
+        "fit", root / "data" / "patients.csv", "--groups", "groups", "--alpha", 0.01, "--json"
+    )
+    assert {"marker_3", "clinic=east", "clinic=west"} < set(json.loads(done.out)["selected"])
+
+
+def test_a_group_with_an_unknown_feature_is_named(cli, root):
+    Path("groups").write_text("marker_2,a\nheight,b\n")
+    assert (
+        "group 'b' holds 'height'"
+        in cli("fit", root / "data" / "patients.csv", "--groups", "groups").err
+    )

@@ -1,0 +1,92 @@
+"""`nclearn code`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import nclearn
+from nclearn import InputError, io
+from nclearn_cli import _options, _plots
+from nclearn_cli._options import FILE
+from nclearn_cli._terminal import Terminal
+
+
+@click.command()
+@click.argument("signals", type=FILE)
+@click.option("--dictionary", type=FILE, required=True, help="A table with an atom in each row.")
+@click.option("-o", "--output", type=FILE, help="Write the codes to this file.  [default: stdout]")
+@click.option("--reconstructions", type=FILE, help="Write the rebuilt signals to this file.")
+@click.option("--outliers", type=FILE, help="Write 1 for each outlier, else 0, to this file.")
+@_options.method
+@_options.loss_penalty("the residuals")
+@click.option("--alpha", type=float, help="The penalty's strength.  [default: from the atoms]")
+@_options.with_dialect
+@_options.plot("the first signals and their codes")
+@_options.threads
+@_options.force
+@_options.with_terminal
+def code(
+    terminal: Terminal,
+    signals: Path,
+    dictionary: Path,
+    output: Path | None,
+    reconstructions: Path | None,
+    outliers: Path | None,
+    alpha: float | None,
+    dialect: dict[str, Any],
+    plot: Path | None,
+    force: bool,
+    **settings: Any,
+) -> None:
+    """Write signals as sparse sums of atoms, despite outliers.
+
+    SIGNALS is a table, or a .npy array, with a signal in each row; an empty cell is a missing
+    entry. If both files have headers, columns are matched by name.
+    """
+    import pandas as pd
+
+    from nclearn_cli import _frames
+
+    _plots.check_plot(plot)
+    tables = [output, reconstructions, outliers]
+    _options.check_outputs([*tables, plot], [signals, dictionary], force, tables=tables)
+    settings = _options.estimator_settings(settings) | {"alpha": "auto" if alpha is None else alpha}
+    atoms, table = (
+        io.read_table(dictionary, **dialect),
+        io.read_table(signals, empty_rows=True, **dialect),
+    )
+    named = _frames.has_header(table) and _frames.has_header(atoms)
+    entries = _frames.number_columns(atoms)
+    columns = (
+        _frames.find_columns(table, entries, signals) if named else _frames.number_columns(table)
+    )
+    X, D = _frames.as_numbers(table, columns, signals), atoms[entries].to_numpy()
+    if not entries or np.isnan(D).any():
+        raise InputError(f"{dictionary} must be a table of numbers without empty cells")
+    if len(columns) != len(entries):
+        raise InputError(
+            f"{signals} has {len(columns)} numbers in a row, but {dictionary} has {len(entries)}"
+        )
+
+    began = time.perf_counter()
+    with terminal.progress("Coding") as advance:
+        found = nclearn.RobustSparseCoder(D, **settings).decompose(X, progress=advance)
+    seconds, used = time.perf_counter() - began, np.count_nonzero(found.codes) / len(X)
+    terminal.note(
+        f"Coded {len(X):,} signals in {seconds:.1f} s with {used:.1f} of {len(D):,} atoms each; "
+        f"{found.outliers.mean():.1%} of the entries are outliers and {np.isnan(X).mean():.1%} missing."
+    )
+    _frames.deliver(pd.DataFrame(found.codes + 0.0), output, terminal, header=False)
+    for path, values in ((reconstructions, found.reconstructions), (outliers, found.outliers * 1)):
+        if path:
+            _frames.deliver(
+                pd.DataFrame(values, columns=columns), path, terminal, _frames.has_header(table)
+            )
+    if plot:
+        _plots.draw_coding(plot, X, found)
+    report = {"signals": len(X), "atoms": len(D), "seconds": seconds, "nonzeros": used}
+    report |= {"outlier_share": found.outliers.mean()} | ({} if output else {"codes": found.codes})
+    terminal.report(report)

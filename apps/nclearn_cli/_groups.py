@@ -1,0 +1,51 @@
+"""From a groups file, which names columns as the data file does, to the model's feature numbers."""
+
+from pathlib import Path
+from typing import Any
+
+from nclearn import InputError, io
+from nclearn_cli._features import Schema
+from nclearn_cli._frames import fold
+
+_DEEPEST = 200
+
+
+def read_groups(path: Path, schema: Schema, encoding: str | None) -> Any:
+    """Groups for `groups=`. A text column stands for all the features that it has become."""
+    given = io.read_groups(path, encoding=encoding)
+    features, columns = schema.features(), list(schema.columns or range(schema.width))
+    if isinstance(given, list) and not any(isinstance(item, list | dict) for item in given):
+        if len(given) != len(columns):
+            raise InputError(
+                f"{path} has {len(given)} labels, but there are {len(columns)} features"
+            )
+        labels = dict(zip(columns, given, strict=True))
+        return [labels[column] for column, _ in features] if schema.columns else given
+
+    numbers: dict[str, list[int]] = {}
+    for number, ((column, _), name) in enumerate(zip(features, schema.names(), strict=True)):
+        position = column + 1 if schema.columns and isinstance(column, int) else column
+        for key in {name, fold(name), str(position), fold(position)}:
+            numbers.setdefault(key, []).append(number)
+
+    def members(group: Any, name: Any, depth: int) -> list[Any]:
+        if depth > _DEEPEST:
+            raise InputError(f"{path}: the groups are nested beyond the limit of {_DEEPEST} levels")
+        found: list[Any] = []
+        for item in (
+            group.values()
+            if isinstance(group, dict)
+            else group
+            if isinstance(group, list)
+            else [group]
+        ):
+            if isinstance(item, list | dict):
+                found.append(members(item, name, depth + 1))
+            elif known := numbers.get(str(item)) or numbers.get(fold(item)):
+                found += known
+            else:
+                raise InputError(f"{path}: group {name!r} holds {item!r}, which is not a feature")
+        return found
+
+    named = given.items() if isinstance(given, dict) else enumerate(given, 1)
+    return {name: members(group, name, 1) for name, group in named}

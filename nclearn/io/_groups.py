@@ -1,0 +1,60 @@
+"""Reading groups of features."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from nclearn._errors import InputError
+from nclearn.io import _cells, _content
+from nclearn.io._content import PathLike, about
+from nclearn.io._sheet import Dialect, Sheet
+
+_GROUP = {"group", "groups", "groupname", "groupid", "pathway"}
+_FEATURE = {"feature", "features", "featurename", "column", "variable", "index", "member"}
+
+
+def read_groups(path: PathLike, **dialect: Any) -> Any:
+    """Read groups for a linear model's `groups=`.
+
+    The file is JSON (lists or objects of features, nested for a tree); or a table with a feature
+    and one of its groups in each row, which gives a dict of lists of the features as written; or
+    one column with a label for each feature. `dialect` is as for `read_table`.
+    """
+    with about(path):
+        content = _content.unpacked(path)
+        if _content.is_text(content):
+            text = _content.as_utf8(content, dialect.get("encoding"), None).strip()
+            if text.startswith((b"[", b"{")):
+                return _from_json(text)
+        sheet = Sheet(path, Dialect(**dialect), _GROUP | _FEATURE)
+        if sheet.width > 2:
+            raise InputError("expected JSON, or a feature and its group in each row")
+        sheet.load(range(sheet.width))
+        if sheet.width == 1:
+            return [
+                None if pd.isna(cell) or _cells.is_missing(cell) else cell for cell in sheet.text(0)
+            ]
+        first, second = (_cells.fold(name) for name in sheet.names or ("", ""))
+        swapped = first in _GROUP or second in _FEATURE
+        groups: dict[str, list[str]] = {}
+        for feature, group in zip(sheet.text(swapped * 1), sheet.text(1 - swapped), strict=True):
+            if not pd.isna(feature) and not pd.isna(group):
+                groups.setdefault(group, []).append(feature)
+        return groups
+
+
+def _from_json(text: bytes) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except RecursionError:
+        raise InputError("its lists are nested beyond the limit of about 900 levels") from None
+    except ValueError as error:
+        raise InputError(f"it is not valid JSON: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if len(set(names)) < len(names):
+        raise ValueError(f"two groups are named {max(names, key=names.count)!r}")
+    return dict(pairs)

@@ -1,0 +1,163 @@
+"""`RobustSparseCoder`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import check_array
+
+from nclearn import InputError, Penalty, Solver, check_number, get_penalty, solve
+from nclearn.kernels import in_threads, serial_blas, thread_count
+from nclearn_coding._outliers import find_outliers
+from nclearn_coding._problem import Basis, Coding
+
+_TOGETHER = 128  # signals
+_LOSS_UNIT, _CODE_UNIT = 0.5, 0.1  # of a signal's typical entry, and of its norm
+
+
+class Decomposition(NamedTuple):
+    """The codes, the signals rebuilt from them, and which entries were outliers."""
+
+    codes: np.ndarray
+    reconstructions: np.ndarray
+    outliers: np.ndarray
+
+
+class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Write signals as sparse sums of atoms, despite gross errors and missing entries.
+
+    For each signal x, minimises Σ L(|x − code·dictionary|) + Σ P(|code|; alpha) over the entries
+    that are not NaN, starting from the solution with ℓ1 for both. L has a slope of 1 at zero. So
+    that a signal's unit does not matter, L measures residuals in halves of its typical entry, and
+    P measures codes in tenths of the code that would rebuild it from one atom.
+
+    Parameters
+    ----------
+    dictionary : array of shape (n_atoms, n_features)
+    penalty, loss : str or Penalty
+    alpha : float or "auto"
+        "auto" gives each code a slope at zero of its atom's norm: about the pull that errors of
+        random sign exert on it.
+    theta : float or "auto"
+        The shape of a named `penalty`; "auto" is its default.
+    solver : str or Solver
+    tol : float, optional
+        On stationarity and on the relative duality gap, over the signals that are solved together.
+        By default 0.005, or 0.0005 with ℓ1 for both.
+    max_iter : int
+    """
+
+    def __init__(
+        self,
+        dictionary: Any,
+        penalty: str | Penalty = "lsp",
+        loss: str | Penalty = "lsp",
+        alpha: float | str = "auto",
+        theta: float | str = "auto",
+        solver: str | Solver = "auto",
+        *,
+        tol: float | None = None,
+        max_iter: int = 1000,
+    ) -> None:
+        self.dictionary = dictionary
+        self.penalty = penalty
+        self.loss = loss
+        self.alpha = alpha
+        self.theta = theta
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def fit(self, X: Any = None, y: Any = None) -> Self:
+        """Check the dictionary. There is nothing to learn, so `transform` works without this."""
+        self._n_features_out, self.n_features_in_ = self._atoms().shape
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """The codes, with a row for each signal and a column for each atom."""
+        return self.decompose(X).codes
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """The signals that the codes `X` stand for."""
+        return check_array(X) @ self._atoms()
+
+    def decompose(
+        self, X: Any, *, progress: Callable[[float], None] | None = None
+    ) -> Decomposition:
+        """The `codes`, `reconstructions` and `outliers`. `progress` gets the share that is done."""
+        atoms, X = self._atoms(), check_array(X, dtype=float, ensure_all_finite="allow-nan")
+        if X.shape[1] != atoms.shape[1]:
+            raise InputError(
+                f"the signals have {X.shape[1]} entries and the atoms {atoms.shape[1]}; "
+                "both are rows"
+            )
+        if self.alpha != "auto":
+            check_number("alpha", self.alpha, at_least=0)
+        loss = get_penalty(self.loss)
+        penalty = get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
+        convex = penalty == loss == get_penalty("l1")
+        tol = self.tol if self.tol is not None else 5e-4 if convex else 5e-3
+        check_number("tol", tol, at_least=0)
+        count = max(-(-len(X) // _TOGETHER), min(thread_count(), len(X) // 16))
+        finished = []
+
+        def code(signals: np.ndarray) -> np.ndarray:
+            finished.append(codes := self._code(basis, signals, loss, penalty, tol))
+            if progress:
+                progress(len(finished) / count)
+            return codes
+
+        with serial_blas():
+            basis = Basis.of(atoms, np.float32 if tol >= 5e-4 else np.float64)
+            codes = np.vstack(in_threads(code, np.array_split(X, count)))
+        reconstructions = codes @ atoms
+        least = 3 * max(tol, 1e-6) * _typical_entry(reconstructions)[:, 0]
+        outliers = map(find_outliers, X - reconstructions, np.count_nonzero(codes, axis=1), least)
+        return Decomposition(codes, reconstructions, np.array(list(outliers)))
+
+    def _atoms(self) -> np.ndarray:
+        return check_array(self.dictionary, dtype=float, input_name="dictionary")
+
+    def _code(
+        self, basis: Basis, signals: np.ndarray, loss: Penalty, penalty: Penalty, tol: float
+    ) -> np.ndarray:
+        l1, length = get_penalty("l1"), signals.shape[1]
+        alpha, weights = self.alpha, 1 / basis.norms
+        if isinstance(alpha, str):
+            alpha, weights = penalty.alpha_for(1.0), np.ones(len(weights))
+
+        scales, start = _typical_entry(signals), None
+        if not penalty == loss == l1:
+            convex = Coding(basis, signals / scales, l1, l1, penalty.slope(alpha), weights)
+            start = solve(convex, tol=1e-2, warn=False).solution
+            # Outliers distort the first estimate of the scale, but not the reconstruction.
+            change = np.maximum(_typical_entry(start @ basis.rows[:, :length]), 0.05)
+            scales, start = scales * change, start / change
+        code_unit = _CODE_UNIT * np.sqrt(length) * float(np.median(weights))
+        problem = Coding(
+            basis,
+            signals / scales,
+            loss.in_units(_LOSS_UNIT),
+            penalty.in_units(code_unit),
+            alpha,
+            weights,
+            start,
+        )
+        result = solve(problem, self.solver, tol=tol, max_iter=self.max_iter)
+        return problem.regularizer.scaled_codes(result.solution) * scales / basis.norms
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit, tags.input_tags.allow_nan = False, True
+        return tags
+
+
+def _typical_entry(signals: np.ndarray) -> np.ndarray:
+    """For each row, the mean size of the known entries, with the largest clipped; never zero."""
+    sizes = np.abs(np.nan_to_num(signals))
+    known = np.maximum(np.sum(~np.isnan(signals), axis=1, keepdims=True), 1)
+    for _ in range(3):
+        mean = sizes.sum(axis=1, keepdims=True) / known
+        sizes = np.minimum(sizes, 5 * mean)
+    return np.where(mean > 0, mean, 1.0)

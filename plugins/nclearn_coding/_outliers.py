@@ -1,0 +1,20 @@
+"""Telling outliers from noise by the residuals, even when most entries are outliers."""
+
+import numpy as np
+
+_CUT = 3.5  # standard deviations
+
+
+def find_outliers(residuals: np.ndarray, fitted: int, least: float) -> np.ndarray:
+    """Which residuals of one signal are beyond its noise. NaN is missing, and so no outlier.
+
+    A code with `fitted` nonzeros makes that many residuals zero, which say nothing of the noise.
+    The deviation starts from the lower quartile of the rest, and is then re-estimated from the
+    residuals that it accepts. It is never below `least`.
+    """
+    sizes = np.sort(np.abs(residuals[~np.isnan(residuals)]))[fitted:]
+    deviation = sizes[len(sizes) // 4] / 0.319 if len(sizes) else 0.0
+    for _ in range(20 if len(sizes) else 0):
+        accepted = np.searchsorted(sizes, 2.5 * deviation, side="right")
+        deviation = sizes[accepted // 2] / 0.665  # the median of |N(0, 1)| cut off at 2.5
+    return np.abs(residuals) > _CUT * max(deviation, least)

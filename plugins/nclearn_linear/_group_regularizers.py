@@ -1,0 +1,71 @@
+"""Regularizers on the norms of groups, which may be nested or overlap."""
+
+import numpy as np
+
+from nclearn import Entrywise, Regularizer
+from nclearn_linear import _group_kernels
+
+
+class NestedGroups(Regularizer):
+    """entries(x) + norms(‖x in each group‖), for groups that are listed from small to large.
+
+    If any two are nested or disjoint, the prox is a soft threshold and then one shrinkage for each
+    group (Jenatton, Mairal, Obozinski & Bach 2011).
+    """
+
+    def __init__(
+        self, members: np.ndarray, starts: np.ndarray, entries: Entrywise, norms: Entrywise
+    ) -> None:
+        self._groups, self._entries, self._norms = (members, starts), entries, norms
+
+    def _sizes(self, x: np.ndarray) -> np.ndarray:
+        return _group_kernels.norms(x, *self._groups)
+
+    def value(self, x: np.ndarray) -> float:
+        return self._entries.value(x) + self._norms.value(self._sizes(x))
+
+    def convex_value(self, x: np.ndarray) -> float:
+        return self._entries.convex_value(x) + self._norms.convex_value(self._sizes(x))
+
+    def concave_gradient(self, x: np.ndarray) -> np.ndarray:
+        sizes = self._sizes(x)
+        rates = self._norms.concave_gradient(sizes) / np.where(sizes > 0, sizes, 1.0)
+        return self._entries.concave_gradient(x) + x * _group_kernels.spread(
+            rates, *self._groups, x.shape[1]
+        )
+
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        x = self._entries.prox(v, step)
+        _group_kernels.shrink(x, *self._groups, step * self._norms.thresholds())
+        return x
+
+
+class DisjointGroups(NestedGroups):
+    """With no feature penalised twice, the penalty's own prox applies to each norm."""
+
+    def nonconvex_prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        x, sizes = self._entries.nonconvex_prox(v, step), self._sizes(v)
+        _group_kernels.shrink(
+            x, *self._groups, (sizes - self._norms.nonconvex_prox(sizes, step)) * (1 + 1e-15)
+        )
+        return x
+
+
+class OverlappingGroups(NestedGroups):
+    """The soft threshold still comes first (Yuan, Liu & Ye 2011); the rest is solved in the dual."""
+
+    _duals: np.ndarray | None = None
+    _step = 1.0
+
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        scale = min(step * self.convex_value(v), float(np.sum(v**2)))
+        return self.inexact_prox(v, step, 1e-12 * scale)[0]
+
+    def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]:
+        if self._duals is None:
+            self._duals = np.zeros((len(v), len(self._groups[0])))
+        self._duals *= min(step / self._step, 2.0)
+        self._step, radii = step, step * self._norms.thresholds()
+        return _group_kernels.ascend(
+            self._entries.prox(v, step), self._duals, *self._groups, radii, gap, 600
+        )
