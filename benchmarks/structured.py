@@ -1,6 +1,7 @@
 """Group and tree lasso against adelie, skglm and SPAMS, and robust coding against HiGHS."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import io, optimize, sparse
@@ -47,7 +48,7 @@ def group_lasso(setup: Setup, section: Section) -> None:
     def parts(model):
         return model.fit(X, y).coef_, model.intercept_
 
-    def adelie(steps):
+    def adelie(steps, tol):
         import adelie as ad
 
         settings = {"groups": np.arange(0, X.shape[1], 100), "penalty": np.ones(groups[-1] + 1)}
@@ -59,6 +60,7 @@ def group_lasso(setup: Setup, section: Section) -> None:
             early_exit=False,
             progress_bar=False,
             n_threads=2,
+            tol=tol,
             **settings,
         )
         return state.betas[-1].toarray(), state.intercepts[-1]
@@ -68,16 +70,26 @@ def group_lasso(setup: Setup, section: Section) -> None:
 
         return parts(GroupLasso(100, alpha, tol=1e-4))
 
-    we = setup.time(
-        partial(parts, SparseLinearRegression("l1", alpha, groups=groups, group_weights=1)),
-        objective,
+    def ours(tol):
+        return parts(SparseLinearRegression("l1", alpha, groups=groups, group_weights=1, tol=tol))
+
+    default = setup.time(partial(ours, 1e-4), objective)
+    we = fastest([setup.time(partial(ours, 1e-3), objective), default], default.value)
+    they = fastest(
+        [setup.time(partial(adelie, *s), objective, 1) for s in product((5, 10), (1e-8, 1e-9))],
+        we.value,
     )
-    they = fastest([setup.time(partial(adelie, steps), objective, 1) for steps in (2, 5)], we.value)
-    rows = {"nclearn": we, "adelie": they, "skglm": setup.time(skglm, objective, 1)}
+    rows = {
+        "nclearn, default tolerance": default,
+        "nclearn": we,
+        "adelie": they,
+        "skglm": setup.time(skglm, objective, 1),
+    }
     section.heading("Group lasso")
     section.text(
         f"""{X.shape[0]:,} × {X.shape[1]:,} Gaussian, stored by column, in groups of 100 with unit
-        weights, a quarter of them active; alpha is 1/50 of the largest useful."""
+        weights, a quarter of them active; alpha is 1/50 of the largest useful. Below the first
+        row, each takes its quickest setting that comes within 0.01% of the optimum."""
     )
     section.table(
         ["", "objective", "time"],
@@ -149,17 +161,19 @@ def tree_lasso(setup: Setup, section: Section, faces, people) -> None:
             np.argsort(order), 0
         ]
 
-    we = setup.time(lambda: model.set_params(alpha=alpha).fit(X, y).coef_, objective)
-    they = fastest(
-        [setup.time(partial(spams, n), objective) for n in (100, 200, 300, 500, 1000, 3000)],
-        we.value,
-    )
+    def ours(**settings):
+        return SparseLinearRegression("l1", alpha, groups=groups, **settings).fit(X, y).coef_
+
+    default, budgets = setup.time(ours, objective), (50, 75, 100, 150, 200, 300, 500, 1000)
+    we = fastest([setup.time(partial(ours, max_iter=n), objective) for n in budgets], default.value)
+    they = fastest([setup.time(partial(spams, n), objective) for n in budgets], default.value)
     section.heading("Tree lasso")
     section.text(
         f"""A quadtree on ORL's 32×32 faces, to tell the first twenty people from the rest. Least
-        squares at 1/20 of the largest useful alpha takes {we} to an objective of {we.value:.6f}.
-        SPAMS, given the fewest iterations that bring it within 0.01% of that, takes {they}. Below,
-        cross-validated logistic models train on seven faces of each person and test on three."""
+        squares at 1/20 of the largest useful alpha takes {default} with the default tolerance. With
+        the fewest iterations that come within 0.01% of that objective, nclearn takes {we} and SPAMS
+        {they}. Below, cross-validated logistic models train on seven faces of each person and test
+        on the other three, 120 in all."""
     )
     section.at_least("tree lasso: speed against SPAMS", they.seconds / we.seconds, 1, "×")
     train, rows = np.arange(400) % 10 < 7, []
@@ -226,9 +240,9 @@ def coding(setup: Setup, section: Section, faces, people) -> None:
         )
     section.heading("Robust coding")
     section.text(
-        """Each person's first five ORL faces are unit atoms, and the other 200 faces are signals with
-        pixels replaced at random. A face is recognised as the person whose atoms alone come closest
-        to its reconstruction. Times are per face; HiGHS solves eight of them."""
+        """Each person's first five ORL faces are unit atoms, and the other 200 faces are signals
+        with pixels replaced at random. A face is recognised as the person whose atoms alone come
+        closest to its reconstruction. Times are per face; HiGHS solves eight of them."""
     )
     section.table(
         ["corrupted", "HiGHS", "ℓ1", "lsp", "ℓ1 above the optimum", "recognised by ℓ1", "by lsp"],

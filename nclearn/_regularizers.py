@@ -47,6 +47,7 @@ class Entrywise(Regularizer):
         check_number("alpha", alpha, at_least=0)
         self.penalty, self.alpha, self.weights = penalty, float(alpha), weights
         self._slope = penalty.slope(alpha)
+        self._thresholds = self._slope if weights is None else self._slope * weights
 
     def value(self, x: np.ndarray) -> float:
         return float(np.sum(self.penalty.value(self._weigh(np.abs(x)), self.alpha)))
@@ -71,7 +72,7 @@ class Entrywise(Regularizer):
 
     def thresholds(self) -> np.ndarray | float:
         """The weight of each |xᵢ| in the convex part."""
-        return self._slope if self.weights is None else self._slope * self.weights
+        return self._thresholds
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """The weights of the ℓ1 norm that touches the regularizer from above at `x`."""

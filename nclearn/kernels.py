@@ -51,15 +51,14 @@ def thread_count() -> int:
 
 def spans(length: int, smallest: int = 1) -> list[tuple[int, int]]:
     """Cut `range(length)` into a (start, stop) per thread, none shorter than `smallest`."""
-    count = max(1, min(thread_count(), length // smallest))
+    count = min(thread_count(), length // smallest) if length >= 2 * smallest else 1
     return list(pairwise(length * part // count for part in range(count + 1)))
 
 
 def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
     """`[function(item) for item in items]`, shared between this thread and the pool."""
     jobs = list(items)
-    helpers = min(thread_count(), len(jobs)) - 1
-    if helpers < 1:
+    if len(jobs) < 2 or not (helpers := min(thread_count(), len(jobs)) - 1):
         return [function(job) for job in jobs]
     outcomes: list[Any] = [None] * len(jobs)
     pending = iter(range(len(jobs)))

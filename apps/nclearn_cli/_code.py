@@ -68,7 +68,7 @@ def code(
         raise InputError(f"{dictionary} must be a table of numbers without empty cells")
     if len(columns) != len(entries):
         raise InputError(
-            f"{signals} has {len(columns)} numbers in a row, but {dictionary} has {len(entries)}"
+            f"{signals} has {len(columns)} numbers in a row, but {dictionary} {len(entries)}"
         )
 
     began = time.perf_counter()
@@ -77,7 +77,8 @@ def code(
     seconds, used = time.perf_counter() - began, np.count_nonzero(found.codes) / len(X)
     terminal.note(
         f"Coded {len(X):,} signals in {seconds:.1f} s with {used:.1f} of {len(D):,} atoms each; "
-        f"{found.outliers.mean():.1%} of the entries are outliers and {np.isnan(X).mean():.1%} missing."
+        f"{found.outliers.mean():.1%} of the entries are outliers and "
+        f"{np.isnan(X).mean():.1%} are missing."
     )
     _frames.deliver(pd.DataFrame(found.codes + 0.0), output, terminal, header=False)
     for path, values in ((reconstructions, found.reconstructions), (outliers, found.outliers * 1)):
@@ -87,6 +88,11 @@ def code(
             )
     if plot:
         _plots.draw_coding(plot, X, found)
-    report = {"signals": len(X), "atoms": len(D), "seconds": seconds, "nonzeros": used}
+    report: dict[str, Any] = {
+        "signals": len(X),
+        "atoms": len(D),
+        "seconds": seconds,
+        "nonzeros": used,
+    }
     report |= {"outlier_share": found.outliers.mean()} | ({} if output else {"codes": found.codes})
     terminal.report(report)

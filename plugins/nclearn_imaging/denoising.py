@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nclearn import Penalty, Solver, State, check_choice, check_number, get_penalty, solve
-from nclearn_imaging._median import median_filter
+from nclearn_imaging._filters import median_filter
 from nclearn_imaging._pixels import Scale, as_planes, find_channel_axis
 from nclearn_imaging._tv import TVDenoising
 

@@ -166,7 +166,12 @@ def descend(
             for k, a in enumerate(range(first, end)):
                 move[k] = pull[k] - w[a]
                 if move[k] != 0:
-                    met += 2 * move[k] * (_bend(values, rows, model, is_gram, a, state) - before[k])
+                    if done % 4 == 0:  # measuring costs a third of the pass
+                        met += (
+                            2
+                            * move[k]
+                            * (_bend(values, rows, model, is_gram, a, state) - before[k])
+                        )
                     expected += diagonal[a] * move[k] ** 2
                     _push(values, rows, model, is_gram, a, move[k], state)
                     worst = max(worst, abs(move[k]) * stiffness[block] * diagonal[a])

@@ -35,12 +35,28 @@ def read_groups(groups: Any, width: int, columns: Any) -> Named:
         groups = list(groups)
         if not any(map(_is_list, groups)):
             return _from_labels(groups, width)
+        if _are_sound_arrays(groups, width):
+            return list(enumerate(groups))
     found = _flatten(
         groups.items() if isinstance(groups, Mapping) else enumerate(groups), width, numbers
     )
     if not found:
         raise InputError("groups is empty")
     return found
+
+
+def _are_sound_arrays(groups: list[Any], width: int) -> bool:
+    """A check of all groups at once, which spares large trees the walk that names a fault."""
+    if not all(
+        isinstance(g, np.ndarray) and g.ndim == 1 and g.size and g.dtype.kind == "i" for g in groups
+    ):
+        return False
+    sizes = [len(group) for group in groups]
+    if sum(sizes) > _MOST_MEMBERS:
+        return False
+    members = np.concatenate(groups)
+    pairs = np.sort(np.repeat(np.arange(len(sizes)), sizes) * width + members)
+    return bool(members.min() >= 0 and members.max() < width and np.diff(pairs).all())
 
 
 def _from_labels(labels: list[Any], width: int) -> Named:

@@ -17,25 +17,28 @@ class NestedGroups(Regularizer):
         self, members: np.ndarray, starts: np.ndarray, entries: Entrywise, norms: Entrywise
     ) -> None:
         self._groups, self._entries, self._norms = (members, starts), entries, norms
+        self._plain = not np.any(entries.weights)  # no entrywise term, which spares its cost
 
     def _sizes(self, x: np.ndarray) -> np.ndarray:
         return _group_kernels.norms(x, *self._groups)
 
+    def _soft(self, v: np.ndarray, step: float) -> np.ndarray:
+        return v.copy() if self._plain else self._entries.prox(v, step)
+
     def value(self, x: np.ndarray) -> float:
-        return self._entries.value(x) + self._norms.value(self._sizes(x))
+        return self._norms.value(self._sizes(x)) + (0.0 if self._plain else self._entries.value(x))
 
     def convex_value(self, x: np.ndarray) -> float:
-        return self._entries.convex_value(x) + self._norms.convex_value(self._sizes(x))
+        return self._norms.convex_value(self._sizes(x)) + self._entries.convex_value(x)
 
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
         sizes = self._sizes(x)
-        rates = self._norms.concave_gradient(sizes) / np.where(sizes > 0, sizes, 1.0)
-        return self._entries.concave_gradient(x) + x * _group_kernels.spread(
-            rates, *self._groups, x.shape[1]
-        )
+        rates = self._norms.concave_gradient(sizes) / np.maximum(sizes, 1e-300)
+        gradient = x * _group_kernels.spread(rates, *self._groups, x.shape[1])
+        return gradient if self._plain else gradient + self._entries.concave_gradient(x)
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        x = self._entries.prox(v, step)
+        x = self._soft(v, step)
         _group_kernels.shrink(x, *self._groups, step * self._norms.thresholds())
         return x
 
@@ -52,7 +55,7 @@ class DisjointGroups(NestedGroups):
 
 
 class OverlappingGroups(NestedGroups):
-    """The soft threshold still comes first (Yuan, Liu & Ye 2011); the rest is solved in the dual."""
+    """The soft threshold still comes first (Yuan, Liu & Ye 2011), then an ascent on the dual."""
 
     _duals: np.ndarray | None = None
     _step = 1.0
@@ -67,5 +70,5 @@ class OverlappingGroups(NestedGroups):
         self._duals *= min(step / self._step, 2.0)
         self._step, radii = step, step * self._norms.thresholds()
         return _group_kernels.ascend(
-            self._entries.prox(v, step), self._duals, *self._groups, radii, gap, 600
+            self._soft(v, step), self._duals, *self._groups, radii, gap, 600
         )

@@ -28,10 +28,20 @@ class Samples:
     def entries(self) -> int:
         return len(self.matrix.parts[0])
 
+    @cached_property
+    def moments(self) -> np.ndarray:
+        return self.matrix.moments(self.weights)
+
+    def normalised(self) -> "Samples":
+        """With weights that sum to 1."""
+        scaled = self.weighted(1 / (total := self.total_weight()))
+        vars(scaled)["moments"] = self.moments / [[1], [total]]  # spares a pass over the data
+        return scaled
+
     def summary(self) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """The total weight; the features' means and sums of squares; and the targets' means."""
         total = self.total_weight()
-        means, squares = self.matrix.moments(self.weights)
+        means, squares = self.moments
         return total, means, squares, self.y @ self.weights / (total or 1.0)
 
     def total_weight(self) -> float:

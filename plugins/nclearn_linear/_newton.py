@@ -13,10 +13,10 @@ import numpy as np
 from nclearn import State
 from nclearn_linear import _descent_kernels
 from nclearn_linear._blocks import Partition
-from nclearn_linear._links import Link, Logistic, log_sum_exp
+from nclearn_linear._links import Link, Logistic, Squared, log_sum_exp
 from nclearn_linear._quadratic import Quadratic
 
-_FIRST_SET = 128  # features
+_FIRST_SET, _FIRST_BLOCKS = 128, 10  # features, and at least this many blocks
 _FORCING = 0.1  # each model is solved to this share of the violation
 _MOST_WORK = 2e7  # multiplications, beyond the first few passes over one model
 _ARMIJO = 1e-4
@@ -26,7 +26,7 @@ class Newton:
     def __init__(self, problem: Any, partition: Partition) -> None:
         self._problem, self._loss, self._partition = problem, problem.loss, partition
         self._units = problem.units[partition.members]
-        self._passes = 30.0
+        self._passes = 10.0
 
     def __iter__(self) -> Iterator[State]:
         problem, x, stalls = self._problem, self._problem.start, 0
@@ -58,12 +58,15 @@ class Newton:
             gradient[whole.members], w, whole.starts, *whole.slopes(w), self._units
         )
 
-    def _working_set(self, violations: np.ndarray, active: np.ndarray) -> Partition:
+    def _working_set(self, violations: np.ndarray, active: np.ndarray) -> np.ndarray:
         (waiting,) = np.nonzero((violations > 0) & ~active)
-        room = max(1, _FIRST_SET * len(active) // max(len(self._units), 1), int(active.sum()))
+        # The set may double, but a model with more features than rows is slow and soon shrinks.
+        per_block = max(len(self._units), 1) / max(len(active), 1)
+        growth = min(int(active.sum()), int(self._loss.samples.shape[0] / 6 / per_block))
+        room = max(_FIRST_BLOCKS, int(_FIRST_SET / per_block), growth)
         if len(waiting) > room:
             waiting = waiting[np.argpartition(-violations[waiting], room)[:room]]
-        return self._partition.take(np.sort(np.r_[np.flatnonzero(active), waiting]))
+        return np.sort(np.r_[np.flatnonzero(active), waiting])
 
     def _improve(
         self,
@@ -83,11 +86,19 @@ class Newton:
             pulls = link.derivative(z, y) * samples.weights
             gradient = loss.pull_back(pulls[None], x[None])[0]  # the earlier turns have changed it
 
-        part = self._working_set(violations, active)
+        part = self._partition.take(chosen := self._working_set(violations, active))
         start, slope = x[part.members], gradient[part.members]
         curvatures = link.curvature(z, y) * samples.weights
-        model = Quadratic(loss, part, start, slope, gradient[-1], curvatures, self._passes)
-        tolerance = _FORCING * worst / self._units.max(initial=1)
+        if type(link) is Squared:  # its curvature never changes
+            moments = samples.moments[:, part.members]
+        else:
+            moments = samples.matrix.moments(curvatures, part.members)
+        model = Quadratic(
+            loss, part, start, (slope, gradient[-1]), curvatures, moments, self._passes
+        )
+        # While blocks that matter are still outside, solving the model well would be wasted.
+        left_out = np.delete(violations, chosen).max(initial=0)
+        tolerance = max(_FORCING * worst, 0.3 * left_out) / self._units.max(initial=1)
         candidates = self._minimise(model, tolerance) if len(start) else [start]
 
         before = self._cost(link, z, y, part, start)
@@ -115,7 +126,7 @@ class Newton:
             used += (more := model.descend(max(2, budget // 8), tolerance))
             if more == 1 or used >= budget:
                 break
-        self._passes = max(used, self._passes / 2)
+        self._passes = max(1.5 * used, self._passes / 2)
         return [model.w, once] if self._problem.concave else [once]
 
     def _cost(

@@ -26,15 +26,15 @@ class Quadratic:
         loss: LinearLoss,
         part: Partition,
         start: np.ndarray,
-        gradient: np.ndarray,
-        intercept_gradient: float,
+        gradients: tuple[np.ndarray, float],
         curvatures: np.ndarray,
+        moments: np.ndarray,
         expected_passes: float,
     ) -> None:
         matrix, coordinates, columns = loss.samples.matrix, loss.coordinates, part.members
         self._loss, self._part, self._start = loss, part, start
         self._factors, total = coordinates.factors[columns], float(curvatures.sum())
-        means, squares = matrix.moments(curvatures, columns)
+        (gradient, intercept_gradient), (means, squares) = gradients, moments
         if not coordinates.intercept:
             means, squares = np.zeros_like(means), squares + total * means**2
         self._drift = (means - coordinates.centre[columns]) * self._factors
@@ -64,7 +64,7 @@ class Quadratic:
     def _gram_pays(self, passes: float) -> bool:
         size, matrix = len(self._start), self._loss.samples.matrix
         if sparse.issparse(matrix.X):
-            forming = 3 * self.pass_cost + 0.4 * self.pass_cost**2 / 4 / matrix.height
+            forming = 7 * self.pass_cost + 1.5 * self.pass_cost**2 / 4 / matrix.height
         else:
             forming = self.pass_cost * (3 + size / 4 / _BLAS_ADVANTAGE)
         return (

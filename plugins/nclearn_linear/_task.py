@@ -54,7 +54,7 @@ class Task:
             means * recipe.intercept, self._sizes / scales, recipe.intercept
         )
         self.spreads = own
-        self.reweight(samples.weighted(1 / total), recipe)
+        self.reweight(samples.normalised(), recipe)
         self.origin = np.zeros((len(mean_target), len(means) + 1))
         self.origin[:, -1] = recipe.link.null_margins(mean_target) * recipe.intercept
         self.null_loss = self.loss.value(self.origin)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import nclearn
 from nclearn_imaging import _tv_kernels
-from nclearn_imaging._median import median_filter
+from nclearn_imaging._filters import median_filter
 from oracles import numerical_gradient
 
 NOISY = np.random.default_rng(0).random((1, 12, 9))
