@@ -8,6 +8,7 @@ from benchmarks import page
 from benchmarks.measuring import Setup
 
 SUITES = {
+    "denoising": "Denoising",
     "tv": "Total variation",
     "completion": "Matrix completion",
     "linear": "Sparse logistic regression",

@@ -105,15 +105,15 @@ def run(setup: Setup, section: Section) -> None:
         we = setup.time(partial(ours, X, y, "l1", alpha), l1, repeats=5)
         peers = [
             [setup.time(partial(liblinear, X, y, alpha, tol), l1, 2) for tol in (1e-3, 1e-4)],
-            [setup.brief.time(partial(skglm, X, y, "l1", alpha), l1, 2)],
-            [setup.brief.time(partial(adelie, X, y, alpha, steps), l1) for steps in (5, 30)],
+            [setup.patient(0.5).time(partial(skglm, X, y, "l1", alpha), l1, 2)],
+            [setup.patient(0.5).time(partial(adelie, X, y, alpha, steps), l1) for steps in (5, 30)],
         ]
         best = [fastest(timings, we.value) for timings in peers]
         convex.append([name, f"{we.value:.6f}", we, *best])
         l1_ratios.append(min(timing.seconds for timing in best) / we.seconds)
 
         we = setup.time(partial(ours, X, y, "lsp", alpha), lsp)
-        they = setup.brief.time(partial(skglm, X, y, "lsp", alpha), lsp, 1)
+        they = setup.patient(0.5).time(partial(skglm, X, y, "lsp", alpha), lsp, 1)
         concave.append(
             [name, f"{we.value:.6f}", we, f"{they.value:.6f}" if they.value else "", they]
         )

@@ -28,10 +28,9 @@ class Setup:
     quick: bool
     limit: float
 
-    @property
-    def brief(self) -> "Setup":
-        """With half the time limit, for peers that are known to hang."""
-        return replace(self, limit=self.limit / 2)
+    def patient(self, factor: float) -> "Setup":
+        """With a longer limit for a job of several runs, or a shorter for one that may hang."""
+        return replace(self, limit=self.limit * factor)
 
     def time(
         self, job: Callable[[], Any], score: Callable = lambda x: x, repeats: int = 3

@@ -21,3 +21,18 @@ def salt_and_pepper(clean: np.ndarray, rate: float) -> np.ndarray:
 def psnr(image: np.ndarray, clean: np.ndarray) -> float:
     error = np.clip(np.rint(image), 0, 255).astype(float) - clean
     return float(10 * np.log10(255**2 / np.mean(error**2)))
+
+
+def random_valued(clean: np.ndarray, rate: float) -> np.ndarray:
+    random = np.random.default_rng(0)
+    hit = random.random(clean.shape) < rate
+    return np.where(hit, random.integers(0, 256, clean.shape), clean).astype(np.uint8)
+
+
+def gaussian(clean: np.ndarray, sigma: float) -> np.ndarray:
+    noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+    return np.clip(np.rint(clean + sigma * noise), 0, 255).astype(np.uint8)
+
+
+def folder(data: Path, name: str) -> dict[str, np.ndarray]:
+    return {path.stem: iio.imread(path) for path in sorted((data / "images" / name).iterdir())}

@@ -14,7 +14,7 @@ from benchmarks.measuring import NCLEARN, Setup, command_seconds
 from benchmarks.page import Section
 
 PEERS = ["opencv-python-headless"]
-tv = partial(nclearn.denoise, method="tv")
+tv = partial(nclearn.denoise, method="tv", noise="impulse")
 
 
 def opencv(noisy: np.ndarray, weight: float) -> np.ndarray:
@@ -44,17 +44,21 @@ def run(setup: Setup, section: Section) -> None:
         ours := row("nclearn, inexact-nmapg", tv),
         tight := row("nclearn, nmapg with tight proxes", partial(tv, solver="nmapg")),
         row("nclearn, dca", partial(tv, solver="dca")),
+        plain := row('nclearn, `method="tv"` alone', partial(nclearn.denoise, method="tv")),
         tuned("convex TV-ℓ1, tuned", [partial(convex, strength=s) for s in (0.4, 0.45, 0.5, 0.6)]),
         peer := tuned("OpenCV, tuned", [partial(opencv, weight=w) for w in (1.25, 1.5, 1.75, 2)]),
     ]
     section.text(
-        """10% salt and pepper on the eight classic images. nclearn gets only the image; the tuned
-        rows take the weight that scores best. OpenCV is `denoise_TVL1` at 100 iterations. A tight
+        """10% salt and pepper on the eight classic images. The first three rows are the paper's
+        model, `method="tv", noise="impulse"`, which finds its own strength. The tuned rows
+        take the weight that scores best. OpenCV is `denoise_TVL1` at 100 iterations. A tight
         prox has a relative gap of 1e-6, near the limit of float32."""
     )
     section.table(["method", "mean PSNR", "512×512"], [(a, f"{b:.2f} dB", c) for a, b, c in rows])
     section.at_least("PSNR at 10% salt and pepper", ours[1], 34.2, " dB")
-    section.at_least("speed against OpenCV", peer[2].seconds / ours[2].seconds, 1, "×")
+    section.at_least(
+        "speed against OpenCV", peer[2].seconds / max(ours[2].seconds, plain[2].seconds), 1, "×"
+    )
     section.at_least("inexact-nmapg against nmapg", tight[2].seconds / ours[2].seconds, 2, "×")
 
     with tempfile.TemporaryDirectory() as folder:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from nclearn_coding._coder import RobustSparseCoder
     from nclearn_completion._estimator import MatrixCompletion
     from nclearn_completion._imputer import LowRankImputer
-    from nclearn_imaging.denoising import denoise
+    from nclearn_imaging._denoising import denoise
     from nclearn_linear._classifier import SparseLogisticRegression
     from nclearn_linear._regressor import SparseLinearRegression
     from nclearn_linear._transductive import TransductiveLogisticRegression
@@ -39,7 +39,7 @@ _LAZY = {
     "quadtree": "nclearn_linear._trees",
     "tree_from_parents": "nclearn_linear._trees",
     "RobustSparseCoder": "nclearn_coding._coder",
-    "denoise": "nclearn_imaging.denoising",
+    "denoise": "nclearn_imaging._denoising",
     "load": "nclearn._models",
     "save": "nclearn._models",
 }

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 import nclearn
 from nclearn import InputError
@@ -25,8 +26,22 @@ _MOST_PLOTTED = 8
     type=click.Path(),
     help="The file to write, or a folder.  [default: NAME.denoised.EXT beside the input]",
 )
-@click.option("--method", type=click.Choice(["auto", "tv"]), default="auto", show_default=True)
+@click.option(
+    "--noise",
+    type=click.Choice(["auto", "salt-pepper", "impulse", "gaussian", "mixed", "none"]),
+    default="auto",
+    help="The kind of noise; impulse means random values.  [default: from the image]",
+)
+@click.option("--sigma", type=float, help="The Gaussian deviation, in the file's own levels.")
+@click.option("--rate", type=float, help="The share of pixels that impulses hit, such as 0.1.")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "lowrank", "tv"]),
+    default="auto",
+    help="lowrank is the best, tv the quickest.  [default: lowrank]",
+)
 @click.option("--strength", type=float, help="More smooths more.  [default: from the image]")
+@click.option("--mask", type=FILE, help="A picture that is white where pixels are to be filled in.")
 @click.option("--reference", type=FILE, help="A clean picture to measure PSNR and SSIM against.")
 @_options.method
 @_options.loss_penalty("impulses, in tv")
@@ -38,25 +53,31 @@ def denoise(
     terminal: Terminal,
     images: tuple[Path, ...],
     output: str | None,
+    mask: Path | None,
     reference: Path | None,
     plot: Path | None,
     force: bool,
     **settings: Any,
 ) -> int:
-    """Remove the noise from pictures.
+    """Find the noise in pictures, and remove it.
 
-    A file that cannot be read is reported, and the others are still done.
+    Depth, transparency, orientation, colour profile and pages are kept. A file that cannot be read
+    is reported, and the others are still done.
     """
-    _options.check_method(settings)
-    settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=settings.pop("theta"))
-    settings["loss"] = nclearn.get_penalty(settings["loss"])
+    from nclearn_imaging._methods import Settings
+
+    if (theta := settings.pop("theta")) is not None:
+        settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=theta)
+    chosen = Settings(**settings)
     targets = _targets(images, output)
     _plots.check_plot(plot)
-    protected = [*images, reference]
+    protected = [*images, mask, reference]
     _options.check_outputs([plot], [*protected, *targets], force)
     clean = read_image(reference).pages if reference else None
 
-    batch = _Batch(terminal, settings, clean, plotting=plot is not None)
+    batch = _Batch(
+        terminal, chosen, _read_mask(mask) if mask else None, clean, plotting=plot is not None
+    )
     results, failures = [], []
     for source, target in zip(images, targets, strict=True):
         try:
@@ -88,48 +109,68 @@ def _targets(images: tuple[Path, ...], output: str | None) -> list[Path]:
     return list(sources)
 
 
+def _read_mask(path: Path) -> np.ndarray:
+    page = np.atleast_3d(read_image(path).pages[0]).max(axis=2)
+    return page > page.max() / 2  # not just nonzero: a mask that was saved as JPEG has a halo
+
+
+def _findings(done: Any) -> tuple[str, dict[str, Any]]:
+    """What was found and done on one page, in words and as data."""
+    plan, noise = done.plan, done.plan.noise
+    sigma = noise.sigma * plan.scale.span
+    found = {
+        f"{noise.pepper + noise.salt:.1%} salt and pepper": noise.pepper + noise.salt,
+        f"{noise.random:.1%} random impulses": noise.random,
+        f"Gaussian noise of sigma {sigma:.4g}": sigma,
+    }
+    words = " and ".join(text for text, amount in found.items() if amount) or "no noise"
+    words += f", {done.filled:,} pixels to fill" * bool(done.filled)
+    worked = noise.kind != "none" or done.filled
+    words += f"; {plan.method} at strength {plan.strength:.2g}" if worked else "; left as it is"
+    data = {"noise": noise.kind, "rate": noise.rate, "sigma": sigma, "filled": done.filled}
+    return words, data | {"method": plan.method if worked else None, "strength": plan.strength}
+
+
 @dataclass
 class _Batch:
     terminal: Terminal
-    settings: dict[str, Any]
+    settings: Any
+    mask: np.ndarray | None
     reference: Any
     plotting: bool
     previews: list[Any] = field(default_factory=list)
 
     def clean_up(self, picture: Any, source: Path, target: Path) -> dict[str, Any]:
-        from nclearn_imaging.denoising import Restoration, restore
+        from nclearn_imaging._denoising import restore
 
         if self.reference:
             _quality.check_comparable(picture.pages, self.reference)
         began = time.perf_counter()
-        done: list[Restoration] = []
+        done: list[Any] = []
         with self.terminal.progress(source.name) as advance:
+
+            def report(share: float) -> None:
+                advance((len(done) + share) / len(picture.pages))
+
             for page in picture.pages:
-                done.append(
-                    restore(
-                        page,
-                        channel_axis=2 if page.ndim == 3 else None,
-                        progress=lambda share: advance((len(done) + share) / len(picture.pages)),
-                        **self.settings,
-                    )
-                )
-        pages, first = tuple(page.image for page in done), done[0]
+                axis = 2 if page.ndim == 3 else None
+                done.append(restore(page, self.settings, self.mask, axis, progress=report))
+        pages = tuple(page.image for page in done)
         for note in write_image(target, replace(picture, pages=pages)):
             self.terminal.note(f"{target}: {note}")
-        seconds = time.perf_counter() - began
-        self.terminal.say(
-            f"{source} -> {target}: {first.method}, strength {first.strength:.2f}, {seconds:.1f} s"
-        )
-        result = {"input": source, "output": target, "seconds": seconds}
-        result |= {"method": first.method, "strength": first.strength}
+
+        seconds, findings = time.perf_counter() - began, [_findings(page) for page in done]
+        for number, (words, _) in enumerate(findings, 1):
+            self.terminal.say(f"{source}{f', page {number}' * (len(done) > 1)}: {words}")
+        self.terminal.say(f"  wrote {target} in {seconds:.1f} s")
+        result = {"input": source, "output": target, "seconds": seconds} | findings[0][1]
+        result["pages"] = [data for _, data in findings]
         if self.reference:
             before = _quality.psnr(picture.pages, self.reference)
             psnr, ssim = _quality.psnr(pages, self.reference), _quality.ssim(pages, self.reference)
             self.terminal.say(f"  PSNR {psnr:.2f} dB (was {before:.2f}), SSIM {ssim:.4f}")
             result |= {"psnr": psnr, "ssim": ssim, "input_psnr": before}
         if self.plotting and len(self.previews) < _MOST_PLOTTED:
-            views = (
-                _plots.thumbnail(page, picture.pages[0]) for page in (picture.pages[0], pages[0])
-            )
-            self.previews.append((printable(source.name), *views, first.convergence))
+            views = (_plots.thumbnail(p, picture.pages[0]) for p in (picture.pages[0], pages[0]))
+            self.previews.append((printable(source.name), *views, done[0].changes))
         return result

@@ -1,11 +1,13 @@
 """Small filters on planes. SciPy's are slower, and take longer to import than these take to run."""
 
+from typing import Any
+
 import numpy as np
 
 
-def neighbours(planes: np.ndarray) -> list[np.ndarray]:
-    """Each pixel's neighbours, mirrored at the borders: the four beside it, then the diagonals."""
-    padded = np.pad(planes, ((0, 0), (1, 1), (1, 1)), mode="reflect")
+def neighbours(planes: np.ndarray, border: Any = "reflect") -> list[np.ndarray]:
+    """Each pixel's neighbours, the four beside it, then the diagonals."""
+    padded = np.pad(planes, ((0, 0), (1, 1), (1, 1)), border)
     height, width = planes.shape[1:]
     shifts = (0, 1), (1, 0), (1, 2), (2, 1), (0, 0), (0, 2), (2, 0), (2, 2)
     return [padded[:, y : y + height, x : x + width] for y, x in shifts]
@@ -44,3 +46,9 @@ def median_filter(planes: np.ndarray) -> np.ndarray:
         _middle(middle[..., :-2], middle[..., 1:-1], middle[..., 2:]),
         np.minimum(np.minimum(high[..., :-2], high[..., 1:-1]), high[..., 2:]),
     )
+
+
+def cosines(length: int) -> np.ndarray:
+    """The orthonormal cosine transform. Across three colours, it gives brightness and two hues."""
+    basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
+    return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)

@@ -46,20 +46,17 @@ class Scale:
     def of(cls, planes: np.ndarray) -> "Scale":
         if planes.dtype.kind not in "buif":
             raise InputError(f"pixels must be real numbers, not {planes.dtype}")
-        black, white = float(planes.min()), float(planes.max())
-        if not np.isfinite([black, white]).all():
-            finite = planes[np.isfinite(planes)]
-            if not finite.size:
-                raise InputError("the image has no finite pixel")
-            black, white = float(finite.min()), float(finite.max())
-        return cls(black, white)
+        if not planes.size:
+            raise InputError("every pixel is masked or missing")
+        return cls(float(planes.min()), float(planes.max()))
 
     @property
     def span(self) -> float:
         return self.white - self.black or 1.0
 
-    def to_unit(self, planes: np.ndarray) -> np.ndarray:
+    def to_unit(self, planes: np.ndarray, missing: np.ndarray) -> np.ndarray:
         unit = np.subtract(planes, self.black, dtype=float, order="C")
+        unit[missing] = 0
         unit /= self.span
         return unit.astype(np.float32)
 
