@@ -91,7 +91,7 @@ def run(setup: Setup, section: Section) -> None:
         """Mean PSNR in dB. Noise is added with seed 0, then rounded and clipped to 8 bits. nclearn
         gets only the picture. The peers are told the noise: scikit-image's biharmonic inpainting of
         all 0s and 255s, convex TV-ℓ1 with a weight that suits the rate, and BM3D or colour BM3D.
-        Crops of a few classic images were among those that the method was developed on; the ten
+        The method was developed on the classic images and on scikit-image's samples; the ten
         bsd68 pictures and the six colour ones were not."""
     )
     section.table(["set", "noise", "nclearn", "peer"], rows)

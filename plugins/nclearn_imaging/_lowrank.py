@@ -26,18 +26,13 @@ class LowRank:
         self, y: np.ndarray, x: np.ndarray, unknown: np.ndarray, missing: np.ndarray
     ) -> np.ndarray:
         """Shrink, feed back a tenth of what was removed, shrink what noise is left, and so on."""
-        sigma, polynomial, rounds = (
-            self.noise.sigma * self.strength,
-            self._polynomial(0.9, 0.375),
-            5,
-        )
+        # Overrating the noise costs more than underrating it.
+        sigma, polynomial = 0.97 * self.noise.sigma * self.strength, self._polynomial(0.9, 0.33)
+        rounds = 9 if len(y) == 1 else 7
         level: np.ndarray | float = sigma
-        for k, count in enumerate(
-            np.linspace(*((50, 32) if len(y) == 1 else (80, 60)), rounds, dtype=int)
-        ):
-            z = np.where(unknown, x, x + 0.09 * (y - x)) if k else x
-            if k != 3:
-                groups = self._groups(x, count, k)
+        for k, count in enumerate(np.linspace(90, 45, rounds, dtype=int)):
+            z = np.where(unknown, x, x + 0.08 * (y - x)) if k else x
+            groups = self._groups(x, count, k)
             if k:
                 gone = box_mean(
                     np.mean(np.where(unknown, sigma**2, (y - z) ** 2), axis=0)[None], 3
@@ -106,9 +101,10 @@ class LowRank:
         return distances
 
     def _groups(self, x: np.ndarray, count: int, k: int) -> Groups:
-        # Colour patches are smaller, since each holds all the channels.
-        size, stride = (6, 4) if len(x) == 1 else (5, 4) if self.noise.sigma > 0.13 else (4, 3)
-        return Groups.find(x, size, count, stride, phase=k * stride // 2 + k // 2)
+        # Colour patches are smaller, since each holds all the channels. More rounds on a sparse
+        # grid that shifts do better, for the time, than a few on a dense one.
+        size = 6 if len(x) == 1 else 5 if self.noise.sigma > 0.13 else 4
+        return Groups.find(x, size, count, stride=size if self.noise.sigma else size - 1, phase=k)
 
     def _polynomial(self, slope: float, bend: float) -> np.ndarray:
         penalty = get_penalty(self.penalty)

@@ -41,9 +41,10 @@ class Groups:
         """`phase` shifts the grid, so that successive rounds average over different patches."""
         guide = guide.mean(axis=0, dtype=np.float32)
         lasts = [length - size for length in guide.shape]
+        shifts = (int(stride * (phase * turn % 1)) for turn in (0.618, 0.414))
         axes = [
-            np.unique(np.clip(np.arange(phase % stride - stride, last + stride, stride), 0, last))
-            for last in lasts
+            np.unique(np.arange(shift - stride, last + stride, stride).clip(0, last))
+            for shift, last in zip(shifts, lasts, strict=True)
         ]
         corners = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
         count = min(count, np.prod([min(last + 1, _patch_kernels.SPAN - 1) for last in lasts]))
