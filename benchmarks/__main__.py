@@ -14,6 +14,7 @@ SUITES = {
     "linear": "Sparse logistic regression",
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",
+    "reading": "Reading files",
 }
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn import model_selection
 
 from nclearn._errors import InputError
 from nclearn._penalty import Penalty
@@ -27,6 +28,18 @@ _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
     "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
     "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
+}
+_SPLITTERS = {
+    name: getattr(model_selection, name)
+    for name in [
+        "KFold",
+        "StratifiedKFold",
+        "ShuffleSplit",
+        "StratifiedShuffleSplit",
+        "TimeSeriesSplit",
+        "LeaveOneOut",
+        "PredefinedSplit",
+    ]
 }
 
 
@@ -43,7 +56,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
             return value
         case list():
             return each(value)
-        case tuple() | range():
+        case tuple() | range() | set() | frozenset():
             return {"tuple": each(value)}
         case dict():
             return {"dict": [each(pair) for pair in value.items()]}
@@ -59,6 +72,8 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         case sparse.csr_array():
             parts = [value.data, value.indices, value.indptr]
             return {"csr": each(parts), "shape": [int(size) for size in value.shape]}
+        case _ if type(value) in _SPLITTERS.values():
+            return {"splitter": type(value).__name__, "state": encode(vars(value), arrays)}
         case np.random.RandomState():
             return {"random": each(value.get_state())}
     for tag, (kind, write, _) in _AS_TEXT.items():
@@ -120,6 +135,10 @@ def decode(node: Any, array: Callable[[int], np.ndarray]) -> Any:
             random = np.random.RandomState()
             random.set_state(tuple(each(state)))
             return random
+        case {"splitter": name, "state": state}:
+            splitter = object.__new__(_SPLITTERS[name])
+            vars(splitter).update(decode(state, array))
+            return splitter
         case {"text": text, "type": tag}:
             return _AS_TEXT[tag][2](text)
         case {"kind": "penalty" | "solver" | "model"}:

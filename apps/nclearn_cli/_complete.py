@@ -55,13 +55,16 @@ def complete(
     _plots.check_plot(plot)
     _options.check_outputs([model, output, plot], [ratings, test], force, tables=[output])
     settings = _options.estimator_settings(settings)
+    guessed = not (layout or columns)
     layout = layout or ("ratings" if columns else io.guess_layout(ratings, **dialect))
+    if layout == "libsvm":
+        raise InputError(f"{ratings} is a LIBSVM file, which `nclearn fit` reads")
     if layout == "ratings":
         fitted, report = _from_ratings(
             terminal, ratings, test, output, settings, columns=columns, **dialect
         )
     else:
-        fitted, report = _from_table(terminal, ratings, test, output, settings, **dialect)
+        fitted, report = _from_table(terminal, ratings, test, output, settings, guessed, **dialect)
 
     completion = getattr(fitted, "completion_", fitted)
     terminal.say(_options.describe_fit(completion, settings["penalty"], report["seconds"]))
@@ -116,6 +119,7 @@ def _from_table(
     test: Path | None,
     output: Path | None,
     settings: dict[str, Any],
+    guessed: bool,
     **reading: Any,
 ) -> tuple[Any, dict[str, Any]]:
     from nclearn_cli import _frames, _ratings
@@ -129,6 +133,8 @@ def _from_table(
         )
     values = table[columns] if _frames.has_header(table) else table[columns].to_numpy()
     holes = table[columns].isna().to_numpy()
+    if guessed and table.shape[1] <= 4 and holes.mean() < 0.01:
+        raise InputError(f"{path} could be ratings, or a table with hardly a hole; give --layout")
     if test:
         truth = io.read_table(test, empty_rows=True, **reading)
         true_values = _frames.as_numbers(truth, _frames.find_columns(truth, columns, test), test)

@@ -83,6 +83,7 @@ class Reader:
         if (unlabelled := table[label].isna()).any():
             self.terminal.note(f"{path}: {unlabelled.sum():,} rows without a target are left out.")
             table = table[~unlabelled]
+        table = table.apply(lambda column: self._respelled(column, path))
         unused = {"", label, *(_column(table, name, path) for name in drop)}
         columns = {c: _describe(table[c], path) for c in table.columns if c not in unused}
         if not columns or not len(table):
@@ -133,6 +134,20 @@ class Reader:
             path, n_features=width, first_index=first, encoding=self.dialect["encoding"]
         )
 
+    def _respelled(self, column: pd.Series, path: Path) -> pd.Series:
+        """With slips of case mended. Spellings that are both common, like AA and Aa, stay."""
+        if column.dtype.kind == "f":
+            return column
+        counts, slips = column.value_counts(), {}
+        usual: dict[str, str] = {}
+        for spelling, count in counts.items():
+            if 10 * count <= counts[twin := usual.setdefault(spelling.casefold(), spelling)]:
+                slips[spelling] = twin
+        if slips:
+            described = shortlist([f"{slip!r} as {twin!r}" for slip, twin in slips.items()])
+            self.terminal.note(f"{path}: in column {column.name!r}, reading {described}")
+        return column.replace(slips)
+
     def _target(self, table: pd.DataFrame, given: str | None, path: Path) -> Any:
         if given:
             return _column(table, given, path)
@@ -152,6 +167,8 @@ class Reader:
         features, filled, unseen = [], [], []
         for name, kind in zip(found, schema.columns.values(), strict=True):
             if isinstance(kind, list):
+                table = table.copy(deep=False)
+                table[name] = _in_known_case(table[name], kind)
                 features += [
                     table[name].eq(category).to_numpy(float) for category in kind[len(kind) == 2 :]
                 ]
@@ -200,6 +217,18 @@ def _describe(column: pd.Series, path: Path) -> float | list[str]:
     return categories
 
 
+def _in_known_case(cells: Any, known: Any) -> np.ndarray:
+    """Text in the spelling that the model knows, where only the letter case differs."""
+    spellings = {str(text).casefold(): text for text in known} | {text: text for text in known}
+    return np.array(
+        [
+            spellings.get(c, spellings.get(str(c).casefold(), c)) if isinstance(c, str) else c
+            for c in cells
+        ],
+        object,
+    )
+
+
 def _labels(y: np.ndarray) -> np.ndarray:
     whole = y.dtype.kind == "f" and np.all((y == np.round(y)) & (np.abs(y) < 2**53))
     return y.astype(int) if whole else y
@@ -211,6 +240,7 @@ def scores(model: Any, X: Any, y: np.ndarray | None) -> dict[str, float]:
         return {}
     predicted, y = model.predict(X)[known], y[known]
     if hasattr(model, "classes_"):
+        y = _in_known_case(y, model.classes_) if y.dtype == object else y
         if (y.dtype == object) != (predicted.dtype.kind in "OU"):
             y, predicted = _labels(y).astype(str), predicted.astype(str)
         return {"accuracy": float(np.mean(predicted == y))}

@@ -32,6 +32,7 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_WHOLE = re.compile(rf"(0|[1-9]\d*|[1-9]\d{{0,2}}(?:[,{_GAPS}]\d{{3}})+)(?:[.,]00?)?", re.A)
 _TO_PYTHON = {
     ".": str.maketrans("−", "-", "," + _GAPS),
     ",": str.maketrans("−,", "-.", "." + _GAPS),
@@ -67,6 +68,13 @@ def is_word(cell: str) -> bool:
 def is_code(cell: str) -> bool:
     """Whether digits would lose something as a float: leading zeros, or their last places."""
     return cell.isdecimal() and (len(cell) > 15 or (len(cell) > 1 and cell[0] == "0"))
+
+
+def as_id(cell: str) -> str:
+    """An id without what a spreadsheet adds to a whole number: 1,234.0 is 1234, but 007 is 007."""
+    if cell.isalnum() or not (whole := _WHOLE.fullmatch(cell)):
+        return cell
+    return re.sub(r"\D", "", whole[1])
 
 
 def to_number(cell: str, decimal: str) -> float | None:

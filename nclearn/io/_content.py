@@ -6,12 +6,14 @@ import gzip
 import io
 import lzma
 import os
+import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -54,10 +56,10 @@ def unpacked(path: PathLike) -> bytes:
         content = file.read_bytes() if file.is_file() else _read_stream(file)
     except OSError as error:
         raise InputError(error.strerror or str(error)) from None
-    limit = min(MOST_BYTES, max(_ALWAYS_ALLOWED, _MOST_RATIO * len(content)))
+    stored = len(content)
     try:
         for _ in range(3):  # archives inside archives
-            if (inner := _unpack_once(content, limit)) is None:
+            if (inner := _unpack_once(content, stored)) is None:
                 break
             content = inner
     except (
@@ -78,17 +80,23 @@ def unpacked(path: PathLike) -> bytes:
 def _read_stream(path: Path) -> bytes:
     """A pipe can be read only once, but a command looks at its input before reading it."""
     with path.open("rb") as stream:
-        return _read_up_to(stream, MOST_BYTES)
+        return _read_up_to(stream, lambda: MOST_BYTES)
 
 
-def _unpack_once(content: bytes, limit: int) -> bytes | None:
+def _limit(packed: int) -> int:
+    return min(MOST_BYTES, max(_ALWAYS_ALLOWED, _MOST_RATIO * packed))
+
+
+def _unpack_once(content: bytes, stored: int) -> bytes | None:
+    packed, limit = io.BytesIO(content), _limit(stored)
     for magic, module in _PACKINGS.items():
         if content.startswith(magic):
-            return _read_up_to(module.open(io.BytesIO(content)), limit)
+            # Judging by the part unpacked so far stops a bomb before it has filled the memory.
+            return _read_up_to(module.open(packed), lambda: min(limit, _limit(packed.tell())))
     if not content.startswith(ZIP):
         return None
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
+        archive = zipfile.ZipFile(packed)
         if sum(member.file_size for member in archive.infolist()) > limit:
             raise _too_big(limit)
         if "[Content_Types].xml" in archive.namelist():
@@ -99,18 +107,18 @@ def _unpack_once(content: bytes, limit: int) -> bytes | None:
         if len(names) != 1:
             listed = ", ".join(names[:8])
             raise InputError(f"it holds {len(names)} files ({listed}); unpack it and name one")
-        return _read_up_to(archive.open(names[0]), limit)
+        return _read_up_to(archive.open(names[0]), lambda: limit)
     except InputError:
         raise
     except ValueError as error:  # offsets and names that make no sense
         raise zipfile.BadZipFile(error) from None
 
 
-def _read_up_to(stream: IO[bytes], limit: int) -> bytes:
+def _read_up_to(stream: IO[bytes], limit: Callable[[], int]) -> bytes:
     gathered = io.BytesIO()
     while chunk := stream.read(2**22):
-        if gathered.tell() + len(chunk) > limit:
-            raise _too_big(limit)
+        if gathered.tell() + len(chunk) > limit():
+            raise _too_big(limit())
         gathered.write(chunk)
     return gathered.getvalue()
 
@@ -161,10 +169,13 @@ def _from_unknown_encoding(content: bytes, source: PathLike | None) -> bytes:
         line = content.count(b"\n", 0, error.start) + 1
     else:
         return content
-    try:
-        text = content.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; set --encoding") from None
+    # Western text has its accents one or two at a time. Longer runs are another alphabet, and
+    # runs that are valid UTF-8 are a UTF-8 file with a flaw.
+    runs = [run[0] for run in islice(re.finditer(rb"[\x80-\xff]+", content), 5000)]
+    odd = sum(len(run) > 2 or "\ufffd" not in run.decode(errors="replace") for run in runs)
+    text = content.decode("cp1252", "replace")
+    if "\ufffd" in text or 4 * odd > len(runs):
+        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; set --encoding")
     if source:
         note(f"{source}: line {line} is not UTF-8, so it is read as Windows-1252 (see --encoding)")
     return text.encode()

@@ -28,20 +28,29 @@ def read_groups(path: PathLike, **dialect: Any) -> Any:
             if text.startswith((b"[", b"{")):
                 return _from_json(text)
         sheet = Sheet(path, Dialect(**dialect), _GROUP | _FEATURE)
-        if sheet.width > 2:
-            raise InputError("expected JSON, or a feature and its group in each row")
         sheet.load(range(sheet.width))
         if sheet.width == 1:
             return [
                 None if pd.isna(cell) or _cells.is_missing(cell) else cell for cell in sheet.text(0)
             ]
-        first, second = (_cells.fold(name) for name in sheet.names or ("", ""))
-        swapped = first in _GROUP or second in _FEATURE
+        features, labels = (sheet.text(column, ids=True) for column in _roles(sheet))
         groups: dict[str, list[str]] = {}
-        for feature, group in zip(sheet.text(swapped * 1), sheet.text(1 - swapped), strict=True):
+        for feature, group in zip(features, labels, strict=True):
             if not pd.isna(feature) and not pd.isna(group):
                 groups.setdefault(group, []).append(feature)
         return groups
+
+
+def _roles(sheet: Sheet) -> list[int]:
+    """The columns of the feature and of the group: by name, or else in that order."""
+    names = [_cells.fold(name) for name in sheet.names or ()]
+    roles = [
+        next((c for c, n in enumerate(names) if n in known), None) for known in (_FEATURE, _GROUP)
+    ]
+    rest = [c for c in range(sheet.width) if c not in roles and any(row[c] for row in sheet.sample)]
+    if None in roles and len(rest) != roles.count(None):
+        raise InputError("expected JSON, or two columns: a feature, and its group")
+    return [rest.pop(0) if column is None else column for column in roles]
 
 
 def _from_json(text: bytes) -> Any:

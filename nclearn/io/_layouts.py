@@ -1,5 +1,6 @@
 """Telling what kind of data a file holds."""
 
+import re
 from typing import Any
 
 from nclearn.io import _cells, _libsvm, _ratings
@@ -24,9 +25,9 @@ def guess_layout(path: PathLike, **dialect: Any) -> str:
     columns = [cells for cells in zip(*sheet.sample, strict=True) if any(cells)]
     if len(columns) not in (3, 4):
         return "table"
-    ids = all(_could_be_id(cell) for cells in columns[:2] for cell in cells)
+    ids = all(sum(map(_could_be_id, cells)) >= 0.95 * len(cells) for cells in columns[:2])
     return "ratings" if ids and all(all(cells) for cells in columns[3:]) else "table"
 
 
 def _could_be_id(cell: str) -> bool:
-    return _cells.is_word(cell) or cell.removesuffix(".0").removeprefix("-").isdecimal()
+    return _cells.is_word(cell) or bool(re.fullmatch(r"-?\d+", _cells.as_id(cell)))

@@ -11,6 +11,7 @@ from nclearn._errors import InputError
 from nclearn.io import _cells
 from nclearn.io._content import PathLike, about, note
 from nclearn.io._sheet import Dialect, Sheet
+from nclearn.kernels import in_threads
 
 _IDS = {
     "user": "user customer member reviewer person viewer client",
@@ -71,9 +72,10 @@ def read_ratings(
         ):
             taken = ", ".join(f"{sheet.label(c)} as the {role}" for role, c in roles.items())
             note(f"{path}: taking {taken} (see --columns)")
-        sheet.load(used, [c for c in range(sheet.width) if c not in used])
+        sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
 
-        table: dict[str, Any] = {role: sheet.text(roles[role]) for role in ("user", "item")}
+        both = in_threads(lambda column: sheet.text(column, ids=True), used[:2])
+        table: dict[str, Any] = dict(zip(("user", "item"), both, strict=True))
         for role, ids in table.items():
             if ids.codes.min(initial=0) < 0:
                 where = sheet.where(int(ids.codes.argmin()), roles[role])
@@ -142,7 +144,10 @@ def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
         folded = [_cells.fold(name) for name in sheet.names or ()]
         title = next((folded.index(name) for name in title_names if name in folded), None)
         item = next((folded.index(name) for name in id_names if name in folded), int(title == 0))
-        title = int(item == 0) if title is None else title
+        if title is None:
+            title = int(item == 0)
+            if sheet.names:
+                note(f"{path}: no column is named title, so {sheet.label(title)} is taken")
         sheet.load([item, title], [c for c in range(sheet.width) if c not in (item, title)])
-        pairs = zip(sheet.text(item), sheet.text(title), strict=True)
+        pairs = zip(sheet.text(item, ids=True), sheet.text(title), strict=True)
         return {key: text for key, text in pairs if isinstance(key, str) and isinstance(text, str)}

@@ -1,8 +1,7 @@
 """A table in a file, in whatever way it was saved: the one route by which tables are read."""
 
-import io
+import re
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,9 +12,9 @@ import pandas as pd
 from nclearn._errors import InputError, check_choice
 from nclearn.io import _cells, _content, _foreign, _sniffing
 from nclearn.io._content import PathLike, note
+from nclearn.io._parsing import Body
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_FAST_MISSING = sorted({f(w) for w in _cells.MISSING for f in (str.lower, str.upper, str.title)})
 
 
 @dataclass(frozen=True)
@@ -113,32 +112,12 @@ class Sheet:
         self, text: Collection[int], unused: Collection[int] = (), empty_rows: bool = False
     ) -> None:
         """Parse every row, keeping the `text` columns as they are written."""
-        if self._frame is not None:
-            return
-        types: dict[int, Any] = dict.fromkeys(range(self.width), object)
-        types |= dict.fromkeys(unused, "S1")
-        plain = [
-            c for c in range(self.width) if c not in text and c not in unused and self._is_plain(c)
-        ]
-        start = 0
-        for _ in range(self._first_line - 1):
-            start = self._grid.text.find(b"\n", start) + 1
-        frame = None
-        if plain:
-            with suppress(ValueError):  # an odd cell further down needs the slower, careful way
-                frame = self._parse(start, types | dict.fromkeys(plain, float), plain)
-        frame = self._parse(start, types, []) if frame is None else frame
-        empty = self._empty_rows(frame)
-        separators = self._grid.text.count(self._separator.encode(), start)
-        if b'"' in self._grid.text or separators != (len(frame) - empty.sum()) * (self.width - 1):
-            self._check_widths()
-        if empty.any():
-            lines = self._grid.text[start:].split(b"\n")
-            for row in np.flatnonzero(empty) if len(lines) - len(frame) in (0, 1) else []:
-                marked = lines[row].strip(b' \t"' + self._separator.encode())  # as in NA,NA
-                inner = empty_rows and lines[row].strip(b" ") and not empty[row:].all()
-                empty[row] = not (marked or inner)
-        self._frame = frame[~empty] if empty.any() else frame
+        if self._frame is None:
+            others = [c for c in range(self.width) if c not in text and c not in unused]
+            floats = list(filter(self._is_plain, others))
+            integers = [c for c in text if all(row[c].isdecimal() for row in self.sample)]
+            body = Body(self._grid, self._first_line, self.width)
+            self._frame = body.parse(floats, integers, unused, empty_rows)
 
     def _is_plain(self, column: int) -> bool:
         """Whether pandas's own parser reads the column as `numbers` would."""
@@ -147,66 +126,17 @@ class Sheet:
         doubtful = self._separator == ";" and self._decimal is None
         return not odd and not doubtful and self._decimal != ","
 
-    def _parse(self, start: int, types: dict[int, Any], plain: list[int]) -> pd.DataFrame:
-        stream = io.BytesIO(self._grid.text)
-        stream.seek(start)
-        try:
-            frame = pd.read_csv(
-                stream,
-                sep=self._separator,
-                names=range(self.width),
-                header=None,
-                dtype=types,
-                quoting=self._grid.quoting,
-                skipinitialspace=True,
-                skip_blank_lines=False,  # so that row numbers are line numbers
-                keep_default_na=False,
-                na_filter=bool(plain),
-                na_values=dict.fromkeys(plain, _FAST_MISSING),
-                float_precision="round_trip",
-            )
-        except pd.errors.ParserError as error:
-            self._check_widths()
-            raise InputError(f"a quote is not closed, or a row is too long ({error})") from None
-        if not isinstance(frame.index, pd.RangeIndex):  # pandas made an index of extra cells
-            self._check_widths()
-            raise InputError(f"line {self._first_line} has more than {self.width} cells")
-        return frame
-
-    def _empty_rows(self, frame: pd.DataFrame) -> np.ndarray:
-        empty = np.ones(len(frame), bool)
-        for _, values in frame.items():
-            cells = values.to_numpy()
-            if cells.dtype == float:
-                empty &= np.isnan(cells)
-            elif cells.dtype == object:
-                empty[empty] = (cells[empty] == "") | pd.isna(cells[empty])
-            if not empty.any():
-                break
-        return empty
-
-    def _check_widths(self) -> None:
-        for line, cells in self._grid.rows():
-            if line >= self._first_line and len(cells) != self.width:
-                raise InputError(
-                    f"line {line} has {len(cells)} cells where the others have {self.width}: "
-                    f"{self._separator.join(cells)[:60]!r}; mend it, or set --separator"
-                )
-
-    def __len__(self) -> int:
-        assert self._frame is not None
-        return len(self._frame)
-
     def where(self, row: int, column: int) -> str:
         assert self._frame is not None
         return f"line {self._first_line + self._frame.index[row]}, {self.label(column)}"
 
-    def text(self, column: int) -> pd.Categorical:
+    def text(self, column: int, ids: bool = False) -> pd.Categorical:
         """A column's cells, cleaned; the empty ones are missing."""
         codes, cells = self._distinct(column)
+        cells = list(map(_cells.as_id, cells)) if ids else cells
         merged, kept = pd.factorize(np.array([cell or None for cell in cells], object))
         return pd.Categorical.from_codes(
-            merged[codes], pd.Index(kept, dtype=object), validate=False
+            merged.astype(np.int32)[codes], pd.Index(kept, dtype=object), validate=False
         )
 
     def numbers(self, column: int, or_none: bool = False) -> np.ndarray | None:
@@ -221,9 +151,10 @@ class Sheet:
             missing = np.array([_cells.is_missing(cell) for cell in cells])
             if or_none:
                 textual = np.array([not _cells.is_number(cell) for cell in cells]) & ~missing
-                if counts[textual].sum() > 0.2 * counts[~missing].sum() or any(
-                    map(_cells.is_code, cells)
-                ):
+                # Odd cells that all hold digits, such as (12), are numbers gone wrong.
+                garbled = all(re.search(r"\d", cells[k]) for k in np.flatnonzero(textual))
+                share = counts[textual].sum() / max(counts[~missing].sum(), 1)
+                if share > (0.8 if garbled else 0.2) or any(map(_cells.is_code, cells)):
                     return None
             decimal = self._decimal_of(column, codes, cells)
             parsed = np.array([_cells.to_number(cell, decimal) for cell in cells], float)
@@ -240,8 +171,12 @@ class Sheet:
     def _distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
         """Which of the distinct cells each row has, and those cells, cleaned."""
         assert self._frame is not None
+        values = self._frame.iloc[:, column]
+        if values.dtype == np.int64:
+            codes, numbers = pd.factorize(values.to_numpy(), size_hint=2**14)
+            return codes, list(map(str, numbers.tolist()))
         try:
-            codes, cells = self._frame.iloc[:, column].factorize(use_na_sentinel=False)
+            codes, cells = values.factorize(use_na_sentinel=False)
         except (TypeError, NotImplementedError):
             raise InputError(f"{self.label(column)} holds lists or records") from None
         return codes, [_as_text(cell) for cell in cells.tolist()]

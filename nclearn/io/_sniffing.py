@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from typing import Any
 
@@ -26,10 +26,10 @@ class Grid:
 
     text: bytes
     separator: str
-    quoting: Any
+    quoting: Any = csv.QUOTE_MINIMAL
 
     @classmethod
-    def of(cls, text: bytes, separator: str, head: bytes) -> "Grid":
+    def of(cls, text: bytes, separator: str) -> "Grid":
         if separator == SPACES:
             if b"\t" in text:
                 text = text.replace(b"\t", b" ")
@@ -37,22 +37,18 @@ class Grid:
                 text = b"\n".join(line.strip(b" ") for line in text.split(b"\n"))
         elif len(separator.encode()) > 1:
             text, separator = text.replace(separator.encode(), b"\x1f"), "\x1f"
-        # Outside CSV proper, a quote that starts a cell may just be part of a title.
-        stray = separator not in ",; " and re.search(
-            rb'(?m)(?:^|%b)"(?:[^"\n]|"")*"[^"%b\n ]' % ((re.escape(separator.encode()),) * 2)
-            + rb'|(?:^|%b)"[^"\n]+" +\w' % re.escape(separator.encode()),
-            head.replace(b"::", b"\x1f"),
-        )
-        return cls(text, separator, csv.QUOTE_NONE if stray else csv.QUOTE_MINIMAL)
+        return cls(text, separator)
+
+    def has_stray_quotes(self) -> bool:
+        """Whether a quote is anywhere but around a cell, or doubled inside one."""
+        around = rb'(?m)(?:^|(?<=%b)) *"(?:[^"]|"")*(?:" *(?=%b|$)|\Z)'
+        return b'"' in re.sub(around % ((re.escape(self.separator.encode()),) * 2), b"", self.text)
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty."""
         lines = io.TextIOWrapper(io.BytesIO(self.text), "utf-8", "replace", newline="")
         reader = csv.reader(
-            lines,
-            delimiter=self.separator,
-            quoting=self.quoting,
-            skipinitialspace=True,
+            lines, delimiter=self.separator, quoting=self.quoting, skipinitialspace=True
         )
         try:
             for cells in reader:
@@ -80,13 +76,20 @@ def split(text: bytes, separator: str | None) -> tuple[Grid, list[Row]]:
         raise InputError("it is empty")
     if separator is None:
         present = [s for s in _SEPARATORS if s.encode() in head]
-        scores = {s: _score(Grid.of(head, s, head)) for s in present}
+        scores = {s: _score(_head_grid(head, s)) for s in present}
         separator = max(present, key=scores.__getitem__, default=",")
         separator = separator if scores.get(separator, (0,))[0] else ","
-    sample = Grid.of(head, separator, head).sample()
+    sample = (grid := _head_grid(head, separator)).sample()
     if not sample:
         raise InputError("it is empty")
-    return Grid.of(text, separator, head), sample
+    return replace(Grid.of(text, separator), quoting=grid.quoting), sample
+
+
+def _head_grid(head: bytes, separator: str) -> Grid:
+    grid = Grid.of(head, separator)
+    # Outside CSV proper, a quote that starts a cell may just be part of a title.
+    literal = separator not in ",; " and grid.has_stray_quotes()
+    return replace(grid, quoting=csv.QUOTE_NONE) if literal else grid
 
 
 def width_of(rows: list[Row]) -> int:
@@ -94,8 +97,8 @@ def width_of(rows: list[Row]) -> int:
     return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
 
 
-def _score(grid: Grid) -> tuple[float, float]:
-    """How evenly a separator splits the lines, and how many of the cells it makes are numbers."""
+def _score(grid: Grid) -> tuple[float, ...]:
+    """How evenly a separator splits lines, whether quotes fit it, and how many numbers it makes."""
     try:
         rows = grid.sample()
     except InputError:
@@ -107,9 +110,15 @@ def _score(grid: Grid) -> tuple[float, float]:
     uneven = len(rows) - len(even)
     if grid.separator == SPACES and uneven > 0.2 * len(rows) + 2:
         return 0, 0  # just words
+    if grid.quoting == csv.QUOTE_NONE and not any(map(_cells.is_number, cells)):
+        return 0, 0  # more likely one column of quoted text
     # A title, or a few broken lines, must not hand the choice to some other separator.
     evenness = 1.0 if uneven <= 0.1 * len(rows) and len(rows) > 20 else len(even) / len(rows)
-    return evenness, round(float(np.mean([not _cells.is_word(cell) for cell in cells])), 1)
+    return (
+        evenness,
+        not grid.has_stray_quotes(),
+        round(float(np.mean([not _cells.is_word(cell) for cell in cells])), 1),
+    )
 
 
 def title_length(rows: list[Row], width: int) -> int:

@@ -55,10 +55,12 @@ def _lines(rows: list[list[Any]], separator: str) -> bytes:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0") if value == value else ""
+        # A whole number with too many digits keeps its point, or it would be read as an id.
+        text = repr(float(value)) if value == value else ""
+        return text.removesuffix(".0") if abs(value) < 1e15 else text
     if value is None or value is pd.NA:
         return ""
     text = _cells.guard(str(value))
     # Quoted for every separator, since a spreadsheet may split on another than ours.
-    needs_quotes = any(mark in text for mark in ',;\t|:"\n\r')
+    needs_quotes = any(mark in text for mark in ' ,;\t|:"\n\r')
     return '"' + text.replace('"', '""') + '"' if needs_quotes else text

@@ -115,3 +115,14 @@ def test_a_group_with_an_unknown_feature_is_named(cli, root):
         "group 'b' holds 'height'"
         in cli("fit", root / "data" / "patients.csv", "--groups", "groups").err
     )
+
+
+def test_slips_of_letter_case_change_nothing(cli, patients):
+    patients.to_csv("clean.csv", index=False)
+    patients.loc[0, ["clinic", "outcome"]] = patients.loc[0, ["clinic", "outcome"]].str.upper()
+    patients.to_csv("typed.csv", index=False)
+    clean, typed = (
+        json.loads(cli("fit", name, "--test", name, "--alpha", 0.002, "--json").out)
+        for name in ("clean.csv", "typed.csv")
+    )
+    assert clean | {"seconds": 0} == typed | {"seconds": 0}

@@ -3,11 +3,15 @@ import json
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.model_selection import KFold
 
 import nclearn
 from nclearn import InputError
-from oracles import Arctan, low_rank
+from oracles import PENALTIES, Arctan, low_rank, sparse_truth
 
 MATRIX, SEEN = low_rank(12, 10, 2)
 X, y = np.argwhere(SEEN), MATRIX[SEEN]
@@ -79,3 +83,71 @@ def test_a_file_of_format_1_still_opens(root):
     model = nclearn.load(root / "tests" / "fixtures" / "completion-v1.nclearn")
     expected = [-0.019236896816641938, 0.3729114692197397, 0.07338831763882016]
     assert model.predict([("u0", 1), ("u5", 3), ("new", 2)]) == pytest.approx(expected)
+
+
+FEATURES, TARGET, LABELS = sparse_truth(40, 6)
+FRAME = pd.DataFrame(FEATURES).add_prefix("x")
+GROUPS = [
+    None,
+    [0, 0, 1, 1, 2, None],
+    {"a": ["x0", "x1"], "b": ["x1", "x2"]},
+    nclearn.quadtree((2, 3)),
+]
+
+
+def fitted(kind, penalty, groups, names):
+    """A model, and a function for its answers."""
+    if kind == "MatrixCompletion":
+        return nclearn.MatrixCompletion(penalty, 3.0).fit(X, y), lambda model: model.predict(X)
+    if kind == "LowRankImputer":
+        holed = np.where(SEEN, MATRIX, np.nan)
+        return nclearn.LowRankImputer(penalty, 3.0).fit(holed), lambda model: model.transform(holed)
+    if kind == "RobustSparseCoder":
+        return nclearn.RobustSparseCoder(
+            FEATURES[:9], penalty
+        ).fit(), lambda model: model.transform(FEATURES)
+    model = getattr(nclearn, kind)(
+        penalty, 0.05, groups=groups, ridge=0.1, cv=5 if "Trans" in kind else KFold(3)
+    )
+    if kind == "SparseLinearRegression":
+        return model.fit(FRAME, TARGET), lambda model: model.predict(FRAME)
+    extra = {"X_unlabeled": FRAME + 0.1} if "Trans" in kind else {}
+    model.fit(FRAME, np.take(names, LABELS), **extra)
+    return model, lambda model: np.c_[
+        model.predict(FRAME).astype(object), model.predict_proba(FRAME)
+    ]
+
+
+KINDS = [name for plugin in nclearn.plugins() for name in plugin.offers.get("model", {})]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=5)
+@given(
+    penalty=st.sampled_from([*PENALTIES, nclearn.get_penalty("lp", epsilon=0.1)]),
+    groups=st.sampled_from(GROUPS),
+    names=st.sampled_from([["no", "sí"], [False, True], [-1.0, 1.0], np.array(["a", "b"], object)]),
+)
+def test_every_estimator_answers_the_same_after_loading(
+    tmp_path_factory, kind, penalty, groups, names
+):
+    model, answers = fitted(kind, penalty, groups, names)
+    nclearn.save(model, path := tmp_path_factory.getbasetemp() / "model")
+    assert np.array_equal(answers(nclearn.load(path)), answers(model))
+
+
+@settings(max_examples=300)
+@given(place=st.floats(0, 1), length=st.integers(0, 40), replacement=st.binary(max_size=4))
+def test_a_damaged_file_is_refused_or_still_right(
+    root, tmp_path_factory, place, length, replacement
+):
+    sound = root / "tests" / "fixtures" / "completion-v1.nclearn"
+    content, path = sound.read_bytes(), tmp_path_factory.getbasetemp() / "damaged"
+    start = int(place * len(content))
+    path.write_bytes(content[:start] + replacement + content[start + length :])
+    try:
+        model = nclearn.load(path)
+    except InputError as error:
+        assert "damaged" in str(error)
+    else:
+        assert np.array_equal(model.user_factors_, nclearn.load(sound).user_factors_)

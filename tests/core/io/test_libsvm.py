@@ -24,7 +24,7 @@ def read(tmp_path):
     "content",
     [
         CLEAN,
-        gzip.compress(CLEAN),
+        gzip.compress(CLEAN, mtime=0),
         bz2.compress(CLEAN),
         CLEAN.decode().encode("utf-16"),
         b"# about\n\n1 qid:4 1:0.5 2:0 3:-2 # first\r\n\r\n-1\tqid:4\t2:1",

@@ -80,3 +80,14 @@ def test_the_real_movielens_files(data_dir):
         100_836,
     )
     assert (len(read_titles(old / "u.item")), len(read_titles(new / "movies.csv"))) == (1682, 9742)
+
+
+def test_whole_number_ids_lose_what_a_spreadsheet_added(file):
+    ratings = read_ratings(file('user,item,rating\n196.0,"1,014",3\n007,1.10,4\n'))
+    assert ratings.to_numpy().tolist() == [["196", "1014", 3], ["007", "1.10", 4]]
+
+
+@pytest.mark.parametrize("odd", ["007", "+7", "seven", "7" * 30, "7.5"])
+def test_an_odd_id_far_down_stays_as_written(file, odd):
+    ratings = read_ratings(file("7,1,3\n" * 500 + f"{odd},1,3\n"))
+    assert ratings["user"].tolist()[-2:] == ["7", odd]

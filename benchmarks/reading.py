@@ -1,0 +1,43 @@
+"""Reading ratings against a plain `pandas.read_csv`."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measuring import Setup
+from benchmarks.page import Section
+from nclearn.io import read_ratings
+
+PEERS = ["pandas"]
+
+
+def run(setup: Setup, section: Section) -> None:
+    random, timings = np.random.default_rng(0), []
+    for count, users, items in [(10**6, 6040, 3706), (10**7, 69_878, 10_677)][
+        : 1 if setup.quick else 2
+    ]:
+        columns = {
+            "userId": np.sort(random.integers(1, users, count)),
+            "movieId": random.integers(1, items, count),
+            "rating": random.integers(1, 11, count) / 2,
+            "timestamp": random.integers(10**9, 2 * 10**9, count),
+        }
+        with tempfile.TemporaryDirectory() as folder:
+            pd.DataFrame(columns).to_csv(path := Path(folder) / "ratings.csv", index=False)
+            timings.append(
+                [
+                    f"{count:,}",
+                    *(setup.time(partial(read, path), len) for read in (read_ratings, pd.read_csv)),
+                ]
+            )
+    section.text(
+        "Synthetic files in the layout of MovieLens's ratings.csv. nclearn keeps ids as text."
+    )
+    section.table(["ratings", "`read_ratings`", "`pandas.read_csv`"], timings)
+    (_, ours, theirs), *larger = timings
+    section.at_most("a million ratings against pandas", ours.seconds / theirs.seconds, 2, "×")
+    for _, longer, _ in larger:
+        section.at_most("ten million against one million", longer.seconds / ours.seconds, 12, "×")

@@ -1,0 +1,142 @@
+"""Parsing the rows of delimited text with pandas, and catching what pandas would let pass."""
+
+import io
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nclearn._errors import InputError
+from nclearn.io import _cells
+from nclearn.io._sniffing import Grid
+from nclearn.kernels import in_threads
+
+_MISSING = sorted({case(w) for w in _cells.MISSING for case in (str.lower, str.upper, str.title)})
+# From 3.1 on, pandas parses floats exactly without being asked.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_PIECE = 2**18  # bytes that stay in the cache
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows of a grid from `first_line` on, each of `width` cells."""
+
+    grid: Grid
+    first_line: int
+    width: int
+
+    def parse(
+        self, floats: list[int], integers: list[int], unused: Collection[int], empty_rows: bool
+    ) -> pd.DataFrame:
+        """The rows, indexed by how far below the first line they are.
+
+        Numbers parse several times faster than text, so the columns that look like `floats` or
+        `integers` are tried as such. If that could lose anything, they come back as text too.
+        """
+        separators, padded_numbers = self._scan()
+        text: dict[int, Any] = dict.fromkeys(range(self.width), object) | dict.fromkeys(
+            unused, "S1"
+        )
+        attempts = [text | dict.fromkeys(floats, float)] if floats else []
+        if integers and not padded_numbers:
+            attempts.insert(
+                0, text | dict.fromkeys(floats, float) | dict.fromkeys(integers, np.int64)
+            )
+        for types in attempts:
+            with suppress(ValueError, OverflowError):
+                frame = self._read(types, floats)
+                break
+        else:
+            frame = self._read(text, [])
+
+        empty = _empty_rows(frame)
+        if b'"' in self.grid.text or separators != (len(frame) - empty.sum()) * (self.width - 1):
+            self._check_widths()  # pandas pads a short row without a word
+        if not empty.any():
+            return frame
+        lines, filler = (
+            self.grid.text[self._start :].split(b"\n"),
+            b' \t"' + self.grid.separator.encode(),
+        )
+        last = len(empty) - 1 - np.argmin(empty[::-1])
+        for row in np.flatnonzero(empty) if len(lines) - len(frame) in (0, 1) else []:
+            spelled_out = lines[row].strip(filler)  # as in NA,NA
+            empty[row] = not (spelled_out or (empty_rows and lines[row].strip(b" ") and row < last))
+        return frame[~empty]
+
+    @cached_property
+    def _start(self) -> int:
+        start = 0
+        for _ in range(self.first_line - 1):
+            start = self.grid.text.find(b"\n", start) + 1
+        return start
+
+    def _scan(self) -> tuple[int, bool]:
+        """The number of separators, and whether a number starts with a plus or a needless zero."""
+        text, start = self.grid.text, self._start
+
+        def scan(first: int) -> tuple[int, bool]:
+            piece = np.frombuffer(text, np.uint8, min(_PIECE + 2, len(text) - first), first)
+            count = np.count_nonzero(piece[:_PIECE] == ord(self.grid.separator))
+            in_number, digit = (
+                piece[:-2] - np.uint8(ord(".")) < 12,
+                piece[2:] - np.uint8(ord("0")) < 10,
+            )
+            return int(count), bool(np.any((piece[1:-1] == ord("0")) & digit & ~in_number))
+
+        counts, padded = zip(*in_threads(scan, range(start, len(text), _PIECE)), strict=True)
+        first_padded = re.match(rb"0\d", text[start : start + 2])
+        return sum(counts), bool(any(padded) or first_padded or text.find(b"+", start) >= 0)
+
+    def _read(self, types: dict[int, Any], floats: list[int]) -> pd.DataFrame:
+        stream = io.BytesIO(self.grid.text)
+        stream.seek(self._start)
+        try:
+            frame = pd.read_csv(
+                stream,
+                sep=self.grid.separator,
+                names=range(self.width),
+                header=None,
+                dtype=types,
+                quoting=self.grid.quoting,
+                skipinitialspace=self.grid.text.find(b" ", self._start) >= 0,  # it halves the speed
+                skip_blank_lines=False,  # so that row numbers are line numbers
+                keep_default_na=False,
+                na_filter=bool(floats),
+                na_values=dict.fromkeys(floats, _MISSING),
+                **_EXACT,
+            )
+        except pd.errors.ParserError as error:
+            self._check_widths()
+            raise InputError(f"a quote is not closed, or a row is too long ({error})") from None
+        if not isinstance(frame.index, pd.RangeIndex):  # pandas made an index of extra cells
+            self._check_widths()
+            raise InputError(f"line {self.first_line} has more than {self.width} cells")
+        return frame
+
+    def _check_widths(self) -> None:
+        for line, cells in self.grid.rows():
+            if line >= self.first_line and len(cells) != self.width:
+                raise InputError(
+                    f"line {line} has {len(cells)} cells where the others have {self.width}: "
+                    f"{self.grid.separator.join(cells)[:60]!r}; mend it, or set --separator"
+                )
+
+
+def _empty_rows(frame: pd.DataFrame) -> np.ndarray:
+    empty = np.full(len(frame), not any(dtype.kind in "iu" for dtype in frame.dtypes))
+    for _, values in frame.items():
+        if not empty.any():
+            break
+        cells = values.to_numpy()
+        if cells.dtype == float:
+            empty &= np.isnan(cells)
+        elif cells.dtype == object:
+            empty[empty] = (cells[empty] == "") | pd.isna(cells[empty])
+    return empty
