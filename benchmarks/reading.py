@@ -15,7 +15,7 @@ PEERS = ["pandas"]
 
 
 def run(setup: Setup, section: Section) -> None:
-    random, timings = np.random.default_rng(0), []
+    random, timings, sizes = np.random.default_rng(0), [], []
     for count, users, items in [(10**6, 6040, 3706), (10**7, 69_878, 10_677)][
         : 1 if setup.quick else 2
     ]:
@@ -27,6 +27,7 @@ def run(setup: Setup, section: Section) -> None:
         }
         with tempfile.TemporaryDirectory() as folder:
             pd.DataFrame(columns).to_csv(path := Path(folder) / "ratings.csv", index=False)
+            sizes.append(path.stat().st_size)
             timings.append(
                 [
                     f"{count:,}",
@@ -40,4 +41,5 @@ def run(setup: Setup, section: Section) -> None:
     (_, ours, theirs), *larger = timings
     section.at_most("a million ratings against pandas", ours.seconds / theirs.seconds, 2, "×")
     for _, longer, _ in larger:
-        section.at_most("ten million against one million", longer.seconds / ours.seconds, 12, "×")
+        growth = longer.seconds / ours.seconds / (sizes[1] / sizes[0])
+        section.at_most("time per byte at ten million against one million", growth, 1.25, "×")
