@@ -15,6 +15,7 @@ SUITES = {
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",
     "reading": "Reading files",
+    "cluster": "Dask",
 }
 
 

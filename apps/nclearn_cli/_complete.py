@@ -8,7 +8,7 @@ import numpy as np
 
 import nclearn
 from nclearn import InputError, io
-from nclearn_cli import _options, _plots
+from nclearn_cli import _cluster, _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 
@@ -32,10 +32,12 @@ from nclearn_cli._terminal import Terminal
 @_options.plot("the spectrum and the validation curve")
 @_options.seed
 @_options.threads
+@_options.with_cluster("whose workers read RATINGS: a folder or pattern of files")
 @_options.force
 @_options.with_terminal
 def complete(
     terminal: Terminal,
+    client: Any,
     ratings: Path,
     test: Path | None,
     model: Path | None,
@@ -55,13 +57,18 @@ def complete(
     _plots.check_plot(plot)
     _options.check_outputs([model, output, plot], [ratings, test], force, tables=[output])
     settings = _options.estimator_settings(settings)
+    if client and (output or layout == "table"):
+        raise InputError(
+            "with --scheduler, complete takes ratings and writes no table; use --model"
+        )
+    layout = "ratings" if client else layout
     guessed = not (layout or columns)
     layout = layout or ("ratings" if columns else io.guess_layout(ratings, **dialect))
     if layout == "libsvm":
         raise InputError(f"{ratings} is a LIBSVM file, which `nclearn fit` reads")
     if layout == "ratings":
         fitted, report = _from_ratings(
-            terminal, ratings, test, output, settings, columns=columns, **dialect
+            terminal, ratings, test, output, settings, client, columns=columns, **dialect
         )
     else:
         fitted, report = _from_table(terminal, ratings, test, output, settings, guessed, **dialect)
@@ -89,20 +96,22 @@ def _from_ratings(
     test: Path | None,
     output: Path | None,
     settings: dict[str, Any],
+    client: Any,
     **reading: Any,
 ) -> tuple[Any, dict[str, Any]]:
     from nclearn_cli import _frames, _ratings
 
-    ratings = io.read_ratings(path, **reading)
+    ratings = (_cluster.read_ratings if client else io.read_ratings)(path, **reading)
     held_out = io.read_ratings(test, **reading) if test else None
-    users, items = ratings["user"].nunique(), ratings["item"].nunique()
+    users, items = (len(ratings[side].drop_duplicates()) for side in ("user", "item"))
     if output:
         _ratings.check_dense_size(users, items)
     terminal.say(f"{len(ratings):,} ratings by {users:,} users of {items:,} items")
     model = nclearn.MatrixCompletion(**settings)
     report: dict[str, Any] = {"ratings": len(ratings), "users": users, "items": items}
     report["seconds"] = terminal.timed_fit(model, ratings[["user", "item"]], ratings["rating"])
-    report["train_rmse"] = _ratings.predict_ratings(model, ratings, terminal)[1]["rmse"]
+    if not client:
+        report["train_rmse"] = _ratings.predict_ratings(model, ratings, terminal)[1]["rmse"]
     if len(model.path_):
         report["validation_rmse"] = model.path_["rmse"].min()
     if held_out is not None:

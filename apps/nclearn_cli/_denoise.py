@@ -1,7 +1,9 @@
 """`nclearn denoise`."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import nclearn
 from nclearn import InputError
 from nclearn.io import check_image_format, read_image, write_image
+from nclearn.remote import require_on_workers
 from nclearn_cli import _options, _plots, _quality
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal, complain, printable
@@ -47,10 +50,12 @@ _MOST_PLOTTED = 8
 @_options.loss_penalty("impulses, in tv")
 @_options.plot("before, after and convergence")
 @_options.threads
+@_options.with_cluster("whose workers share the images")
 @_options.force
 @_options.with_terminal
 def denoise(
     terminal: Terminal,
+    client: Any,
     images: tuple[Path, ...],
     output: str | None,
     mask: Path | None,
@@ -76,19 +81,32 @@ def denoise(
     clean = read_image(reference).pages if reference else None
 
     batch = _Batch(
-        terminal, chosen, _read_mask(mask) if mask else None, clean, plotting=plot is not None
+        terminal,
+        client,
+        chosen,
+        _read_mask(mask) if mask else None,
+        clean,
+        plotting=plot is not None,
     )
-    results, failures = [], []
-    for source, target in zip(images, targets, strict=True):
+
+    def attempt(source: Path, target: Path) -> dict[str, Any]:
         try:
             picture = read_image(source)
             check_image_format(target)
             _options.check_outputs([target], protected, force)
-            results.append(batch.clean_up(picture, source, target))
+            return batch.clean_up(picture, source, target)
         except InputError as error:
-            message = str(error) if source.stem in str(error) else f"{source}: {error}"
-            complain(message)
-            failures.append({"input": source, "error": message})
+            complain(message := str(error) if source.stem in str(error) else f"{source}: {error}")
+            return {"input": source, "error": message}
+
+    if client:  # files are read and written here, and a thread waits for each one that is away
+        require_on_workers(penalty=chosen.penalty, loss=chosen.loss, solver=chosen.solver)
+        with ThreadPoolExecutor(sum(client.nthreads().values()) + 1) as pool:
+            outcomes = list(pool.map(attempt, images, targets))
+    else:
+        outcomes = list(map(attempt, images, targets))
+    failures = [outcome for outcome in outcomes if "error" in outcome]
+    results = [outcome for outcome in outcomes if "error" not in outcome]
     if plot and batch.previews:
         _plots.draw_denoising(plot, batch.previews)
     terminal.report({"images": results, "failed": failures})
@@ -134,27 +152,32 @@ def _findings(done: Any) -> tuple[str, dict[str, Any]]:
 @dataclass
 class _Batch:
     terminal: Terminal
+    client: Any
     settings: Any
     mask: np.ndarray | None
     reference: Any
     plotting: bool
     previews: list[Any] = field(default_factory=list)
 
-    def clean_up(self, picture: Any, source: Path, target: Path) -> dict[str, Any]:
+    def _restore(self, pages: tuple[np.ndarray, ...], name: str) -> list[Any]:
         from nclearn_imaging._denoising import restore
 
+        jobs = [
+            partial(restore, p, self.settings, self.mask, 2 if p.ndim == 3 else None) for p in pages
+        ]
+        if self.client:
+            return self.client.gather([self.client.submit(job, pure=False) for job in jobs])
+        done: list[Any] = []
+        with self.terminal.progress(name) as advance:
+            for job in jobs:
+                done.append(job(progress=lambda share: advance((len(done) + share) / len(jobs))))
+        return done
+
+    def clean_up(self, picture: Any, source: Path, target: Path) -> dict[str, Any]:
         if self.reference:
             _quality.check_comparable(picture.pages, self.reference)
         began = time.perf_counter()
-        done: list[Any] = []
-        with self.terminal.progress(source.name) as advance:
-
-            def report(share: float) -> None:
-                advance((len(done) + share) / len(picture.pages))
-
-            for page in picture.pages:
-                axis = 2 if page.ndim == 3 else None
-                done.append(restore(page, self.settings, self.mask, axis, progress=report))
+        done = self._restore(picture.pages, source.name)
         pages = tuple(page.image for page in done)
         for note in write_image(target, replace(picture, pages=pages)):
             self.terminal.note(f"{target}: {note}")

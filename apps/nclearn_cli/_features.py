@@ -77,7 +77,7 @@ class Reader:
             if target or drop:
                 raise InputError(f"{path} is a LIBSVM file, so --target and --drop do not apply")
             X, y, first = self._libsvm(path, None, None)
-            return Schema(X.shape[1], first), X, _labels(y)
+            return Schema(X.shape[1], first), X, whole_if_possible(y)
         table = io.read_table(path, **self.dialect)
         label = self._target(table, target, path)
         if (unlabelled := table[label].isna()).any():
@@ -92,7 +92,7 @@ class Reader:
             self.terminal.note(f"Text columns get a 0/1 feature per category: {shortlist(textual)}")
         schema = Schema(0, None, columns, label, table[label].dtype.kind != "f")
         schema.width = len(schema.features())
-        return schema, self._encode(schema, table, path), _labels(table[label].to_numpy())
+        return schema, self._encode(schema, table, path), whole_if_possible(table[label].to_numpy())
 
     def apply(self, schema: Schema, path: Path) -> tuple[Any, np.ndarray | None]:
         """Read more data for a model. Its targets are None if absent, and NaN where empty."""
@@ -229,20 +229,29 @@ def _in_known_case(cells: Any, known: Any) -> np.ndarray:
     )
 
 
-def _labels(y: np.ndarray) -> np.ndarray:
+def whole_if_possible(y: np.ndarray) -> np.ndarray:
     whole = y.dtype.kind == "f" and np.all((y == np.round(y)) & (np.abs(y) < 2**53))
     return y.astype(int) if whole else y
+
+
+def as_fitted(model: Any, X: Any) -> Any:
+    """Without column names, if the model learnt from blocks that had none."""
+    return (
+        X.to_numpy()
+        if isinstance(X, pd.DataFrame) and not hasattr(model, "feature_names_in_")
+        else X
+    )
 
 
 def scores(model: Any, X: Any, y: np.ndarray | None) -> dict[str, float]:
     """Accuracy, or RMSE and R², on the rows that have a target."""
     if y is None or not (known := ~pd.isna(y)).any():
         return {}
-    predicted, y = model.predict(X)[known], y[known]
+    predicted, y = model.predict(as_fitted(model, X))[known], y[known]
     if hasattr(model, "classes_"):
         y = _in_known_case(y, model.classes_) if y.dtype == object else y
         if (y.dtype == object) != (predicted.dtype.kind in "OU"):
-            y, predicted = _labels(y).astype(str), predicted.astype(str)
+            y, predicted = whole_if_possible(y).astype(str), predicted.astype(str)
         return {"accuracy": float(np.mean(predicted == y))}
     if y.dtype == object:
         raise InputError(f"the targets must be numbers, but include {y[0]!r}")

@@ -1,5 +1,6 @@
 """`nclearn fit`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 import nclearn
 from nclearn import InputError
-from nclearn_cli import _options, _plots
+from nclearn_cli import _cluster, _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 
@@ -44,10 +45,12 @@ _MOST_CLASSES = 20  # more different whole numbers than this are taken for a qua
 @_options.plot("the path and the validation curve")
 @_options.seed
 @_options.threads
+@_options.with_cluster("whose workers read DATA: a folder or pattern of files")
 @_options.force
 @_options.with_terminal
 def fit(
     terminal: Terminal,
+    client: Any,
     data: Path,
     target: str | None,
     drop: tuple[str, ...],
@@ -73,16 +76,20 @@ def fit(
     _options.check_outputs([model, plot], [data, test, unlabeled, groups], force)
     reader = _features.Reader(terminal, dialect, first_index)
     settings = _options.estimator_settings(settings)
-    schema, X, y = reader.learn(data, target, drop)
+    learn: Any = partial(_cluster.read_rows, reader) if client else reader.learn
+    schema, X, y = learn(data, target, drop)
     if groups:
         settings["groups"] = _groups.read_groups(groups, schema, dialect["encoding"])
-    parts = {"train": (X, y)} | ({"test": reader.apply(schema, test)} if test else {})
+    parts = ({} if client else {"train": (X, y)}) | (
+        {"test": reader.apply(schema, test)} if test else {}
+    )
     if test and parts["test"][1] is None:
         raise InputError(f"{test} lacks the target column {schema.target!r}")
     extra = {"X_unlabeled": reader.apply(schema, unlabeled)[0]} if unlabeled else {}
 
-    loss = loss or _natural_loss(y)
-    estimator = _estimator(loss, y, bool(unlabeled), settings)
+    some = y.blocks[0].compute() if client else y
+    loss = loss or _natural_loss(some)
+    estimator = _estimator(loss, some, bool(unlabeled), settings)
     terminal.say(f"{X.shape[0]:,} rows, {X.shape[1]:,} features, {loss} loss")
     seconds = terminal.timed_fit(estimator, X, y, **extra)
     estimator._schema_ = vars(schema)

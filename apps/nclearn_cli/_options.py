@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import click
 
 import nclearn
 from nclearn import InputError, io
+from nclearn_cli import _cluster
 from nclearn_cli._terminal import Terminal
 
 Command = Callable[..., Any]
@@ -122,6 +124,21 @@ first_index = click.option(
 def loss_penalty(what: str) -> Callable[[Command], Command]:
     help_text = f"The penalty on {what}."
     return click.option("--loss", default="lsp", show_default=True, metavar="NAME", help=help_text)
+
+
+def with_cluster(what: str) -> Callable[[Command], Command]:
+    """Add --scheduler, and hand the command a Dask `client`, or None."""
+
+    def add(command: Command) -> Command:
+        @click.option("--scheduler", metavar="ADDRESS", help=f"A Dask scheduler, {what}.")
+        @functools.wraps(command)
+        def wrapped(scheduler: str | None, **options: Any) -> Any:
+            with _cluster.connected(scheduler) if scheduler else nullcontext() as client:
+                return command(client=client, **options)
+
+        return wrapped
+
+    return add
 
 
 def plot(what: str) -> Callable[[Command], Command]:

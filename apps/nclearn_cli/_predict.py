@@ -60,6 +60,7 @@ def predict(
         elif hasattr(fitted, "coef_"):
             reader = _features.Reader(terminal, dialect, first_index)
             X, y = reader.apply(_features.Schema.of(fitted), data)
+            X = _features.as_fitted(fitted, X)
             table = pd.DataFrame({"prediction": fitted.predict(X)})
             if hasattr(fitted, "classes_"):
                 table["probability"] = fitted.predict_proba(X).max(axis=1)

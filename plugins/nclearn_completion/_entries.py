@@ -1,6 +1,6 @@
 """The observed entries of a matrix, and the two operations that every solver is built from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -40,6 +40,13 @@ class Rows:
             values[order].astype(dtype, copy=False),
             np.ones(len(rows), dtype) if weights is None else weights[order].astype(dtype),
         )
+
+    def __len__(self) -> int:
+        return len(self._entries[1])
+
+    def __sizeof__(self) -> int:
+        """For Dask, which otherwise takes rows for small, and moves them between workers."""
+        return sum(array.nbytes for array in self._entries)
 
     def pull(
         self, own: np.ndarray, other: np.ndarray, table: np.ndarray, keep: float = 1.0
@@ -89,6 +96,10 @@ class Ratings:
     values: np.ndarray
     weights: np.ndarray | None
     shape: tuple[int, int]
+    span: tuple[int, int] = (0, 0)  # on a cluster, the range of rows that this part holds
+
+    def __sizeof__(self) -> int:
+        return 24 * len(self)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -96,13 +107,11 @@ class Ratings:
     def mean(self) -> float:
         return float(np.average(self.values, weights=self.weights))
 
-    def bounds(self) -> tuple[float, float]:
-        """The ends of the rating scale. An extreme that only one rating reaches is not one."""
-        low, high = float(self.values.min()), float(self.values.max())
-        return (
-            low if np.count_nonzero(self.values == low) > 1 else -np.inf,
-            high if np.count_nonzero(self.values == high) > 1 else np.inf,
-        )
+    def extremes(self) -> np.ndarray:
+        """The two lowest and the two highest values, or all if there are no more."""
+        if len(self) <= 4:
+            return self.values
+        return np.partition(self.values, [1, len(self) - 2])[[0, 1, -2, -1]]
 
     def pattern(self) -> sparse.csr_array:
         """True wherever there is an entry."""
@@ -124,6 +133,5 @@ class Ratings:
 
     def subset(self, chosen: np.ndarray) -> "Ratings":
         weights = None if self.weights is None else self.weights[chosen]
-        return Ratings(
-            self.rows[chosen], self.columns[chosen], self.values[chosen], weights, self.shape
-        )
+        rows, columns, values = self.rows[chosen], self.columns[chosen], self.values[chosen]
+        return replace(self, rows=rows, columns=columns, values=values, weights=weights)

@@ -1,5 +1,6 @@
 """`MatrixCompletion`."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -10,9 +11,10 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from nclearn import InputError, Penalty, Solver, check_number
+from nclearn import InputError, NclearnWarning, Penalty, Solver, check_number
 from nclearn.kernels import serial_blas
-from nclearn_completion import _ids, _inputs, _kernels
+from nclearn.remote import by_blocks, is_dask, require_on_workers
+from nclearn_completion import _ids, _inputs, _kernels, _remote
 from nclearn_completion._entries import Ratings, Rows
 from nclearn_completion._fitting import Fit, Settings
 from nclearn_completion._misfit import COLUMNS, ROWS
@@ -105,7 +107,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         ----------
         X : array or DataFrame of shape (n, 2), or sparse matrix
             User and item ids of any type; or a matrix whose stored entries, zeros too, are the
-            ratings, and whose row and column numbers are the ids.
+            ratings, and whose row and column numbers are the ids; or a Dask DataFrame, which
+            has the ratings as a third column if `y` is None.
         y : array of shape (n,), unless X is sparse
         sample_weight : array of shape (n,), optional
         progress : callable, optional
@@ -114,7 +117,10 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         options = self.get_params(deep=False)
         seed = check_random_state(options.pop("random_state")).randint(2**31)
         settings = Settings(**options, seed=seed)
-        ratings, users, items = _inputs.read(X, y, sample_weight)
+        if is_dask(X):
+            require_on_workers(penalty=self.penalty, solver=self.solver)
+        read: Any = _remote.read if is_dask(X) else _inputs.read
+        ratings, users, items = read(X, y, sample_weight)
         with serial_blas():
             fit = settings.fit(ratings, progress or (lambda done: None))
         self.users_, self.items_ = users, items
@@ -133,8 +139,12 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self.converged_, self.n_iter_ = result.converged, result.iterations
         self.objective_, self.history_ = result.objective, result.history
 
-        self._rated_ = ratings.pattern()
-        self._bounds_ = ratings.bounds()
+        rated = ratings.pattern()
+        self._knows_rated_ = rated is not None
+        self._rated_ = sparse.csr_array(ratings.shape, dtype=bool) if rated is None else rated
+        ends = np.sort(ratings.extremes())
+        low, high = ends[:2].tolist().count(ends[0]) > 1, ends[-2:].tolist().count(ends[-1]) > 1
+        self._bounds_ = ends[0] if low else -np.inf, ends[-1] if high else np.inf
         self._centred_ = bool(self.biases)
         # What `fold_in` needs: the ridges of a user who has no ratings yet.
         self._unit_weight_ = misfit.sides[ROWS].mean_weight
@@ -144,6 +154,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self._bias_ridge_ = misfit.bias_ridges[ROWS] if misfit.bias_ridges else None
         self._indexes: tuple[pd.Index, pd.Index] | None = None
 
+    @by_blocks
     def predict(self, X: Any) -> np.ndarray:
         """The rating for each (user, item); for an unseen id, the mean plus the other's bias.
 
@@ -172,6 +183,12 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         one plain row for a single user. An unseen user gets the items with the highest biases.
         """
         check_number("n", n, at_least=1, whole=True)
+        if not self._knows_rated_:
+            message = (
+                f"above {_remote.MOST_REMEMBERED:,} ratings on Dask, the model does not keep who "
+                "rated what; rated items are left out only for users that were folded in"
+            )
+            warnings.warn(message, NclearnWarning, stacklevel=2)
         single = isinstance(users, tuple) or not pd.api.types.is_list_like(users)
         rows = _ids.find([users] if single else list(users), self._index(ROWS), "user")
         n = min(n, len(self.items_))

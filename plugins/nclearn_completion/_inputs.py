@@ -50,18 +50,26 @@ def read(X: Any, y: Any, sample_weight: Any) -> tuple[Ratings, np.ndarray, np.nd
         id_columns(X)
         raise InputError("y, the ratings, is needed unless X is a sparse matrix")
     users, items = id_columns(X)
-    values = numbers(y, len(users), "rating")
-    weights = None if sample_weight is None else numbers(sample_weight, len(values), "weight")
-    if weights is not None and weights.min(initial=0) < 0:
-        raise InputError(f"the weight in row {weights.argmin()} is negative")
     (rows, user_ids), (columns, item_ids) = _ids.number(users, "user"), _ids.number(items, "item")
-
-    ratings = Ratings(rows, columns, values, weights, (len(user_ids), len(item_ids)))
-    if weights is not None:
-        ratings = ratings.subset(weights > 0)
-    if not len(ratings):
+    given = checked(rows, columns, y, sample_weight, (len(user_ids), len(item_ids)))
+    if not len(given):
         raise InputError("there are no ratings, or none with a weight above zero")
-    return without_repeats(ratings), user_ids, item_ids
+    ratings = without_repeats(given)
+    note_repeats(len(given) - len(ratings))
+    return ratings, user_ids, item_ids
+
+
+def checked(
+    rows: np.ndarray, columns: np.ndarray, y: Any, weights: Any, shape: tuple[int, int]
+) -> Ratings:
+    """Without the ratings of zero weight."""
+    values = numbers(y, len(rows), "rating")
+    if weights is None:
+        return Ratings(rows, columns, values, None, shape)
+    weights = numbers(weights, len(rows), "weight")
+    if weights.min(initial=0) < 0:
+        raise InputError(f"the weight in row {weights.argmin()} is negative")
+    return Ratings(rows, columns, values, weights, shape).subset(weights > 0)
 
 
 def without_repeats(ratings: Ratings) -> Ratings:
@@ -69,7 +77,10 @@ def without_repeats(ratings: Ratings) -> Ratings:
     pairs = ratings.rows.astype(np.int64) * ratings.shape[1] + ratings.columns
     if np.diff(np.sort(pairs)).all():
         return ratings
-    repeated = pd.Series(pairs).duplicated(keep="last").to_numpy()
-    message = f"{repeated.sum()} ratings repeat a user and item; the last of each pair counts"
-    warnings.warn(message, NclearnWarning, stacklevel=4)
-    return ratings.subset(~repeated)
+    return ratings.subset(~pd.Series(pairs).duplicated(keep="last").to_numpy())
+
+
+def note_repeats(count: int) -> None:
+    if count:
+        message = f"{count} ratings repeat a user and item; the last of each pair counts"
+        warnings.warn(message, NclearnWarning, stacklevel=4)

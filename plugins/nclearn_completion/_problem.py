@@ -96,7 +96,7 @@ class Completion(Problem):
             return np.zeros((m, 1)), 0.0, np.zeros((n, 1))
         else:
             operator = LinearOperator((m, n), times, lambda u: times(u, COLUMNS), dtype=float)
-            u, values, vt = svds(operator, 1, tol=0.02, v0=self.random.normal(size=min(m, n)))
+            u, values, vt = svds(operator, 1, ncv=7, tol=0.1, v0=self.random.normal(size=min(m, n)))
         return u[:, :1], float(values[0]), vt[:1].T
 
 

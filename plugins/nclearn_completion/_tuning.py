@@ -19,6 +19,7 @@ from nclearn_completion._problem import Completion
 _SLOPE_RATIO, _DEEPEST = 0.92, 110
 _BEND, _BEND_RATIO, _SHAPES = 0.5, 2.0, range(-4, 5)
 _PATH_TOLERANCE, _PATH_ITERATIONS = 0.07, 10
+_MOST_GROWTH = 16
 _GAIN = 1e-4  # the least relative fall of the error that counts
 TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "popularity", "rank", "rmse")])
 
@@ -139,15 +140,16 @@ class Search:
         popularity, level, shape = setting
         misfit, slope = self._weighted[popularity], self._largest * _SLOPE_RATIO**level
         penalty = self.family.at_slope(misfit, shape, slope)
-        problem = Completion(
-            misfit, penalty, penalty.alpha_for(slope), self.max_rank, start, self.seed
-        )
+        # A trial whose rank runs away is overfitting, which is plain before it has cost much.
+        max_rank = min(self.max_rank or math.inf, start.rank + _MOST_GROWTH)
+        alpha = penalty.alpha_for(slope)
+        problem = Completion(misfit, penalty, alpha, int(max_rank), start, self.seed)
         limits: dict[str, Any] = {"tol": _PATH_TOLERANCE, "max_iter": _PATH_ITERATIONS}
         x = solve(problem, self.solver, warn=False, **limits).solution if level else start
         left, right = misfit.tables(x)
         squares = self.held_out.pull(left, right, right[:, :0])[1]
         trial = Trial(setting, slope, x, math.sqrt(squares / self.held_out.counts.sum()))
         theta = getattr(penalty, "theta", np.nan)
-        self.records[setting] = problem.spectrum.alpha, theta, popularity, x.rank, trial.rmse
+        self.records[setting] = alpha, theta, popularity, x.rank, trial.rmse
         self.progress(0.85 * (1 - 0.9 ** len(self.records)))
         return trial

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclearn import InputError, Penalty, Solver
+from nclearn import Penalty, Solver
+from nclearn.remote import is_dask
 from nclearn_imaging import _tiles
 from nclearn_imaging._methods import Plan, Settings
-from nclearn_imaging._pixels import Scale, as_planes, find_channel_axis
+from nclearn_imaging._pixels import Scale, colour_planes
 
 
 def denoise(
@@ -63,9 +64,13 @@ def denoise(
     Returns
     -------
     array
-        Of the image's shape and type.
+        Of the image's shape and type. A Dask array gives a lazy one, once its noise is measured.
     """
     settings = Settings(noise, method, penalty, loss, solver, strength, sigma, rate)
+    if is_dask(image):
+        from nclearn_imaging import _lazy
+
+        return _lazy.denoise(image, settings, mask, channel_axis, has_alpha)
     return restore(image, settings, mask, channel_axis, has_alpha).image
 
 
@@ -77,27 +82,6 @@ class Restoration:
     plan: Plan
     filled: int = 0
     changes: list[float] = field(default_factory=list)
-
-
-def colour_planes(
-    image: Any, mask: Any, channel_axis: Any, has_alpha: Any
-) -> tuple[Any, Any, Callable[[Any], Any]]:
-    """Views of the colours and of the mask as planes, and the function that takes such a view."""
-    axis = find_channel_axis(image.shape, channel_axis)
-    channels = 1 if axis is None else image.shape[axis]
-    alpha = channels in (2, 4) if has_alpha == "auto" else bool(has_alpha) and channels > 1
-
-    def view(array: Any) -> Any:
-        return as_planes(array, axis)[: channels - alpha]
-
-    planes = view(image)
-    if mask is not None:
-        if mask.shape not in (image.shape, planes.shape[1:]):
-            raise InputError(f"the mask has the shape {mask.shape}, but the image {image.shape}")
-        mask = np.broadcast_to(
-            view(mask != 0) if mask.shape == image.shape else mask != 0, planes.shape
-        )
-    return planes, mask, view
 
 
 def restore(

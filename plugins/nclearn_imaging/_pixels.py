@@ -1,5 +1,6 @@
 """From a user's array, of any type, range and layout, to float32 planes in [0, 1], and back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,27 @@ def find_channel_axis(shape: tuple[int, ...], channel_axis: Any) -> int | None:
 def as_planes(image: np.ndarray, axis: int | None) -> np.ndarray:
     """A view with the shape (channels, height, width)."""
     return image[None] if axis is None else np.moveaxis(image, axis, 0)
+
+
+def colour_planes(
+    image: Any, mask: Any, channel_axis: Any, has_alpha: Any
+) -> tuple[Any, Any, Callable[[Any], Any]]:
+    """Views of the colours and of the mask as planes, and the function that takes such a view."""
+    axis = find_channel_axis(image.shape, channel_axis)
+    channels = 1 if axis is None else image.shape[axis]
+    alpha = channels in (2, 4) if has_alpha == "auto" else bool(has_alpha) and channels > 1
+
+    def view(array: Any) -> Any:
+        return as_planes(array, axis)[: channels - alpha]
+
+    planes = view(image)
+    if mask is not None:
+        if mask.shape not in (image.shape, planes.shape[1:]):
+            raise InputError(f"the mask has the shape {mask.shape}, but the image {image.shape}")
+        mask = np.broadcast_to(
+            view(mask != 0) if mask.shape == image.shape else mask != 0, planes.shape
+        )
+    return planes, mask, view
 
 
 @dataclass(frozen=True)

@@ -38,16 +38,20 @@ def samples(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
     return list(product([slice(None)], *axes))
 
 
+def boundaries(length: int) -> list[int]:
+    count = -(-length // TILE)
+    return [length * part // count for part in range(count + 1)]
+
+
 def _cuts(length: int) -> list[tuple[slice, slice, slice]]:
     """For each tile: what it reads, what it is answerable for, and where that lies within it."""
-    count = -(-length // TILE)
     return [
         (
             slice(low := max(first - MARGIN, 0), min(end + MARGIN, length)),
             slice(first, end),
             slice(first - low, end - low),
         )
-        for first, end in pairwise(length * part // count for part in range(count + 1))
+        for first, end in pairwise(boundaries(length))
     ]
 
 

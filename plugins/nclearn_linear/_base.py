@@ -3,19 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.model_selection import check_cv
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nclearn import InputError, Penalty, Result, check_number, get_penalty
 from nclearn.kernels import serial_blas
+from nclearn.remote import is_dask, require_on_workers
+from nclearn_linear import _remote
+from nclearn_linear._arguments import FEATURES, weights_of
 from nclearn_linear._design import Matrix
+from nclearn_linear._folds import make_folds
 from nclearn_linear._groups import Groups
 from nclearn_linear._links import Link, Logistic
 from nclearn_linear._loss import Samples
@@ -24,24 +25,11 @@ from nclearn_linear._structure import Entries, Structure
 from nclearn_linear._task import Recipe, Task
 
 Progress = Callable[[float], None]
-FEATURES = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}
+Encoder = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
 # The sizes at which a penalty's slope may halve, in units of the coefficient that would explain
 # about all of the target on its own.
 _BENDS = (0.03, 0.3, 3.0)
 _TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "loss", "curve")])
-
-
-def weights_of(given: Any, count: int, name: str) -> np.ndarray:
-    """`count` weights, all 1 unless they are given."""
-    try:
-        weights = np.array(1.0 if given is None else given, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers: {error}") from None
-    if weights.shape not in ((), (count,)):
-        raise InputError(f"{name} must have the shape ({count},), not {weights.shape}")
-    if not np.all(np.isfinite(weights) & (weights >= 0)):
-        raise InputError(f"{name} must be finite and not negative")
-    return np.full(count, weights)
 
 
 @dataclass(frozen=True)
@@ -51,7 +39,7 @@ class Prepared:
     samples: Any
     recipe: Recipe
     kept: np.ndarray | slice
-    y: np.ndarray
+    y: Any
 
 
 class SparseLinearModel(BaseEstimator):
@@ -79,8 +67,8 @@ class SparseLinearModel(BaseEstimator):
         for name in arguments.keys() - {"self"}:
             setattr(self, name, arguments[name])
 
-    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Link, np.ndarray, np.ndarray]:
-        """The link, the targets with a row for each output, and the final weights."""
+    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Link, Encoder]:
+        """The link, and the function from y and weights to the targets and the final weights."""
         raise NotImplementedError
 
     def fit(
@@ -130,12 +118,17 @@ class SparseLinearModel(BaseEstimator):
             check_number("alpha", self.alpha, at_least=0)
         check_number("ridge", self.ridge, at_least=0)
         check_number("tol", self.tol, at_least=0)
-        X, y = validate_data(self, X, y, y_numeric=not is_classifier(self), **FEATURES)
-        weights = weights_of(sample_weight, len(y), "sample_weight")
-        if not weights.any():
-            raise InputError("every sample weight is zero")
-        link, targets, weights = self._targets(y, weights)
-        X, structure, kept = self._structure(X)
+        if is_dask(X):
+            (link, samples), y = self._remote_samples(X, y, sample_weight), None
+            _, structure, kept = self._structure(np.zeros((0, samples.shape[1])))
+        else:
+            X, y = validate_data(self, X, y, y_numeric=not is_classifier(self), **FEATURES)
+            weights = weights_of(sample_weight, len(y), "sample_weight")
+            if not weights.any():
+                raise InputError("every sample weight is zero")
+            link, encode = self._targets(y, weights)
+            X, structure, kept = self._structure(X)
+            samples = Samples(Matrix(X), *encode(y, weights))
         options = (
             self.fit_intercept,
             self.standardize,
@@ -144,9 +137,18 @@ class SparseLinearModel(BaseEstimator):
             self.tol,
             self.max_iter,
         )
-        return Prepared(
-            Samples(Matrix(X), targets, weights), Recipe(link, structure, *options), kept, y
-        )
+        return Prepared(samples, Recipe(link, structure, *options), kept, y)
+
+    def _remote_samples(self, X: Any, y: Any, sample_weight: Any) -> tuple[Link, Any]:
+        require_on_workers(penalty=self.penalty, solver=self.solver)
+        if X.ndim != 2 or y is None:
+            raise InputError("fit needs a two-dimensional X, and y")
+        no_rows = X._meta if hasattr(X, "columns") else np.zeros((1, X.shape[1]))
+        validate_data(self, no_rows, skip_check_array=True)
+        placed = _remote.place(X, y, sample_weight)
+        totals = placed.fetch(_remote.label_totals) if is_classifier(self) else [([], [])]
+        link, encode = self._targets(*map(np.concatenate, zip(*totals, strict=True)))
+        return link, _remote.RemoteSamples.of(placed, encode)
 
     def _structure(self, X: Any) -> tuple[Any, Structure, np.ndarray | slice]:
         weights = weights_of(self.penalty_weights, X.shape[1], "penalty_weights")
@@ -220,28 +222,8 @@ class SparseLinearModel(BaseEstimator):
         path, curve = next((p, c) for p, c in zip(paths, curves, strict=True) if c.min() <= good)
         return replace(path, slopes=path.slopes[: np.argmax(curve <= good) + 1])
 
-    def _folds(self, data: Prepared) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each fold, how often each row is in its training part and in its held-out part."""
-        y, count = data.y, len(data.y)
-        if not isinstance(self.cv, Integral):
-            splits = check_cv(self.cv, y, classifier=is_classifier(self)).split(np.zeros(count), y)
-            return [
-                (np.bincount(a, minlength=count), np.bincount(b, minlength=count))
-                for a, b in splits
-            ]
-        check_number("cv", self.cv, at_least=2, whole=True)
-        order = check_random_state(self.random_state).permutation(
-            np.flatnonzero(data.samples.weights)
-        )
-        if is_classifier(self):  # dealing the rows class by class stratifies, however rare a class
-            order = order[np.argsort(y[order], kind="stable")]
-        dealt = np.full(count, -1)
-        dealt[order] = np.arange(len(order)) % self.cv
-        return (
-            [(dealt != fold, dealt == fold) for fold in range(min(int(self.cv), len(order)))]
-            if len(order) > 1
-            else []
-        )
+    def _folds(self, data: Prepared) -> list[Any]:
+        return make_folds(data.samples, data.y, self.cv, is_classifier(self), self.random_state)
 
     def _warm_point(self, task: Task, kept: np.ndarray | slice) -> np.ndarray | None:
         if not (self.warm_start and hasattr(self, "coef_")):

@@ -1,5 +1,6 @@
 """`SparseLogisticRegression`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from nclearn import InputError, Penalty, Solver
-from nclearn_linear._base import SparseLinearModel, weights_of
+from nclearn.remote import by_blocks
+from nclearn_linear._arguments import weights_of
+from nclearn_linear._base import Encoder, SparseLinearModel
 from nclearn_linear._links import Link, Logistic, Multinomial, log_sum_exp
 
 
@@ -56,21 +59,25 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
 
     class_weight: Any
 
+    @by_blocks
     def decision_function(self, X: Any) -> np.ndarray:
         """The margins: one for each row with two classes, else one for each row and class."""
         margins = self._margins(X)
         return margins[:, 0] if margins.shape[1] == 1 else margins
 
+    @by_blocks
     def predict(self, X: Any) -> np.ndarray:
         """The likeliest class of each row."""
         scores = self._scores(X)
         return self.classes_[scores.argmax(axis=1)]
 
+    @by_blocks
     def predict_log_proba(self, X: Any) -> np.ndarray:
         """The logarithm of `predict_proba`."""
         scores = self._scores(X)
         return scores - log_sum_exp(scores.T)[:, None]
 
+    @by_blocks
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each class, in the order of `classes_`."""
         return np.exp(self.predict_log_proba(X))
@@ -79,21 +86,14 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         margins = self._margins(X)
         return np.c_[np.zeros(len(margins)), margins] if margins.shape[1] == 1 else margins
 
-    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Link, np.ndarray, np.ndarray]:
+    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Link, Encoder]:
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
-        weights = weights * self._class_weights(np.bincount(codes, weights))[codes]
-        if len(present := self.classes_[np.bincount(codes, weights) > 0]) < 2:
-            raise InputError(
-                f"y has only one class, {present.tolist()}; at least two classes are needed"
-            )
-        if len(self.classes_) == 2:
-            return Logistic(), codes.astype(float)[None], weights
-        return (
-            Multinomial(),
-            np.equal.outer(range(len(self.classes_)), codes).astype(float),
-            weights,
-        )
+        factors = self._class_weights(totals := np.bincount(codes, weights))
+        if len(present := self.classes_[totals * factors > 0].tolist()) < 2:
+            raise InputError(f"y has only one class, {present}; at least two classes are needed")
+        link = Logistic() if len(self.classes_) == 2 else Multinomial()
+        return link, partial(_indicators, self.classes_, factors)
 
     def _class_weights(self, totals: np.ndarray) -> np.ndarray:
         if self.class_weight is None:
@@ -113,3 +113,11 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         return weights_of(
             [self.class_weight.get(c, 1) for c in labels], len(labels), "class_weight"
         )
+
+
+def _indicators(
+    classes: np.ndarray, factors: np.ndarray, y: Any, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    codes = np.searchsorted(classes, y)
+    outputs = [1] if len(classes) == 2 else range(len(classes))
+    return np.equal.outer(outputs, codes).astype(float), weights * factors[codes]

@@ -84,7 +84,7 @@ def moments(
     total = weights.sum()
     for position, j in enumerate(columns):
         first, end = pointers[j], pointers[j + 1]
-        mean = dot(values, rows, first, end, weights) / total
+        mean = dot(values, rows, first, end, weights) / total if total else 0.0
         squares, stored, column = 0.0, 0.0, values[first:end]
         for e in range(len(column)):
             weight = weights[e] if rows is None else weights[rows[first + e]]

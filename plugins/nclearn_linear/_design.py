@@ -37,6 +37,9 @@ class Matrix:
             self.X = _by_column(X)
             self.parts = _frozen(self.X.T.ravel()), None, self.height * np.arange(self.width + 1)
 
+    def __sizeof__(self) -> int:
+        return sum(part.nbytes for part in self.parts if part is not None)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Matrix, (self.X,)  # `parts` are views, which would travel as second copies
 

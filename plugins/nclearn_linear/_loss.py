@@ -1,5 +1,6 @@
 """The weighted loss of a linear model, as a function of a point in `Coordinates`."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +20,18 @@ class Samples:
     matrix: Matrix
     y: np.ndarray
     weights: np.ndarray
+    block: int = 0  # which of several, on a cluster
+
+    def __sizeof__(self) -> int:
+        """For Dask, which otherwise takes samples for small, and moves them between workers."""
+        return sys.getsizeof(self.matrix) + self.y.nbytes + self.weights.nbytes
+
+    def mapped(self, step: Callable[["Samples"], "Samples"]) -> "Samples":
+        return step(self)
+
+    def collect(self, function: Callable[["Samples"], Any], blocks: int | None = None) -> list[Any]:
+        """The result for each of the first `blocks`. Local samples are one block."""
+        return [function(self)]
 
     @property
     def shape(self) -> tuple[int, int]:

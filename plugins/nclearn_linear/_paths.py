@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 
 from nclearn import Penalty
 from nclearn.kernels import serial_blas, thread_count
+from nclearn.remote import require_on_workers
+from nclearn_linear._loss import Samples
 from nclearn_linear._task import Recipe, Task
 
 _WORTH_THREADS = 100_000  # entries
@@ -44,7 +47,7 @@ def _held_out_losses(
     samples: Any, recipe: Recipe, fold: Any, path: Path
 ) -> tuple[np.ndarray, float]:
     """The summed loss on a fold's held-out rows along the path, while it keeps falling."""
-    training, held_out = (samples.weighted(side) for side in fold)
+    training, held_out = (samples.mapped(side) for side in fold)
     with serial_blas():
         task = Task(training, recipe)
         judge = held_out.loss(recipe.link, task.coordinates, None)
@@ -74,9 +77,15 @@ def cross_validate(
     jobs = [
         delayed(_held_out_losses)(samples, recipe, fold, path) for path in paths for fold in folds
     ]
-    # On little data, threads would only queue for the interpreter.
-    threads = thread_count() if samples.entries > _WORTH_THREADS else 1
-    runner = Parallel(n_jobs or threads, prefer="threads", return_as="generator")
+    if isinstance(samples, Samples):
+        # On little data, threads would only queue for the interpreter.
+        threads = thread_count() if samples.entries > _WORTH_THREADS else 1
+        if type(get_active_backend(prefer="threads")[0]).__name__ == "DaskDistributedBackend":
+            require_on_workers(penalty=paths[0].penalty, solver=recipe.solver)
+            threads = -1
+        runner = Parallel(n_jobs or threads, prefer="threads", return_as="generator")
+    else:  # the work is on the workers already, and threads only overlap the waiting
+        runner = Parallel(n_jobs or len(folds), backend="threading", return_as="generator")
     outcomes = []
     for outcome in runner(jobs):
         outcomes.append(outcome)

@@ -17,6 +17,8 @@ class LinearProblem(Problem):
     `units` converts to, and relative to `unit`.
     """
 
+    solvers: tuple[str, ...] = ("mowl-qn", "inexact-nmapg")
+
     def __init__(
         self, loss: Any, regularizer: Regularizer, start: np.ndarray, units: np.ndarray, unit: float
     ) -> None:

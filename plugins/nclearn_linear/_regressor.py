@@ -1,15 +1,18 @@
 """`SparseLinearRegression`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
 
 from nclearn import Penalty, Solver, check_choice, check_number, get_penalty
-from nclearn_linear._base import Prepared, SparseLinearModel
+from nclearn.remote import by_blocks
+from nclearn_linear._base import Encoder, Prepared, SparseLinearModel
 from nclearn_linear._links import Huber, Link, Squared
-from nclearn_linear._task import Task
+from nclearn_linear._loss import Samples
+from nclearn_linear._task import Recipe, Task
 
 
 class SparseLinearRegression(RegressorMixin, SparseLinearModel):
@@ -99,12 +102,13 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     ) -> None:
         self._set_arguments(locals())
 
+    @by_blocks
     def predict(self, X: Any) -> np.ndarray:
         """Xw + b."""
         return self._margins(X)
 
-    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Link, np.ndarray, np.ndarray]:
-        return Squared(), np.array(y, float)[None], weights
+    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Link, Encoder]:
+        return Squared(), lambda y, weights: (np.array(y, float)[None], weights)
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Prepared:
         check_choice("loss", self.loss, ["squared", "huber"])
@@ -112,17 +116,17 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         self.huber_delta_ = None
         if self.loss == "squared":
             return data
-        if self.huber_delta != "auto":
+        if self.huber_delta == "auto":  # on a cluster, the first block speaks for all
+            (self.huber_delta_,) = data.samples.collect(partial(_pilot_delta, data.recipe), 1)
+        else:
             check_number("huber_delta", self.huber_delta, above=0)
-        self.huber_delta_ = (
-            _pilot_delta(data) if self.huber_delta == "auto" else float(self.huber_delta)
-        )
+            self.huber_delta_ = float(self.huber_delta)
         return replace(data, recipe=replace(data.recipe, link=Huber(self.huber_delta_)))
 
 
-def _pilot_delta(data: Prepared) -> float:
+def _pilot_delta(recipe: Recipe, samples: Samples) -> float:
     """Shrink delta with the residuals of a few ℓ1 fits, too sparse to explain the noise away."""
-    y, weights = data.y.astype(float), data.samples.weights
+    y, weights = samples.y[0], samples.weights
 
     def median(values: np.ndarray) -> float:
         return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
@@ -132,7 +136,7 @@ def _pilot_delta(data: Prepared) -> float:
 
     delta = delta_of(y) or float(np.abs(y - median(y)).mean()) or 1.0
     for share in (0.3, 0.1, 0.05):
-        task = Task(data.samples, replace(data.recipe, link=Huber(delta), solver="auto"))
+        task = Task(samples, replace(recipe, link=Huber(delta), solver="auto"))
         null, slope = task.null
         x = task.fit(get_penalty("l1"), share * slope, null, scouting=True).solution
         if np.count_nonzero(x) > np.count_nonzero(weights) / 2:

@@ -8,11 +8,14 @@ from sklearn.utils.validation import validate_data
 
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
-from nclearn_linear._base import FEATURES, Prepared, Progress
+from nclearn.remote import is_dask, require_on_workers
+from nclearn_linear._arguments import FEATURES
+from nclearn_linear._base import Prepared, Progress
 from nclearn_linear._classifier import SparseLogisticRegression
 from nclearn_linear._paths import Path, cross_validate
+from nclearn_linear._structure import Structure
 from nclearn_linear._task import Task
-from nclearn_linear._unlabelled import Transduction, stack
+from nclearn_linear._unlabelled import Transduction, joined, joined_remotely, stack
 
 _STAGES = (0, 1 / 27, 1 / 9, 1 / 3, 1)  # shares of gamma
 _DRIFT, _MOST_WEAKENINGS = 0.03, 5
@@ -41,7 +44,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
     Attributes
     ----------
     transduction_ : array
-        The classes given to the unlabelled rows.
+        The classes given to the unlabelled rows; empty if those are in a Dask collection.
     """
 
     def __init__(
@@ -83,36 +86,60 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         """Fit to labelled and unlabelled rows. Any value in `y`, −1 too, is a label."""
         check_number("gamma", self.gamma, at_least=0)
         report = progress or (lambda done: None)
+        semi = X_unlabeled is not None and (
+            is_dask(X_unlabeled) or np.shape(X_unlabeled)[:1] != (0,)
+        )
+        if semi and is_dask(X):  # the labelled rows are the few
+            X, y, sample_weight = (a.compute() if is_dask(a) else a for a in (X, y, sample_weight))
         with serial_blas():
             data = self._prepare(X, y, sample_weight)
             if len(self.classes_) != 2:
                 raise InputError(
                     f"Only binary classification is supported; y has {len(self.classes_)} classes"
                 )
-            others = self._unlabelled(X_unlabeled)
-            if others is None or self.gamma == 0:
-                self._keep(*self._tune_and_fit(data, report), data)
+            if semi and self.gamma > 0:
+                self._transduce(data, *self._joined(data, X, X_unlabeled), report)
             else:
-                X = validate_data(self, X, reset=False, **FEATURES)
-                self._transduce(data, stack(X, others), report)
-        self.transduction_ = self.classes_[:0] if others is None else self.predict(X_unlabeled)
+                self._keep(*self._tune_and_fit(data, report), data)
+        self.transduction_ = (
+            self.predict(X_unlabeled) if semi and not is_dask(X_unlabeled) else self.classes_[:0]
+        )
         return self
 
-    def _unlabelled(self, X: Any) -> Any:
-        if X is None or np.shape(X)[:1] == (0,):
-            return None
-        return validate_data(self, X, reset=False, **FEATURES)
+    def _joined(self, labelled: Prepared, X: Any, others: Any) -> tuple[Any, Structure, Any]:
+        X = validate_data(self, X, reset=False, **FEATURES)
+        if is_dask(others):
+            require_on_workers(penalty=self.penalty, solver=self.solver)
+            if others.shape[1] != X.shape[1]:
+                raise InputError(f"X_unlabeled has {others.shape[1]} features, X {X.shape[1]}")
+            return joined_remotely(X, labelled.samples, others), *self._structure(
+                np.zeros((0, X.shape[1]))
+            )[1:]
+        others = validate_data(self, others, reset=False, **FEATURES)
+        stacked, structure, kept = self._structure(
+            stack(X, others, np.asarray(others.mean(axis=0)).reshape(1, -1))
+        )
+        return joined(stacked, labelled.samples), structure, kept
 
-    def _transduce(self, labelled: Prepared, stacked: Any, progress: Progress) -> None:
+    def _transduce(
+        self,
+        labelled: Prepared,
+        everything: Any,
+        structure: Structure,
+        kept: Any,
+        progress: Progress,
+    ) -> None:
         check_number("with unlabelled rows, cv", self.cv, at_least=2, whole=True)
-        stacked, structure, kept = self._structure(stacked)
         recipe = replace(labelled.recipe, structure=structure)
-        transduction = Transduction(stacked, labelled.samples, recipe)
+        transduction = Transduction(everything, labelled.samples, recipe)
         guessed = transduction.guessed(self._pilot(labelled, transduction), self.gamma)
         progress(0.2)
 
         # A task divides by the total weight, so its strengths are smaller by that factor.
-        data, total = Prepared(guessed, recipe, kept, guessed.y[0]), 1 + self.gamma
+        data, total = (
+            Prepared(guessed, recipe, kept, getattr(guessed, "y", [None])[0]),
+            1 + self.gamma,
+        )
         task = Task(guessed, replace(recipe, ridge=self.ridge / total))
         penalty, alpha, start = self._tune(data, task, lambda done: progress(0.2 + 0.7 * done))
         slope = penalty.slope(alpha) * (total if len(self.path_) else 1)

@@ -1,94 +1,100 @@
 """The loss on unlabelled rows, and its guard against putting them all in one class."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from nclearn import Penalty, Result
-from nclearn_linear._design import Matrix
+from nclearn.remote import Parts
+from nclearn_linear._design import Coordinates, Matrix
 from nclearn_linear._links import Logistic, sigmoid, softplus
 from nclearn_linear._loss import Samples
+from nclearn_linear._remote import RemoteSamples, place
 from nclearn_linear._task import Recipe, Task
 
-_ANCHOR = 1.0  # the weight that holds the mean margin, relative to that of all rows
+UNLABELLED, ANCHOR = 0.5, -1.0  # targets that mark those rows, and the one row that is their mean
+_MOST_MARGINS = 50_000  # of a block, to judge the balance by
 
 
 @dataclass(frozen=True)
 class Transductive(Logistic):
-    """For the labelled rows, then the unlabelled ones, then one row that is their mean.
+    """The logistic loss; T, a bump at a margin of zero; and, for the anchor, a squared loss.
 
-    The first get the logistic loss. The second get T, a bump at a margin of zero. The last gets a
-    squared loss, whose target sets where the boundary cuts the unlabelled rows.
+    The anchor's `target` is the unlabelled rows' mean margin, and so sets where the boundary is.
     """
 
     bound: ClassVar[float] = 1.0
-    labelled: int
+    target: float
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        u = z[..., self.labelled : -1]
-        bump = 1 + softplus(-u - 1) + softplus(u - 1) - softplus(-u) - softplus(u)
-        return self._joined(super().value, z, y, bump, (z - y)[..., -1:] ** 2 / 2)
+        bump = 1 + softplus(-z - 1) + softplus(z - 1) - softplus(-z) - softplus(z)
+        return _by_kind(y, super().value(z, y), bump, (z - self.target) ** 2 / 2)
 
     def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        u = z[..., self.labelled : -1]
-        bump = sigmoid(u - 1) + sigmoid(u + 1) - 2 * sigmoid(u)
-        return self._joined(super().derivative, z, y, bump, (z - y)[..., -1:])
+        bump = sigmoid(z - 1) + sigmoid(z + 1) - 2 * sigmoid(z)
+        return _by_kind(y, super().derivative(z, y), bump, z - self.target)
 
     def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         # That of T's convex part would do, but T's own is far smaller, and steps can be longer.
-        u, logistic = z[..., self.labelled : -1], super().curvature
-        return self._joined(
-            logistic,
-            z,
-            y,
-            0.1 * (logistic(u - 1, u) + logistic(u + 1, u)),
-            np.ones_like(z[..., -1:]),
-        )
-
-    def _joined(self, logistic: Any, z: np.ndarray, y: np.ndarray, *rest: np.ndarray) -> np.ndarray:
-        first = logistic(z[..., : self.labelled], y[..., : self.labelled])
-        return np.concatenate([first, *rest], axis=-1)
+        logistic = partial(super().curvature, y=y)
+        return _by_kind(y, logistic(z), 0.1 * (logistic(z - 1) + logistic(z + 1)), 1.0)
 
 
-def stack(labelled: Any, unlabelled: Any) -> Any:
-    """The rows that `Transductive` expects."""
-    parts = [labelled, unlabelled, np.reshape(np.asarray(unlabelled.mean(axis=0)), (1, -1))]
-    if sparse.issparse(labelled) or sparse.issparse(unlabelled):
+def _by_kind(
+    y: np.ndarray, labelled: np.ndarray, unlabelled: np.ndarray, anchor: Any
+) -> np.ndarray:
+    return np.where(y == UNLABELLED, unlabelled, np.where(y == ANCHOR, anchor, labelled))
+
+
+def stack(*parts: Any) -> Any:
+    if any(map(sparse.issparse, parts)):
         return sparse.vstack([sparse.csr_array(part) for part in parts])
     return np.vstack(parts)
 
 
-class Transduction:
-    """Fits to stacked rows, all in the same coordinates, so that each can start from the last."""
+def joined(stacked: Any, labelled: Samples) -> Samples:
+    """For the labelled rows, then any unlabelled ones, then the anchor."""
+    count = stacked.shape[0] - labelled.shape[0] - 1
+    y = np.r_[labelled.y[0], np.full(count, UNLABELLED), ANCHOR][None]
+    return Samples(Matrix(stacked), y, np.r_[labelled.normalised().weights, np.zeros(count + 1)])
 
-    def __init__(self, stacked: Any, labelled: Samples, recipe: Recipe) -> None:
-        self._first, self._count = (
-            len(labelled.weights),
-            stacked.shape[0] - len(labelled.weights) - 1,
-        )
-        self._weights = labelled.weights / labelled.weights.sum()
-        self._y = np.c_[labelled.y, np.zeros((1, self._count + 1))]
-        self._matrix, self._recipe = (
-            Matrix(stacked),
-            replace(recipe, link=Transductive(self._first)),
-        )
-        self.task = Task(self._samples(1.0, 0.0), self._recipe)
-        share = float(self._weights @ labelled.y[0])
-        error = np.sqrt(share * (1 - share) * np.sum(self._weights**2))
+
+def joined_remotely(X: Any, labelled: Samples, unlabelled: Any) -> RemoteSamples:
+    """The same for unlabelled rows in a Dask collection, which stay where they are."""
+    others = RemoteSamples.of(
+        place(unlabelled, None, None), lambda _, w: (np.full((1, len(w)), UNLABELLED), w)
+    )
+    head = replace(joined(stack(X, others.summary()[1][None]), labelled), block=len(others.parts))
+    parts = Parts([*Parts.of(lambda _: head, [0]).handles, *others.parts.handles])
+    return RemoteSamples(parts, (head.shape[0] + others.shape[0], head.shape[1]))
+
+
+class Transduction:
+    """Fits to joined rows, all in the same coordinates, so that each can start from the last."""
+
+    def __init__(self, everything: Any, labelled: Samples, recipe: Recipe) -> None:
+        self._all, self._count = everything, everything.shape[0] - labelled.shape[0] - 1
+        self._recipe = replace(recipe, link=Transductive(0.0))
+        self.task = Task(self._weighted(1.0, 0.0), self._recipe)
+        weights = labelled.normalised().weights
+        share = float(weights @ labelled.y[0])
+        error = np.sqrt(share * (1 - share) * np.sum(weights**2))
         self._balance = share - error / 2, share + error / 2
 
-    def _samples(self, gamma: float, anchor: float) -> Samples:
-        weights = np.r_[self._weights, np.full(self._count, gamma / self._count), anchor]
-        return Samples(self._matrix, self._y, weights)
+    def _weighted(self, gamma: float, anchor: float) -> Any:
+        return self._all.mapped(partial(_reweighted, gamma / self._count, anchor))
 
-    def _margins(self, x: np.ndarray) -> np.ndarray:
-        """Those of the unlabelled rows, shifted until the classes are in balance."""
-        margins = self.task.loss.margins(x)[0, self._first : -1]
+    def _margins(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """Those of the unlabelled rows, and the cut at which their classes are in balance."""
+        margins = np.concatenate(
+            self._all.collect(partial(_some_margins, self.task.coordinates, x))
+        )
         share = np.mean(margins > 0)
         wanted = np.clip(share, *self._balance)
-        return margins if wanted == share else margins - np.quantile(margins, 1 - wanted)
+        return margins, 0.0 if wanted == share else float(np.quantile(margins, 1 - wanted))
 
     def fit(
         self,
@@ -99,18 +105,34 @@ class Transduction:
         final: bool = False,
         **changes: Any,
     ) -> Result:
-        """Solve from `x`, holding the unlabelled rows' mean margin where balance at `x` puts it."""
-        self._y[0, -1] = self._margins(x).mean()
-        samples = self._samples(gamma, _ANCHOR * (1 + gamma) if gamma else 0.0)
-        self.task.reweight(samples, replace(self._recipe, **changes))
+        """Solve from `x`, holding the unlabelled rows' mean margin where it gives balance now."""
+        margins, cut = self._margins(x)
+        recipe = replace(self._recipe, link=Transductive(margins.mean() - cut), **changes)
+        self.task.reweight(self._weighted(gamma, 1 + gamma if gamma else 0.0), recipe)
         return self.task.fit(penalty, alpha, x, scouting=not final)
 
     def disagreement(self, x: np.ndarray, other: np.ndarray) -> float:
         """The share of unlabelled rows that two models class differently."""
-        return float(np.mean((self._margins(x) > 0) != (self._margins(other) > 0)))
+        return float(np.mean(np.greater(*self._margins(x)) != np.greater(*self._margins(other))))
 
-    def guessed(self, x: np.ndarray, gamma: float) -> Samples:
+    def guessed(self, x: np.ndarray, gamma: float) -> Any:
         """All rows as if labelled, the unlabelled ones by `x`."""
-        y = self._y.copy()
-        y[0, self._first :] = np.r_[self._margins(x) > 0, 0]
-        return replace(self._samples(gamma, 0.0), y=y)
+        return self._weighted(gamma, 0.0).mapped(
+            partial(_guess, self.task.coordinates, x, self._margins(x)[1])
+        )
+
+
+def _reweighted(unlabelled: float, anchor: float, samples: Samples) -> Samples:
+    return replace(
+        samples, weights=_by_kind(samples.y[0], samples.weights, np.array(unlabelled), anchor)
+    )
+
+
+def _some_margins(coordinates: Coordinates, x: np.ndarray, samples: Samples) -> np.ndarray:
+    margins = samples.loss(Logistic(), coordinates, None).margins(x)[samples.y == UNLABELLED]
+    return margins[:: 1 + len(margins) // _MOST_MARGINS]
+
+
+def _guess(coordinates: Coordinates, x: np.ndarray, cut: float, samples: Samples) -> Samples:
+    margins = samples.loss(Logistic(), coordinates, None).margins(x)
+    return replace(samples, y=_by_kind(samples.y, samples.y, margins > cut, 0.0))

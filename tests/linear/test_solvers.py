@@ -104,7 +104,7 @@ def test_huber_matches_cvxpy():
         (_links.Huber(0.5), 1),
         (_links.Logistic(), 1),
         (_links.Multinomial(), 3),
-        (_unlabelled.Transductive(2), 1),
+        (_unlabelled.Transductive(2.0), 1),
     ],
 )
 def test_link_derivatives_match_differences(link, outputs):
@@ -112,5 +112,7 @@ def test_link_derivatives_match_differences(link, outputs):
         2 * np.random.default_rng(0).normal(size=(outputs, 6)),
         np.eye(3)[:outputs, [0, 1, 2] * 2],
     )
+    if isinstance(link, _unlabelled.Transductive):
+        targets[0, 2:] = [_unlabelled.UNLABELLED] * 3 + [_unlabelled.ANCHOR]
     expected = numerical_gradient(lambda z: link.value(z, targets).sum(), z)
     assert link.derivative(z, targets) == pytest.approx(expected, abs=1e-6)

@@ -1,0 +1,95 @@
+"""What --scheduler does: connecting to Dask, and reading partitioned input on its workers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nclearn import InputError, io
+from nclearn.remote import Parts
+from nclearn_cli._terminal import Terminal
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    if not find_spec("distributed"):
+        raise InputError(
+            '--scheduler needs the [dask] extra; install it with: pip install "dask[complete]"'
+        )
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            raise InputError(f"the scheduler at {address} has no workers")
+        yield client
+
+
+def partitions(path: Path) -> list[Path]:
+    """A file, the files of a folder, or those that match a pattern. Workers need the same paths."""
+    pattern = path / "*" if path.is_dir() else path
+    found = (
+        [path] if path.is_file() else Path(path.anchor).glob(str(pattern.relative_to(path.anchor)))
+    )
+    files = sorted(file.resolve() for file in found if file.is_file() and file.name[0] not in "._")
+    if not files:
+        raise InputError(f"{path}: there is no such file, and none in or like it")
+    return files
+
+
+def read_ratings(path: Path, **reading: Any) -> Any:
+    import dask.dataframe
+
+    def read(file: Path) -> Any:
+        return io.read_ratings(file, **reading).astype({"user": object, "item": object})
+
+    types = {"user": object, "item": object, "rating": float}
+    return dask.dataframe.from_map(read, partitions(path), meta=types).persist()
+
+
+def read_rows(
+    reader: Any, path: Path, target: str | None, drop: tuple[str, ...]
+) -> tuple[Any, Any, Any]:
+    """As `Reader.learn`, with Dask arrays. Categories and means come from the first file."""
+    import dask.array
+
+    files = partitions(path)
+    schema = reader.learn(files[0], target, drop)[0]
+    silent = type(reader)(Terminal(quiet=True, json=False), reader.dialect, reader.first_index)
+    if schema.columns is None:
+        found = Parts.of(lambda file: silent.learn(file, None, ())[0], files).fetch(lambda s: s)
+        schema.first_index = min(s.first_index for s in found)
+        schema.width = max(s.width + s.first_index for s in found) - schema.first_index
+    parts = Parts.of(partial(_labelled_rows, silent, schema), files)
+    heights, kinds = zip(*parts.fetch(lambda rows: (len(rows[1]), rows[1].dtype)), strict=True)
+    dtype = np.result_type(*kinds)
+    X, y = zip(
+        *(
+            (
+                dask.array.from_delayed(rows[0], (height, schema.width), float),
+                dask.array.from_delayed(rows[1].astype(dtype), (height,), dtype),
+            )
+            for rows, height in zip(parts.handles, heights, strict=True)
+        ),
+        strict=True,
+    )
+    return schema, dask.array.concatenate(X), dask.array.concatenate(y)
+
+
+def _labelled_rows(reader: Any, schema: Any, file: Path) -> tuple[Any, np.ndarray]:
+    import pandas as pd
+
+    from nclearn_cli._features import whole_if_possible
+
+    X, y = reader.apply(schema, file)
+    if y is None:
+        raise InputError(f"{file} lacks the target column {schema.target!r}")
+    known = ~pd.isna(y)
+    return (X.to_numpy() if isinstance(X, pd.DataFrame) else X)[known], whole_if_possible(y[known])

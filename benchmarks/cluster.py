@@ -1,0 +1,74 @@
+"""A logistic model on a Dask cluster of worker processes on this machine."""
+
+import time
+
+import numpy as np
+
+import nclearn
+from benchmarks.measuring import Setup, in_new_process
+from benchmarks.page import Section
+
+PEERS = ["dask", "distributed"]
+WIDTH, BLOCKS = 200, 4
+
+
+def loopback_bytes():
+    import psutil
+
+    return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+
+
+def fit(workers, rows, solver):
+    """The seconds, iterations and bytes moved of a fit to rows that the workers make themselves."""
+    import dask.array as da
+    from distributed import Client, LocalCluster, wait
+
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=workers, **settings) as cluster, Client(cluster):
+        random = da.random.default_rng(0)
+        X = random.standard_normal((rows, WIDTH), chunks=(rows // BLOCKS, WIDTH)).persist()
+        y = (
+            X[:, :10].sum(axis=1) + random.logistic(size=rows, chunks=rows // BLOCKS) > 0
+        ).persist()
+        wait([X, y])
+        model = nclearn.SparseLogisticRegression(alpha=0.01, solver=solver)
+        model.fit(X[:: rows // 2000], y[:: rows // 2000])  # loads the kernels on each worker
+        began, before = time.perf_counter(), loopback_bytes()
+        model.fit(X, y)
+        return time.perf_counter() - began, model.n_iter_, loopback_bytes() - before
+
+
+def run(setup: Setup, section: Section) -> None:
+    large, rows, memory = 200_000 if setup.quick else 1_000_000, [], []
+    for workers, count, solver in [
+        (2, large // 10, "auto"),
+        (2, large, "auto"),
+        (1, large, "auto"),
+        (2, large // 10, "admm"),
+    ]:
+        (seconds, iterations, moved), peak = in_new_process(fit, workers, count, solver)
+        memory.append(peak)
+        size = f"{count:,} ({8 * count * WIDTH / 1e9:.2f} GB)"
+        rows.append(
+            [
+                solver,
+                workers,
+                size,
+                f"{seconds:.1f} s",
+                iterations,
+                f"{moved / iterations / 1e3:,.0f} kB",
+                f"{peak:.2f} GB",
+            ]
+        )
+    section.text(
+        f"""lsp logistic regression on {WIDTH} dense features in {BLOCKS} blocks, with one thread
+        to a worker. Bytes are all loopback traffic during the fit, set-up and Dask's own messages
+        included, over the iterations. The client's process also runs the scheduler."""
+    )
+    section.table(
+        ["solver", "workers", "rows", "time", "iterations", "moved per iteration", "client's peak"],
+        rows,
+    )
+    section.at_most(
+        "the client's peak memory at ten times the rows", np.divide(*memory[1::-1]), 1.1, "×"
+    )

@@ -1,0 +1,125 @@
+"""Keeping data on Dask's workers, and computing there. Nothing here imports Dask until it is used.
+
+Every part stays derivable from its source, so Dask can rebuild those of a worker that is lost.
+"""
+
+import functools
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nclearn._errors import InputError
+from nclearn._penalty import Penalty
+from nclearn._registry import known, name_of
+from nclearn._solver import Solver
+
+__all__ = ["Parts", "by_blocks", "is_dask", "require_on_workers", "row_blocks"]
+
+
+def is_dask(data: Any) -> bool:
+    return hasattr(data, "__dask_graph__")
+
+
+def row_blocks(data: Any) -> list[Any]:
+    """A Dask array or DataFrame as delayed blocks of whole rows."""
+    if hasattr(data, "chunks"):
+        return list(data.rechunk(dict.fromkeys(range(1, data.ndim), -1)).to_delayed().ravel())
+    return list(data.to_delayed())
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Objects on the workers."""
+
+    handles: Sequence[Any]
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], *arguments: Sequence[Any]) -> "Parts":
+        """`map(function, *arguments)`, computed once and kept. Arguments may be handles."""
+        import dask
+
+        task = dask.delayed(function, pure=False)
+        return cls(dask.persist(*map(task, *arguments)))
+
+    def __len__(self) -> int:
+        return len(self.handles)
+
+    def fetch(self, functions: Callable[[Any], Any] | Sequence[Callable[[Any], Any]]) -> list[Any]:
+        """The results of one function on every part, or of a function for each."""
+        import dask
+
+        each = [functions] * len(self) if callable(functions) else functions
+        tasks = [
+            dask.delayed(_Opaque(f), pure=False)(h) for f, h in zip(each, self.handles, strict=True)
+        ]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # the model has to travel
+            return list(dask.compute(*tasks, optimize_graph=False))
+
+
+class _Opaque:
+    """A function whose bound arguments Dask neither searches nor hashes."""
+
+    __name__ = "nclearn"
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __call__(self, part: Any) -> Any:
+        return self._function(part)
+
+
+def by_blocks(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """Let an estimator's method on rows take a Dask collection, and then return a lazy array."""
+
+    @functools.wraps(method)
+    def wrapped(self: Any, X: Any) -> Any:
+        if not is_dask(X):
+            return method(self, X)
+        import dask.array
+
+        blocks, task = (
+            row_blocks(X),
+            dask.delayed(_Opaque(getattr(self, method.__name__)), pure=False),
+        )
+        like = task(blocks[0][:1]).compute()
+        heights = X.chunks[0] if hasattr(X, "chunks") else [float("nan")] * len(blocks)
+        pieces = [
+            dask.array.from_delayed(task(block), (height, *like.shape[1:]), like.dtype)
+            for block, height in zip(blocks, heights, strict=True)
+        ]
+        return dask.array.concatenate(pieces)
+
+    return wrapped
+
+
+def require_on_workers(**choices: Any) -> None:
+    """Raise `InputError` if a worker of the current client lacks the plugin behind a choice.
+
+    The keywords are "solver", or any other name for a penalty; the values are names or instances.
+    """
+    if "distributed" not in sys.modules:
+        return
+    try:
+        client = sys.modules["distributed"].default_client()
+    except ValueError:
+        return
+    needed = []
+    for role, choice in choices.items():
+        kind = "solver" if role == "solver" else "penalty"
+        name = name_of(kind, type(choice)) if isinstance(choice, Penalty | Solver) else choice
+        if name in known(kind):
+            needed.append((kind, name, known(kind)[name].distribution))
+
+    def absent() -> list[str]:  # sent by value, so it also runs where nclearn is not installed
+        try:
+            from nclearn._registry import known as there
+        except ImportError:
+            return ["nclearn"]
+        return [f"the {k} {n!r} of the plugin {d}" for k, n, d in needed if n not in there(k)]
+
+    for worker, lacking in client.run(absent, on_error="ignore").items():
+        if lacking:
+            raise InputError(f"the worker at {worker} lacks {lacking[0]}; install it there")

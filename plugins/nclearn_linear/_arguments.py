@@ -1,0 +1,22 @@
+"""Checks of the arrays that the linear estimators take."""
+
+from typing import Any
+
+import numpy as np
+
+from nclearn import InputError
+
+FEATURES = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}
+
+
+def weights_of(given: Any, count: int, name: str) -> np.ndarray:
+    """`count` weights, all 1 unless they are given."""
+    try:
+        weights = np.array(1.0 if given is None else given, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers: {error}") from None
+    if weights.shape not in ((), (count,)):
+        raise InputError(f"{name} must have the shape ({count},), not {weights.shape}")
+    if not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise InputError(f"{name} must be finite and not negative")
+    return np.full(count, weights)
