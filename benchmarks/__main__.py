@@ -16,6 +16,7 @@ SUITES = {
     "structured": "Structured models and coding",
     "reading": "Reading files",
     "cluster": "Dask",
+    "kernels": "Kernels against the machine",
 }
 
 

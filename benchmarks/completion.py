@@ -67,18 +67,6 @@ def synthetic_seconds(users, items, count):
     return time.perf_counter() - began
 
 
-def papers_settings(X, y):
-    """The paper's θ = √α, with the α that does best on the last tenth of the training rows."""
-    cut = len(y) * 9 // 10
-
-    def error(slope):
-        model = nclearn.MatrixCompletion(alpha=slope**2, theta=slope, biases=False)
-        return rmse(model.fit(X[:cut], y[:cut]).predict(X[cut:]), y[cut:])
-
-    slope = min(np.geomspace(20, 60, 12), key=error) / np.sqrt(0.9)
-    return {"alpha": slope**2, "theta": slope}
-
-
 def run(setup: Setup, section: Section) -> None:
     section.text(
         """Rows are shuffled with seed 0; the first half trains and the last quarter tests. nclearn
@@ -150,10 +138,10 @@ def compare(setup: Setup, section: Section, name: str) -> None:
             "cmfrec, tuned": rival,
         },
     )
-    plain = partial(ours, y.mean(), y.std(), biases=False)
-    settings = papers_settings(X, (y - y.mean()) / y.std())
+    plain = partial(ours, y.mean(), y.std(), biases=False, max_rank=8)
+    settings = chosen(plain(popularity=0, repeats=0))
     solvers = {solver: plain(solver=solver, **settings) for solver in ("n2c-fw", "fancl", "als")}
-    table("standardised, no biases, θ = √α", solvers)
+    table("standardised, no biases, rank ≤ 8, one fit", solvers)
 
     frank_wolfe = solvers["n2c-fw"]
     section.at_most(f"{name}: RMSE with defaults", auto.value[0], goal)

@@ -41,12 +41,17 @@ class Regularizer(ABC):
 
 
 class Entrywise(Regularizer):
-    """Σ P(weightᵢ·|xᵢ|; alpha). A weight of zero leaves an entry free."""
+    """Σ P(weightᵢ·|xᵢ|; alpha). A weight of zero leaves an entry free.
+
+    `is_convex` says whether the concave part is zero, so that work on it can be spared.
+    """
 
     def __init__(self, penalty: Penalty, alpha: float, weights: np.ndarray | None = None) -> None:
         check_number("alpha", alpha, at_least=0)
         self.penalty, self.alpha, self.weights = penalty, float(alpha), weights
         self._slope = penalty.slope(alpha)
+        with np.errstate(all="ignore"):
+            self.is_convex = bool(penalty.derivative(np.array([1e30]), alpha)[0] >= self._slope)
         self._thresholds = self._slope if weights is None else self._slope * weights
 
     def value(self, x: np.ndarray) -> float:
@@ -56,6 +61,8 @@ class Entrywise(Regularizer):
         return self._slope * float(np.sum(self._weigh(np.abs(x))))
 
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
+        if self.is_convex:
+            return np.zeros_like(x)
         shortfall = self.slopes(x) - self.thresholds()
         return np.copysign(shortfall, -x)  # the shortfall is ≤ 0, and 0 where x is
 

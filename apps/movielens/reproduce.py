@@ -19,7 +19,9 @@ def main() -> None:
 
     print("solver  penalty  RMSE   rank  seconds")
     for solver, penalty in ROWS:
-        model = nclearn.MatrixCompletion(penalty, biases=False, popularity=0).fit(X, y)
+        max_rank = 100 if penalty == "l1" else 8  # the nuclear norm needs many components
+        model = nclearn.MatrixCompletion(penalty, biases=False, popularity=0, max_rank=max_rank)
+        model.fit(X, y)  # tunes with the fast solver
         model.set_params(alpha=model.alpha_, theta=model.theta_ or "auto", solver=solver)
         began = time.perf_counter()
         model.fit(X, y)

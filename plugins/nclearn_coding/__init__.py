@@ -5,7 +5,7 @@ from nclearn import hookimpl
 
 @hookimpl
 def nclearn_problems() -> dict[str, str]:
-    return {"coding": "nclearn_coding._problem:Coding"}
+    return {"coding": "nclearn_coding._problem:PlainCoding"}
 
 
 @hookimpl

@@ -1,11 +1,12 @@
 """Sparse coding with a nonconvex loss and penalty: Yao & Kwok (2018)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from nclearn import Entrywise, Penalty, Problem, Regularizer
+from nclearn import Entrywise, Penalty, Problem, Regularizer, get_penalty
 from nclearn_coding import _kernels
 
 _BATCH, _MOST_BATCHES = 10, 100
@@ -126,3 +127,25 @@ class Coding(Problem):
     def residual(self, subgradient: np.ndarray) -> float:
         """The root mean square over the batch, for each entry of a signal."""
         return float(np.sqrt(np.sum(np.square(subgradient)) / len(subgradient) / self._length))
+
+
+class PlainCoding(Coding):
+    """The registered "coding" problem: the same, for signals and atoms as they are given."""
+
+    def __init__(
+        self,
+        signals: Any,
+        dictionary: Any,
+        alpha: float,
+        penalty: str | Penalty = "lsp",
+        loss: str | Penalty = "lsp",
+    ) -> None:
+        basis = Basis.of(np.array(dictionary, float, ndmin=2), np.float64)
+        signals, self._norms = np.array(signals, float, ndmin=2), basis.norms
+        super().__init__(
+            basis, signals, get_penalty(loss), get_penalty(penalty), alpha, 1 / basis.norms
+        )
+
+    def codes(self, solution: np.ndarray) -> np.ndarray:
+        """The codes that the solution of the last `solve` stands for."""
+        return self.regularizer.scaled_codes(solution) / self._norms

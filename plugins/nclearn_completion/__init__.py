@@ -5,7 +5,7 @@ from nclearn import hookimpl
 
 @hookimpl
 def nclearn_problems() -> dict[str, str]:
-    return {"completion": "nclearn_completion._problem:Completion"}
+    return {"completion": "nclearn_completion._plain:PlainCompletion"}
 
 
 @hookimpl

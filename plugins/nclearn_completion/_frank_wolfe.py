@@ -27,8 +27,10 @@ class FrankWolfe(Solver):
         x = problem.loss.with_best_biases(problem.start)
         while True:
             assessment = problem.assess(x)
-            u, norm, v = problem.steepest_pair(x)
-            excess = problem.excess(x, norm)
+            excess = 0.0
+            if x.rank < problem.max_rank:
+                u, norm, v = problem.steepest_pair(x)
+                excess = problem.excess(x, norm)
             yield State(x, assessment.objective, max(assessment.residual, excess))
             if excess > assessment.residual:  # else refining is the more urgent
                 a, b = _best_mix(problem, x, assessment.pulls[ROWS], u, norm, v)

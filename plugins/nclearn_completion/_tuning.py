@@ -102,7 +102,10 @@ class Search:
             trial = self._try(last.setting._replace(level=last.setting.level + stride), last.x)
             stride = 6 if trial.rmse < 0.9 * last.rmse else 2
             # The flat stretch before the next rank comes in may rise a little, and must be crossed.
-            overfits = trial.rmse > best.rmse * chance ** (1 if trial.x.rank > best.x.rank else 4)
+            if trial.x.rank > best.x.rank:
+                overfits = trial.rmse > best.rmse * chance
+            else:
+                overfits = min(trial.rmse, last.rmse) > best.rmse * chance**4
             if trial.rmse < best.rmse * (1 - _GAIN):
                 best = trial
             elif overfits or trial.x.rank >= min(best.x.rank + 8, self.max_rank or math.inf):

@@ -5,7 +5,7 @@ from nclearn import hookimpl
 
 @hookimpl
 def nclearn_problems() -> dict[str, str]:
-    return {"linear": "nclearn_linear._problem:LinearProblem"}
+    return {"linear": "nclearn_linear._plain:PlainLinear"}
 
 
 @hookimpl

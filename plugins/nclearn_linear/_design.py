@@ -46,6 +46,8 @@ class Matrix:
     def times(self, w: np.ndarray) -> np.ndarray:
         """Xw for each row w."""
         (values, rows, pointers), w = self.parts, np.ascontiguousarray(w)
+        if self._suits_blas() and 2 * np.count_nonzero(w) > w.size:
+            return w @ self.X.T
 
         def part(span: tuple[int, int]) -> np.ndarray:
             out = np.zeros((len(w), self.height))
@@ -59,6 +61,8 @@ class Matrix:
     def transposed_times(self, v: np.ndarray) -> np.ndarray:
         """Xᵀv for each row v."""
         (values, rows, pointers), v = self.parts, np.ascontiguousarray(v)
+        if self._suits_blas():
+            return v @ self.X
         out = np.empty((len(v), self.width))
 
         def part(span: tuple[int, int]) -> None:
@@ -78,6 +82,10 @@ class Matrix:
 
         in_threads(part, self._spans(len(chosen)))
         return out.T
+
+    def _suits_blas(self) -> bool:
+        """Whether the matrix is dense, and too small for threads. In the cache, BLAS is quicker."""
+        return self.parts[1] is None and self.X.size < 2 * _WORTH_A_THREAD
 
     def _spans(self, columns: int) -> list[tuple[int, int]]:
         return spans(columns, 1 + _WORTH_A_THREAD * self.width // max(len(self.parts[0]), 1))

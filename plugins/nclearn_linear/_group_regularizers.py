@@ -32,6 +32,8 @@ class NestedGroups(Regularizer):
         return self._norms.convex_value(self._sizes(x)) + self._entries.convex_value(x)
 
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
+        if self._norms.is_convex:
+            return np.zeros_like(x)
         sizes = self._sizes(x)
         rates = self._norms.concave_gradient(sizes) / np.maximum(sizes, 1e-300)
         gradient = x * _group_kernels.spread(rates, *self._groups, x.shape[1])

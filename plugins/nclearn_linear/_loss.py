@@ -132,7 +132,8 @@ def largest_curvature(loss: Any) -> float:
     reach = 1 + np.linalg.norm(at_zero)  # far enough out that subtracting loses no digits
     for _ in range(20):
         v = (squared.gradient(v * (reach / np.linalg.norm(v)))[:1] - at_zero) / reach
-        if not (size := float(np.linalg.norm(v))):
+        last, size = size, float(np.linalg.norm(v))
+        if size <= 1.002 * last:
             break
     ridge = 0.0 if loss.ridge is None else float(loss.ridge.max())
     return 1.1 * size * loss.link.bound + ridge  # the power method approaches from below

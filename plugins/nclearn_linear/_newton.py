@@ -119,15 +119,16 @@ class Newton:
 
     def _minimise(self, model: Quadratic, tolerance: float) -> list[np.ndarray]:
         """The model's minimisers with the penalty reweighted many times, and weighted once."""
+        concave = not self._partition.entries.is_convex
         budget = int(min(max(12, _MOST_WORK / (model.pass_cost + 1)), 5000))
         used = model.descend(budget // 2, tolerance)
         once = model.w.copy()
-        for _ in range(20 if self._problem.concave else 0):
+        for _ in range(20 if concave else 0):
             used += (more := model.descend(max(2, budget // 8), tolerance))
             if more == 1 or used >= budget:
                 break
         self._passes = max(1.5 * used, self._passes / 2)
-        return [model.w, once] if self._problem.concave else [once]
+        return [model.w, once] if concave else [once]
 
     def _cost(
         self, link: Link, z: np.ndarray, y: np.ndarray, part: Partition, w: np.ndarray

@@ -37,8 +37,6 @@ class SeparableProblem(LinearProblem):
     def __init__(self, partition: Partition, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._partition = partition
-        penalty, alpha = partition.entries.penalty, partition.entries.alpha
-        self.concave = bool(penalty.derivative(np.array([1e30]), alpha)[0] < penalty.slope(alpha))
 
     def newton_steps(self) -> Iterator[State]:
         return iter(Newton(self, self._partition))

@@ -1,9 +1,17 @@
 import numpy as np
 import pytest
+from scipy import sparse
+from sklearn.linear_model import Lasso
 
 import nclearn
 from nclearn.protocols import NonconvexProx
-from oracles import PENALTIES, least_squares_problem, numerical_gradient
+from oracles import (
+    PENALTIES,
+    corrupted_signals,
+    least_squares_problem,
+    numerical_gradient,
+    sparse_truth,
+)
 
 
 def test_result_describes_the_run():
@@ -68,3 +76,18 @@ def test_the_weighted_nonconvex_prox_matches_brute_force():
     cost = (grid - v) ** 2 / 2 + 0.8 * penalty.value(weights * np.abs(grid), 1.0)
     found = nclearn.Entrywise(penalty, 1.0, weights).nonconvex_prox(v, 0.8)
     assert found == pytest.approx(grid[cost.argmin(axis=0), 0], abs=1e-4)
+
+
+def test_the_registered_problems_are_those_of_the_estimators():
+    X, y, _ = sparse_truth()
+    solution = nclearn.solve(nclearn.get_problem("linear", X, y, 0.1, "l1"), tol=1e-8).solution
+    assert solution[0, :-1] == pytest.approx(Lasso(0.1, tol=1e-10).fit(X, y).coef_, abs=1e-5)
+
+    matrix = sparse.coo_array(X[:9])
+    found = nclearn.solve(nclearn.get_problem("completion", matrix, 4.0, "l1"), tol=1e-7).solution
+    shrunk = np.linalg.svd(X[:9], compute_uv=False) - 4
+    assert found.sigma == pytest.approx(shrunk[shrunk > 0], abs=1e-4)
+
+    atoms, codes, signals, _ = corrupted_signals()
+    problem = nclearn.get_problem("coding", signals, atoms, 9.0, "l1", "l1")
+    assert problem.codes(nclearn.solve(problem).solution) == pytest.approx(codes, abs=0.01)

@@ -1,0 +1,31 @@
+"""The registered "completion" problem, for those who call `solve` themselves."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nclearn import InputError, Penalty, get_penalty
+from nclearn_completion import _inputs
+from nclearn_completion._misfit import Misfit
+from nclearn_completion._problem import Completion
+
+
+class PlainCompletion(Completion):
+    """Minimise ½Σ (stored entry − Xᵢⱼ)² + Σ P(σₖ(X); alpha), for a SciPy sparse matrix.
+
+    A point has the attributes `U`, `sigma` and `V` of X's singular value decomposition.
+    """
+
+    def __init__(
+        self, matrix: Any, alpha: float, penalty: str | Penalty = "lsp", max_rank: int | None = None
+    ) -> None:
+        if not sparse.issparse(matrix) or not matrix.nnz:
+            raise InputError("the matrix must be sparse, with the observed entries stored")
+        stored = matrix.tocoo()
+        given = _inputs.checked(stored.row, stored.col, stored.data, None, stored.shape)
+        ratings = _inputs.without_repeats(given)
+        _inputs.note_repeats(len(given) - len(ratings))
+        super().__init__(
+            Misfit.of(ratings.sides(0.0, np.float64)), get_penalty(penalty), alpha, max_rank
+        )
