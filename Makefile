@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(VENV)/.plot  ## Denoise the sample picture
 	mkdir -p build
@@ -18,6 +18,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The peers get an environment of their own. adelie pins an old NumPy, but runs on a new one.
+bench:
+	@test -d "$(DATA)" || { echo "usage: make bench DATA=folder [ARGS=--quick]; see docs/benchmark-data.md"; exit 2; }
+	$(MAKE) VENV=.venv-bench .venv-bench/.bench
+	.venv-bench/bin/python -m pip install --quiet --no-deps adelie
+	.venv-bench/bin/python -m benchmarks "$(DATA)" $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "nclearn needs Python 3.11 or newer; try: make PYTHON=python3.12")'

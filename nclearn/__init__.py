@@ -19,6 +19,8 @@ from nclearn._solver import Solver, State
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning
 
+    from nclearn import io as io
+    from nclearn import protocols as protocols
     from nclearn._models import load, save
     from nclearn_coding._coder import RobustSparseCoder
     from nclearn_completion._estimator import MatrixCompletion
@@ -83,6 +85,8 @@ if not TYPE_CHECKING:  # hidden, so that a type checker still reports a misspelt
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return import_module("importlib.metadata").version("nclearn")
+        if name in ("io", "kernels", "remote", "testing"):
+            return import_module(f"nclearn.{name}")
         if name in _LAZY:
             return getattr(import_module(_LAZY[name]), name)
         raise AttributeError(f"module 'nclearn' has no attribute {name!r}")

@@ -79,12 +79,6 @@ def test_what_cannot_be_saved_leaves_the_old_file(saved):
     assert saved[1].read_bytes() == before
 
 
-def test_a_file_of_format_1_still_opens(root):
-    model = nclearn.load(root / "tests" / "fixtures" / "completion-v1.nclearn")
-    expected = [-0.019236896816641938, 0.3729114692197397, 0.07338831763882016]
-    assert model.predict([("u0", 1), ("u5", 3), ("new", 2)]) == pytest.approx(expected)
-
-
 FEATURES, TARGET, LABELS = sparse_truth(40, 6)
 FRAME = pd.DataFrame(FEATURES).add_prefix("x")
 GROUPS = [
@@ -141,7 +135,7 @@ def test_every_estimator_answers_the_same_after_loading(
 def test_a_damaged_file_is_refused_or_still_right(
     root, tmp_path_factory, place, length, replacement
 ):
-    sound = root / "tests" / "fixtures" / "completion-v1.nclearn"
+    sound = root / "tests" / "fixtures" / "MatrixCompletion-v1.nclearn"
     content, path = sound.read_bytes(), tmp_path_factory.getbasetemp() / "damaged"
     start = int(place * len(content))
     path.write_bytes(content[:start] + replacement + content[start + length :])
@@ -151,3 +145,14 @@ def test_a_damaged_file_is_refused_or_still_right(
         assert "damaged" in str(error)
     else:
         assert np.array_equal(model.user_factors_, nclearn.load(sound).user_factors_)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_file_of_format_1_still_gives_its_answers(root, kind):
+    folder = root / "tests" / "fixtures"
+    _, answers = fitted(kind, "lsp", None, ["no", "sí"])
+    found = answers(nclearn.load(folder / f"{kind}-v1.nclearn"))[:4]
+    expected = np.array(json.loads((folder / "answers-v1.json").read_text())[kind], object)
+    # The coder solves anew each time, so it agrees only to its tolerance.
+    slack = 0.05 if kind == "RobustSparseCoder" else 1e-6
+    assert found.ravel().tolist() == pytest.approx(expected.ravel().tolist(), abs=slack)
