@@ -21,7 +21,9 @@ from nclearn_cli._terminal import Terminal
 @_options.method
 @_options.alpha
 @click.option("--biases/--no-biases", default=True, help="Give each user and item a bias.")
-@click.option("--max-rank", type=int, default=100, show_default=True, help="The highest rank.")
+@click.option(
+    "--max-rank", type=_options.Whole(1), default=100, show_default=True, help="The highest rank."
+)
 @click.option(
     "--layout",
     type=click.Choice(["ratings", "table"]),

@@ -33,7 +33,8 @@ _MOST_PLOTTED = 8
     "--noise",
     type=click.Choice(["auto", "salt-pepper", "impulse", "gaussian", "mixed", "none"]),
     default="auto",
-    help="The kind of noise; impulse means random values.  [default: from the image]",
+    metavar="KIND",
+    help="salt-pepper, impulse (random values), gaussian, mixed or none.  [default: auto]",
 )
 @click.option("--sigma", type=float, help="The Gaussian deviation, in the file's own levels.")
 @click.option("--rate", type=float, help="The share of pixels that impulses hit, such as 0.1.")

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -18,6 +19,20 @@ Command = Callable[..., Any]
 FILE = click.Path(path_type=Path)
 
 
+class Whole(click.ParamType):
+    """A whole number within bounds. click's own prints them in the help, as 0<=x<=4294967295."""
+
+    name = "n"
+
+    def __init__(self, least: int, most: int | None = None) -> None:
+        self._least, self._most = least, most
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        number = click.INT.convert(value, param, ctx)
+        nclearn.check_number(param.opts[0], number, at_least=self._least, at_most=self._most)
+        return number
+
+
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     """One decorator from several, listed in the order of the help page."""
     return lambda command: functools.reduce(lambda f, add: add(f), reversed(decorators), command)
@@ -30,6 +45,8 @@ def with_terminal(command: Command) -> Command:
     @click.option("-q", "--quiet", is_flag=True, help="Show no progress and no notes.")
     @functools.wraps(command)
     def wrapped(as_json: bool, quiet: bool, **options: Any) -> Any:
+        if quiet:
+            warnings.simplefilter("ignore", nclearn.NclearnWarning)
         return command(terminal=Terminal(quiet, as_json), **options)
 
     return wrapped
@@ -46,8 +63,7 @@ def _set_threads(context: click.Context, option: click.Parameter, count: int | N
 
 threads = click.option(
     "--threads",
-    type=click.IntRange(min=1),
-    metavar="N",
+    type=Whole(1),
     callback=_set_threads,
     expose_value=False,
     help="Use N threads.  [default: every core]",
@@ -82,8 +98,7 @@ alpha = click.option(
 )
 seed = click.option(
     "--seed",
-    type=click.IntRange(0, 2**32 - 1),
-    metavar="N",
+    type=Whole(0, 2**32 - 1),
     default=0,
     help="Seeds the validation splits.",
 )
@@ -115,7 +130,7 @@ columns = click.option(
 
 first_index = click.option(
     "--first-index",
-    type=click.IntRange(0, 1),
+    type=Whole(0, 1),
     metavar="0|1",
     help="Where a LIBSVM file's indices start.  [default: as in training]",
 )

@@ -16,7 +16,7 @@ from nclearn_cli._terminal import Terminal
 @click.argument("model", type=FILE)
 @click.option("--user", metavar="ID", required=True, help="The user, as in the ratings file.")
 @click.option(
-    "-n", "count", type=click.IntRange(min=1), default=10, show_default=True, help="How many."
+    "-n", "count", type=_options.Whole(1), default=10, show_default=True, help="How many."
 )
 @click.option(
     "--titles", type=FILE, help="The items' ids and titles, such as u.item or movies.csv."
