@@ -48,33 +48,44 @@ def run(setup: Setup, section: Section) -> None:
     section.text(
         """a9a and w8a use laplace with θ = 0.2 and alpha = 0.001, and the published test files.
         classic and la2 use capped-l1, cross-validated on the training 80%. Each cell gives the
-        time, the test accuracy and the number of features. Every solver gets at most 1,000
-        iterations (300 for admm), and * marks one that had not reached its tolerance by then. The
+        time, the test accuracy and the number of features. Every solver gets at most 500
+        iterations (150 for admm), and * marks one that had not reached its tolerance by then. The
         papers stop when the objective stalls, and work on unscaled features; ours do neither."""
     )
-    figure, columns, seconds = Figure(figsize=(12, 7.5), layout="constrained"), {}, {}
+    figure, columns, histories = Figure(figsize=(12, 7.5), layout="constrained"), {}, {}
     for panel, (name, train, test, penalty, alpha, paper) in zip(
         figure.subplots(2, 2).flat, cases(setup.data), strict=False
     ):
         runs = {}
+        for warm in ("dc-newton", "nmapg"):  # loads the kernels once, for every run
+            SparseLogisticRegression(penalty, alpha, solver=warm, tol=0.1).fit(*train)
         for label, solver in SOLVERS.items():
-            limit = (300 if label == "admm" else 1000) // (10 if setup.quick else 1)
+            limit = (150 if label == "admm" else 500) // (10 if setup.quick else 1)
             model = SparseLogisticRegression(penalty, alpha, solver=solver, max_iter=limit)
             runs[label] = setup.time(partial(model.fit, *train), repeats=label == "dc-newton")
         columns[name] = [*(describe(timing, test) for timing in runs.values()), paper]
-        seconds[name] = {label: timing.seconds for label, timing in runs.items()}
-        draw(panel, name, {label: t.value.history_ for label, t in runs.items() if t.value})
+        histories[name] = {label: t.value.history_ for label, t in runs.items() if t.value}
+        draw(panel, name, histories[name])
         if setup.quick:
             break
     section.table(
         ["solver", *columns], zip([*SOLVERS, "the paper"], *columns.values(), strict=True)
     )
 
-    def gains(slow, fast):
-        return ", ".join(f"{t[slow] / t[fast]:.1f}× on {name}" for name, t in seconds.items())
+    def gains(*pair):
+        found = []
+        for name, runs in histories.items():
+            if set(pair) <= set(runs):
+                goal = 1.001 * max(runs[label]["objective"][-1] for label in pair)
+                slow, fast = (
+                    runs[s]["seconds"][np.argmax(runs[s]["objective"] <= goal)] for s in pair
+                )
+                found.append(f"{slow / fast:.1f}× on {name}")
+        return ", ".join(found)
 
     section.text(
-        f"""With ρ fixed as in its paper, which reports about 6×, adca's gain over one-step dca is
+        f"""Gains are in the time to come within 0.1% of the worse of two solvers' final objectives.
+        With ρ fixed as in its paper, which reports about 6×, adca's gain over one-step dca is
         {gains("dca-one-step, fixed ρ", "adca, fixed ρ")}. The Newton paper reports about 2× over
         gist. With its L-BFGS metric we get {gains("gist", "dc-newton, L-BFGS")}; with the exact
         Hessian, {gains("gist", "dc-newton")}."""
