@@ -47,7 +47,7 @@ def rmse(predictions, y):
 
 
 def synthetic_seconds(users, items, count):
-    """The warm time of a default fit to ratings of rank 10 whose counts are skewed."""
+    """The warm times with and without tuning, and the rank, for synthetic ratings."""
     random = np.random.default_rng(0)
     chances = [(c := random.lognormal(0, 1.1, size)) / c.sum() for size in (users, items)]
     pairs = np.zeros(0, np.int64)
@@ -63,8 +63,10 @@ def synthetic_seconds(users, items, count):
     del pairs, user, item
     nclearn.MatrixCompletion().fit(X[:30_000], y[:30_000])
     began = time.perf_counter()
-    nclearn.MatrixCompletion().fit(X, y)
-    return time.perf_counter() - began
+    model = nclearn.MatrixCompletion().fit(X, y)
+    tuned, rank = time.perf_counter(), model.rank_
+    model.set_params(alpha=model.alpha_, theta=model.theta_, popularity=model.popularity_).fit(X, y)
+    return tuned - began, time.perf_counter() - tuned, rank
 
 
 def run(setup: Setup, section: Section) -> None:
@@ -80,12 +82,21 @@ def run(setup: Setup, section: Section) -> None:
         small, _ = in_new_process(synthetic_seconds, 6040, 3706, 10**6)
         large, memory = in_new_process(synthetic_seconds, 69_878, 10_677, 10**7)
         section.heading("Scale")
-        section.text(
-            f"""With defaults, tuning included, a million synthetic ratings (6,040 × 3,706, rank 10,
-            skewed counts) take {small:.1f} s and ten million (69,878 × 10,677) take
-            {large:.1f} s."""
+        section.text("Synthetic ratings of rank 10, rounded to stars, with skewed counts.")
+        section.table(
+            ["ratings", "with tuning", "one fit", "rank"],
+            [
+                (label, f"{tuned:.1f} s", f"{once:.1f} s", rank)
+                for label, (tuned, once, rank) in [
+                    ("a million, 6,040 × 3,706", small),
+                    ("ten million, 69,878 × 10,677", large),
+                ]
+            ],
         )
-        section.at_most("ten million ratings against one million", large / small, 12, "×")
+        for k, label in enumerate(["with tuning", "one fit"]):
+            section.at_most(
+                f"ten million against one million, {label}", large[k] / small[k], 12, "×"
+            )
         section.at_most("peak memory at ten million", memory, 1.5, " GB")
 
 

@@ -22,6 +22,7 @@ SOLVERS = {
     "dca-one-step, fixed ρ": get_solver("dca-one-step", line_search=False),
     "gist, monotone": get_solver("gist", memory=1),
 } | {name: name for name in ("gist", "dca", "scp", "nmapg", "mowl-qn", "svrg", "admm")}
+WARM = "dc-newton, from a weak ℓ1 fit"
 
 
 def cases(data):
@@ -63,13 +64,22 @@ def run(setup: Setup, section: Section) -> None:
             limit = (150 if label == "admm" else 500) // (10 if setup.quick else 1)
             model = SparseLogisticRegression(penalty, alpha, solver=solver, max_iter=limit)
             runs[label] = setup.time(partial(model.fit, *train), repeats=label == "dc-newton")
+        # Which stationary point is found depends on the start; the rows above start at zero.
+        warm = SparseLogisticRegression("l1", penalty.slope(alpha) / 100, warm_start=True).fit(
+            *train
+        )
+        runs[WARM] = setup.time(
+            partial(warm.set_params(penalty=penalty, alpha=alpha).fit, *train), repeats=0
+        )
         columns[name] = [*(describe(timing, test) for timing in runs.values()), paper]
-        histories[name] = {label: t.value.history_ for label, t in runs.items() if t.value}
+        histories[name] = {
+            label: t.value.history_ for label, t in runs.items() if t.value and label != WARM
+        }
         draw(panel, name, histories[name])
         if setup.quick:
             break
     section.table(
-        ["solver", *columns], zip([*SOLVERS, "the paper"], *columns.values(), strict=True)
+        ["solver", *columns], zip([*SOLVERS, WARM, "the paper"], *columns.values(), strict=True)
     )
 
     def gains(*pair):

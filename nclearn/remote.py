@@ -5,6 +5,7 @@ Every part stays derivable from its source, so Dask can rebuild those of a worke
 
 import functools
 import sys
+import uuid
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -40,8 +41,7 @@ class Parts:
         """`map(function, *arguments)`, computed once and kept. Arguments may be handles."""
         import dask
 
-        task = dask.delayed(function, pure=False)
-        return cls(dask.persist(*map(task, *arguments)))
+        return cls(dask.persist(*map(functools.partial(_task, function), *arguments)))
 
     def __len__(self) -> int:
         return len(self.handles)
@@ -51,24 +51,28 @@ class Parts:
         import dask
 
         each = [functions] * len(self) if callable(functions) else functions
-        tasks = [
-            dask.delayed(_Opaque(f), pure=False)(h) for f, h in zip(each, self.handles, strict=True)
-        ]
+        tasks = [_task(f, handle) for f, handle in zip(each, self.handles, strict=True)]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # the model has to travel
             return list(dask.compute(*tasks, optimize_graph=False))
 
 
+def _task(function: Callable[..., Any], *arguments: Any) -> Any:
+    import dask
+
+    # Dask spreads tasks that share a name over its workers, wherever their data is.
+    key = f"nclearn-{uuid.uuid4().hex}", 0
+    return dask.delayed(_Opaque(function), pure=False)(*arguments, dask_key_name=key)
+
+
 class _Opaque:
     """A function whose bound arguments Dask neither searches nor hashes."""
 
-    __name__ = "nclearn"
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
-    def __call__(self, part: Any) -> Any:
-        return self._function(part)
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
 
 
 def by_blocks(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -80,10 +84,7 @@ def by_blocks(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
             return method(self, X)
         import dask.array
 
-        blocks, task = (
-            row_blocks(X),
-            dask.delayed(_Opaque(getattr(self, method.__name__)), pure=False),
-        )
+        blocks, task = row_blocks(X), functools.partial(_task, getattr(self, method.__name__))
         like = task(blocks[0][:1]).compute()
         heights = X.chunks[0] if hasattr(X, "chunks") else [float("nan")] * len(blocks)
         pieces = [

@@ -71,6 +71,18 @@ def test_sparse_blocks_weights_groups_and_a_third_partys_penalty(client):
     assert model.fit(blocks, y, weights).coef_ == pytest.approx(expected, abs=2e-3)
 
 
+def test_rows_stay_on_their_workers(client):
+    def received():
+        logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
+        return sum(transfer["total"] for log in logs.values() for transfer in log)
+
+    rows = da.random.default_rng(0).normal(size=(80_000, 100), chunks=(20_000, 100)).persist()
+    target = (rows[:, :3].sum(axis=1) > 0).compute()
+    before = received()
+    SparseLogisticRegression(alpha=0.01).fit(rows, target)
+    assert received() - before < rows.nbytes / 2
+
+
 def test_tuning_huber_on_a_data_frame(client):
     frame = dd.from_pandas(pd.DataFrame(X).add_prefix("x").assign(y=y), 2)
     model = SparseLinearRegression("l1", loss="huber", cv=2, tol=1e-3).fit(

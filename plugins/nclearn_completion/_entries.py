@@ -48,6 +48,12 @@ class Rows:
         """For Dask, which otherwise takes rows for small, and moves them between workers."""
         return sum(array.nbytes for array in self._entries)
 
+    def transposed(self, width: int) -> "Rows":
+        """Grouped by column. Each lists its rows in order, which the cache likes."""
+        pointers, columns, values, weights = self._entries
+        rows = np.repeat(np.arange(len(self.counts), dtype=np.int32), np.diff(pointers))
+        return Rows(columns.view(np.int32), rows, values, weights, width, self.dtype)
+
     def pull(
         self, own: np.ndarray, other: np.ndarray, table: np.ndarray, keep: float = 1.0
     ) -> tuple[np.ndarray, float]:
@@ -120,10 +126,8 @@ class Ratings:
     def sides(self, offset: float, dtype: type) -> tuple[Rows, Rows]:
         """The values less `offset`, grouped by row and by column."""
         values = (self.values - offset).astype(dtype, copy=False)
-        return (
-            Rows(self.rows, self.columns, values, self.weights, self.shape[0], dtype),
-            Rows(self.columns, self.rows, values, self.weights, self.shape[1], dtype),
-        )
+        rows = Rows(self.rows, self.columns, values, self.weights, self.shape[0], dtype)
+        return rows, rows.transposed(self.shape[1])
 
     def split(self, share: float, seed: int) -> tuple["Ratings", "Ratings"]:
         """The entries to train on, and the `share` that is held out."""
