@@ -136,15 +136,18 @@ def compare(setup: Setup, section: Section, name: str) -> None:
     section.heading(f"MovieLens {name}")
     auto = ours()
     single = ours(**chosen(auto), repeats=3)
-    ridges = [{"k": 50, "lambda_": r, "scale_lam": True} for r in (0.08, 0.1, 0.125, 0.15)]
+    ridges = [{"k": 50, "lambda_": r, "scale_lam": True} for r in (0.1, 0.125, 0.15, 0.2)]
     rival = tuned(cmfrec, [*ridges, {"k": 50, "lambda_": 15}])
+    surprises = [peer(surprise, n_epochs=60, lr_all=0.007, reg_all=r) for r in (0.08, 0.12)]
     table(
         "in stars",
         {
             "nclearn, defaults": auto,
             "nclearn, one fit at the chosen settings": single,
             "Surprise SVD, defaults": peer(surprise),
-            "Surprise SVD, tuned": peer(surprise, n_epochs=60, lr_all=0.007, reg_all=0.08),
+            "Surprise SVD, tuned": min(
+                surprises, key=lambda timing: timing.value[0] if timing.value else np.inf
+            ),
             "cmfrec, defaults": peer(cmfrec),
             "cmfrec, tuned": rival,
         },
