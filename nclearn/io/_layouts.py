@@ -9,7 +9,7 @@ from nclearn.io._sheet import Dialect, Sheet
 
 
 def guess_layout(path: PathLike, **dialect: Any) -> str:
-    """ "libsvm", "ratings" or "table", by the file's first rows.
+    """Tell from a file's first rows whether it is "libsvm", "ratings" or "table".
 
     A file holds ratings if its header names a user and an item, or if it has three or four columns
     of which the first two could be ids and only the third has gaps.
@@ -18,9 +18,7 @@ def guess_layout(path: PathLike, **dialect: Any) -> str:
         if _libsvm.is_libsvm(unpacked(path), dialect.get("encoding")):
             return "libsvm"
         sheet = Sheet(path, Dialect(**dialect), quiet=True)
-    if len(_ratings.named_roles(sheet)) == 3 or {"user", "item"} <= set(
-        _ratings.named_roles(sheet)
-    ):
+    if {"user", "item"} <= _ratings.named_roles(sheet).keys():
         return "ratings"
     columns = [cells for cells in zip(*sheet.sample, strict=True) if any(cells)]
     if len(columns) not in (3, 4):

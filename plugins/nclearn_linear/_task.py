@@ -39,7 +39,6 @@ class Recipe:
 class Task:
     def __init__(self, samples: Any, recipe: Recipe) -> None:
         total, means, squares, mean_target = samples.summary()
-        self._count = samples.shape[0]
         variances = squares / total
         varies = variances > 1e-24 * means**2  # more than rounding does
         spreads = np.sqrt(variances * varies if recipe.intercept else variances + means**2)
@@ -100,10 +99,8 @@ class Task:
         progress: Callable[[float], None] | None = None,
     ) -> Result:
         """Solve at one strength. A `scouting` fit on a path is looser, and never warns."""
-        recipe, problem = (
-            self.recipe,
-            self.problem(penalty, alpha, self.origin if start is None else start),
-        )
+        recipe = self.recipe
+        problem = self.problem(penalty, alpha, self.origin if start is None else start)
         tol, max_iter = recipe.tol, recipe.max_iter
         if scouting:
             tol, max_iter = 10 * tol, 40 if isinstance(problem, SeparableProblem) else 300
@@ -139,7 +136,7 @@ class Task:
         if loss <= self.null_loss * (2e-3 if logistic else 1e-8):
             return 0.0
         steepest = np.max(np.abs(self.loss.gradient(x)) * self._units)
-        return float(steepest / np.sqrt(2 * loss / self._count))
+        return float(steepest / np.sqrt(2 * loss / self.loss.samples.shape[0]))
 
     @cached_property
     def null(self) -> tuple[np.ndarray, float]:
