@@ -12,10 +12,11 @@ import numpy as np
 
 import nclearn
 from nclearn import InputError
-from nclearn.io import check_image_format, read_image, write_image
+from nclearn.io import read_image, write_image
 from nclearn.remote import require_on_workers
 from nclearn_cli import _options, _plots, _quality
 from nclearn_cli._options import FILE
+from nclearn_cli._picture_files import choose_files
 from nclearn_cli._terminal import Terminal, complain, printable
 
 _MOST_PLOTTED = 8
@@ -27,7 +28,8 @@ _MOST_PLOTTED = 8
     "-o",
     "--output",
     type=click.Path(),
-    help="The file to write, or a folder.  [default: NAME.denoised.EXT beside the input]",
+    help="The file to write, or a folder, which is made if missing.  "
+    "[default: NAME.denoised.EXT beside the input]",
 )
 @click.option(
     "--noise",
@@ -67,18 +69,19 @@ def denoise(
 ) -> int:
     """Find the noise in pictures, and remove it.
 
-    Depth, transparency, orientation, colour profile and pages are kept. A file that cannot be read
-    is reported, and the others are still done.
+    An IMAGE may be a folder. What is already done is skipped, unless --force is given. Depth,
+    transparency, orientation, colour profile and pages are kept. A file that cannot be read is
+    reported, and the others are still done.
     """
     from nclearn_imaging._methods import Settings
 
     if (theta := settings.pop("theta")) is not None:
         settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=theta)
     chosen = Settings(**settings)
-    targets = _targets(images, output)
     _plots.check_plot(plot)
-    protected = [*images, mask, reference]
-    _options.check_outputs([plot], [*protected, *targets], force)
+    files = choose_files(
+        images, output, force=force, also_read=[mask, reference], plot=plot, note=terminal.note
+    )
     clean = read_image(reference).pages if reference else None
 
     batch = _Batch(
@@ -89,12 +92,18 @@ def denoise(
         clean,
         plotting=plot is not None,
     )
+    files.make_folder()
+    if files.sources:
+        earlier = [path for pair in files.skipped for path in pair.values()]
+        protected = [*files.sources, *files.targets, *earlier, mask, reference]
+        _options.check_outputs([plot], protected, force)
+    elif plot:
+        terminal.note(f"{plot}: not drawn, as there was nothing to do")
 
     def attempt(source: Path, target: Path) -> dict[str, Any]:
         try:
             picture = read_image(source)
-            check_image_format(target)
-            _options.check_outputs([target], protected, force)
+            files.check_target(target)
             return batch.clean_up(picture, source, target)
         except InputError as error:
             complain(message := str(error) if source.stem in str(error) else f"{source}: {error}")
@@ -103,29 +112,15 @@ def denoise(
     if client:  # files are read and written here, and a thread waits for each one that is away
         require_on_workers(penalty=chosen.penalty, loss=chosen.loss, solver=chosen.solver)
         with ThreadPoolExecutor(sum(client.nthreads().values()) + 1) as pool:
-            outcomes = list(pool.map(attempt, images, targets))
+            outcomes = list(pool.map(attempt, files.sources, files.targets))
     else:
-        outcomes = list(map(attempt, images, targets))
+        outcomes = list(map(attempt, files.sources, files.targets))
     failures = [outcome for outcome in outcomes if "error" in outcome]
     results = [outcome for outcome in outcomes if "error" not in outcome]
     if plot and batch.previews:
         _plots.draw_denoising(plot, batch.previews)
-    terminal.report({"images": results, "failed": failures})
+    terminal.report({"images": results, "skipped": files.skipped, "failed": failures})
     return 2 if failures else 0
-
-
-def _targets(images: tuple[Path, ...], output: str | None) -> list[Path]:
-    if output and not (Path(output).is_dir() or output.endswith("/")):
-        if len(images) > 1:
-            raise InputError(f"with several images, -o names an existing folder; {output} is not")
-        return [Path(output)]
-    sources: dict[Path, Path] = {}
-    for image in images:
-        target = Path(output or image.parent) / f"{image.stem}.denoised{image.suffix}"
-        if target in sources:
-            raise InputError(f"{sources[target]} and {image} would both be written to {target}")
-        sources[target] = image
-    return list(sources)
 
 
 def _read_mask(path: Path) -> np.ndarray:

@@ -1,0 +1,170 @@
+"""Which pictures `nclearn denoise` reads, and where it writes each one."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from nclearn import InputError
+from nclearn.io import check_image_format, check_output
+
+_MARK = ".denoised"
+# In a folder the name decides, so that a damaged picture is reported and not passed over.
+_PICTURE_SUFFIXES = {
+    *(".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp", ".gif", ".bmp"),
+    *(".pbm", ".pgm", ".ppm", ".pnm", ".heic", ".heif", ".hif", ".avif"),
+    *(".jp2", ".j2k", ".tga", ".pcx", ".qoi", ".sgi"),
+}
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class PictureFiles:
+    """The work of one command.
+
+    Attributes
+    ----------
+    sources, targets : list of Path
+        The pictures still to do, and the file to write for each.
+    skipped : list of dict
+        The ``input`` and ``output`` of each picture that was done before.
+    folder : Path or None
+        The folder that -o names.
+    inputs : frozenset of str
+        The real paths of all that the command reads, which no output may replace.
+    force : bool
+        Whether other files may be replaced.
+    """
+
+    sources: list[Path]
+    targets: list[Path]
+    skipped: list[dict[str, Path]]
+    folder: Path | None
+    inputs: frozenset[str]
+    force: bool
+
+    def make_folder(self) -> None:
+        """Make the output folder; call it late, so that a refused command leaves nothing."""
+        try:
+            if self.folder:
+                self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {self.folder}: {error.strerror}") from error
+
+    def check_target(self, target: Path) -> None:
+        """Refuse, before its picture is worked on, a target that must not or cannot be written."""
+        check_image_format(target)
+        if os.path.realpath(target) in self.inputs:
+            raise InputError(f"cannot write {target}: it is also an input of this command")
+        check_output(target, force=self.force)
+
+
+def choose_files(
+    arguments: Sequence[Path],
+    output: str | None,
+    *,
+    force: bool,
+    also_read: Iterable[Path | None],
+    plot: Path | None,
+    note: Callable[[str], None],
+) -> PictureFiles:
+    """Pair each picture that is still to do with the file to write.
+
+    Parameters
+    ----------
+    arguments : sequence of Path
+        The pictures and folders on the command line.
+    output : str or None
+        The value of -o, as typed: a closing slash counts.
+    force : bool
+        Whether to redo what is done.
+    also_read, plot : Path or None
+        The command's other files, which are not taken for pictures if they lie in a folder.
+    note : callable
+        Told of all that is passed over.
+    """
+    others = {os.path.realpath(path) for path in also_read if path}
+    several = len(arguments) > 1 or arguments[0].is_dir()
+    folder = _output_folder(output, several)
+    sources = list(arguments)
+    if several:
+        not_pictures = others | {os.path.realpath(plot)} if plot else others
+        sources = _without_our_outputs(_expand(arguments, not_pictures, note), note)
+    inputs = frozenset(others | {os.path.realpath(source) for source in sources})
+    if output and not folder:
+        return PictureFiles(sources, [Path(output)], [], None, inputs, force)
+
+    to_do, skipped = {}, []
+    for source, target in _name_targets(sources, folder).items():
+        if target.is_file() and source.is_file() and not force:
+            note(f"{source}: skipped, as {target} already exists; --force redoes it")
+            skipped.append({"input": source, "output": target})
+        else:
+            to_do[source] = target
+    return PictureFiles(list(to_do), list(to_do.values()), skipped, folder, inputs, force)
+
+
+def _output_folder(output: str | None, several: bool) -> Path | None:
+    if not output:
+        return None
+    path = Path(output)
+    if path.is_dir() or output.endswith(("/", os.sep)):
+        return path
+    if several and (path.exists() or path.suffix.lower() in _PICTURE_SUFFIXES):
+        raise InputError(f"with a folder or several pictures, -o names a folder; {output} is not")
+    return path if several else None
+
+
+def _expand(
+    arguments: Sequence[Path], not_pictures: set[str], note: Callable[[str], None]
+) -> list[Path]:
+    """Put each folder's pictures in its place, and list a picture only once."""
+    sources: dict[tuple[str, str], Path] = {}
+    for argument in arguments:
+        for path in _pictures_in(argument, not_pictures, note) if argument.is_dir() else [argument]:
+            sources.setdefault((os.path.realpath(path.parent), path.name), path)
+    return list(sources.values())
+
+
+def _pictures_in(folder: Path, not_pictures: set[str], note: Callable[[str], None]) -> list[Path]:
+    pictures, rest = [], []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith(".") or os.path.realpath(path) in not_pictures:
+            continue
+        if path.suffix.lower() in _PICTURE_SUFFIXES and path.is_file():
+            pictures.append(path)
+        else:
+            rest.append(path)
+    if not pictures:
+        hint = "; folders within it are not searched" if any(map(Path.is_dir, rest)) else ""
+        raise InputError(f"the folder {folder} holds no pictures{hint}")
+    if rest:
+        note(f"{folder}: passed over what is not named as a picture: {_some_names(rest)}")
+    return pictures
+
+
+def _without_our_outputs(sources: list[Path], note: Callable[[str], None]) -> list[Path]:
+    ours = [path for path in sources if path.stem.endswith(_MARK)]
+    if len(ours) == len(sources):
+        raise InputError(
+            f"there are only results of this command here ({_some_names(ours)}); "
+            "to denoise one again, name it alone"
+        )
+    if ours:
+        note(f"Passed over earlier results: {_some_names(ours)}")
+    return [path for path in sources if not path.stem.endswith(_MARK)]
+
+
+def _name_targets(sources: list[Path], folder: Path | None) -> dict[Path, Path]:
+    taken: dict[Path, Path] = {}
+    for source in sources:
+        target = (folder or source.parent) / f"{source.stem}{_MARK}{source.suffix}"
+        if target in taken:
+            raise InputError(f"{taken[target]} and {source} would both be written to {target}")
+        taken[target] = source
+    return {source: target for target, source in taken.items()}
+
+
+def _some_names(paths: list[Path]) -> str:
+    names = ", ".join(path.name for path in paths[:_MOST_NAMED])
+    return f"{names} and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else names
