@@ -25,6 +25,8 @@ class Page:
     icc: bytes | None = None
     exif: bytes | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gAMA and its kin, as (name, content)
+    no_data: float | None = None  # the value that marks pixels without a measurement
+    stack: int | None = None  # the same number on neighbouring slices or frames
     unread: tuple[str, ...] = ()  # what the file held that no output will
 
     @property
@@ -53,6 +55,25 @@ class Picture:
 
     pages: tuple[np.ndarray, ...]
     _stored: tuple[Page, ...] = field(default=(), repr=False)
+
+    @property
+    def stacks(self) -> tuple[tuple[int, ...], ...]:
+        """The indices of `pages`, grouped into stacks; each page is in exactly one.
+
+        Pages that the file declares to be neighbouring slices, or failing that frames, of one
+        channel at one time and position form a stack, in order. Every other page stands alone.
+        """
+        stacks: dict[tuple[str, int], list[int]] = {}
+        for index in range(len(self.pages)):
+            stack = self._stored[index].stack if index < len(self._stored) else None
+            key = ("page", index) if stack is None else ("stack", stack)
+            stacks.setdefault(key, []).append(index)
+        return tuple(map(tuple, stacks.values()))
+
+    @property
+    def no_data(self) -> float | None:
+        """The value that the file declares for pixels without a measurement; it may be NaN."""
+        return next((page.no_data for page in self._stored if page.no_data is not None), None)
 
 
 def whole_pages(picture: Picture) -> list[Page]:
