@@ -15,6 +15,7 @@ from nclearn import InputError
 from nclearn.io import read_image, write_image
 from nclearn.remote import require_on_workers
 from nclearn_cli import _options, _plots, _quality
+from nclearn_cli._denoise_plot import Preview, draw_denoising, preview
 from nclearn_cli._options import FILE
 from nclearn_cli._picture_files import choose_files
 from nclearn_cli._terminal import Terminal, complain, printable
@@ -51,7 +52,7 @@ _MOST_PLOTTED = 8
 @click.option("--reference", type=FILE, help="A clean picture to measure PSNR and SSIM against.")
 @_options.method
 @_options.loss_penalty("impulses, in tv")
-@_options.plot("before, after and convergence")
+@_options.plot("enlarged crops, and what was removed,")
 @_options.threads
 @_options.with_cluster("whose workers share the images")
 @_options.force
@@ -118,7 +119,9 @@ def denoise(
     failures = [outcome for outcome in outcomes if "error" in outcome]
     results = [outcome for outcome in outcomes if "error" not in outcome]
     if plot and batch.previews:
-        _plots.draw_denoising(plot, batch.previews)
+        draw_denoising(plot, batch.previews)
+        if len(results) > _MOST_PLOTTED:
+            terminal.note(f"{plot}: shows only {_MOST_PLOTTED} of the {len(results)} pictures")
     terminal.report({"images": results, "skipped": files.skipped, "failed": failures})
     return 2 if failures else 0
 
@@ -153,7 +156,7 @@ class _Batch:
     mask: np.ndarray | None
     reference: Any
     plotting: bool
-    previews: list[Any] = field(default_factory=list)
+    previews: list[Preview] = field(default_factory=list)
 
     def _restore(self, pages: tuple[np.ndarray, ...], name: str) -> list[Any]:
         from nclearn_imaging._denoising import restore
@@ -190,6 +193,7 @@ class _Batch:
             self.terminal.say(f"  PSNR {psnr:.2f} dB (was {before:.2f}), SSIM {ssim:.4f}")
             result |= {"psnr": psnr, "ssim": ssim, "input_psnr": before}
         if self.plotting and len(self.previews) < _MOST_PLOTTED:
-            views = (_plots.thumbnail(p, picture.pages[0]) for p in (picture.pages[0], pages[0]))
-            self.previews.append((printable(source.name), *views, done[0].changes))
+            shown = len(pages) // 2  # the ends of a stack are often out of focus
+            name = printable(source.name) + f", page {shown + 1}" * (len(pages) > 1)
+            self.previews.append(preview(name, picture.pages[shown], pages[shown], picture.no_data))
         return result

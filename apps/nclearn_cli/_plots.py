@@ -1,7 +1,7 @@
 """The figures behind --plot."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -25,7 +25,10 @@ def check_plot(path: Path | None) -> None:
 
 
 @contextmanager
-def _panels(path: Path, rows: int, columns: int) -> Iterator[Any]:
+def panel_grid(
+    path: Path, rows: int, columns: int, inches: tuple[float, float] = (4.8, 4.2)
+) -> Iterator[Any]:
+    """Yield panels that are each `inches` wide and high, and then save them as one figure."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -33,7 +36,7 @@ def _panels(path: Path, rows: int, columns: int) -> Iterator[Any]:
     style = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(4.8 * columns, 4.2 * rows), layout="constrained")
+        figure = Figure(figsize=(inches[0] * columns, inches[1] * rows), layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False)
         with atomic_output(path) as file:
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
@@ -47,38 +50,9 @@ def _log_scale(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def thumbnail(image: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """At most about 1,000 pixels a side, as grey or RGB in [0, 1] on the scale of `like`."""
-    stride = -(-max(image.shape[:2]) // 1000)
-    image, like = (a[::stride, ::stride].astype(float) for a in (image, like))
-    finite = like[np.isfinite(like)]
-    image = np.clip(np.nan_to_num((image - finite.min()) / (np.ptp(finite) or 1.0)), 0, 1)
-    if image.ndim == 3 and image.shape[2] == 4:  # CMYK
-        return (1 - image[..., :3]) * (1 - image[..., 3:])
-    return image.mean(axis=2) if image.ndim == 3 and image.shape[2] != 3 else image
-
-
-def draw_denoising(
-    path: Path, pictures: Sequence[tuple[str, np.ndarray, np.ndarray, Sequence[float]]]
-) -> None:
-    """A row for each (name, before, after, residuals)."""
-    with _panels(path, len(pictures), 3) as panels:
-        for (left, middle, right), (name, before, after, residuals) in zip(
-            panels, pictures, strict=True
-        ):
-            for panel, image, title in ((left, before, name), (middle, after, "denoised")):
-                panel.imshow(image, cmap="gray", vmin=0, vmax=1)
-                panel.set_title(title)
-                panel.set_axis_off()
-            right.plot(range(1, len(residuals) + 1), residuals, marker="o")
-            right.set(title="convergence", xlabel="iteration", ylabel="change per step")
-            right.xaxis.get_major_locator().set_params(integer=True)
-            right.set_ylim(bottom=0)
-
-
 def draw_completion(path: Path, model: Any) -> None:
     """The spectrum of a `MatrixCompletion`, and its validation curves if it was tuned."""
-    with _panels(path, 1, 1 + bool(len(model.path_))) as ((spectrum, *rest),):
+    with panel_grid(path, 1, 1 + bool(len(model.path_))) as ((spectrum, *rest),):
         spectrum.bar(range(1, model.rank_ + 1), model.singular_values_)
         spectrum.set(title=f"spectrum (rank {model.rank_})", xlabel="component")
         spectrum.set_ylabel("singular value")
@@ -107,7 +81,7 @@ def draw_linear(
         ]
     sizes = np.abs(coefficients).sum(axis=0)
     shown = np.argsort(-sizes)[: min(200, np.count_nonzero(sizes))]
-    with _panels(path, 1, 1 + bool(len(model.path_))) as (panels,):
+    with panel_grid(path, 1, 1 + bool(len(model.path_))) as (panels,):
         panels[0].plot(alphas, coefficients[:, shown[8:]], color="0.8", linewidth=0.6)
         if len(shown):
             lines = panels[0].plot(alphas, coefficients[:, shown[:8]])
@@ -130,7 +104,7 @@ def draw_linear(
 
 def draw_coding(path: Path, signals: np.ndarray, found: Any) -> None:
     """The first three signals with their outliers and reconstructions, and their codes."""
-    with _panels(path, min(3, len(signals)), 2) as panels:
+    with panel_grid(path, min(3, len(signals)), 2) as panels:
         for (left, right), signal, code, rebuilt, outliers in zip(
             panels, signals, *found, strict=False
         ):
