@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from nclearn._errors import InputError
-from nclearn.io._images import pillow, png, pnm, tiff
+from nclearn.io._images import pillow, png, pnm, tiff, tiff_writing
 from nclearn.io._images.fitting import Format, fit
 from nclearn.io._images.picture import Page, Picture, whole_pages
 from nclearn.io._output import atomic_output
@@ -28,7 +28,9 @@ _DECODERS: dict[bytes, Callable[[bytes], list[Page]]] = {
 _DISPLAY = ("orientation", "icc", "resolution")
 _LOSSLESS = (*_DISPLAY, "aspect", "1-bit", "16-bit", "alpha")
 _PNG = Format("PNG", (*_LOSSLESS, "exif", "png_colour"))
-_TIFF = Format("TIFF", (*_LOSSLESS, "any type", "any channels", "cmyk", "premultiplied"))
+_TIFF = Format(
+    "TIFF", (*_LOSSLESS, "any type", "any channels", "cmyk", "premultiplied", "xmp", "tiff")
+)
 _JPEG = Format("JPEG", (*_DISPLAY, "exif", "cmyk"), max_side=65500)
 _PNM = Format("PNM", ("1-bit", "16-bit", "maxval"))
 _BMP = Format("BMP", ("1-bit", "resolution"))
@@ -113,7 +115,7 @@ def write_image(path: str | os.PathLike[str], picture: Picture) -> list[str]:
     try:
         pages = whole_pages(picture)
         if target is _TIFF:
-            data = tiff.encode([fit(page, target, notes) for page in pages])
+            data = tiff_writing.encode([fit(page, target, notes) for page in pages], notes)
         else:
             if len(pages) > 1:
                 notes.append(f"only the first of {len(pages)} pages was written; TIFF keeps all")

@@ -11,6 +11,7 @@ from nclearn.io._images.picture import Page
 _METADATA = {
     "icc": "the colour profile",
     "exif": "the EXIF data",
+    "xmp": "the XMP data",
     "png_colour": "the PNG gamma and colour-space information",
     "resolution": "the resolution",
 }
@@ -51,6 +52,8 @@ def _fit_depth(page: Page, target: Format, notes: list[str]) -> Page:
                 f"{8 * dtype.itemsize} bits; TIFF keeps them"
             )
             if colour.dtype.kind != "u" or colour.itemsize > 2:
+                if page.no_data is not None:  # or a value such as -9999 would set the scale
+                    colour = np.where(colour == page.no_data, np.nan, colour)
                 colour, maxval = _to_unit_range(colour, notes), None
     if maxval and "maxval" not in target.holds:
         notes.append(f"values were scaled from 0-{maxval} to 0-{_white(dtype)} to display the same")
@@ -141,4 +144,6 @@ def _fit_metadata(page: Page, target: Format, notes: list[str]) -> Page:
     if page.resolution and not page.per_inch and "aspect" not in target.holds:
         lost["resolution"] = None
     notes += [f"the {target.name} file does not keep {_METADATA[name]}" for name in lost]
+    if page.tiff and "tiff" not in target.holds:
+        notes += [f"the {target.name} file does not keep {what}" for what in page.tiff.meanings]
     return replace(page, **lost)

@@ -1,12 +1,28 @@
 """A picture as its users see it, and a page as the codecs do."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from nclearn._errors import InputError
 
 MAX_PIXELS = 500_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class TiffTags:
+    """What a TIFF directory says that only another TIFF can repeat. Its planes share one."""
+
+    byte_order: str = "<"
+    description: bytes = b""
+    others: tuple[tuple[int, int, bytes], ...] = ()  # code, type and content, in that byte order
+    meanings: tuple[str, ...] = ()  # the two above, in words for a note
+    photometric: int | None = None  # if the values are still the stored ones
+    planar: bool = False
+    volume: bool = False
+    resolution: tuple[Any, ...] = ()  # the exact fractions across and down, and their unit
+    dtype: np.dtype | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +40,11 @@ class Page:
     per_inch: bool = True  # otherwise there is no unit, and the resolution is an aspect ratio
     icc: bytes | None = None
     exif: bytes | None = None
+    xmp: bytes | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gAMA and its kin, as (name, content)
     no_data: float | None = None  # the value that marks pixels without a measurement
-    stack: int | None = None  # the same number on neighbouring slices or frames
+    stack: tuple[int, int] | None = None  # the same on neighbouring slices or frames
+    tiff: TiffTags | None = None
     unread: tuple[str, ...] = ()  # what the file held that no output will
 
     @property
@@ -50,7 +68,8 @@ class Picture:
     pages : tuple of ndarray
         The colour channels of each page, of shape (H, W) or (H, W, C), in the stored orientation
         and dtype, and in native byte order. Palettes are expanded, and 2- and 4-bit grey is scaled
-        to uint8. C is 3 for RGB and 4 for CMYK; a multi-sample TIFF may have any number.
+        to uint8. C is 3 for RGB and 4 for CMYK; a multi-sample TIFF may have any number. Each plane
+        of a hyperstack or volume is a page. The colour table of a microscope's file is not applied.
     """
 
     pages: tuple[np.ndarray, ...]
@@ -63,11 +82,10 @@ class Picture:
         Pages that the file declares to be neighbouring slices, or failing that frames, of one
         channel at one time and position form a stack, in order. Every other page stands alone.
         """
-        stacks: dict[tuple[str, int], list[int]] = {}
+        stacks: dict[object, list[int]] = {}
         for index in range(len(self.pages)):
             stack = self._stored[index].stack if index < len(self._stored) else None
-            key = ("page", index) if stack is None else ("stack", stack)
-            stacks.setdefault(key, []).append(index)
+            stacks.setdefault(stack or index, []).append(index)
         return tuple(map(tuple, stacks.values()))
 
     @property

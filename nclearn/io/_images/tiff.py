@@ -1,45 +1,116 @@
-"""TIFF, through tifffile, which is slow to import and so is loaded only here."""
+"""Reading TIFF, through tifffile, which is slow to import and so is loaded only when needed."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
 import numpy as np
 
 from nclearn._errors import InputError
+from nclearn.io._images import tiff_tags
 from nclearn.io._images.picture import MAX_PIXELS, Page, check_pixel_count, split_alpha
+from nclearn.io._images.tiff_layout import Directory, find_pictures
 
 _WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
 _NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
 _JPEG_COMPRESSIONS = (6, 7)
-_ORIENTATION = 274
-_CLASSIC_BYTES = 2**32 - 2**26  # beyond this, less a margin for tags, offsets need BigTIFF
+_ORIENTATION, _XMP = 274, 700
+_MOST_OME_PLANES = 10_000_000  # tifffile makes a list as long as the description claims
+_RAMP_STEP = 0.03  # of the range, on average: a ramp of 256 colours takes about 0.004
 
 
 def decode(data: bytes) -> list[Page]:
     import tifffile
 
-    with tifffile.TiffFile(BytesIO(data)) as file:
-        pages: list[Any] = [page.aspage() for page in file.pages]
-        if not pages:
+    # Left to itself, tifffile would look for the other files of a microscope's set.
+    alone: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
+    with tifffile.TiffFile(BytesIO(data), **alone) as file:
+        listed: list[Any] = [page.aspage() for page in file.pages]
+        if not listed:
             raise InputError("the file is truncated or damaged")
-        check_pixel_count(sum(p.imagewidth * p.imagelength * p.imagedepth for p in pages))
-        if sum(page.size for page in pages) > 5 * MAX_PIXELS:  # as many as CMYK with alpha has
-            raise InputError(f"it claims more than the limit of {5 * MAX_PIXELS:,} samples")
-        if (file.imagej_metadata or {}).get("images", 1) > len(pages):
-            raise InputError("it is truncated, or an ImageJ stack whose pages are not listed")
-        for page in pages:
-            # tifffile would fill missing strips with zeros.
-            if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > len(data):
-                raise InputError("the file is truncated")
-        return [_to_page(page) for page in pages]
+        if file.is_ome:
+            from nclearn.io._images import ome
+
+            if ome.declared_planes(listed[0].description) > _MOST_OME_PLANES:
+                raise InputError(f"it claims more than the limit of {_MOST_OME_PLANES:,} planes")
+        directories, left_out = find_pictures(file, listed)
+        _check_sizes(file, directories, len(data))
+
+        measured = file.is_imagej or file.is_ome
+        stored = [_keeps_values(directory.page, measured) for directory in directories]
+        widened = any(
+            directory.page.photometric == _PALETTE and not as_stored
+            for directory, as_stored in zip(directories, stored, strict=True)
+        )
+        texts = tiff_tags.descriptions(file, directories, not widened, left_out)
+        pages = []
+        for directory, text, as_stored in zip(directories, texts, stored, strict=True):
+            tags, dropped = tiff_tags.carry(directory, data, text, as_stored)
+            for number, samples in enumerate(_planes(directory)):
+                page = _to_page(samples, directory.page, as_stored)
+                pages.append(
+                    replace(
+                        page,
+                        # Scaling 12 bits to display the same would falsify a measurement.
+                        maxval=None if tags.meanings and as_stored else page.maxval,
+                        stack=_stack(directory, number),
+                        tiff=tags,
+                        unread=(*left_out, *dropped),
+                    )
+                )
+        return pages
 
 
-def _to_page(page: Any) -> Page:
-    if page.imagedepth > 1 or page.dtype is None or page.dtype.kind not in "buif":
-        raise InputError("TIFF volumes and complex or unusual sample types are not supported")
-    # The stored shape is (planes, depth, H, W, samples), where planes or samples is 1.
-    samples = np.concatenate(page.asarray(squeeze=False)[:, 0], axis=2)
+def _check_sizes(file: Any, directories: list[Directory], length: int) -> None:
+    check_pixel_count(sum(d.page.imagewidth * d.page.imagelength * d.planes for d in directories))
+    if sum(d.samples for d in directories) > 5 * MAX_PIXELS:  # as many as CMYK with alpha has
+        raise InputError(f"it claims more than the limit of {5 * MAX_PIXELS:,} samples")
+    found = sum(d.planes * d.page.shaped[0] for d in directories)
+    if not file.is_ome and (file.imagej_metadata or {}).get("images", 1) > found:
+        raise InputError("the file is truncated (some planes of its ImageJ stack are missing)")
+    for directory in directories:
+        page = directory.page
+        if page.dtype is None or page.dtype.kind not in "buif":
+            raise InputError("complex and unusual sample types are not supported")
+        # tifffile would fill missing strips with zeros.
+        end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
+        if directory.unlisted:
+            end = page.dataoffsets[0] + directory.heads.nbytes
+        if end > length:
+            raise InputError("the file is truncated")
+
+
+def _keeps_values(page: Any, measured: bool) -> bool:
+    """Whether the stored values are the picture, and not codes for its colours.
+
+    A microscope's file may attach a ramp of colours, which only says how to show intensities.
+    """
+    if page.photometric == _PALETTE:
+        table = page.colormap.astype(float)
+        return measured and np.abs(np.diff(table)).mean() <= _RAMP_STEP * table.max()
+    if page.bitspersample in (2, 4):
+        return False
+    return page.photometric in (_GREY, _RGB) or (measured and page.photometric == _WHITE_IS_ZERO)
+
+
+def _planes(directory: Directory) -> Iterator[np.ndarray]:
+    """Each plane, as (H, W, samples)."""
+    source = directory.heads if directory.unlisted else directory.page
+    # The stored shape is (samples, depth, H, W, samples), where one count of samples is 1.
+    for volume in source.asarray().reshape(-1, *directory.page.shaped):
+        yield from np.concatenate(volume, axis=3)
+
+
+def _stack(directory: Directory, plane: int) -> tuple[int, int] | None:
+    if directory.stacks:
+        return directory.stacks[plane]
+    depth = directory.page.imagedepth
+    return (directory.page.offset, plane // depth) if depth > 1 else None
+
+
+def _to_page(samples: np.ndarray, page: Any, as_stored: bool) -> Page:
     bits = int(np.max(page.bitspersample))
     narrow = samples.dtype.kind == "u" and bits < 8 * samples.itemsize
     maxval = 2**bits - 1 if narrow else None
@@ -56,19 +127,21 @@ def _to_page(page: Any) -> Page:
     colour, alpha = split_alpha(samples, alpha_at is not None)
     orientation = page.tags.valueof(_ORIENTATION, 1)
     unit = page.tags.valueof("ResolutionUnit", _INCH)
-    described = any(tag in page.tags for tag in ("ExifTag", "ImageDescription", "GPSTag"))
+    from_palette = page.photometric == _PALETTE and not as_stored
+    xmp = page.tags.valueof(_XMP)
     return Page(
-        _as_displayed(colour, page, maxval),
+        colour if as_stored else _as_displayed(colour, page, maxval),
         alpha,
         premultiplied=_PREMULTIPLIED in extras,
         cmyk=page.photometric == _CMYK and colour.shape[2:] == (4,),
-        from_palette=page.photometric == _PALETTE,
-        maxval=None if page.photometric == _PALETTE else maxval,
+        from_palette=from_palette,
+        maxval=None if from_palette else maxval,
         orientation=int(orientation) if orientation in range(1, 9) else 1,
         resolution=_resolution(page, 2.54 if unit == _CENTIMETRE else 1),
         per_inch=unit != _NO_UNIT,
         icc=page.tags.valueof("InterColorProfile"),
-        unread=("the TIFF's description and camera tags",) if described else (),
+        xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
+        no_data=tiff_tags.no_data(page) if as_stored else None,
     )
 
 
@@ -96,35 +169,3 @@ def _resolution(page: Any, scale: float) -> tuple[float, float] | None:
     if across == down == (1, 1):  # what writers put when they know no resolution
         return None
     return scale * across[0] / across[1], scale * down[0] / down[1]
-
-
-def encode(pages: list[Page]) -> bytes:
-    import tifffile
-
-    buffer = BytesIO()
-    size = sum(page.samples().nbytes for page in pages)
-    with tifffile.TiffWriter(buffer, bigtiff=size > _CLASSIC_BYTES) as file:
-        for page in pages:
-            kind, inks = (
-                (_CMYK, 4) if page.cmyk else (_RGB, 3) if page.channels == 3 else (_GREY, 1)
-            )
-            extras = [_UNSPECIFIED] * (page.channels - inks)
-            if page.alpha is not None:
-                extras.append(_PREMULTIPLIED if page.premultiplied else _STRAIGHT)
-            samples = page.samples()
-            file.write(
-                samples,
-                photometric=kind,
-                planarconfig="contig" if samples.ndim == 3 else None,
-                extrasamples=extras or None,
-                compression="zlib",
-                compressionargs={"level": 1},
-                predictor=samples.dtype.kind == "u" and samples.itemsize <= 2,
-                resolution=page.resolution,
-                resolutionunit=_INCH if page.resolution and page.per_inch else _NO_UNIT,
-                iccprofile=page.icc,
-                extratags=[(_ORIENTATION, "H", 1, page.orientation, False)],
-                metadata=None,
-                software=False,
-            )
-    return buffer.getvalue()
