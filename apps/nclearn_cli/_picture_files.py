@@ -13,7 +13,7 @@ _MARK = ".denoised"
 _PICTURE_SUFFIXES = {
     *(".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp", ".gif", ".bmp"),
     *(".pbm", ".pgm", ".ppm", ".pnm", ".heic", ".heif", ".hif", ".avif"),
-    *(".jp2", ".j2k", ".tga", ".pcx", ".qoi", ".sgi"),
+    *(".jp2", ".jpf", ".jpx", ".j2k", ".j2c", ".tga", ".pcx", ".qoi", ".sgi", ".dds", ".dib"),
 }
 _MOST_NAMED = 3
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from nclearn._errors import InputError
-from nclearn.io._images import pillow, png, pnm, tiff, tiff_writing
+from nclearn.io._images import avif, heic, other_formats, pillow, png, pnm, tiff, tiff_writing
 from nclearn.io._images.fitting import Format, fit
 from nclearn.io._images.picture import Page, Picture, whole_pages
 from nclearn.io._output import atomic_output
@@ -23,19 +23,37 @@ _DECODERS: dict[bytes, Callable[[bytes], list[Page]]] = {
     rb"BM": partial(pillow.decode, plugin="Bmp"),
     rb"RIFF....WEBP": partial(pillow.decode, plugin="WebP"),
     rb"GIF8[79]a": partial(pillow.decode, plugin="Gif"),
+    # A file of the general brand mif1 names its coding among the brands that follow.
+    rb"....ftyp(avi[fs]|m[is]f1....(....){0,6}avi[fs])": avif.decode,
+    rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)": heic.decode,
 }
+_HEADER_BYTES = 1 << 20  # enough to tell the format, without reading all of what is no picture
 
 _DISPLAY = ("orientation", "icc", "resolution")
 _LOSSLESS = (*_DISPLAY, "aspect", "1-bit", "16-bit", "alpha")
-_PNG = Format("PNG", (*_LOSSLESS, "exif", "png_colour"))
+_PNG = Format("PNG", (*_LOSSLESS, "exif", "xmp", "png_colour"))
 _TIFF = Format(
     "TIFF", (*_LOSSLESS, "any type", "any channels", "cmyk", "premultiplied", "xmp", "tiff")
 )
-_JPEG = Format("JPEG", (*_DISPLAY, "exif", "cmyk"), max_side=65500)
+_JPEG = Format("JPEG", (*_DISPLAY, "exif", "xmp", "cmyk"), max_side=65500)
 _PNM = Format("PNM", ("1-bit", "16-bit", "maxval"))
 _BMP = Format("BMP", ("1-bit", "resolution"))
-_WEBP = Format("WebP", ("orientation", "icc", "exif", "alpha"), max_side=16383)
+_WEBP = Format("WebP", ("orientation", "icc", "exif", "xmp", "alpha"), max_side=16383)
 _GIF = Format("GIF", ("alpha",), max_side=65535)
+_PHONE = ("orientation", "icc", "exif", "xmp", "alpha")
+_HEIC = Format("HEIC", (*_PHONE, "16-bit", "cicp"), max_side=16384)
+_AVIF = Format("8-bit AVIF", _PHONE, max_side=32768)
+_DEEP_AVIF = Format("deep AVIF", ("16-bit", "alpha", "cicp"), max_side=32768)
+_JP2 = Format("JPEG 2000", ("16-bit", "alpha"))
+_J2K = Format("bare JPEG 2000", ("16-bit", "alpha"))
+_THROUGH_IMAGEIO = {
+    ".tga": Format("TGA", ("alpha",), max_side=65535),
+    ".pcx": Format("PCX", ("1-bit",), max_side=65534),
+    ".qoi": Format("QOI", ("alpha",)),
+    ".sgi": Format("SGI", ("alpha",), max_side=65535),
+    ".dds": Format("DDS", ("alpha",)),
+    ".dib": Format("DIB", ("1-bit",)),
+}
 
 _EXTENSIONS = {
     ".png": _PNG,
@@ -45,19 +63,36 @@ _EXTENSIONS = {
     ".bmp": _BMP,
     ".webp": _WEBP,
     ".gif": _GIF,
+    **dict.fromkeys([".heic", ".heif", ".hif"], _HEIC),
+    ".avif": _AVIF,
+    **dict.fromkeys([".jp2", ".jpf", ".jpx"], _JP2),
+    **dict.fromkeys([".j2k", ".j2c"], _J2K),
+    **_THROUGH_IMAGEIO,
 }
-_SINGLE_PAGE_ENCODERS = {
+_SINGLE_PAGE_ENCODERS: dict[Format, Callable[[Page, list[str]], bytes]] = {
     _PNG: png.encode,
     _JPEG: pillow.encode_jpeg,
     _PNM: pnm.encode,
     _BMP: pillow.encode_bmp,
     _WEBP: pillow.encode_webp,
     _GIF: pillow.encode_gif,
+    _HEIC: heic.encode,
+    _AVIF: avif.encode_described,
+    _DEEP_AVIF: avif.encode_deep,
+    _JP2: partial(other_formats.encode_jpeg2000, container="JP2"),
+    _J2K: partial(other_formats.encode_jpeg2000, container="J2K"),
+    **{
+        target: partial(other_formats.encode, extension=extension)
+        for extension, target in _THROUGH_IMAGEIO.items()
+    },
 }
 
 
 def read_image(path: str | os.PathLike[str]) -> Picture:
-    """Read every page of a PNG, TIFF, JPEG, PNM, BMP, WebP or GIF file at its full depth.
+    """Read every page of an image file at its full depth.
+
+    PNG, TIFF, JPEG, PNM, BMP, WebP, GIF, AVIF and JPEG 2000 are read, as are TGA and other older
+    formats, and HEIC with the ``heic`` extra.
 
     Parameters
     ----------
@@ -76,7 +111,7 @@ def read_image(path: str | os.PathLike[str]) -> Picture:
     """
     try:
         with Path(path).open("rb") as file:
-            start = file.read(16)
+            start = file.read(_HEADER_BYTES)
             decode = _decoder(start)
             data = start + file.read()
         pages = _decode(decode, data)
@@ -119,8 +154,10 @@ def write_image(path: str | os.PathLike[str], picture: Picture) -> list[str]:
         else:
             if len(pages) > 1:
                 notes.append(f"only the first of {len(pages)} pages was written; TIFF keeps all")
+            if target is _AVIF and avif.is_deep(pages[0]):
+                target = _DEEP_AVIF
             data = _SINGLE_PAGE_ENCODERS[target](fit(pages[0], target, notes), notes)
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, RuntimeError) as error:
         raise InputError(f"cannot write {path}: {error}") from error
     with atomic_output(path) as file:
         file.write(data)
@@ -138,13 +175,19 @@ def check_image_format(path: str | os.PathLike[str]) -> None:
     Raises
     ------
     InputError
-        If it does not; the message lists those that it does.
+        If it does not; the message lists those that it does, or the extra that is missing.
     """
     _format(path)
 
 
 def _format(path: str | os.PathLike[str]) -> Format:
-    if target := _EXTENSIONS.get(Path(path).suffix.lower()):
+    target = _EXTENSIONS.get(Path(path).suffix.lower())
+    if target is _HEIC:
+        try:
+            heic.library()
+        except InputError as error:
+            raise InputError(f"cannot write {path}: {error}") from error
+    if target:
         return target
     raise InputError(f"cannot write {path}: the name must end in one of {', '.join(_EXTENSIONS)}")
 
@@ -155,7 +198,12 @@ def _decoder(start: bytes) -> Callable[[bytes], list[Page]]:
     for signature, decode in _DECODERS.items():
         if re.match(signature, start, re.DOTALL):
             return decode
-    raise InputError("it is not a PNG, TIFF, JPEG, PNM, BMP, WebP or GIF image")
+    with _hushed():
+        if other_formats.recognises(start):
+            return other_formats.decode
+    raise InputError(
+        "it is not a PNG, TIFF, JPEG, HEIC or any other kind of image that can be read"
+    )
 
 
 def _decode(decode: Callable[[bytes], list[Page]], data: bytes) -> list[Page]:

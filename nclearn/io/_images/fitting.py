@@ -10,6 +10,7 @@ from nclearn.io._images.picture import Page
 
 _METADATA = {
     "icc": "the colour profile",
+    "cicp": "the HDR or wide colour space, so the colours will look different",
     "exif": "the EXIF data",
     "xmp": "the XMP data",
     "png_colour": "the PNG gamma and colour-space information",
@@ -143,6 +144,8 @@ def _fit_metadata(page: Page, target: Format, notes: list[str]) -> Page:
     }
     if page.resolution and not page.per_inch and "aspect" not in target.holds:
         lost["resolution"] = None
+    if page.icc:  # the profile says the same
+        lost.pop("cicp", None)
     notes += [f"the {target.name} file does not keep {_METADATA[name]}" for name in lost]
     if page.tiff and "tiff" not in target.holds:
         notes += [f"the {target.name} file does not keep {what}" for what in page.tiff.meanings]

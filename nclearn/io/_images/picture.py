@@ -8,6 +8,7 @@ import numpy as np
 from nclearn._errors import InputError
 
 MAX_PIXELS = 500_000_000
+SRGB = (1, 13)  # its primaries and transfer curve, as ITU-T H.273 (CICP) numbers them
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class Page:
     resolution: tuple[float, float] | None = None  # pixels per unit, across and down
     per_inch: bool = True  # otherwise there is no unit, and the resolution is an aspect ratio
     icc: bytes | None = None
+    cicp: tuple[int, int] | None = None  # a colour space such as HDR, numbered like SRGB
+    bits: int | None = None  # the depth of a HEIC or AVIF file; 10 and 12 are scaled to 16
     exif: bytes | None = None
     xmp: bytes | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gAMA and its kin, as (name, content)
@@ -117,6 +120,13 @@ def split_alpha(samples: np.ndarray, has_alpha: bool) -> tuple[np.ndarray, np.nd
     samples = np.atleast_3d(samples)
     colour, alpha = (samples[..., :-1], samples[..., -1].copy()) if has_alpha else (samples, None)
     return np.ascontiguousarray(colour[..., 0] if colour.shape[2] == 1 else colour), alpha
+
+
+def unusual_cicp(primaries: int | None, transfer: int | None) -> tuple[int, int] | None:
+    """The colour space, unless it is sRGB or unspecified (2), which viewers show alike."""
+    if primaries is None or transfer is None or (primaries in (1, 2) and transfer in (2, 13)):
+        return None
+    return primaries, transfer
 
 
 def check_pixel_count(count: int) -> None:

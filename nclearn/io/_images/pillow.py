@@ -1,4 +1,4 @@
-"""JPEG, BMP, WebP and GIF, and the decoding of PNG up to 8 bits, through Pillow."""
+"""JPEG, BMP, WebP and GIF, and PNG and AVIF up to 8 bits, through Pillow."""
 
 from dataclasses import replace
 from importlib import import_module
@@ -9,10 +9,12 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from nclearn._errors import InputError
+from nclearn.io._images import xmp
 from nclearn.io._images.picture import Page, check_pixel_count, split_alpha
 
 _ORIENTATION = ExifTags.Base.Orientation
-_EXIF_PREFIX = b"Exif\0\0"
+EXIF_PREFIX = b"Exif\0\0"
+_MOST_JPEG_XMP = 65504  # bytes: one segment, less its name
 
 
 def open_still(data: bytes, plugin: str) -> Image.Image:
@@ -38,17 +40,27 @@ def to_page(image: Image.Image) -> Page:
     # Pillow's 1-bit arrays hold 255 for True, which compiled code does not expect of a bool.
     samples = np.array(image.convert("L")) > 0 if image.mode == "1" else np.array(expanded)
     colour, alpha = split_alpha(samples, expanded.mode in ("LA", "RGBA"))
-    dpi = image.info.get("dpi", (0, 0))
     page = Page(
         colour,
         alpha,
         cmyk=image.mode == "CMYK",
         from_palette=from_palette,
-        resolution=(float(dpi[0]), float(dpi[1])) if min(dpi) > 0 else None,
-        icc=image.info.get("icc_profile"),
         unread=("the embedded extra pictures",) if b"MPF\0" in _segment_names(image) else (),
     )
-    return with_exif(page, image.info.get("exif"))
+    return with_metadata(page, image.info)
+
+
+def with_metadata(page: Page, info: dict[Any, Any]) -> Page:
+    """Attach what Pillow found beside the pixels."""
+    dpi = info.get("dpi", (0, 0))
+    resolution = (float(dpi[0]), float(dpi[1])) if min(dpi) > 0 else None
+    page = replace(page, resolution=resolution, icc=info.get("icc_profile"))
+    return with_xmp(with_exif(page, info.get("exif")), info.get("xmp"))
+
+
+def with_xmp(page: Page, packet: bytes | None) -> Page:
+    kept, left_out = xmp.detach(packet)
+    return replace(page, xmp=kept, unread=(*page.unread, *left_out))
 
 
 def _segment_names(image: Image.Image) -> list[bytes]:
@@ -66,7 +78,7 @@ def with_exif(page: Page, exif: bytes | None) -> Page:
     except Exception:  # Viewers show a picture whose EXIF block is damaged, so it is no error.
         return replace(page, unread=(*page.unread, "the damaged EXIF data"))
     orientation = int(orientation) if orientation in range(1, 9) else 1
-    return replace(page, exif=exif.removeprefix(_EXIF_PREFIX), orientation=orientation)
+    return replace(page, exif=exif.removeprefix(EXIF_PREFIX), orientation=orientation)
 
 
 def exif_block(page: Page) -> bytes:
@@ -75,16 +87,19 @@ def exif_block(page: Page) -> bytes:
         return page.exif or b""
     tags = Image.Exif()
     tags[_ORIENTATION] = page.orientation
-    return tags.tobytes().removeprefix(_EXIF_PREFIX)
+    return tags.tobytes().removeprefix(EXIF_PREFIX)
 
 
 def encode_jpeg(page: Page, notes: list[str]) -> bytes:
     notes.append("JPEG compression is lossy; PNG and TIFF keep the exact values")
-    return _save(_to_image(page), page, "JPEG", quality=95, subsampling=0)
+    if page.xmp and len(page.xmp) > _MOST_JPEG_XMP:
+        notes.append("the XMP data is too long for JPEG, so it was left out")
+        page = replace(page, xmp=None)
+    return save(page, "JPEG", quality=95, subsampling=0)
 
 
 def encode_bmp(page: Page, notes: list[str]) -> bytes:
-    return _save(_to_image(page), page, "BMP")
+    return save(page, "BMP")
 
 
 def encode_webp(page: Page, notes: list[str]) -> bytes:
@@ -94,7 +109,7 @@ def encode_webp(page: Page, notes: list[str]) -> bytes:
             notes.append("the grey colour profile does not apply to RGB, so it was left out")
             page = replace(page, icc=None)
     # Without `exact` the encoder rewrites the colours under transparent pixels.
-    return _save(_to_image(page), page, "WEBP", lossless=True, exact=True, method=1)
+    return save(page, "WEBP", lossless=True, exact=True, method=1)
 
 
 def encode_gif(page: Page, notes: list[str]) -> bytes:
@@ -121,9 +136,15 @@ def _to_image(page: Page) -> Image.Image:
     return Image.fromarray(page.samples())
 
 
+def save(page: Page, name: str, **options: Any) -> bytes:
+    return _save(_to_image(page), page, name, **options)
+
+
 def _save(image: Image.Image, page: Page, name: str, **options: Any) -> bytes:
     if exif := exif_block(page):
-        options["exif"] = _EXIF_PREFIX + exif
+        options["exif"] = EXIF_PREFIX + exif
+    if page.xmp:
+        options["xmp"] = page.xmp
     if page.resolution:
         options["dpi"] = page.resolution
     image.save(buffer := BytesIO(), name, icc_profile=page.icc, **options)

@@ -14,6 +14,7 @@ from nclearn.io._images.picture import Page, split_alpha
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _COLOUR_CHUNKS = (b"cICP", b"cHRM", b"gAMA", b"sRGB")
 _GREY, _RGB, _ALPHA = 0, 2, 4  # colour types; alpha is added to either of the others
+_XMP_KEYWORD = b"XML:com.adobe.xmp"
 _FILTER_UP = 2
 _INCH = 0.0254  # in metres
 _IDAT_BYTES = 1 << 20
@@ -30,7 +31,9 @@ def decode(data: bytes) -> list[Page]:
         count = (3 if kind & _RGB else 1) + bool(kind & _ALPHA)
         colour, alpha = split_alpha(samples[..., :count], bool(kind & _ALPHA))
         page = Page(colour, alpha, icc=image.info.get("icc_profile"))
-        page = pillow.with_exif(page, chunks.get(b"eXIf"))
+        if _XMP_KEYWORD in data and "xmp" not in image.info:
+            image.load()  # Pillow comes upon chunks behind the pixels only by decoding those.
+        page = pillow.with_xmp(pillow.with_exif(page, chunks.get(b"eXIf")), image.info.get("xmp"))
     else:
         page = pillow.to_page(image)
     if b"tRNS" in chunks and kind in (_GREY, _RGB):
@@ -81,6 +84,8 @@ def encode(page: Page, notes: list[str]) -> bytes:
         chunks.append((b"pHYs", struct.pack(">IIB", across, down, page.per_inch)))
     if exif := pillow.exif_block(page):
         chunks.append((b"eXIf", exif))
+    if page.xmp:  # uncompressed, and with no language or translated keyword
+        chunks.append((b"iTXt", _XMP_KEYWORD + bytes(5) + page.xmp))
     stream = _compress(samples)
     chunks += [(b"IDAT", stream[i : i + _IDAT_BYTES]) for i in range(0, len(stream), _IDAT_BYTES)]
     chunks.append((b"IEND", b""))

@@ -29,9 +29,12 @@ def encode(pages: list[Page], notes: list[str]) -> bytes:
         for number, (_, run) in enumerate(groupby(pages, lambda page: page.tiff or page)):
             planes = list(run)
             tags = planes[0].tiff or TiffTags()
-            samples = np.stack([plane.samples() for plane in planes])
-            if samples.ndim == 4 and tags.planar:
-                samples = np.moveaxis(samples, 3, 0 if tags.volume else 1)
+            samples = planes[0].samples()
+            layout = None if samples.ndim == 2 else "separate" if tags.planar else "contig"
+            if len(planes) > 1:
+                samples = np.stack([plane.samples() for plane in planes])
+            if layout == "separate":
+                samples = np.moveaxis(samples, -1, 0 if tags.volume else -3)
             packing: dict[str, Any] = {
                 "compression": "zlib",
                 "compressionargs": {"level": 1},
@@ -40,7 +43,7 @@ def encode(pages: list[Page], notes: list[str]) -> bytes:
             file.write(
                 samples,
                 description=(tags.description if number else description) or None,
-                planarconfig=None if samples.ndim == 3 else "separate" if tags.planar else "contig",
+                planarconfig=layout,
                 volumetric=tags.volume,
                 metadata=None,
                 software=False,

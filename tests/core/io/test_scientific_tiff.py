@@ -65,7 +65,10 @@ def test_an_imagej_hyperstack_stays_one(unlisted, byte_order):
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_a_ramp_of_colours_leaves_intensities_as_they_are(dtype):
     table = RAMP * np.uint16(256)
-    tifffile.imwrite("a.tif", values(8, 9, dtype=dtype), imagej=True, colormap=table)
+    # ImageJ marks only 8-bit files as palettes; deeper ones are grey with a table attached.
+    attached = {"extratags": [(320, "H", table.size, table.ravel().tolist())]}
+    options = {"colormap": table} if dtype == np.uint8 else attached
+    tifffile.imwrite("a.tif", values(8, 9, dtype=dtype), imagej=True, **options)
     assert add_one()[0].pages[0].shape == (8, 9)
     assert_same_series()
     with tifffile.TiffFile("b.tif") as file:
