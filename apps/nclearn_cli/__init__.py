@@ -1,16 +1,13 @@
 """The `nclearn` command: arguments, progress and plots."""
 
-from nclearn import hookimpl
 
+def __dir__() -> list[str]:
+    """Load the hook only now, when pluggy lists this package's names in search of one.
 
-@hookimpl
-def nclearn_commands() -> dict[str, str]:
-    return {
-        "denoise": "nclearn_cli._denoise:denoise",
-        "complete": "nclearn_cli._complete:complete",
-        "recommend": "nclearn_cli._recommend:recommend",
-        "fit": "nclearn_cli._fit:fit",
-        "predict": "nclearn_cli._predict:predict",
-        "code": "nclearn_cli._code:code",
-        "plugins": "nclearn_cli._plugins:plugins",
-    }
+    The hook needs `nclearn`, and so NumPy, and the console script imports this package before it
+    can catch Ctrl-C.
+    """
+    from nclearn_cli._hooks import nclearn_commands
+
+    globals().update(nclearn_commands=nclearn_commands)
+    return list(globals())

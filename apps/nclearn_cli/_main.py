@@ -1,83 +1,63 @@
-"""The entry point: finds the commands, and turns every mistake into one plain message."""
+"""The console script. It imports nothing slow until it is ready for Ctrl-C."""
 
 import gc
 import os
 import signal
 import sys
-import warnings
-from typing import Any
+from collections.abc import Callable
 
-import click
-
-import nclearn
-from nclearn_cli._terminal import complain, printable
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for plugin in nclearn.plugins() for name in plugin.offers.get("command", {})]
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        command = nclearn.lookup("command", cmd_name)
-        if not isinstance(command, click.Command):
-            raise nclearn.InputError(f"the command {cmd_name!r} is not a click command")
-        return command
-
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = []
-        for name in self.list_commands(ctx):
-            try:
-                rows.append((name, self.get_command(ctx, name).get_short_help_str(limit=80)))
-            except nclearn.InputError as error:
-                rows.append((name, printable(error)))
-        with formatter.section("Commands"):
-            formatter.write_dl(rows)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="nclearn", prog_name="nclearn")
-def cli() -> None:
-    """Learning with nonconvex penalties. Each command has its own --help."""
-
-
-def _show_warning(message: Warning | str, category: type, *where: Any, **more: Any) -> None:
-    label = "Note" if category is nclearn.NclearnWarning else "Warning"
-    print(f"{label}: {printable(message)}", file=sys.stderr)
-
-
-def run(arguments: list[str]) -> int:
-    """Run a command line, and return its exit status."""
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        try:
-            return cli.main(arguments, "nclearn", standalone_mode=False) or 0
-        except click.exceptions.NoArgsIsHelpError as error:
-            click.echo(error.format_message())
-            return 0
-        except click.ClickException as error:
-            complain(error.format_message())
-        except nclearn.InputError as error:
-            complain(error)
-        except MemoryError:
-            complain("there is not enough memory for this input")
-        except OSError as error:
-            complain(f"{error.filename or 'standard output'}: {error.strerror or error}")
-        except click.Abort:
-            click.echo("Interrupted.", err=True)
-            return 128 + signal.SIGINT
-        return 2
+_INTERRUPTED = 128 + signal.SIGINT
 
 
 def main() -> None:
-    """The console script."""
-    # Being terminated unwinds like Ctrl-C, so that no temporary file is left behind.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Run the command line, and exit with its status."""
+    # While the libraries load there is nothing to tidy up, and an exception would not get out of
+    # them whole: a compiled module turns it into an ImportError.
+    _on_interrupt(_leave_at_once)
     # Imports make a great many objects and no garbage; searching them takes a third of a short run.
     gc.set_threshold(200_000)
-    status = run(sys.argv[1:])
+    from nclearn_cli._dispatch import run
+
+    interrupted = False
+
+    def unwind(number: int, frame: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt  # so that no temporary file is left behind
+
+    try:
+        _on_interrupt(unwind)
+        status = run(sys.argv[1:])
+    except BaseException:  # Commands load more libraries, so it may arrive in any disguise.
+        if not interrupted:
+            raise
+        print("Interrupted.", file=sys.stderr)
+        status = _INTERRUPTED
+    _on_interrupt(_leave_at_once)
     gc.freeze()
     try:
         sys.stdout.flush()
     except OSError:  # already reported; keep the interpreter from trying again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)
+
+
+def _on_interrupt(handler: Callable[[int, object], None]) -> None:
+    """Treat being terminated like Ctrl-C, which a job in the background goes on ignoring."""
+    signal.signal(signal.SIGTERM, handler)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _leave_at_once(number: int, frame: object) -> None:
+    os.write(2, b"Interrupted.\n")
+    os._exit(_INTERRUPTED)
+
+
+def __getattr__(name: str) -> object:
+    """`cli` and `run`, for those who run the command inside their own process."""
+    if name not in ("cli", "run"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from nclearn_cli import _dispatch
+
+    return getattr(_dispatch, name)

@@ -1,0 +1,78 @@
+"""Finds the commands, and turns every mistake into one plain message."""
+
+import signal
+import sys
+import warnings
+from typing import Any
+
+import click
+
+import nclearn
+from nclearn_cli._terminal import complain, printable
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for plugin in nclearn.plugins() for name in plugin.offers.get("command", {})]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        command = nclearn.lookup("command", cmd_name)
+        if not isinstance(command, click.Command):
+            raise nclearn.InputError(f"the command {cmd_name!r} is not a click command")
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = []
+        for name in self.list_commands(ctx):
+            try:
+                rows.append((name, self.get_command(ctx, name).get_short_help_str(limit=80)))
+            except nclearn.InputError as error:
+                rows.append((name, printable(error)))
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="nclearn", prog_name="nclearn")
+def cli() -> None:
+    """Learning with nonconvex penalties. Each command has its own --help."""
+
+
+def _show_warning(message: Warning | str, category: type, *where: Any, **more: Any) -> None:
+    label = "Note" if category is nclearn.NclearnWarning else "Warning"
+    print(f"{label}: {printable(message)}", file=sys.stderr)
+
+
+def _stems_from_interrupt(error: BaseException | None) -> bool:
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+def _interrupted() -> int:
+    click.echo("Interrupted.", err=True)
+    return 128 + signal.SIGINT
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            return cli.main(arguments, "nclearn", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            return 0
+        except click.ClickException as error:
+            complain(error.format_message())
+        except nclearn.InputError as error:
+            if _stems_from_interrupt(error):  # as when it stopped a library from loading
+                return _interrupted()
+            complain(error)
+        except MemoryError:
+            complain("there is not enough memory for this input")
+        except OSError as error:
+            complain(f"{error.filename or 'standard output'}: {error.strerror or error}")
+        except click.Abort:
+            return _interrupted()
+        return 2
