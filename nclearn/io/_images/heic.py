@@ -11,6 +11,7 @@ from nclearn.io._images import pillow
 from nclearn.io._images.picture import SRGB, Page, check_pixel_count, split_alpha, unusual_cicp
 
 _QUALITY = 90  # about as faithful as JPEG at 95
+_PRESET = "superfast"  # x265's default takes three times as long, for a file 7% smaller
 _BT601 = 6  # the matrix from RGB to luma and chroma that libheif uses by default
 
 
@@ -76,6 +77,7 @@ def encode(page: Page, notes: list[str]) -> bytes:
         samples.tobytes(),
         buffer := BytesIO(),
         quality=_QUALITY,
+        enc_params={"preset": _PRESET} if "x265" in heif.libheif_info()["HEIF"] else {},
         color_primaries=primaries,
         transfer_characteristics=transfer,
         matrix_coefficients=_BT601,
