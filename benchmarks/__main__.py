@@ -8,6 +8,7 @@ from benchmarks import page
 from benchmarks.measuring import Setup
 
 SUITES = {
+    "real_noise": "Real noise",
     "denoising": "Denoising",
     "tv": "Total variation",
     "completion": "Matrix completion",

@@ -15,7 +15,7 @@ from nclearn_coding._problem import Basis, Coding
 from nclearn_completion import _kernels as completion
 from nclearn_completion._entries import Rows
 from nclearn_imaging import _patch_kernels, _tv_kernels
-from nclearn_imaging._patches import Groups, removal_polynomial
+from nclearn_imaging._patches import Grouping, Groups, removal_polynomial
 from nclearn_linear import _columns
 from nclearn_linear._design import Matrix
 
@@ -50,19 +50,19 @@ def arithmetic():
         lambda: _tv_kernels.ascend(*planes, state, np.float32(0.1), momenta),
     )
 
-    groups = Groups.find(picture, 6, 64, 6)
+    groups = Groups.find(picture[None], Grouping(6, 64, 6))
     count, polynomial = len(groups.corners), removal_polynomial(nclearn.get_penalty("lsp"), 1.0)
     yield (
         "patch matching",
         _patch_kernels.match,
         count * 31 * 32 * 36 * 3,
-        lambda: Groups.find(picture, 6, 64, 6),
+        lambda: Groups.find(picture[None], Grouping(6, 64, 6)),
     )
     yield (
         "patch shrinking",
         _patch_kernels.shrink,
         count * (4 * 64 * 40**2 + 10 * 40**3),
-        lambda: groups.removed(picture, 0.1, polynomial),
+        lambda: groups.removed(picture[None], 0.1, polynomial),
     )
 
     rows = Rows(

@@ -18,6 +18,18 @@ def salt_and_pepper(clean: np.ndarray, rate: float) -> np.ndarray:
     return np.where(hit, 255 * random.integers(0, 2, clean.shape), clean).astype(np.uint8)
 
 
+def pairs(data: Path, name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The really noisy pictures of a set, each with its truth."""
+    paths = sorted(p for p in (data / "images" / "real" / name).iterdir() if "_real." in p.name)
+    return {
+        path.stem.removesuffix("_real"): (
+            iio.imread(path),
+            iio.imread(path.with_name(path.name.replace("_real.", "_mean."))),
+        )
+        for path in paths
+    }
+
+
 def psnr(image: np.ndarray, clean: np.ndarray) -> float:
     error = np.clip(np.rint(image), 0, 255).astype(float) - clean
     return float(10 * np.log10(255**2 / np.mean(error**2)))

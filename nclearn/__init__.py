@@ -7,6 +7,7 @@ that `import nclearn` loads neither numba nor scikit-learn.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from nclearn._denoiser import Denoiser, NoisyPicture
 from nclearn._errors import InputError, NclearnWarning, check_choice, check_number
 from nclearn._hooks import hookimpl
 from nclearn._penalty import Penalty
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from nclearn_coding._coder import RobustSparseCoder
     from nclearn_completion._estimator import MatrixCompletion
     from nclearn_completion._imputer import LowRankImputer
-    from nclearn_imaging._denoising import denoise
+    from nclearn_imaging._denoising import denoise, find_noise
     from nclearn_linear._classifier import SparseLogisticRegression
     from nclearn_linear._regressor import SparseLinearRegression
     from nclearn_linear._transductive import TransductiveLogisticRegression
@@ -42,17 +43,20 @@ _LAZY = {
     "tree_from_parents": "nclearn_linear._trees",
     "RobustSparseCoder": "nclearn_coding._coder",
     "denoise": "nclearn_imaging._denoising",
+    "find_noise": "nclearn_imaging._denoising",
     "load": "nclearn._models",
     "save": "nclearn._models",
 }
 
 __all__ = [
     "ConvergenceWarning",
+    "Denoiser",
     "Entrywise",
     "InputError",
     "LowRankImputer",
     "MatrixCompletion",
     "NclearnWarning",
+    "NoisyPicture",
     "Penalty",
     "Plugin",
     "Problem",
@@ -67,6 +71,7 @@ __all__ = [
     "check_choice",
     "check_number",
     "denoise",
+    "find_noise",
     "get_penalty",
     "get_problem",
     "get_solver",

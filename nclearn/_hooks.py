@@ -28,6 +28,11 @@ def nclearn_problems() -> Any:
 
 
 @hookspec
+def nclearn_denoisers() -> Any:
+    """Subclasses of `nclearn.Denoiser`, by name."""
+
+
+@hookspec
 def nclearn_models() -> Any:
     """The estimators, and the dataclasses inside them, that model files may hold, by name."""
 
@@ -41,6 +46,7 @@ HOOKS = {
     "penalty": "nclearn_penalties",
     "solver": "nclearn_solvers",
     "problem": "nclearn_problems",
+    "denoiser": "nclearn_denoisers",
     "model": "nclearn_models",
     "command": "nclearn_commands",
 }

@@ -12,13 +12,14 @@ from typing import Any
 import pluggy
 
 from nclearn import _hooks
+from nclearn._denoiser import Denoiser
 from nclearn._errors import InputError, NclearnWarning, check_choice
 from nclearn._hooks import HOOKS
 from nclearn._penalty import Penalty
 from nclearn._problem import Problem
 from nclearn._solver import Solver
 
-_BASES = {"penalty": Penalty, "solver": Solver, "problem": Problem}
+_BASES = {"penalty": Penalty, "solver": Solver, "problem": Problem, "denoiser": Denoiser}
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def known(kind: str) -> dict[str, Plugin]:
 
 
 def lookup(kind: str, name: str) -> Any:
-    """What a plugin registered under `name` as a penalty, solver, problem, model or command."""
+    """What a plugin registered under `name`; `kind` is "penalty", "solver", "command" and so on."""
     check_choice("kind", kind, HOOKS)
     owners = known(kind)
     check_choice(kind, name, owners)

@@ -12,9 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nclearn._errors import InputError
-from nclearn._penalty import Penalty
 from nclearn._registry import known, name_of
-from nclearn._solver import Solver
 
 __all__ = ["Parts", "by_blocks", "is_dask", "require_on_workers", "row_blocks"]
 
@@ -99,7 +97,8 @@ def by_blocks(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 def require_on_workers(**choices: Any) -> None:
     """Raise `InputError` if a worker of the current client lacks the plugin behind a choice.
 
-    The keywords are "solver", or any other name for a penalty; the values are names or instances.
+    The keywords are "solver", "denoiser", or any other name for a penalty; the values are names or
+    instances.
     """
     if "distributed" not in sys.modules:
         return
@@ -109,8 +108,8 @@ def require_on_workers(**choices: Any) -> None:
         return
     needed = []
     for role, choice in choices.items():
-        kind = "solver" if role == "solver" else "penalty"
-        name = name_of(kind, type(choice)) if isinstance(choice, Penalty | Solver) else choice
+        kind = role if role in ("solver", "denoiser") else "penalty"
+        name = choice if isinstance(choice, str) else name_of(kind, type(choice))
         if name in known(kind):
             needed.append((kind, name, known(kind)[name].distribution))
 

@@ -19,6 +19,7 @@ import nclearn
 from nclearn import InputError, MatrixCompletion, SparseLinearRegression, SparseLogisticRegression
 from nclearn_imaging import _tiles
 from oracles import Arctan, low_rank, sparse_truth
+from pictures import COLOUR, GREY, blotched, photons, spoil
 
 pytestmark = pytest.mark.xdist_group("dask")
 
@@ -122,9 +123,33 @@ def test_denoising_is_lazy_and_matches_the_local_picture(client, root, monkeypat
     monkeypatch.setattr(_tiles, "TILE", 70)
     noisy = iio.imread(root / "data" / "camera-noisy.png")[100:228, 200:328]
     with_alpha = np.dstack([noisy, noisy.T])
-    lazy = nclearn.denoise(da.from_array(with_alpha, (50, 50, 1)), penalty=Arctan())
+    lazy = nclearn.denoise(da.from_array(with_alpha, (50, 50, 1)), penalty=Arctan(), has_alpha=True)
     assert lazy.chunks == ((50, 50, 28), (50, 50, 28), (1, 1))
-    assert np.abs(lazy.compute() * 1.0 - nclearn.denoise(with_alpha, penalty=Arctan())).max() <= 1
+    assert (
+        np.abs(
+            lazy.compute() * 1.0 - nclearn.denoise(with_alpha, penalty=Arctan(), has_alpha=True)
+        ).max()
+        <= 1
+    )
+
+
+@pytest.mark.parametrize("kind", ["camera", "photon", "stack"])
+def test_every_noise_gives_the_local_picture_with_a_mask(client, monkeypatch, kind):
+    monkeypatch.setattr(_tiles, "TILE", 64)
+    monkeypatch.setattr(_tiles, "_SLICES", 5)
+    monkeypatch.setattr(_tiles, "_NARROWEST", 1)
+    noisy = {
+        "camera": blotched(COLOUR, 15),
+        "photon": photons(COLOUR, 30)[0],
+        "stack": spoil(np.array([GREY[:64, k : k + 96] for k in range(8)]), sigma=20),
+    }[kind]
+    options = {"stack_axis": 0} if kind == "stack" else {}
+    options["mask"] = np.eye(*(noisy.shape[1:] if kind == "stack" else noisy.shape[:2]))
+    lazy = nclearn.denoise(da.from_array(noisy, 40), **options)
+    assert np.array_equal(lazy.compute(), nclearn.denoise(noisy, **options))
+    assert str(nclearn.find_noise(da.from_array(noisy, 40), **options)) == str(
+        nclearn.find_noise(noisy, **options)
+    )
 
 
 def test_joblibs_backend_spreads_cross_validation(client):

@@ -6,3 +6,8 @@ from nclearn import hookimpl
 @hookimpl
 def nclearn_problems() -> dict[str, str]:
     return {"tv-denoising": "nclearn_imaging._tv:TVDenoising"}
+
+
+@hookimpl
+def nclearn_denoisers() -> dict[str, str]:
+    return {"lowrank": "nclearn_imaging._lowrank:LowRank", "tv": "nclearn_imaging._tv_method:TV"}

@@ -1,23 +1,28 @@
 """Denoising a picture from start to end."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclearn import Penalty, Solver
-from nclearn.remote import is_dask
+from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
+from nclearn.remote import is_dask, require_on_workers
 from nclearn_imaging import _tiles
-from nclearn_imaging._methods import Plan, Settings
-from nclearn_imaging._pixels import Scale, colour_planes
+from nclearn_imaging._layout import Layout
+from nclearn_imaging._noise import Noise
+from nclearn_imaging._planning import Plans, Settings
+from nclearn_imaging._stages import Report
+
+_FLAT_TRANSPARENCY = 0.3  # in transparency, at least this share of pixels equal their neighbour
 
 
 def denoise(
     image: ArrayLike,
-    noise: str = "auto",
-    method: str = "auto",
+    noise: str | Noise = "auto",
+    method: str | Denoiser = "auto",
     penalty: str | Penalty = "lsp",
     solver: str | Solver = "auto",
     strength: float | None = None,
@@ -28,19 +33,23 @@ def denoise(
     rate: float | None = None,
     loss: str | Penalty = "lsp",
     has_alpha: bool | str = "auto",
+    stack_axis: int | None = None,
+    no_data: float | None = None,
 ) -> np.ndarray:
-    """Find a picture's noise and remove it. A picture without any comes back as it is.
+    """Find a picture's noise and remove it. Text and drawings come back as they are.
 
     Parameters
     ----------
-    image : array of shape (height, width), perhaps with an axis of channels
+    image : array of shape (height, width), perhaps with axes of channels and of slices
         Of any real type and range. NaN marks a missing pixel.
-    noise : "auto", "salt-pepper", "impulse", "gaussian", "mixed" or "none"
-        "impulse" replaces pixels by random values.
-    method : "auto", "lowrank" or "tv"
+    noise : str, or a result of `find_noise`
+        "auto", "camera", "photon", "gaussian", "salt-pepper", "impulse", "mixed" or "none".
+        "photon" grows with brightness, as speckle does too; "impulse" replaces pixels by random
+        values.
+    method : str or Denoiser
         "lowrank" shrinks the singular values of groups of similar patches. "tv" penalises the
         differences between neighbours, and is much quicker. "auto" is "lowrank", unless the picture
-        is too thin for patches.
+        is too thin for patches. Plugins add others.
     penalty : str or Penalty
         On those singular values, in units of the largest that noise would give, or on those
         differences, in units of the picture's range. A named penalty gets a shape that suits.
@@ -53,13 +62,18 @@ def denoise(
     channel_axis : int, None or "auto"
         "auto" takes the last axis, or else the first, if that has at most four entries.
     sigma : float, optional
-        The deviation of Gaussian noise, in the image's units.
+        The strength of the noise: the deviation of Gaussian noise, in the image's units.
     rate : float, optional
         The share of pixels that impulses hit.
     loss : str or Penalty
         For "tv", the penalty on impulses, in tenths of the picture's range.
     has_alpha : bool or "auto"
         Whether the last channel is transparency, to be left alone. "auto": with 2 or 4 channels.
+    stack_axis : int, optional
+        The axis along which neighbouring slices or frames lie. They help each other.
+    no_data : float, optional
+        A value that stands for no measurement; such pixels stay as they are. One that lies far
+        from all other values, such as −9999, is recognised without this.
 
     Returns
     -------
@@ -67,43 +81,114 @@ def denoise(
         Of the image's shape and type. A Dask array gives a lazy one, once its noise is measured.
     """
     settings = Settings(noise, method, penalty, loss, solver, strength, sigma, rate)
-    if is_dask(image):
-        from nclearn_imaging import _lazy
-
-        return _lazy.denoise(image, settings, mask, channel_axis, has_alpha)
-    return restore(image, settings, mask, channel_axis, has_alpha).image
+    return restore(
+        Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings
+    ).image
 
 
-@dataclass
+def find_noise(
+    image: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    channel_axis: int | str | None = "auto",
+    has_alpha: bool | str = "auto",
+    stack_axis: int | None = None,
+    no_data: float | None = None,
+) -> Noise:
+    """Measure a picture's noise, as `denoise` does. The arguments are that function's.
+
+    Returns
+    -------
+    noise
+        It prints as one line, and serves as `denoise`'s `noise` for other pictures in the same
+        units. Its `kind` is one of that argument's names, `sigma` the deviation of Gaussian noise
+        that is as strong, and `rate` the share of pixels that impulses hit.
+    """
+    picture = Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
+    return picture.plans(Settings()).noise
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A user's array, local or Dask's, with what is known of its axes and its missing pixels."""
+
+    image: Any
+    layout: Layout
+    missing: Any
+    no_data: float | None
+
+    @classmethod
+    def of(
+        cls,
+        image: Any,
+        mask: Any = None,
+        channel_axis: Any = "auto",
+        has_alpha: Any = False,
+        stack_axis: Any = None,
+        no_data: float | None = None,
+    ) -> "Picture":
+        image, mask = (a if a is None or is_dask(a) else np.asarray(a) for a in (image, mask))
+        if image.dtype.kind not in "buif":
+            raise InputError(f"pixels must be real numbers, not {image.dtype}")
+        if not isinstance(no_data, Real | None):
+            raise InputError(f"no_data must be a number, not {no_data!r}")
+        layout = Layout.of(image.shape, stack_axis, channel_axis, has_alpha)
+        if has_alpha == "auto" and layout.has_alpha:
+            _warn_unless_flat(np.asarray(_tiles.samples(layout.planes(image)[:, -1:])))
+        if mask is not None:
+            mask = layout.mask(mask if is_dask(image) else np.asarray(mask))
+        missing = _tiles.find_missing(layout.colours(image), mask, no_data)
+        return cls(image, layout, missing, no_data)
+
+    def plans(self, settings: Settings) -> Plans:
+        samples = _tiles.samples(self.layout.colours(self.image)), _tiles.samples(self.missing)
+        if is_dask(self.image):
+            import dask
+
+            samples = dask.compute(*samples)
+        if samples[1].all() and self.missing.all():
+            raise InputError("every pixel is masked or missing")
+        return Plans.of(settings, *samples, self.no_data)
+
+
+@dataclass(frozen=True)
 class Restoration:
-    """The picture, what was done to it, and how much each iteration changed its first tile."""
+    """The picture, what was done to it, and in how many places a slice was filled in."""
 
-    image: np.ndarray
-    plan: Plan
+    image: Any
+    plans: Plans
     filled: int = 0
-    changes: list[float] = field(default_factory=list)
 
 
 def restore(
-    image: ArrayLike,
-    settings: Settings,
-    mask: ArrayLike | None = None,
-    channel_axis: Any = "auto",
-    has_alpha: Any = False,
-    progress: Callable[[float], None] = lambda done: None,
+    picture: Picture, settings: Settings, report: Report = lambda done: None
 ) -> Restoration:
-    image = np.asarray(image)
-    planes, mask, view = colour_planes(
-        image, None if mask is None else np.asarray(mask), channel_axis, has_alpha
+    image, layout = picture.image, picture.layout
+    if is_dask(image):
+        from nclearn_imaging import _lazy
+
+        require_plugins_on_workers(settings)
+        plans = picture.plans(settings)
+        return Restoration(_lazy.restore(image, layout, picture.missing, plans), plans)
+    plans, restored = picture.plans(settings), image.copy()
+    _tiles.run(plans, layout.colours(image), picture.missing, layout.colours(restored), report)
+    return Restoration(restored, plans, int(picture.missing.any(axis=(0, 1)).sum()))
+
+
+def require_plugins_on_workers(settings: Settings) -> None:
+    require_on_workers(
+        penalty=settings.penalty,
+        loss=settings.loss,
+        solver=settings.solver,
+        denoiser=settings.method,
     )
-    missing = _tiles.find_missing(planes, mask)
-    scale = Scale.of(planes if missing is None else planes[~missing])
-    samples = [
-        (planes[crop], None if missing is None else missing[crop])
-        for crop in _tiles.samples(planes.shape)
-    ]
-    done = Restoration(image.copy(), Plan.of(settings, scale, samples))
-    done.filled = 0 if missing is None else int(missing.any(axis=0).sum())
-    if done.filled or done.plan.noise.kind != "none":
-        done.changes = _tiles.run(done.plan, planes, missing, view(done.image), progress)
-    return done
+
+
+def _warn_unless_flat(alpha: np.ndarray) -> None:
+    if alpha.shape[-1] > 1 and np.mean(alpha[..., 1:] == alpha[..., :-1]) < _FLAT_TRANSPARENCY:
+        warnings.warn(
+            "the last channel was taken for transparency and left alone, but looks like a picture; "
+            "pass has_alpha=False to denoise it too, or has_alpha=True if it is transparency",
+            NclearnWarning,
+            stacklevel=4,
+        )

@@ -2,45 +2,39 @@
 
 import numpy as np
 
+from nclearn_imaging._filters import halved, neighbours
+
 
 def rough_fill(planes: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Each missing pixel gets the mean of the smallest aligned square around it with known ones."""
     if not missing.any():
         return planes
     known = np.where(missing, np.float32(0), planes)
-    height, width = planes.shape[1:]
+    height, width = planes.shape[-2:]
     if height == width == 1:
         return known
-    padding = (0, 0), (0, height % 2), (0, width % 2)
-    sums, counts = (
-        a[:, ::2, ::2] + a[:, 1::2, ::2] + a[:, ::2, 1::2] + a[:, 1::2, 1::2]
-        for a in (np.pad(known, padding), np.pad(~missing, padding).astype(np.float32))
-    )
-    coarse = rough_fill(sums / np.maximum(counts, 1), counts == 0)
-    if (counts == 0).mean() > 0.02:  # large holes would be blocky
-        coarse = _relax(coarse, counts == 0, 10)
-    return np.where(missing, coarse.repeat(2, axis=1).repeat(2, axis=2)[:, :height, :width], planes)
+    sums, shares = halved(known), halved((~missing).astype(np.float32))
+    holes = shares == 0
+    coarse = rough_fill(sums / np.maximum(shares, 0.25), holes)
+    if holes.mean() > 0.02:  # large holes would be blocky
+        coarse = _relax(coarse, holes, 10)
+    blocks = coarse.repeat(2, axis=-2).repeat(2, axis=-1)
+    return np.where(missing, blocks[..., :height, :width], planes)
 
 
 def smooth_fill(planes: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """The missing pixels that about minimise the squared Laplacian."""
+    if not missing.any():
+        return planes
     steps = int(6 + 30 * missing.mean())
-    return (
-        np.clip(_relax(rough_fill(planes, missing), missing, steps), 0, 1)
-        if missing.any()
-        else planes
+    return np.where(
+        missing, np.clip(_relax(rough_fill(planes, missing), missing, steps), 0, 1), planes
     )
 
 
 def _laplacian(planes: np.ndarray) -> np.ndarray:
-    padded = np.pad(planes, ((0, 0), (1, 1), (1, 1)), mode="edge")
-    return (
-        padded[:, :-2, 1:-1]
-        + padded[:, 2:, 1:-1]
-        + padded[:, 1:-1, :-2]
-        + padded[:, 1:-1, 2:]
-        - 4 * planes
-    )
+    up, left, right, down = neighbours(planes, "edge")[:4]
+    return up + left + right + down - 4 * planes
 
 
 def _relax(x: np.ndarray, missing: np.ndarray, steps: int) -> np.ndarray:

@@ -1,110 +1,146 @@
-"""The three ways in which low-rank groups of patches restore a picture."""
+"""The `lowrank` method: three ways in which low-rank groups of patches restore a picture."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nclearn import Penalty, get_penalty
+from nclearn import Denoiser, NoisyPicture, Penalty, get_penalty
+from nclearn.kernels import serial_blas
 from nclearn_imaging._filters import box_mean, neighbours
-from nclearn_imaging._noise import Noise
-from nclearn_imaging._patches import Groups, removal_polynomial
+from nclearn_imaging._patches import Grouping, Groups, removal_polynomial
+from nclearn_imaging._stacks import slices_alike
+from nclearn_imaging._tv_method import TV
 
-Report = Callable[[float, float], None]  # takes the share that is done, and the last change
+THINNEST = 12  # pixels across, for patches
+
+# Unless a reason is given, these values are those that did best on the development pictures.
+# Noise on every pixel:
+_SHAPE = 0.9, 0.33  # the penalty's slope at zero and where it has halved, in units of noise's reach
+_UNDERRATED = 0.97  # overrating white noise costs more than underrating it
+_FEEDBACK = 0.08  # of what the last round removed (Osher et al. 2005)
+_LEFT = 0.31  # of the noise that has not been removed, what the next round is told
+_COUNTED, _LEAST_LEFT = 0.9, 0.01  # removed variance is partly detail, so some noise is always left
+_ROUNDS = 2, 7, 9  # the fewest; and the most for colour, and for grey, whose rounds are cheaper
+_MEMBERS = 90, 45  # in the first and the last round: a cleaner picture has fewer good matches
+_FEW_MEMBERS = 48  # when there are only a few rounds
+_HURRIED = 0.1  # below this effort, wide patches on a sparse grid do as well in a third of the time
+_WIDE_PATCHES = Grouping(size=8, count=24, stride=8)
+_HEAVY = 0.13  # from this deviation on, small colour patches match mostly noise
+_SOUND_IN_SIGMAS = 2.8  # a suspect nearer than this to the estimate is just noisy
+
+# Unknown pixels. A pair is a value for next to none of them, and what it gains when all are.
+_FILL_ROUNDS, _FIRST_DETAIL, _LAST_DETAIL = (8, 10), (0.006, 0.05), (0.003, 0.008)
+_FILL_STEP, _FILL_MOMENTUM = 1.1, 0.35
+_FILL_MEMBERS, _REGROUP_EVERY = 100, 3
+
+# Random impulses:
+_IMPULSE_ROUNDS, _IMPULSE_DETAILS, _IMPULSE_STEP = 10, (0.055, 0.005), 1.2
+_SOUND_AT_FIRST, _SURELY_SOUND = 0.02, 0.9  # a distance from the start; a probability
+_DOUBTFUL_VOTE, _DOUBTFUL_ERROR = 0.05, 0.25  # lets a wrongly rejected patch of detail come back
+_PRIOR_VOTES, _PRIOR_ERROR, _LEAST_SPREAD = 0.25, 0.01, 4e-4  # keep the spread from collapsing
+_SPREAD, _CAUTION = 0.85, 4  # both rise with the rate, since keeping an impulse costs the more
 
 
 @dataclass(frozen=True)
-class LowRank:
-    """Each method takes the picture `y`, a first guess `x`, and which pixels of `y` say nothing."""
+class LowRank(Denoiser):
+    """Shrinks the singular values of groups of similar patches, all channels together.
 
-    penalty: str | Penalty
-    strength: float
-    noise: Noise
-    report: Report
+    Attributes
+    ----------
+    penalty : str or Penalty
+        On the singular values, in units of the largest that noise would give. A name gets a shape
+        that suits.
+    strength : float
+        A factor on the noise level.
+    """
 
-    def remove_gaussian(
-        self, y: np.ndarray, x: np.ndarray, unknown: np.ndarray, missing: np.ndarray
-    ) -> np.ndarray:
-        """Shrink, feed back a tenth of what was removed, shrink what noise is left, and so on."""
-        # Overrating the noise costs more than underrating it.
-        sigma, polynomial = 0.97 * self.noise.sigma * self.strength, self._polynomial(0.9, 0.33)
-        rounds = 9 if len(y) == 1 else 7
+    penalty: str | Penalty = "lsp"
+    strength: float = 1.0
+
+    def restore(self, picture: NoisyPicture) -> np.ndarray:
+        with serial_blas():
+            if picture.sigma:
+                return self._remove_grain(picture)
+            return self._remove_impulses(picture) if picture.impulses else self._fill(picture)
+
+    def _remove_grain(self, picture: NoisyPicture) -> np.ndarray:
+        """Shrink, feed back a little of what was removed, shrink what noise is left, and so on."""
+        sigma, polynomial = _UNDERRATED * self.strength * picture.sigma, self._polynomial(*_SHAPE)
+        groupings, unknown = _groupings(picture), picture.unknown
+        x = z = picture.planes
         level: np.ndarray | float = sigma
-        for k, count in enumerate(np.linspace(90, 45, rounds, dtype=int)):
-            z = np.where(unknown, x, x + 0.08 * (y - x)) if k else x
-            groups = self._groups(x, count, k)
+        for k, grouping in enumerate(groupings):
             if k:
-                gone = box_mean(
-                    np.mean(np.where(unknown, sigma**2, (y - z) ** 2), axis=0)[None], 3
-                )[0]
-                level = 0.31 * np.sqrt(np.abs(sigma**2 - 0.9 * gone) + 0.01 * sigma**2)
-            last, x = x, z - groups.removed(z, level, polynomial)
-            if self.noise.rate:  # a suspect that lies near the estimate is just noisy
-                far = np.abs(y - x) > 2.8 * self.noise.sigma
-                unknown = missing | (far if self.noise.random else far & unknown)
-            self._tell(k, rounds, x - last)
+                z = x + _FEEDBACK * np.where(unknown, 0, picture.seen - x)
+                gone = np.where(unknown, sigma**2, np.square(picture.seen - z)).mean(axis=1)
+                left = np.abs(sigma**2 - _COUNTED * box_mean(gone, 3))
+                level = _LEFT * np.sqrt(left + _LEAST_LEFT * sigma**2)
+            x = z - Groups.find(x, grouping, k).removed(z, level, polynomial)
+            if picture.impulses or unknown.any():
+                far = ~(np.abs(picture.seen - x) <= _SOUND_IN_SIGMAS * picture.sigma)
+                unknown = far if picture.impulses else far & unknown
+            picture.report((k + 1) / len(groupings))
         return x
 
-    def fill(self, x: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-        """Move each unknown pixel to what its groups predict, as ever finer structure counts."""
-        share, last = float(unknown.mean()), x
-        rounds = round(8 + 10 * share)
-        measure = self._measure(0.006 + 0.05 * share, 0.003 + 0.008 * share, rounds)
-        for k in range(rounds):
-            moved = x - 1.1 * measure(x, k) + 0.35 * (x - last)
-            last, x = x, np.where(unknown, np.clip(moved, 0, 1), x)
-            self._tell(k, rounds, x - last)
+    def _fill(self, picture: NoisyPicture) -> np.ndarray:
+        """Move each unknown pixel to what its groups predict, as ever finer detail counts."""
+        x = last = picture.planes
+        if not (share := float(picture.unknown.mean())):
+            return x
+        rounds, first, finest = (
+            a + b * share for a, b in (_FILL_ROUNDS, _FIRST_DETAIL, _LAST_DETAIL)
+        )
+        details = np.geomspace(first, finest, round(rounds))
+        distances = self._distances(picture, details)
+        for k in range(len(details)):
+            moved = x - _FILL_STEP * distances(x, k) + _FILL_MOMENTUM * (x - last)
+            last, x = x, np.where(picture.unknown, np.clip(moved, 0, 1), x)
+            picture.report((k + 1) / len(details))
         return x
 
-    def remove_impulses(self, y: np.ndarray, x: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    def _remove_impulses(self, picture: NoisyPicture) -> np.ndarray:
         """Mix each pixel with its prediction by the chance that it is sound.
 
-        A sound pixel's error follows Student's t, scaled by the errors of its sound neighbours. An
-        impulse is uniform. Pixels that are very likely sound end up unchanged.
+        Pixels that are very likely sound end up unchanged.
         """
-        rate, rounds = self.noise.random * self.strength, 10
+        known = ~np.isnan(picture.seen)
+        y = np.where(known, picture.seen, picture.planes)
         # Pure black or white pixels side by side are a frame or a stroke, not impulses.
-        own = (
-            (y % 1 == 0)
-            & np.logical_or.reduce([y == beside for beside in neighbours(y)])
-            & ~unknown
-        )
-        x = np.where(own, y, x)
-        sound = ((np.abs(y - x) < 0.02) & ~unknown).astype(np.float32)
-        measure = self._measure(0.055, 0.005, rounds)
-        for k in range(rounds):
-            predicted = x - 1.2 * measure(x, k)
-            errors = np.abs(y - predicted)
-            votes = sound + np.float32(0.05) * ((errors < 0.25) & ~unknown)
-            others = [25 * box_mean(a, 2) - a for a in (votes * errors, votes)]
-            spread = (0.85 + rate) * (others[0] + 0.0025) / (others[1] + 0.25) + 4e-4
-            density = 0.375 / spread * (1 + (errors / spread) ** 2 / 4) ** -2.5
-            sound = ~unknown * density / (density + (1 + 4 * rate) * rate / max(1 - rate, 0.05))
+        own = known & (y % 1 == 0) & np.logical_or.reduce([y == near for near in neighbours(y)])
+        x = np.where(own, y, TV().restore(replace(picture, report=lambda done: None)))
+        sound = (known & (np.abs(y - x) < _SOUND_AT_FIRST)).astype(np.float32)
+        distances = self._distances(picture, np.geomspace(*_IMPULSE_DETAILS, _IMPULSE_ROUNDS))
+        for k in range(_IMPULSE_ROUNDS):
+            predicted = x - _IMPULSE_STEP * distances(x, k)
+            rate = self.strength * picture.impulses
+            sound = _chance_of_being_sound(np.abs(y - predicted), sound, known, rate)
             sound[own] = 1
-            last, x = x, predicted + sound * (y - predicted)
-            self._tell(k, rounds, x - last)
-        return np.where(sound > 0.9, y, x)
+            x = predicted + sound * (y - predicted)
+            picture.report((k + 1) / _IMPULSE_ROUNDS)
+        return np.where(sound > _SURELY_SOUND, y, x)
 
-    def _measure(
-        self, first: float, last: float, rounds: int
+    def _distances(
+        self, picture: NoisyPicture, details: np.ndarray
     ) -> Callable[[np.ndarray, int], np.ndarray]:
-        """A function for each pixel's distance, in round k, from what the others predict."""
+        """A function for each pixel's distance, in round k, from what the others predict.
+
+        `details` are the faintest that count in each round, as shares of the contrast.
+        """
         polynomial = self._polynomial(1.0, 1.0)
+        slices, channels = picture.planes.shape[:2]
+        depth = min(slices, slices_alike(picture), 4 if channels == 1 else 2)
+        size = 6 if depth == channels == 1 else 4
+        grouping = Grouping(size, _FILL_MEMBERS, size - 1, depth)
         found: list[Groups] = []
-        levels = np.geomspace(first, last, rounds) * self.noise.contrast * self.strength
 
         def distances(x: np.ndarray, k: int) -> np.ndarray:
-            if k % 3 == 0:
-                found[:] = [self._groups(x, 100, k)]
-            return found[0].removed(x, levels[k], polynomial, as_leverage=True)
+            if k % _REGROUP_EVERY == 0:
+                found[:] = [Groups.find(x, grouping, k)]
+            level = details[k] * picture.contrast * self.strength
+            return found[0].removed(x, level, polynomial, as_leverage=True)
 
         return distances
-
-    def _groups(self, x: np.ndarray, count: int, k: int) -> Groups:
-        # Colour patches are smaller, since each holds all the channels. More rounds on a sparse
-        # grid that shifts do better, for the time, than a few on a dense one.
-        size = 6 if len(x) == 1 else 5 if self.noise.sigma > 0.13 else 4
-        return Groups.find(x, size, count, stride=size if self.noise.sigma else size - 1, phase=k)
 
     def _polynomial(self, slope: float, bend: float) -> np.ndarray:
         penalty = get_penalty(self.penalty)
@@ -112,5 +148,37 @@ class LowRank:
             penalty = penalty.bent_at(bend, slope)
         return removal_polynomial(penalty, penalty.alpha_for(slope))
 
-    def _tell(self, k: int, rounds: int, change: np.ndarray) -> None:
-        self.report((k + 1) / rounds, float(np.sqrt(np.mean(change**2))))
+
+def _groupings(picture: NoisyPicture) -> list[Grouping]:
+    """The patches and groups for each round.
+
+    More rounds on a sparse grid that shifts do better, for the time, than a few on a dense one.
+    """
+    slices, channels = picture.planes.shape[:2]
+    depth = min(slices, slices_alike(picture))
+    grey = depth == channels == 1
+    fewest, most = _ROUNDS[0], _ROUNDS[2 if grey else 1]
+    if picture.effort < _HURRIED:
+        return [
+            Grouping(_WIDE_PATCHES.size, _WIDE_PATCHES.count, _WIDE_PATCHES.stride, depth)
+        ] * fewest
+    # Patches are narrower when each holds several channels or slices.
+    size = 6 if grey else 5 if picture.sigma > _HEAVY else 4
+    rounds = max(round(picture.effort * most), fewest)
+    counts = np.linspace(*_MEMBERS, rounds) if rounds > 2 * fewest else [_FEW_MEMBERS] * rounds
+    return [Grouping(size, int(count), size, depth) for count in counts]
+
+
+def _chance_of_being_sound(
+    errors: np.ndarray, sound: np.ndarray, known: np.ndarray, rate: float
+) -> np.ndarray:
+    """Bayes' rule. An impulse is uniform. A sound pixel's error follows Student's t with four
+    degrees of freedom, scaled by the errors of the sound pixels in the 5×5 around it.
+    """
+    votes = sound + np.float32(_DOUBTFUL_VOTE) * (known & (errors < _DOUBTFUL_ERROR))
+    total, count = (25 * box_mean(a, 2) - a for a in (votes * errors, votes))
+    typical = (total + _PRIOR_VOTES * _PRIOR_ERROR) / (count + _PRIOR_VOTES)
+    spread = (_SPREAD + rate) * typical + _LEAST_SPREAD
+    density = 3 / 8 / spread * (1 + (errors / spread) ** 2 / 4) ** -2.5
+    odds = (1 + _CAUTION * rate) * rate / max(1 - rate, 0.05)
+    return known * density / (density + odds)

@@ -1,195 +1,115 @@
-"""Finding what noise a picture has, and how much."""
+"""The one description of a picture's noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from nclearn_imaging._curve import Curve
 
-from nclearn_imaging import _salt
-from nclearn_imaging._filters import cosines, median_filter, neighbours
-from nclearn_imaging._inpainting import rough_fill, smooth_fill
-
-KINDS = ("auto", "salt-pepper", "impulse", "gaussian", "mixed", "none")
-# Clean photographs measure up to about 4/255, from their own grain and texture.
-_LEAST_SIGMA, _LEAST_SIGMA_WITH_IMPULSES = 4.6 / 255, 7 / 255
-_LEAST_RANDOM_RATE = 0.006
-_FEWEST_PIXELS = 100
+KINDS = "auto", "camera", "photon", "gaussian", "salt-pepper", "impulse", "mixed", "none"
+BLOTCHY = 0.15  # from here on, noise is called a camera's
+_SLIGHT = 3 / 255  # of the contrast: noise that one hardly sees
+_MOSTLY_CHROMA = 1.5
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The shares of pixels replaced by black, white and random values, and the Gaussian deviation.
+    """Impulses, and noise on every pixel that varies with brightness, scale and colour.
 
-    Levels are on a scale on which the picture spans [0, 1]. `contrast` is the range that most of
-    the picture itself spans, and `clipped` says whether the noise was cut off at each end.
+    Levels are in the picture's own units.
+
+    Attributes
+    ----------
+    pepper, salt, random, hot : float
+        The shares of pixels replaced by black, white or random values, and of hot or dead ones.
+    sigma, chroma : float
+        The deviation of white noise that is as strong, in brightness and in hue, where the picture
+        has the brightness `typical`.
+    blotchiness : float
+        From 0 for noise that is new in every pixel, to 1 for noise with no finest part.
+    enlarged : bool
+        Whether the blotches are several pixels wide.
+    curve : Curve
+        The variance of one pixel, by brightness.
+    floor, ceiling : float or None
+        Where the noise is cut off.
+    contrast : float
+        The range that most of the picture spans.
+    channels : tuple of Noise
+        Each channel's own, if they show different things. The rest then describes the noisiest.
     """
 
     pepper: float = 0.0
     salt: float = 0.0
     random: float = 0.0
+    hot: float = 0.0
     sigma: float = 0.0
-    clipped: tuple[bool, bool] = (False, False)
+    chroma: float = 0.0
+    blotchiness: float = 0.0
+    enlarged: bool = False
+    curve: Curve = field(default_factory=Curve)
+    typical: float = 0.0
+    floor: float | None = None
+    ceiling: float | None = None
     contrast: float = 1.0
+    channels: tuple["Noise", ...] = ()
 
     @property
     def rate(self) -> float:
+        """The share of pixels that impulses hit."""
         return self.pepper + self.salt + self.random
 
     @property
     def kind(self) -> str:
-        if self.sigma:
-            return "mixed" if self.rate else "gaussian"
-        return "impulse" if self.random else "salt-pepper" if self.rate else "none"
+        """The nearest of the names that `denoise` takes."""
+        if not self.sigma:
+            impulses = "salt-pepper" if self.pepper + self.salt and not self.random else "impulse"
+            return impulses if self.rate + self.hot else "none"
+        return "mixed" if self.rate else self._grain
+
+    @property
+    def is_slight(self) -> bool:
+        return not self.rate and max(self.sigma, self.chroma) < _SLIGHT * self.contrast
+
+    @property
+    def _grain(self) -> str:
+        if self.curve.grows:
+            return "photon"
+        return "camera" if self.blotchiness > BLOTCHY else "gaussian"
+
+    def rescaled(self, gain: float, offset: float) -> "Noise":
+        """The noise of gain·picture + offset."""
+        changed: dict[str, Any] = {
+            name: gain * getattr(self, name) for name in ("sigma", "chroma", "contrast")
+        }
+        for name in ("typical", "floor", "ceiling"):
+            if (value := getattr(self, name)) is not None:
+                changed[name] = gain * value + offset
+        return replace(self, curve=self.curve.rescaled(gain, offset), **changed)
+
+    def __str__(self) -> str:
+        if self.channels:
+            return "; ".join(f"channel {k}: {own}" for k, own in enumerate(self.channels, 1))
+        findings = {
+            f"{self.pepper + self.salt:.1%} salt and pepper": self.pepper + self.salt,
+            f"{self.random:.1%} random impulses": self.random,
+            self._grain_in_words(): self.sigma,
+            f"hot pixels (1 in {1 / (self.hot or 1):,.0f})": self.hot,
+        }
+        return " and ".join(words for words, amount in findings.items() if amount) or "no noise"
+
+    __repr__ = __str__
+
+    def _grain_in_words(self) -> str:
+        name = {"photon": "photon noise", "camera": "camera noise", "gaussian": "Gaussian noise"}
+        speckle = self.curve.quadratic * (self.typical - self.curve.origin) > self.curve.linear
+        words = f"{'speckle' if speckle else name[self._grain]} of sigma {_short(self.sigma)}"
+        if not self.curve.is_level:
+            trend = "growing with brightness" if self.curve.grows else "varying with brightness"
+            words += f" at level {_short(self.typical)}, {trend}"
+        if self.chroma > _MOSTLY_CHROMA * self.sigma:
+            words += f" ({_short(self.chroma)} in the colours)"
+        return words
 
 
-def find_noise(
-    planes: np.ndarray, missing: np.ndarray, kind: str, sigma: float | None, rate: float | None
-) -> Noise:
-    """Measure whatever is not given. A given `kind` is believed, however little of it shows."""
-    planes = rough_fill(planes, missing)
-    sure, measurable = kind != "auto", np.sum(~missing) >= _FEWEST_PIXELS * len(planes)
-    impulses = kind in ("salt-pepper", "impulse", "mixed") or (
-        not sure and rate != 0 and (measurable or bool(rate))
-    )
-    pepper, salt = (
-        _salt.find_rates(planes, ~missing) if impulses and kind != "impulse" else (0.0, 0.0)
-    )
-    if kind == "salt-pepper" and not pepper + salt:
-        pepper, salt = (float(np.clip(np.mean(planes == end), 1e-3, 0.05)) for end in (0, 1))
-    if pepper + salt:
-        planes, suspects, _ = _salt.judge(planes, pepper, salt)
-        missing = missing | suspects
-    planes = smooth_fill(planes, missing)
-
-    random, grain = _random_rate(planes, ~missing)
-    if not impulses or kind == "salt-pepper":
-        random = 0.0
-    elif random < _LEAST_RANDOM_RATE + grain / 10:
-        random = max(random, _LEAST_RANDOM_RATE) if (sure or rate) and not pepper + salt else 0.0
-    if rate is not None and (found := pepper + salt + random):
-        pepper, salt, random = (share * rate / found for share in (pepper, salt, random))
-
-    if sigma is None and (kind in ("gaussian", "mixed") or (not sure and measurable)):
-        has_impulses = bool(pepper + salt + random)
-        sigma = (
-            grain
-            if has_impulses and grain < _LEAST_SIGMA_WITH_IMPULSES
-            else _sigma(planes, missing, random, grain)
-        )
-        least = _LEAST_SIGMA_WITH_IMPULSES if has_impulses else _LEAST_SIGMA
-        sigma = sigma if sure or sigma >= least else 0.0
-    low, high = np.quantile(
-        (median_filter(planes) if random else planes)[:, ::3, ::3], [0.002, 0.998]
-    )
-    ends = [bool(np.sum(planes == end) > 2 * len(planes) + 2) for end in (0, 1)]
-    noise = Noise(pepper, salt, random, sigma or 0.0, (ends[0], ends[1]), float(high - low) or 1.0)
-    return replace(noise, sigma=0.0) if kind in ("salt-pepper", "impulse", "none") else noise
-
-
-def _random_rate(planes: np.ndarray, known: np.ndarray) -> tuple[float, float]:
-    """The share of random-valued impulses, and a Gaussian deviation that they do not distort.
-
-    Both come from how far pixels are from their neighbours' median where those agree. Choosing
-    places by the neighbours alone leaves the pixel itself a fair sample.
-    """
-    step = 1 + planes.size // 400_000
-    around = np.sort(np.stack([n[:, ::step] for n in neighbours(planes)], axis=-1), axis=-1)
-    own, ground = planes[:, ::step], (around[..., 3] + around[..., 4]) / 2
-    spread, usable = around[..., 5] - around[..., 2], known[:, ::step]
-    middle = usable & (ground > 0.1) & (ground < 0.9)
-    on_middle = np.mean(middle & (spread < 0.3)) > 0.15
-    usable = middle if on_middle else usable
-    if not usable.any() or not np.any((own > 0) & (own < 1)):
-        return 0.0, 0.0
-    calm = usable & (spread <= np.quantile(spread[usable], 0.4))
-    own, ground, around = own[calm], ground[calm], around[calm]
-    distances = np.abs(own - ground)
-    reach = max(0.2, 4.5 * np.quantile(distances, 0.25) / 0.319)
-
-    # A pixel that some neighbour shares is more likely part of a line than an impulse.
-    lone = (distances > reach) & (np.abs(around - own[:, None]).min(axis=1) > 0.05)
-    probes = (np.arange(len(own)) * 0.6180339887) % 1
-    could = (np.abs(probes - ground) > reach) & (
-        np.abs(around - probes[:, None]).min(axis=1) > 0.05
-    )
-    rates = [
-        np.sum(lone & (side * (own - ground) > 0)) / chances
-        for side in (1, -1)
-        if (chances := np.sum(could & (side * (probes - ground) > 0))) > 0.03 * len(own) + 10
-    ]
-    # Glints and stars go only one way; impulses go both.
-    rate = min(np.sum(lone) / max(could.sum(), 1), 2 * min(rates, default=0.0), 0.8)
-    rate = rate if (on_middle and lone.sum() > 4) or rate > 0.03 else 0.0
-    return float(rate), float(np.quantile(distances, 0.3 * (1 - rate)) / 0.385 / 1.08)
-
-
-def _sigma(planes: np.ndarray, missing: np.ndarray, random: float, grain: float) -> float:
-    """The Gaussian deviation, after any impulses are taken out."""
-    reach = 3.2 * grain
-    if random:
-        missing = missing | (np.abs(planes - median_filter(planes)) > reach)
-        planes = smooth_fill(planes, missing)
-    sigma = _flattest_deviation(planes, 0.0)
-    # Away from black and white nothing is clipped; at them, the deviation is 0.58 of the true one.
-    sigma = min(_flattest_deviation(planes, min(2 * sigma, 0.38)), sigma / 0.58)
-    # Filled pixels have lost their noise, and impulses too small to tell have added some.
-    variance = sigma**2 / max(1 - missing.mean(), 0.05) ** 1.3 - random * 2 * reach**3 / 3
-    # Noise leaves no calm places, but the edges of a small drawing can fill every patch.
-    unclipped = np.mean((planes > 0) & (planes < 1)) > 0.7
-    return float(np.sqrt(max(variance, 0))) * (not unclipped or sigma < 3 * grain)
-
-
-def _flattest_deviation(planes: np.ndarray, margin: float) -> float:
-    """The noise in the high frequencies of the patches that have least in their low ones.
-
-    White noise in one band says nothing of the other, so the choice does not bias the estimate
-    (Ponomarenko et al. 2007). Directions that still hold texture are dropped as by Chen, Zhu & Heng
-    (2015). Patches within `margin` of black or white, and blank ones, count only if few others do.
-    """
-    side = 8 if planes.size > 20_000 else 5 if planes.size > 2000 else 3
-    height, width = (min(side, length) for length in planes.shape[1:])
-    step = 1 + int(np.sqrt(planes.size / 80_000))
-    windows = sliding_window_view(planes, (height, width), (1, 2))
-    patches = windows[:, ::step, ::step].reshape(-1, height * width)
-    means, blank = patches.mean(axis=1), np.mean(patches == patches[:, :1], axis=1) > 0.9
-    usable = (means > margin) & (means < 1 - margin) & ~blank
-    if usable.sum() > 0.05 * len(patches):
-        patches = patches[usable]
-
-    if _is_drawn(patches.reshape(-1, height, width)) or (blank.mean() > 0.05 and side < 8):
-        return 0.0
-    spectra = patches @ np.kron(cosines(height), cosines(width)).T
-    frequency = np.add.outer(np.arange(height), np.arange(width)).ravel()
-    high = frequency > frequency.max() / 2.5
-    if not high.any():
-        return 0.0
-    coarse = np.sum(spectra[:, 1:][:, ~high[1:]] ** 2, axis=1)
-    flattest = np.argsort(coarse)[: max(len(coarse) // 12, 60 * high.sum() // step)]
-    fine = spectra[flattest][:, high].astype(float)
-    variances = np.maximum(np.linalg.eigvalsh(fine.T @ fine / len(fine)), 0)
-    while len(variances) > 1 and variances.mean() > 1.03 * np.median(variances):
-        variances = variances[:-1]
-    # In text and drawings, all that is not blank is edges, whose spectrum is far from white.
-    if blank.mean() > 0.2 and coarse[flattest].mean() > 3 * variances.mean() * np.sum(~high[1:]):
-        return 0.0
-    return float(np.sqrt(variances.mean()))
-
-
-def _is_drawn(patches: np.ndarray) -> bool:
-    """Whether neighbours are often exactly equal, which noise would prevent short of clipping."""
-    between = (patches > 0) & (patches < 1)
-    across = (patches[:, :, 1:] == patches[:, :, :-1])[between[:, :, 1:]]
-    down = (patches[:, 1:] == patches[:, :-1])[between[:, 1:]]
-    return not between.any() or any(equal.size and equal.mean() > 0.3 for equal in (across, down))
-
-
-def unclip(x: np.ndarray, noise: Noise) -> np.ndarray:
-    """The values whose mean is `x` once Gaussian noise is added to them and clipped."""
-    grid = np.linspace(-4, 4, 81)
-    chances = np.exp(-(grid**2) / 2)
-    true = np.linspace(0, 1, 200)
-    low, high = (
-        end if clipped else None for end, clipped in zip((0, 1), noise.clipped, strict=True)
-    )
-    seen = np.clip(true[:, None] + noise.sigma * grid, low, high) @ (chances / chances.sum())
-    return np.interp(x, seen, true).astype(np.float32)
+def _short(number: float) -> str:
+    return f"{number:.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"

@@ -6,14 +6,20 @@ needs one small inverse and a few matrix products, and learns of the penalty onl
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from nclearn import Penalty
-from nclearn.kernels import in_threads, spans
+from nclearn.kernels import in_threads
 from nclearn_imaging import _patch_kernels
 
 _TERMS = 9
+_SPAN = 32  # candidates across the search window: a whole number of vector registers
+_SLICES_SEARCHED = 3
+# Groups are worked on in squares of this side. It exceeds a group's reach, so squares that do not
+# touch write to different pixels, and every sum has one order whatever the number of threads.
+_SQUARE = 64
 
 
 def removal_polynomial(penalty: Penalty, alpha: float) -> np.ndarray:
@@ -27,33 +33,50 @@ def removal_polynomial(penalty: Penalty, alpha: float) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Groups:
-    """For patches on a grid, the positions of their most similar neighbours."""
+class Grouping:
+    """Patches of `size` × `size` pixels through `depth` slices, `count` of them to a group.
+
+    A group is made for the patches on a grid that is `stride` pixels wide.
+    """
 
     size: int
+    count: int
+    stride: int
+    depth: int = 1
+
+
+@dataclass(frozen=True)
+class Groups:
+    """For patches on a grid, the positions of their most similar neighbours.
+
+    `lots` lists the groups of each square, in four lots within which no squares touch.
+    """
+
+    grouping: Grouping
     corners: np.ndarray
     members: np.ndarray
+    lots: list[list[slice]]
 
     @classmethod
-    def find(
-        cls, guide: np.ndarray, size: int, count: int, stride: int, phase: int = 0
-    ) -> "Groups":
-        """`phase` shifts the grid, so that successive rounds average over different patches."""
-        guide = guide.mean(axis=0, dtype=np.float32)
-        lasts = [length - size for length in guide.shape]
-        shifts = (int(stride * (phase * turn % 1)) for turn in (0.618, 0.414))
-        axes = [
-            np.unique(np.arange(shift - stride, last + stride, stride).clip(0, last))
-            for shift, last in zip(shifts, lasts, strict=True)
-        ]
-        corners = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
-        count = min(count, np.prod([min(last + 1, _patch_kernels.SPAN - 1) for last in lasts]))
-        members = np.empty((len(corners), count), np.uint32)
+    def find(cls, planes: np.ndarray, grouping: Grouping, phase: int = 0) -> "Groups":
+        """Match by brightness in `planes`, of shape (slices, channels, height, width).
+
+        `phase` shifts the grid, so that successive rounds average over different patches.
+        """
+        size, depth = grouping.size, grouping.depth
+        brightness = planes.mean(axis=1, dtype=np.float32)
+        guide = sum(brightness[k : len(planes) - depth + 1 + k] for k in range(depth))
+        places = np.subtract(np.shape(guide), (0, size - 1, size - 1))
+        window = np.minimum(places, (_SLICES_SEARCHED, _SPAN - 1, _SPAN))
+        corners, lots = _grid(places, (depth, grouping.stride, grouping.stride), phase)
+        members = np.empty((len(corners), min(grouping.count, window.prod())), np.uint32)
         in_threads(
-            lambda rows: _patch_kernels.match(guide, (0,) * size, corners[rows], members[rows]),
-            [slice(*span) for span in spans(len(corners), 64)],
+            lambda square: _patch_kernels.match(
+                guide, (0,) * size, window, planes[0].size, corners[square], members[square]
+            ),
+            [square for lot in lots for square in lot],
         )
-        return cls(size, corners, members)
+        return cls(grouping, corners, members, lots)
 
     def removed(
         self,
@@ -64,34 +87,46 @@ class Groups:
     ) -> np.ndarray:
         """What shrinking takes from each pixel, averaged over its groups. Channels go together.
 
-        Singular values are measured against the largest that noise of deviation `sigma`, a number
-        or a map, would give. `as_leverage` divides by how much a pixel's own value adds to what is
-        taken from it, which gives its distance from what the other pixels predict.
+        Singular values are measured against the largest that noise of deviation `sigma` would
+        give: a number, or a map of shape (slices, height, width). `as_leverage` divides by how much
+        a pixel's own value adds to what is taken from it, which gives its distance from what the
+        other pixels predict.
         """
-        channels, height, width = planes.shape
-        offsets = np.ravel_multi_index(
-            np.indices((channels, self.size, self.size)), planes.shape
-        ).ravel()
-        size = len(offsets)
-        offsets = np.pad(offsets, (0, -size % 8)).astype(np.uint32)
-        sigmas = np.broadcast_to(sigma, (height, width))[*(self.corners + self.size // 2).T]
-        scales = (sigmas * (np.sqrt(size) + np.sqrt(self.members.shape[1]))) ** 2
-        pixels, scales = np.ascontiguousarray(planes, np.float32).ravel(), scales.astype(np.float32)
+        size, depth = self.grouping.size, self.grouping.depth
+        starts = np.indices((depth, planes.shape[1], size, 1))
+        rows = np.ravel_multi_index(tuple(starts), planes.shape).ravel().astype(np.uint32)
+        centres = self.corners + np.array([depth, size, size]) // 2
+        sigmas = np.broadcast_to(sigma, planes[:, 0].shape)[*centres.T]
+        edge = np.sqrt(len(rows) * size) + np.sqrt(self.members.shape[1])
+        scales = ((sigmas * edge) ** 2).astype(np.float32)
+        pixels = np.ascontiguousarray(planes, np.float32).ravel()
+        sums = np.zeros((len(pixels), 2), np.float32)
 
-        def part(span: tuple[int, int]) -> np.ndarray:
-            sums, rows = np.zeros((len(pixels), 2), np.float32), slice(*span)
-            _patch_kernels.shrink(
-                pixels,
-                offsets,
-                size,
-                self.members[rows],
-                scales[rows],
-                polynomial,
-                as_leverage,
-                sums,
-            )
-            return sums
+        def shrink(square: slice) -> None:
+            groups = self.members[square], scales[square]
+            _patch_kernels.shrink(pixels, rows, (0,) * size, *groups, polynomial, as_leverage, sums)
 
-        first, *others = in_threads(part, spans(len(self.corners), 64))
-        sums = sum(others, first)
+        for lot in self.lots:
+            in_threads(shrink, lot)
         return (sums[:, 0] / sums[:, 1]).reshape(planes.shape)
+
+
+def _grid(
+    places: np.ndarray, strides: tuple[int, int, int], phase: int
+) -> tuple[np.ndarray, list[list[slice]]]:
+    """Corners that reach every border, sorted by square, and the squares in their four lots."""
+    axes = []
+    for count, stride, turn in zip(places, strides, (0.5, 0.618, 0.414), strict=True):
+        offset = int(stride * (phase * turn % 1))
+        axes.append(
+            np.unique(np.arange(offset - stride, count + stride, stride).clip(0, count - 1))
+        )
+    corners = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+    down, across = (corners[:, 1:] // _SQUARE).T
+    squares = down * (across.max() + 1) + across
+    order = np.argsort(squares, kind="stable")
+    lots: list[list[slice]] = [[], [], [], []]
+    for first, end in pairwise([0, *np.cumsum(np.bincount(squares))]):
+        one = order[first]
+        lots[down[one] % 2 * 2 + across[one] % 2].append(slice(first, end))
+    return corners[order], lots

@@ -6,6 +6,8 @@ from nclearn.kernels import kernel
 from nclearn_imaging._filters import box_mean, neighbours
 
 _CELL = 32
+_NEARLY_BLACK = 0.04
+_REACH, _TAIL = 3.5, 1.5  # in deviations of other noise: how far it goes, and its last stretch
 _LEAST_RATE = 3e-4  # on mid-tones
 _LEAST_RATE_ON_EXTREMES = 0.012  # sparser specks on black or white are stars, or the dots of text
 
@@ -15,27 +17,46 @@ def _specks(marked: np.ndarray, around: int = 8) -> np.ndarray:
     return marked & ~np.logical_or.reduce(neighbours(marked, "constant")[:around])
 
 
-def find_rates(planes: np.ndarray, known: np.ndarray) -> tuple[float, float]:
-    """The shares of pepper and of salt, in the parts of the picture that have them."""
+def find_rates(planes: np.ndarray, known: np.ndarray, step: float) -> tuple[float, float]:
+    """The shares of pepper and of salt, in the parts of the picture that have them.
+
+    `step` is the distance between neighbouring grey levels.
+    """
     between = (planes > 0) & (planes < 1)
     share = box_mean(between, 2)
     ground = np.where(
         share > 0.1, box_mean(planes * between, 2) / np.maximum(share, 0.1), box_mean(planes, 2)
     )
-    pepper, salt = _rate(planes, ground, known), _rate(1 - planes, 1 - ground, known)
+    roughness = max(_roughness(planes, between), step) if between.any() else 0.0
+    pepper = _rate(planes, ground, known, roughness)
+    salt = _rate(1 - planes, 1 - ground, known, roughness)
     # Where one kind could not show, as pepper on a dark picture, it is taken to match the other.
     return (salt or 0.0) if pepper is None else pepper, (pepper or 0.0) if salt is None else salt
 
 
-def _rate(planes: np.ndarray, ground: np.ndarray, known: np.ndarray) -> float | None:
-    """The share of pepper, or None if too little of the picture is bright enough to show it."""
-    visible, black = (ground > 0.3) & known, planes <= 0
+def _roughness(planes: np.ndarray, between: np.ndarray) -> float:
+    """About the deviation of any other noise, from pixels two apart that are not black or white."""
+    rows = slice(None, None, 1 + planes.size // 50_000)
+    pairs = between[..., rows, 2:] & between[..., rows, :-2]
+    differences = (planes[..., rows, 2:] - planes[..., rows, :-2])[pairs]
+    return float(np.median(np.abs(differences))) if pairs.any() else 0.0
+
+
+def _rate(
+    planes: np.ndarray, ground: np.ndarray, known: np.ndarray, roughness: float
+) -> float | None:
+    """The share of pepper, or None if too little of the picture is bright enough to show it.
+
+    Clipped noise, low counts of photons and fine dark detail give black specks too. But those
+    are on a ground within reach of black, and come with specks that are nearly black.
+    """
+    visible, black = (ground > max(0.3, _REACH * roughness)) & known, planes <= 0
+    tail = min(max(_NEARLY_BLACK, _TAIL * roughness), 0.3)
     if visible.mean() < 0.03:
         return None
-    apart = _specks(planes < 0.1, 4) & visible
+    apart = _specks(planes < max(0.1, tail), 4) & visible
     specks = apart & black
-    # The tail of other noise, and fine dark detail, also give specks that are nearly black.
-    nearly = apart & (planes < 0.04) & ~black
+    nearly = apart & (planes < tail) & ~black
     middle = visible & (ground < 0.8)
     alone = _specks(planes < 0.1) & specks
     on_middle = np.sum(alone & middle) > max(2, _LEAST_RATE * middle.sum())
@@ -67,7 +88,7 @@ def _dense(alone: np.ndarray, specks: np.ndarray, visible: np.ndarray) -> bool:
 
 def _per_cell(marks: np.ndarray) -> np.ndarray:
     counts = marks.astype(np.int32)
-    for axis in (2, 1):
+    for axis in (-1, -2):
         counts = np.add.reduceat(counts, np.arange(0, marks.shape[axis], _CELL), axis)
     return counts.ravel()
 
@@ -86,8 +107,7 @@ def judge(
         [[1 - pepper - salt, pepper, salt], [0, 1 - salt, salt], [0, pepper, 1 - pepper]]
     )
     costs = -np.log(np.maximum(chances, 1e-6))
-    across = _label_runs(kinds, costs)
-    down = _label_runs(np.ascontiguousarray(kinds.swapaxes(1, 2)), costs).swapaxes(1, 2)
+    across, down = _runs(kinds, costs), _runs(kinds.swapaxes(-1, -2), costs).swapaxes(-1, -2)
     in_black, in_white = (across == 1) | (down == 1), (across == 2) | (down == 2)
 
     hit = ((black & ~in_black & (pepper > 0)) | (white & ~in_white & (salt > 0))) & _noisy_areas(
@@ -111,9 +131,14 @@ def _noisy_areas(planes: np.ndarray, pepper: float, salt: float) -> np.ndarray:
     # The small window finds a sharp boundary, and the large one is not fooled by a few stars.
     for count, least in ((40, 0.15), (160, 0.25)):
         radius = int(np.sqrt(count / expected) / 2)
-        if np.prod(np.minimum(2 * radius + 1, planes.shape[1:])) * expected > 0.7 * count:
+        if np.prod(np.minimum(2 * radius + 1, planes.shape[-2:])) * expected > 0.7 * count:
             noisy &= box_mean(specks, radius) >= least * expected
     return noisy
+
+
+def _runs(kinds: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    planes = np.ascontiguousarray(kinds).reshape(-1, *kinds.shape[-2:])
+    return _label_runs(planes, costs).reshape(kinds.shape)
 
 
 @kernel

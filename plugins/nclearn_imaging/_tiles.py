@@ -1,93 +1,101 @@
 """Working through a large picture in overlapping tiles, so that memory does not grow with it."""
 
-from collections.abc import Callable
 from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 
-from nclearn_imaging._filters import box_mean
+from nclearn_imaging._filters import box_min
 from nclearn_imaging._inpainting import smooth_fill
-from nclearn_imaging._methods import Plan
+from nclearn_imaging._planning import Plans, share_of
+from nclearn_imaging._scale import Scale
+from nclearn_imaging._stages import Report
 
+TILE = 1000  # the side of a single picture's; a stack's are narrower, and hold as many pixels
+_NARROWEST = 0.3  # of that, or the margins would take most of the time
+_SLICES = 16
 # A pixel's result hardly depends on what lies beyond its search window, so tiles need no blending.
-TILE, MARGIN = 900, 24
-_SAMPLE = 256
+MARGINS = 3, 0, 32, 32
+_ALIGNMENT = 8  # tiles agree on which pixels make up one of a coarser scale
+_CROP, _CROPS = 128, 48  # many small crops find more of a picture's brightnesses than a few large
 
 
-def find_missing(planes: np.ndarray, mask: np.ndarray | None) -> np.ndarray | None:
-    """The masked pixels and those that are not finite, or None if there are none."""
-    if planes.dtype.kind == "f":
-        mask = ~np.isfinite(planes) if mask is None else mask | ~np.isfinite(planes)
-    return mask if mask is not None and mask.any() else None
+def find_missing(planes: Any, mask: Any, no_data: float | None) -> Any:
+    """The pixels to fill in: the masked, and those not finite, unless that means no data."""
+    missing = np.zeros_like(planes, bool) if planes.dtype.kind != "f" else ~np.isfinite(planes)
+    if no_data is not None and not np.isfinite(no_data):
+        missing = missing & ~(np.isnan(planes) if np.isnan(no_data) else planes == no_data)
+    return missing if mask is None else missing | mask
 
 
-def samples(shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
-    """The whole picture or, if it is large, sixteen crops spread over it, to measure noise on."""
-    if shape[1] * shape[2] <= 16 * _SAMPLE**2:
-        return [(slice(None),)]
-    axes = []
-    for length in shape[1:]:
-        count = min(4, max(1, length // _SAMPLE))
-        middles = (np.arange(count) + 0.5) * length / count
-        axes.append(
-            [
-                slice(first, first + _SAMPLE)
-                for first in np.maximum(middles - _SAMPLE / 2, 0).astype(int)
-            ]
-        )
-    return list(product([slice(None)], *axes))
+def samples(planes: Any) -> Any:
+    """The whole picture or, if it is large, crops from all over it, to measure the noise on."""
+    slices, _, height, width = planes.shape
+    if slices * height * width <= 1.5 * _CROPS * _CROP**2:
+        return planes
+    tall, wide = min(height, _CROP), min(width, _CROP)
+    count = _CROPS * _CROP**2 // (tall * wide)
+    # The multiples of these numbers fill a cube evenly (Roberts 2018).
+    places = (0.5 + np.arange(count)[:, None] * [0.549700, 0.819173, 0.671044]) % 1
+    corners = (places * [slices, height - tall + 1, width - wide + 1]).astype(int)
+    corners[:, 1:] -= corners[:, 1:] % 8  # JPEG's blocks then lie alike in all of them
+    return np.stack([planes[z, :, y : y + tall, x : x + wide] for z, y, x in corners.tolist()])
 
 
-def boundaries(length: int) -> list[int]:
-    count = -(-length // TILE)
-    return [length * part // count for part in range(count + 1)]
+def boundaries(shape: tuple[int, ...]) -> list[list[int]]:
+    """Where the tiles begin and end, along each axis."""
+    slices, channels, *sides = shape
+    longest = int(TILE * max(min(slices, _SLICES) ** -0.5, _NARROWEST))
+    found = [_even_parts(slices, _SLICES, 1), [0, channels]]
+    return found + [_even_parts(side, longest, _ALIGNMENT) for side in sides]
 
 
-def _cuts(length: int) -> list[tuple[slice, slice, slice]]:
+def _even_parts(length: int, longest: int, alignment: int) -> list[int]:
+    count = -(-length // longest)
+    return [length * part // count // alignment * alignment for part in range(count)] + [length]
+
+
+def _cuts(bounds: list[int], margin: int) -> list[tuple[slice, slice, slice]]:
     """For each tile: what it reads, what it is answerable for, and where that lies within it."""
     return [
         (
-            slice(low := max(first - MARGIN, 0), min(end + MARGIN, length)),
+            slice(low := max(first - margin, 0), min(end + margin, bounds[-1])),
             slice(first, end),
             slice(first - low, end - low),
         )
-        for first, end in pairwise(boundaries(length))
+        for first, end in pairwise(bounds)
     ]
 
 
 def run(
-    plan: Plan,
-    planes: np.ndarray,
-    missing: np.ndarray | None,
-    out: np.ndarray,
-    progress: Callable[[float], None],
-) -> list[float]:
-    """Fill `out`, and return how much each iteration changed the first tile."""
-    tiles = list(product(_cuts(planes.shape[1]), _cuts(planes.shape[2])))
-    stride = 1 + max(planes.shape[1:]) // TILE
-    overview = None
-    if missing is not None and len(tiles) > 1:  # tiles must agree on a hole that they share
-        holes = missing[:, ::stride, ::stride]
-        overview = smooth_fill(plan.scale.to_unit(planes[:, ::stride, ::stride], holes), holes)
+    plans: Plans, planes: np.ndarray, missing: np.ndarray, out: np.ndarray, report: Report
+) -> None:
+    """Fill `out` with the restored planes."""
+    tiles = list(product(*map(_cuts, boundaries(planes.shape), MARGINS)))
+    overview = _Overview(planes, missing) if len(tiles) > 1 and missing.any() else None
+    for number, cuts in enumerate(tiles):
+        read, own, inner = zip(*cuts, strict=True)
+        tile, holes = planes[read], missing[read]
+        if overview:
+            tile, holes = overview.fill_deep_holes(tile, holes, read)
+        out[own] = plans.apply(tile, holes, share_of(report, number, len(tiles)))[inner]
 
-    changes: list[float] = []
-    for number, ((rows, own_rows, inner_rows), (columns, own_columns, inner_columns)) in enumerate(
-        tiles
-    ):
 
-        def report(share: float, change: float, number: int = number) -> None:
-            changes.extend([] if number else [change])
-            progress((number + share) / len(tiles))
+class _Overview:
+    """A small copy of the picture, filled in, so that tiles agree on a hole that they share."""
 
-        tile = planes[:, rows, columns]
-        holes = np.zeros(tile.shape, bool) if missing is None else missing[:, rows, columns]
-        if overview is not None and (deep := box_mean(holes, MARGIN // 3) > 0.999).any():
-            guess = overview[:, np.r_[rows][:, None] // stride, np.r_[columns] // stride]
-            tile, holes = (
-                np.where(deep, plan.scale.from_unit(guess, tile.dtype), tile),
-                holes & ~deep,
-            )
-        out[:, own_rows, own_columns] = plan.apply(tile, holes, report)[
-            :, inner_rows, inner_columns
-        ]
-    return changes
+    def __init__(self, planes: np.ndarray, missing: np.ndarray) -> None:
+        self._stride = 1 + max(planes.shape[2:]) // TILE
+        small, holes = (a[..., :: self._stride, :: self._stride] for a in (planes, missing))
+        scale = Scale.of(small, holes, None)
+        self._filled = scale.from_unit(
+            smooth_fill(scale.to_unit(small, holes), holes), planes.dtype
+        )
+
+    def fill_deep_holes(
+        self, tile: np.ndarray, holes: np.ndarray, place: tuple[slice, ...]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        deep = box_min(holes, MARGINS[-1] // 4)
+        rows, columns = (np.r_[part] // self._stride for part in place[2:])
+        guess = self._filled[place[0], :, rows[:, None], columns]
+        return np.where(deep, guess, tile), holes & ~deep

@@ -12,6 +12,9 @@ import pytest
 import tifffile
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
+import nclearn
+from pictures import COLOUR, GREY, blotched, psnr, spoil, text
+
 
 @pytest.fixture
 def files(root, tmp_path):
@@ -73,10 +76,65 @@ def test_a_mistake_gets_one_line_and_status_2(cli, arguments, cause):
 
 
 def test_it_says_what_it_found(cli):
-    out = cli("denoise", "a.png", "clean.png").out
+    iio.imwrite("text.png", text(12, "L"))
+    out = cli("denoise", "a.png", "text.png").out
     assert re.search(r"a.png: \d+\.\d% salt and pepper; lowrank", out)
-    assert "clean.png: no noise; left as it is" in out
-    assert np.array_equal(iio.imread("clean.denoised.png"), iio.imread("clean.png"))
+    assert "text.png: no noise; left as it is" in out
+    assert np.array_equal(iio.imread("text.denoised.png"), iio.imread("text.png"))
+
+
+def test_python_the_line_and_json_agree(cli):
+    iio.imwrite("photo.png", noisy := blotched(COLOUR, 15))
+    found = nclearn.find_noise(noisy)
+    out = cli("denoise", "photo.png").out
+    assert f"photo.png: {found}; lowrank" in out and "for more" not in out
+    (report,) = json.loads(cli("denoise", "photo.png", "--json", "--force").out)["images"]
+    assert (report["noise"], report["sigma"]) == ("camera", pytest.approx(found.sigma))
+    assert np.array_equal(iio.imread("photo.denoised.png"), nclearn.denoise(noisy))
+
+
+def test_when_it_changes_little_the_advice_gives_more(cli):
+    advice = re.search(r"add (--noise \w+)", cli("denoise", "clean.png").out)[1]
+    assert cli("denoise", "clean.png", "-o", "more.png", *advice.split()).status == 0
+    clean, little, more = (
+        iio.imread(f"{n}.png") * 1.0 for n in ("clean", "clean.denoised", "more")
+    )
+    assert np.std(more - clean) > 1.5 * np.std(little - clean)
+
+
+def test_declared_slices_help_each_other_and_other_pages_do_not(cli):
+    clean = np.array([[GREY[:64, :64], GREY[64:, 64:]]] * 5)
+    noisy = spoil(clean, sigma=25)
+    tifffile.imwrite("stack.tif", noisy, imagej=True, metadata={"axes": "ZCYX"})
+    tifffile.imwrite("pages.tif", noisy[:, 0], metadata=None)
+    assert "a stack of 5, pages 2 to 10" in cli("denoise", "stack.tif", "pages.tif").out
+    stack, pages = tifffile.imread("stack.denoised.tif"), tifffile.imread("pages.denoised.tif")
+    assert np.array_equal(stack[:, 1], nclearn.denoise(noisy[:, 1], stack_axis=0))
+    assert np.array_equal(pages[2], nclearn.denoise(noisy[2, 0]))
+    assert psnr(stack[:, 0], clean[:, 0]) > psnr(pages, clean[:, 0]) + 2
+    cli("denoise", "pages.tif", "--stack", "-o", "joined.tif")
+    cli("denoise", "stack.tif", "--no-stack", "-o", "apart.tif")
+    assert np.array_equal(tifffile.imread("joined.tif"), stack[:, 0])
+    assert np.array_equal(tifffile.imread("apart.tif")[:, 0], pages)
+
+
+@pytest.mark.parametrize("value", ["100", "nan"])
+def test_declared_no_data_stays(cli, value):
+    noisy = spoil(GREY, sigma=20).astype(np.float32)
+    noisy[:20, :30] = noisy[64, 64] = float(value)
+    tifffile.imwrite("map.tif", noisy, extratags=[(42113, "s", 0, value, True)])
+    assert cli("denoise", "map.tif").status == 0
+    result, absent = (
+        tifffile.imread("map.denoised.tif"),
+        np.isclose(noisy, float(value), equal_nan=True),
+    )
+    assert np.array_equal(result[absent], noisy[absent], equal_nan=True)
+    assert psnr(result[~absent], GREY[~absent]) > 28
+
+
+def test_a_noisy_channel_that_is_marked_as_transparency_is_named(cli):
+    tifffile.imwrite("four.tif", spoil(np.dstack([GREY] * 4), sigma=20), photometric="rgb")
+    assert "marked as transparency" in cli("denoise", "four.tif").err
 
 
 def test_a_mask_is_filled(cli):

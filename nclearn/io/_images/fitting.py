@@ -92,6 +92,11 @@ def _convert(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def _fit_alpha(page: Page, target: Format, notes: list[str]) -> Page:
     if page.alpha is None:
         return page
+    if _looks_like_a_picture(page.alpha):
+        notes.append(
+            "the last channel is marked as transparency and was left as it is, "
+            "though it looks like a picture"
+        )
     if page.premultiplied and "premultiplied" not in target.holds:
         straight = np.atleast_3d(page.colour) / np.maximum(page.alpha, 1)[..., None]
         colour = _convert(straight.reshape(page.colour.shape), page.colour.dtype)
@@ -100,6 +105,12 @@ def _fit_alpha(page: Page, target: Format, notes: list[str]) -> Page:
         return page
     notes.append(f"{target.name} cannot hold transparency, so the picture is now opaque")
     return replace(page, alpha=None)
+
+
+def _looks_like_a_picture(alpha: np.ndarray) -> bool:
+    """Real transparency is mostly flat or smooth, so its steps seldom change direction."""
+    steps = np.sign(np.diff(alpha[:: 1 + len(alpha) // 64].astype(float), axis=1))
+    return steps.shape[1] > 16 and bool(np.mean(steps[:, 1:] * steps[:, :-1] < 0) > 0.3)
 
 
 def _fit_channels(page: Page, target: Format, notes: list[str]) -> Page:

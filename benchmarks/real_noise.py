@@ -1,0 +1,189 @@
+"""`nclearn.denoise` with no options on cameras, microscopes, and noise that imitates them."""
+
+import time
+from functools import partial
+from io import BytesIO
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+from skimage import data as samples
+
+import nclearn
+from benchmarks import pictures
+from benchmarks.measuring import Setup, in_new_process
+from benchmarks.page import Section
+
+PEERS = ["opencv-python-headless", "bm3d"]
+CAMERAMAN, ASTRONAUT = samples.camera()[64:320, 128:384], samples.astronaut()[20:212, 130:322]
+
+
+def opencv(noisy, strength):
+    import cv2
+
+    blue_first = np.ascontiguousarray(noisy[..., ::-1])
+    return cv2.fastNlMeansDenoisingColored(blue_first, None, *strength, 7, 21)[..., ::-1]
+
+
+def bm3d(noisy, sigma):
+    from bm3d import bm3d, bm3d_rgb
+
+    return 255 * (bm3d if noisy.ndim == 2 else bm3d_rgb)(noisy / 255, sigma / 255)
+
+
+def scores(setup, method, pairs):
+    def each():
+        return np.array([pictures.psnr(method(noisy), clean) for noisy, clean in pairs])
+
+    found = setup.patient(len(pairs)).time(each, repeats=0).value
+    return np.full(len(pairs), np.nan) if found is None else found
+
+
+def cameras(setup, section):
+    cc15, polyu = (list(pictures.pairs(setup.data, name).values()) for name in ("cc15", "polyu"))
+    strengths = [(luma, hues) for luma in (3, 5, 7) for hues in (4, 8)]
+    rows = []
+    for name, pairs, goal in (("cc15", cc15, 37.8), ("polyu", polyu, 38.6)):
+        pairs = pairs[: 2 if setup.quick else None]
+        peer = max((scores(setup, partial(opencv, strength=s), pairs) for s in strengths), key=sum)
+        columns = np.array([scores(setup, m, pairs) for m in (np.copy, nclearn.denoise)] + [peer])
+        parts = {"cc15": np.s_[:], "cc15, developed on": np.s_[::2], "cc15, not": np.s_[1::2]}
+        for label, part in (parts if name == "cc15" else {"polyu, developed on": np.s_[:]}).items():
+            rows.append([label, *(f"{x:.2f}" for x in columns[:, part].mean(axis=1))])
+        section.at_least(name, columns[1].mean(), goal, " dB")
+    section.text(
+        """Mean PSNR in dB against the average of many shots. OpenCV is non-local means with windows
+        of 7 and 21, at the strengths that score best on each set. MCWNNM's published figure for
+        cc15 is 37.71 (Xu et al. 2017). The defaults were developed on polyu, on every other picture
+        of cc15, on Kodak's pictures 1 to 6 and on simulated noise, and by looking at pictures that
+        have no truth, these microscopes' and this phone's among them."""
+    )
+    section.table(["set", "noisy", "nclearn", "OpenCV, tuned"], rows)
+
+
+def against_bm3d(setup, section):
+    centre = np.s_[128:384, 128:384]
+    cases = {
+        f"confocal, {name}": (noisy[centre], clean[centre], (4, 6, 8, 11, 15, 20, 26, 33))
+        for name, (noisy, clean) in pictures.pairs(setup.data, "fmd").items()
+    }
+    (phone,) = pictures.pairs(setup.data, "sidd").values()
+    cases["phone, sidd"] = (*phone, (50, 65, 80, 100, 125))
+    found = {}
+    for name, (noisy, clean, sigmas) in cases.items():
+        peers = [partial(bm3d, sigma=sigma) for sigma in sigmas[:: 4 if setup.quick else 1]]
+        each = [scores(setup, m, [(noisy, clean)])[0] for m in (np.copy, nclearn.denoise, *peers)]
+        found[name] = *each[:2], max(each[2:])
+    section.text("The confocal pictures are the central 256×256. BM3D gets each picture's best σ.")
+    section.table(
+        ["picture", "noisy", "nclearn", "BM3D, tuned"],
+        [[name, *(f"{x:.2f}" for x in row)] for name, row in found.items()],
+    )
+    section.at_least("the phone crop", found.pop("phone, sidd")[1], 26.2, " dB")
+    _, ours, theirs = np.transpose(list(found.values()))
+    section.at_least("confocal", ours.mean(), 36.8, " dB")
+    section.at_least("confocal, the least lead over BM3D", np.min(ours - theirs), 0, " dB")
+
+
+def clean_photographs(setup, section):
+    photos = [(photo, photo) for photo in pictures.folder(setup.data, "kodak").values()]
+    with np.errstate(divide="ignore"):
+        kept = scores(setup, nclearn.denoise, photos)
+    section.text(
+        f"""Kodak's twelve clean pictures come back at a median of {np.median(kept):.1f} dB against
+        the input, and at least {kept.min():.1f}. For the six that were not developed on, it is
+        {np.median(kept[6:]):.1f} and {kept[6:].min():.1f}."""
+    )
+    section.at_least("clean photographs, median", np.median(kept), 44, " dB")
+    section.at_least("clean photographs, least", kept.min(), 38, " dB")
+
+
+def jpeg(image):
+    Image.fromarray(image).save(buffer := BytesIO(), "JPEG", quality=75)
+    return np.array(Image.open(buffer))
+
+
+def simulated_cases():
+    """Each noise's name, the noisy picture, its truth, and the target."""
+    random = partial(np.random.default_rng, 0)
+    for peak, goal in ((10, 26.3), (30, 29.8)):
+        truth = CAMERAMAN / 255 * peak
+        yield f"Poisson, peak {peak}", random().poisson(truth).astype(float), truth, goal
+    yield (
+        "speckle of 4 looks",
+        CAMERAMAN * random().gamma(4, 1 / 4, CAMERAMAN.shape),
+        CAMERAMAN,
+        25.7,
+    )
+    for sigma, goal in ((10, 33.5), (25, 30.3)):
+        yield (
+            f"σ = {sigma}, then JPEG 75",
+            jpeg(pictures.gaussian(ASTRONAUT, sigma)),
+            ASTRONAUT,
+            goal,
+        )
+    noise = random().normal(0, 15, ASTRONAUT.shape)
+    tinted = np.clip(np.rint(ASTRONAUT + noise - noise.mean(axis=2, keepdims=True)), 0, 255)
+    yield "σ = 15 in chroma only", tinted.astype(np.uint8), ASTRONAUT, 38.5
+    specks = jpeg(pictures.salt_and_pepper(CAMERAMAN, 0.05))
+    yield "5% salt and pepper, then JPEG 75", specks, CAMERAMAN, 30.5
+
+
+def psnr_in_range(image, truth):
+    return float(10 * np.log10(float(np.ptp(truth)) ** 2 / np.mean((image * 1.0 - truth) ** 2)))
+
+
+def simulated(setup, section):
+    rows = []
+    for name, noisy, truth, goal in simulated_cases():
+        score = partial(psnr_in_range, truth=truth)
+        ours = setup.time(partial(nclearn.denoise, noisy), score, repeats=0).value
+        rows.append([name, f"{score(noisy):.2f}", f"{ours:.2f}"])
+        section.at_least(name, ours, goal, " dB")
+    section.text(
+        """Simulated noise on crops of scikit-image's cameraman (grey) and astronaut (colour). The
+        peak is the truth's range."""
+    )
+    section.table(["noise", "noisy", "nclearn"], rows)
+
+    drifting = np.array([ndimage.shift(samples.camera() * 1.0, (k / 2, k / 2)) for k in range(8)])
+    clean = drifting[:, 64:320, 128:384]
+    noisy, score = pictures.gaussian(clean, 25), partial(pictures.psnr, clean=clean)
+    together = setup.time(partial(nclearn.denoise, noisy, stack_axis=0), score, repeats=0).value
+    alone = setup.time(lambda: np.array(list(map(nclearn.denoise, noisy))), score, repeats=0).value
+    section.text(
+        f"""Eight slices of the cameraman that drift by half a pixel down and across, with σ = 25,
+        reach {together:.2f} dB as a stack and {alone:.2f} dB one at a time."""
+    )
+    section.at_least("a stack against its slices alone", together - alone, 2, " dB")
+
+
+def twelve_megapixels(data):
+    ((photo, _),) = pictures.pairs(data, "whole").values()
+    photo = np.pad(photo, [(0, 3000 - len(photo)), (0, 4000 - photo.shape[1]), (0, 0)], "symmetric")
+    nclearn.denoise(photo[:128, :128])
+    began = time.perf_counter()
+    nclearn.denoise(photo)
+    return time.perf_counter() - began
+
+
+def speed(setup, section):
+    ((photo, truth),) = pictures.pairs(setup.data, "whole").values()
+    score = partial(pictures.psnr, clean=truth)
+    we = setup.time(partial(nclearn.denoise, photo), score)
+    they = setup.time(partial(opencv, photo, (5, 8)), score)
+    seconds, memory = in_new_process(twelve_megapixels, setup.data)
+    section.text(
+        f"""A 5-megapixel photo at {score(photo):.2f} dB takes {we} and reaches {we.value:.2f} dB;
+        OpenCV takes {they} and reaches {they.value:.2f} dB. Mirrored to 12 megapixels it takes
+        {seconds:.0f} s and {memory:.2f} GB."""
+    )
+    section.at_most("a photo's time against OpenCV's", we.seconds / they.seconds, 1.5, "×")
+    section.at_most("peak memory at 12 megapixels", memory, 1, " GB")
+
+
+def run(setup: Setup, section: Section) -> None:
+    for part in (cameras, against_bm3d, clean_photographs, simulated):
+        part(setup, section)
+    if not setup.quick:
+        speed(setup, section)

@@ -1,0 +1,105 @@
+"""Making noise alike at every brightness and in every colour, and undoing that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nclearn_imaging._noise import Noise
+
+_ANSCOMBE = 3 / 8  # of a photon's variance, added so that the lowest counts are not overstretched
+_QUIETEST = 0.03  # of the typical deviation: where speckle vanishes, the stretching ends
+_MOST_KNOTS = 64
+_FEW_PIXELS = 100  # a brightness with only this many gets half of its correction
+
+
+@dataclass(frozen=True)
+class Tones:
+    """A map of brightness, ∫dI/σ(I), under which noise is level; and the way back.
+
+    Attributes
+    ----------
+    noise : Noise
+    levels, mapped : array or None
+        Brightnesses and their images, unless the noise is level as it is.
+    gain : float
+        What the map does to the noise at the typical brightness.
+    """
+
+    noise: Noise
+    levels: np.ndarray | None = None
+    mapped: np.ndarray | None = None
+    gain: float = 1.0
+
+    @classmethod
+    def of(cls, noise: Noise) -> "Tones":
+        curve, steps = noise.curve, np.geomspace(1e-5, 2e6, 300)
+        if curve.is_level:
+            return cls(noise)
+        levels = np.unique(np.r_[curve.origin - steps, np.linspace(0, 1, 65), curve.origin + steps])
+        typical = float(curve.variance(noise.typical))
+        extra = _ANSCOMBE * curve.linear**2 + _QUIETEST**2 * typical
+        deviations = np.sqrt(curve.variance((levels[1:] + levels[:-1]) / 2) + extra)
+        mapped = np.r_[0, np.cumsum(np.diff(levels) / deviations)]
+        black, white = np.interp([0, 1], levels, mapped)
+        # A logarithm leaves speckle this much stronger than its slope alone would say.
+        gain = float(np.sqrt((1 + curve.quadratic / 2) / typical) / (white - black))
+        return cls(noise, levels, (mapped - black) / (white - black), gain)
+
+    def even(self, planes: np.ndarray) -> np.ndarray:
+        if self.levels is None or self.mapped is None:
+            return planes
+        return _look_up(planes, self.levels, self.mapped)
+
+    def undo(self, restored: np.ndarray, noisy: np.ndarray) -> np.ndarray:
+        """The true brightness, for which a method's mean of mapped or clipped values is biased."""
+        if self.levels is None or self.mapped is None:
+            return _unclipped(restored, self.noise)
+        # To second order, the bend of the map lowers a mean by a quarter of the variance's slope.
+        lowered = np.gradient(self.noise.curve.variance(self.levels), self.levels) / 4
+        planes = _look_up(restored, self.mapped, self.levels + lowered)
+        return planes + _mean_by_level(noisy - planes, restored, self.gain * self.noise.sigma)
+
+
+def _mean_by_level(residuals: np.ndarray, levels: np.ndarray, width: float) -> np.ndarray:
+    """For each pixel, the mean residual of those whose level is within about `width` of its own.
+
+    Adding it keeps the mean brightness whatever the shape of the noise. A narrower `width` would
+    bring back noise, since each level still holds a little of its own pixel's.
+    """
+    places = levels.clip(0, 1).ravel() * min(1 / width, _MOST_KNOTS)
+    below = places.astype(np.intp)
+    above = places - below.astype(np.float32)
+
+    def shared_out(values: np.ndarray) -> np.ndarray:
+        whole, upper = (np.bincount(below, part) for part in (values, values * above))
+        return np.r_[whole - upper, 0] + np.r_[0, upper]
+
+    means = shared_out(residuals.ravel()) / (shared_out(np.ones_like(above)) + _FEW_PIXELS)
+    means = means.astype(np.float32)
+    return (means[below] + above * np.diff(means)[below]).reshape(levels.shape)
+
+
+def _unclipped(planes: np.ndarray, noise: Noise) -> np.ndarray:
+    """The values whose mean is `planes` once Gaussian noise is added to them and cut off."""
+    deviation = np.sqrt(noise.curve.constant)
+    if not deviation or (noise.floor is None and noise.ceiling is None):
+        return planes
+    draws = np.linspace(-4, 4, 81)
+    chances = np.exp(-(draws**2) / 2)
+    true = np.linspace(0, 1, 200)
+    seen = np.clip(true[:, None] + deviation * draws, noise.floor, noise.ceiling)
+    means = seen @ (chances / chances.sum())
+    # Beyond the range there is nothing to undo; bright stars may lie there.
+    return np.where((planes < 0) | (planes > 1), planes, _look_up(planes, means, true))
+
+
+def _look_up(values: np.ndarray, keys: np.ndarray, answers: np.ndarray) -> np.ndarray:
+    return np.interp(values, keys, answers).astype(np.float32)
+
+
+def with_hues_scaled(planes: np.ndarray, factor: float) -> np.ndarray:
+    """Each pixel's distance from grey multiplied by `factor`."""
+    if factor == 1 or planes.shape[1] == 1:
+        return planes
+    grey = planes.mean(axis=1, keepdims=True)
+    return np.float32(factor) * planes + np.float32(1 - factor) * grey

@@ -1,0 +1,192 @@
+"""From what the user asked for, and samples of the picture, to a plan for each set of channels."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from nclearn import (
+    Denoiser,
+    InputError,
+    Penalty,
+    Solver,
+    check_choice,
+    check_number,
+    get_penalty,
+    get_solver,
+    lookup,
+)
+from nclearn_imaging._evening import Tones
+from nclearn_imaging._filters import halved, median_filter
+from nclearn_imaging._inpainting import rough_fill
+from nclearn_imaging._lowrank import THINNEST
+from nclearn_imaging._measuring import Hints, measure
+from nclearn_imaging._noise import KINDS, Noise
+from nclearn_imaging._scale import Scale
+from nclearn_imaging._stages import Plan, Report
+from nclearn_imaging._tv_method import TV
+
+# Channels go together if each one's edges correlate this well with another's. Three are colours
+# unless plainly unrelated; any other number are more often stains or bands.
+_RELATED_COLOURS, _RELATED_BANDS = 0.25, 0.6
+_EDGE_SCALES = 5  # the best counts, since noise hides the likeness at the finest
+_FEWEST_EDGES = 400
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `denoise`, which explains them."""
+
+    noise: str | Noise = "auto"
+    method: str | Denoiser = "auto"
+    penalty: str | Penalty = "lsp"
+    loss: str | Penalty = "lsp"
+    solver: str | Solver = "auto"
+    strength: float | None = None
+    sigma: float | None = None
+    rate: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.noise, Noise):
+            check_choice("noise", self.noise, KINDS)
+        elif self.sigma is not None or self.rate is not None:
+            raise InputError("sigma and rate go with a kind of noise, not with measured noise")
+        if self.method != "auto" and not isinstance(self.method, Denoiser):
+            lookup("denoiser", self.method)
+        get_penalty(self.penalty), get_penalty(self.loss)
+        if self.solver != "auto":
+            get_solver(self.solver)
+        for name, below in (("strength", None), ("sigma", None), ("rate", 1)):
+            if (value := getattr(self, name)) is not None:
+                check_number(name, value, at_least=0, below=below)
+
+
+@dataclass(frozen=True)
+class Plans:
+    """One plan for all the channels, or one for each; and the name of their method."""
+
+    each: tuple[Plan, ...]
+    name: str
+
+    @classmethod
+    def of(
+        cls, settings: Settings, samples: np.ndarray, missing: np.ndarray, no_data: float | None
+    ) -> "Plans":
+        """Decide from crops of the picture, which stand in the place of slices."""
+        scale = Scale.of(samples, missing, no_data)
+        channels, name = samples.shape[1], _name(settings, samples)
+        if isinstance(settings.noise, Noise):
+            noises = settings.noise.channels
+            if noises and len(noises) != channels:
+                raise InputError(f"the noise is that of {len(noises)} channels, not of {channels}")
+            apart = [replace(settings, noise=noise) for noise in noises]
+        else:
+            apart = [] if _related(samples, missing, scale) else [settings] * channels
+        if not apart:
+            return cls((_plan(settings, samples, missing, scale),), name)
+        parts = zip(
+            apart, np.split(samples, channels, 1), np.split(missing, channels, 1), strict=True
+        )
+        return cls(tuple(_plan(own, p, m, Scale.of(p, m, no_data)) for own, p, m in parts), name)
+
+    @property
+    def noise(self) -> Noise:
+        """In the picture's own units."""
+        found = [plan.noise.rescaled(plan.scale.span, plan.scale.black) for plan in self.each]
+        noisiest = max(
+            found, key=lambda noise: (noise.rate + noise.sigma / noise.contrast, noise.hot)
+        )
+        return replace(noisiest, channels=tuple(found)) if len(found) > 1 else noisiest
+
+    @property
+    def method_and_strength(self) -> tuple[str, float]:
+        plan = max(self.each, key=lambda plan: plan.noise.rate + plan.noise.sigma)
+        if isinstance(plan.method, TV):
+            return self.name, plan.method.strength_for(
+                plan.tones.gain * plan.noise.sigma, plan.noise.random
+            )
+        return self.name, plan.strength * (getattr(plan.method, "strength", None) or 1.0)
+
+    def apply(
+        self, tile: np.ndarray, missing: np.ndarray, report: Report = lambda done: None
+    ) -> np.ndarray:
+        count = len(self.each)
+        parts = zip(self.each, np.split(tile, count, 1), np.split(missing, count, 1), strict=True)
+        restored = [
+            plan.apply(part, holes, share_of(report, k, count))
+            for k, (plan, part, holes) in enumerate(parts)
+        ]
+        return np.concatenate(restored, axis=1)
+
+
+def share_of(report: Report, number: int, count: int) -> Report:
+    """The report for one of `count` equal parts of the work."""
+    return lambda done: report((number + done) / count)
+
+
+def _related(samples: np.ndarray, missing: np.ndarray, scale: Scale) -> bool:
+    """Whether the channels show one scene, like colours, and not a thing each, like stains."""
+    channels, absent = samples.shape[1], missing | scale.absent(samples)
+    if channels == 1 or absent.all():
+        return True
+    planes = median_filter(rough_fill(scale.to_unit(samples, absent), absent))
+    likeness = np.zeros((channels, channels))
+    for _ in range(_EDGE_SCALES):
+        steps = [np.diff(planes, axis=a).swapaxes(0, 1).reshape(channels, -1) for a in (2, 3)]
+        if (edges := np.hstack(steps)).shape[1] < _FEWEST_EDGES:
+            break
+        # Sizes count too, since an edge between two colours may go either way in a channel.
+        likeness = np.maximum(
+            likeness, np.maximum(_correlations(edges), _correlations(np.abs(edges)))
+        )
+        planes = halved(planes)
+    if not likeness.any():
+        return channels == 3
+    np.fill_diagonal(likeness, 0)
+    return bool(
+        likeness.max(axis=1).min() > (_RELATED_COLOURS if channels == 3 else _RELATED_BANDS)
+    )
+
+
+def _correlations(rows: np.ndarray) -> np.ndarray:
+    """Their sizes; a constant row has none."""
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-20)
+    return np.abs(rows @ rows.T)
+
+
+def _plan(settings: Settings, samples: np.ndarray, missing: np.ndarray, scale: Scale) -> Plan:
+    noise = Noise() if settings.strength == 0 else _noise(settings, samples, missing, scale)
+    method = _method(settings, _name(settings, samples))
+    # A method's own `strength` may mean something else; an instance has been given its own.
+    own_strength = isinstance(settings.method, str) and hasattr(method, "strength")
+    strength = 1.0 if own_strength else settings.strength or 1.0
+    return Plan(scale, noise, Tones.of(noise), method, strength)
+
+
+def _noise(settings: Settings, samples: np.ndarray, missing: np.ndarray, scale: Scale) -> Noise:
+    if isinstance(settings.noise, Noise):
+        return settings.noise.rescaled(1 / scale.span, -scale.black / scale.span)
+    if scale.black == scale.white:
+        return Noise()
+    sigma = None if settings.sigma is None else settings.sigma / scale.span
+    hints = Hints(settings.noise, sigma, settings.rate, has_holes=bool(missing.any()))
+    missing = missing | scale.absent(samples)
+    planes = scale.to_unit(samples, missing)
+    noise = measure(planes, missing, hints)
+    if noise.kind == "none" and settings.noise == "auto" and settings.strength:
+        return measure(planes, missing, Hints("gaussian", sigma))  # smoothing was asked for
+    return noise
+
+
+def _name(settings: Settings, samples: np.ndarray) -> str:
+    if settings.method in ("auto", "lowrank"):
+        return "tv" if min(samples.shape[2:]) < THINNEST else "lowrank"
+    return str(settings.method)
+
+
+def _method(settings: Settings, name: str) -> Denoiser:
+    if isinstance(settings.method, Denoiser):
+        return settings.method
+    method = lookup("denoiser", name)
+    taken = {field.name for field in fields(method)} & {"penalty", "loss", "solver", "strength"}
+    return method(**{key: value for key in taken if (value := getattr(settings, key))})

@@ -1,0 +1,113 @@
+"""From pixels of any type and range to float32 in about [0, 1], and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nclearn_imaging._filters import box_min, median_filter
+from nclearn_imaging._impulses import stray_pixels
+
+_BULK = 0.002, 0.998  # the quantiles between which most of a picture lies
+_SOLID = 2  # the radius of a square of equal pixels that no impulses would make
+_FARTHEST = 1e6  # in ranges; keeps the squares of wild values within float32
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A picture's darkest and brightest values, leaving out hot pixels and no-data.
+
+    Measuring them, instead of trusting the type, gives one picture the same restoration whether it
+    comes as 8 bits, as 12 bits in a 16-bit file or as floats in any range.
+
+    Attributes
+    ----------
+    black, white : float
+    no_data : tuple of float
+        The values that stand for no measurement.
+    """
+
+    black: float
+    white: float
+    no_data: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, planes: np.ndarray, missing: np.ndarray, no_data: float | None) -> "Scale":
+        """`no_data` is a declared value; others are recognised."""
+        declared = cls(0.0, 0.0, () if no_data is None else (no_data,))
+        known = ~missing & ~declared.absent(planes)
+        if not known.any():
+            return declared
+        found = cls(0.0, 0.0, declared.no_data + _no_data_values(planes, known))
+        known &= ~found.absent(planes)
+        values = planes[known & ~_far_and_lone(planes, known)]
+        return cls(float(values.min()), float(values.max()), found.no_data)
+
+    @property
+    def span(self) -> float:
+        return self.white - self.black or 1.0
+
+    def absent(self, planes: np.ndarray) -> np.ndarray:
+        """Where the picture has no data."""
+        found = np.zeros(planes.shape, bool)
+        for value in self.no_data:
+            with np.errstate(over="ignore"):  # a file may declare a value that its type lacks
+                found |= np.isnan(planes) if np.isnan(value) else planes == value
+        return found
+
+    def to_unit(self, planes: np.ndarray, missing: np.ndarray) -> np.ndarray:
+        unit = np.subtract(planes, self.black, dtype=float, order="C")
+        unit[missing] = 0
+        np.clip(unit, -_FARTHEST * self.span, _FARTHEST * self.span, out=unit)
+        unit /= self.span
+        return unit.astype(np.float32)
+
+    def from_unit(self, unit: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        values = unit.astype(float) * self.span + self.black
+        return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    """Enough of the values for a quantile."""
+    return values.ravel()[:: 1 + 6 * (values.size // 300_000)].astype(float)
+
+
+def _no_data_values(planes: np.ndarray, known: np.ndarray) -> tuple[float, ...]:
+    """The extremes that lie farther from all other values than those spread, and are no impulses.
+
+    Impulses fill no solid area, and are not negative.
+    """
+    values = planes[known]
+    lowest, highest = values.min(), values.max()
+    rest = values[(values > lowest) & (values < highest)]
+    if not rest.size:
+        return ()
+    low, high = np.quantile(_thinned(rest), _BULK)
+    gaps = {lowest: float(rest.min()) - float(lowest), highest: float(highest) - float(rest.max())}
+    return tuple(
+        float(value)
+        for value, gap in gaps.items()
+        if gap > high - low > 0
+        and (value < min(low, 0) or box_min(known & (planes == value), _SOLID).any())
+    )
+
+
+def _far_and_lone(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The single pixels that lie a whole range outside the bulk of the picture."""
+    low, high = np.quantile(_thinned(planes[known]), _BULK)
+    wide_low, wide_high = np.quantile(_thinned(median_filter(planes)[known]), _BULK)
+    low, high = max(low, 2 * wide_low - wide_high), min(high, 2 * wide_high - wide_low)
+    if not high > low:
+        return np.zeros_like(known)
+    return stray_pixels(Scale(float(low), float(high)).to_unit(planes, ~known))
+
+
+def contrast(planes: np.ndarray) -> float:
+    """The range that most of a picture spans, whatever impulses it has."""
+    low, high = np.quantile(_thinned(median_filter(planes)), _BULK)
+    return float(high - low) or 1.0
+
+
+def level_step(planes: np.ndarray) -> float:
+    """The distance between neighbouring grey levels; next to nothing for continuous values."""
+    levels = np.unique(_thinned(planes))
+    return float(np.median(np.diff(levels))) if len(levels) > 1 else 1.0

@@ -1,0 +1,89 @@
+"""The `tv` method: which total-variation problem suits a picture's noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nclearn import Denoiser, NoisyPicture, Penalty, Solver, State, get_penalty, solve
+from nclearn_imaging._filters import cosines
+from nclearn_imaging._impulses import without_impulses
+from nclearn_imaging._stacks import slices_alike
+from nclearn_imaging._tv import TVDenoising
+
+_TOLERANCE = 5e-3  # any tighter, and the PSNR no longer changes
+_LOSS_UNIT = 0.1  # of the range
+_GUESS = 0.15  # the weight of a guessed pixel; with none, each hole would go flat
+
+
+@dataclass(frozen=True)
+class TV(Denoiser):
+    """Penalises the differences between neighbouring pixels.
+
+    Attributes
+    ----------
+    penalty : str or Penalty
+        On the differences, in units of the picture's range. A name gets a shape that suits.
+    loss : str or Penalty
+        On random impulses, in tenths of the range.
+    solver : str or Solver
+    strength : float, optional
+        The penalty's slope at zero; by default from the noise.
+    """
+
+    penalty: str | Penalty = "lsp"
+    loss: str | Penalty = "lsp"
+    solver: str | Solver = "auto"
+    strength: float | None = None
+
+    def restore(self, picture: NoisyPicture) -> np.ndarray:
+        shape = picture.planes.shape
+        planes, seen = (a.reshape(-1, *shape[2:]) for a in (picture.planes, picture.seen))
+        known = ~np.isnan(seen)
+        if picture.sigma:
+            # Sums and differences of slices and of colours share the detail out very unevenly.
+            along = cosines(shape[0]) if slices_alike(picture) > 2 else np.eye(shape[0], dtype="f4")
+            mixing = np.kron(along, cosines(shape[1]))
+            mixed = np.tensordot(mixing, planes, 1)
+            x = np.tensordot(mixing.T, self._solve(picture, mixed, None, None, mixed), 1)
+        elif picture.impulses:
+            noisy, loss = np.where(known, seen, planes), get_penalty(self.loss).in_units(_LOSS_UNIT)
+            weights = None if known.all() else known.astype(np.float32)
+            x = self._solve(
+                picture, noisy, loss, weights, without_impulses(noisy, picture.impulses)
+            )
+        else:
+            weights = np.where(known, np.float32(1), np.float32(_GUESS))
+            x = self._solve(picture, planes, get_penalty("l1"), weights, planes)
+            x = np.where(known, planes, x)
+        return x.reshape(shape)
+
+    def strength_for(self, sigma: float, impulses: float) -> float:
+        """The given strength, or the one that did best on photographs with such noise."""
+        if self.strength:
+            return self.strength
+        if sigma:
+            return 0.55 * sigma * (sigma / 0.1) ** 0.25
+        if not impulses:
+            return 0.05
+        # A loss that still pulls hard on a typical impulse needs a stronger regularizer against it.
+        loss = get_penalty(self.loss)
+        pull = float(loss.derivative(np.array([4.0]), loss.alpha_for(1.0))[0])
+        return 0.125 + 0.55 * impulses + 0.35 * max(pull - 0.2, 0)
+
+    def _solve(
+        self,
+        picture: NoisyPicture,
+        noisy: np.ndarray,
+        loss: Penalty | None,
+        weights: np.ndarray | None,
+        start: np.ndarray,
+    ) -> np.ndarray:
+        def watch(state: State) -> None:
+            picture.report(_TOLERANCE / max(state.residual, _TOLERANCE))
+
+        strength = self.strength_for(picture.sigma, picture.impulses)
+        penalty = get_penalty(self.penalty)
+        if isinstance(self.penalty, str):
+            penalty = penalty.bent_at(1.0, strength)
+        problem = TVDenoising(noisy, strength, penalty, loss, weights, start)
+        return solve(problem, self.solver, tol=_TOLERANCE, callback=watch).solution
