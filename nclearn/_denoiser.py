@@ -37,10 +37,10 @@ class NoisyPicture:
     sigma: float
     unknown: np.ndarray
     seen: np.ndarray
-    impulses: float = 0.0
-    contrast: float = 1.0
-    effort: float = 1.0
-    report: Callable[[float], None] = lambda done: None
+    impulses: float
+    contrast: float
+    effort: float
+    report: Callable[[float], None]
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nclearn.kernels import in_threads
 from nclearn_imaging._noise import Noise
 
 _ANSCOMBE = 3 / 8  # of a photon's variance, added so that the lowest counts are not overstretched
 _QUIETEST = 0.03  # of the typical deviation: where speckle vanishes, the stretching ends
+_ENOUGH_PIXELS, _CHUNK = 1_500_000, 2**17
 _MOST_KNOTS = 64
 _FEW_PIXELS = 100  # a brightness with only this many gets half of its correction
 
@@ -56,27 +58,31 @@ class Tones:
             return _unclipped(restored, self.noise)
         # To second order, the bend of the map lowers a mean by a quarter of the variance's slope.
         lowered = np.gradient(self.noise.curve.variance(self.levels), self.levels) / 4
-        planes = _look_up(restored, self.mapped, self.levels + lowered)
-        return planes + _mean_by_level(noisy - planes, restored, self.gain * self.noise.sigma)
+        brightness = self.levels + lowered
+        some = np.s_[:: 1 + 6 * (restored.size // _ENOUGH_PIXELS)]
+        found = restored.ravel()[some]
+        residuals = noisy.ravel()[some] - np.interp(found, self.mapped, brightness)
+        knots, means = _mean_by_level(residuals, found, self.gain * self.noise.sigma)
+        return _look_up(restored, self.mapped, brightness + np.interp(self.mapped, knots, means))
 
 
-def _mean_by_level(residuals: np.ndarray, levels: np.ndarray, width: float) -> np.ndarray:
-    """For each pixel, the mean residual of those whose level is within about `width` of its own.
+def _mean_by_level(
+    residuals: np.ndarray, levels: np.ndarray, width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Levels that are `width` apart, and the mean residual of the pixels around each.
 
     Adding it keeps the mean brightness whatever the shape of the noise. A narrower `width` would
     bring back noise, since each level still holds a little of its own pixel's.
     """
-    places = levels.clip(0, 1).ravel() * min(1 / width, _MOST_KNOTS)
-    below = places.astype(np.intp)
-    above = places - below.astype(np.float32)
+    width = max(width, 1 / _MOST_KNOTS)
+    below, above = np.divmod(levels.clip(0, 1) / width, 1)
 
     def shared_out(values: np.ndarray) -> np.ndarray:
-        whole, upper = (np.bincount(below, part) for part in (values, values * above))
+        whole, upper = (np.bincount(below.astype(int), part) for part in (values, values * above))
         return np.r_[whole - upper, 0] + np.r_[0, upper]
 
-    means = shared_out(residuals.ravel()) / (shared_out(np.ones_like(above)) + _FEW_PIXELS)
-    means = means.astype(np.float32)
-    return (means[below] + above * np.diff(means)[below]).reshape(levels.shape)
+    means = shared_out(residuals) / (shared_out(np.ones_like(above)) + _FEW_PIXELS)
+    return width * np.arange(len(means)), means
 
 
 def _unclipped(planes: np.ndarray, noise: Noise) -> np.ndarray:
@@ -94,7 +100,13 @@ def _unclipped(planes: np.ndarray, noise: Noise) -> np.ndarray:
 
 
 def _look_up(values: np.ndarray, keys: np.ndarray, answers: np.ndarray) -> np.ndarray:
-    return np.interp(values, keys, answers).astype(np.float32)
+    found, flat = np.empty(values.size, np.float32), values.ravel()
+
+    def fill(first: int) -> None:
+        found[first : first + _CHUNK] = np.interp(flat[first : first + _CHUNK], keys, answers)
+
+    in_threads(fill, range(0, len(flat), _CHUNK))
+    return found.reshape(values.shape)
 
 
 def with_hues_scaled(planes: np.ndarray, factor: float) -> np.ndarray:

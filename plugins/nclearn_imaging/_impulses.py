@@ -5,6 +5,7 @@ import numpy as np
 from nclearn_imaging._curve import Curve
 from nclearn_imaging._filters import median_filter, neighbours, pad
 
+_ENOUGH_PIXELS = 130_000
 # Random impulses are counted where they would show: on calm mid-tones.
 _MID_TONES = 0.1, 0.9
 _CALM_SHARE = 0.4  # of the places, those whose neighbours agree best
@@ -38,7 +39,7 @@ def random_rate(planes: np.ndarray, known: np.ndarray, step: float) -> tuple[flo
     places by the neighbours alone leaves the pixel itself a fair sample. `step` is the distance
     between grey levels: where there are few, as in low counts, equal pixels do not mean calm.
     """
-    rows = (..., slice(None, None, 1 + planes.size // 400_000), slice(None))
+    rows = (..., slice(None, None, 1 + planes.size // _ENOUGH_PIXELS), slice(None))
     around = np.sort(np.stack([n[rows] for n in neighbours(planes)], axis=-1), axis=-1)
     own, ground = planes[rows], (around[..., 3] + around[..., 4]) / 2
     spread, usable = around[..., 5] - around[..., 2], known[rows]

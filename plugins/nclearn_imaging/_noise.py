@@ -12,6 +12,20 @@ _MOSTLY_CHROMA = 1.5
 
 
 @dataclass(frozen=True)
+class Hints:
+    """What the user says of the noise. A named kind is believed, however little of it shows."""
+
+    kind: str = "auto"
+    sigma: float | None = None
+    rate: float | None = None
+    has_holes: bool = False
+
+    @property
+    def sure(self) -> bool:
+        return self.kind != "auto"
+
+
+@dataclass(frozen=True)
 class Noise:
     """Impulses, and noise on every pixel that varies with brightness, scale and colour.
 

@@ -19,8 +19,8 @@ from nclearn_imaging._evening import Tones
 from nclearn_imaging._filters import halved, median_filter
 from nclearn_imaging._inpainting import rough_fill
 from nclearn_imaging._lowrank import THINNEST
-from nclearn_imaging._measuring import Hints, measure
-from nclearn_imaging._noise import KINDS, Noise
+from nclearn_imaging._measuring import measure
+from nclearn_imaging._noise import KINDS, Hints, Noise
 from nclearn_imaging._scale import Scale
 from nclearn_imaging._stages import Plan, Report
 from nclearn_imaging._tv_method import TV

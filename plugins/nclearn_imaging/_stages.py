@@ -30,6 +30,7 @@ _SMALLEST_SCALE = 24  # pixels across
 # A pair is where something starts and where it is full. Many rounds repay noise that is white
 # and plain to see; on blotchy noise, two come within 0.1 dB of seven.
 _WHITENESS, _VISIBILITY = (0.7, 0.95), (2 / 255, 7 / 255)
+_HEAVY_EFFORT = 0.45  # hurried rounds leave worms in heavy noise
 _COARSE_EFFORT = 0.25  # a quarter of the pixels leaves time for more rounds
 _FULL = 0.5
 _HEAVY = 0.09, 0.18  # of the contrast: each calls for one more scale, against worms
@@ -100,6 +101,8 @@ def _mark(
         seen=seen,
         impulses=noise.random,
         contrast=noise.contrast,
+        effort=1.0,
+        report=lambda done: None,
     )
     return marked, rims
 
@@ -110,13 +113,15 @@ def _make_even(
     """Even in brightness. Colours are evened at each scale, since their noise differs by scale."""
     sigma = tones.gain * noise.sigma
     visibility = ramp(tones.gain * noise.chroma / noise.contrast, *_VISIBILITY)
+    white = ramp(1 - noise.blotchiness, *_WHITENESS)
+    heavy = ramp(noise.sigma / noise.contrast, *_HEAVY)
     planes = tones.even(picture.planes)
     return replace(
         picture,
         planes=planes,
         seen=tones.even(picture.seen) if picture.unknown.any() else planes,
         sigma=strength * sigma,
-        effort=ramp(1 - noise.blotchiness, *_WHITENESS) * visibility if sigma else 1.0,
+        effort=max(white * visibility, _HEAVY_EFFORT * heavy) if sigma else 1.0,
         report=report,
     )
 
@@ -160,6 +165,7 @@ def _restore(
         sigma=picture.sigma / 2,
         unknown=np.zeros(planes.shape, bool),
         seen=planes,
+        impulses=0.0,
         contrast=picture.contrast,
         effort=max(picture.effort, _COARSE_EFFORT),
         report=lambda done: picture.report(share + (1 - share) * done),

@@ -11,8 +11,8 @@ from nclearn_imaging._planning import Plans, share_of
 from nclearn_imaging._scale import Scale
 from nclearn_imaging._stages import Report
 
-TILE = 1000  # the side of a single picture's; a stack's are narrower, and hold as many pixels
-_NARROWEST = 0.3  # of that, or the margins would take most of the time
+TILE = 1400  # the side of a single picture's; a stack's are narrower, and hold as many pixels
+_NARROWEST = 0.25  # of that, or the margins would take most of the time
 _SLICES = 16
 # A pixel's result hardly depends on what lies beyond its search window, so tiles need no blending.
 MARGINS = 3, 0, 32, 32
