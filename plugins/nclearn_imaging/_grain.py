@@ -103,7 +103,7 @@ def _growing(noise: Noise, blocks: Blocks, curve: Curve) -> Noise:
 def _white(noise: Noise, spectrum: Spectrum) -> Noise:
     levels = white_level(spectrum.luma), white_level(spectrum.chroma)
     if noise.random:  # JPEG turns impulses into ripples, which spare the flattest places
-        levels = max(levels[0], spectrum.level), levels[1]
+        levels = max(levels[0], float(spectrum.wider[3])), levels[1]
     return _at_levels(noise, *levels, deviation=spectrum.per_pixel(*levels))
 
 

@@ -71,14 +71,14 @@ class Spectrum:
     ----------
     luma, chroma : array
         In the flattest places. Without colours, `chroma` is `luma`.
-    level : float
-        Luma's second band over a larger part of the picture.
+    wider : array
+        Luma over a larger part of the picture.
     channels : int
     """
 
     luma: np.ndarray
     chroma: np.ndarray
-    level: float
+    wider: np.ndarray
     channels: int
 
     @classmethod
@@ -104,8 +104,7 @@ class Spectrum:
 
         luma = deviations(sizes[:flattest, 0])
         chroma = deviations(sizes[:flattest, 1:]) if channels > 1 else luma
-        level = min(deviations(sizes[:, 0])[1], _MOST_UNEVEN * luma[1])
-        return cls(luma, chroma, float(level), channels)
+        return cls(luma, chroma, np.minimum(deviations(sizes[:, 0]), _MOST_UNEVEN * luma), channels)
 
     @property
     def is_enlarged(self) -> bool:
@@ -131,7 +130,9 @@ class Spectrum:
         belief *= 1 - ramp(coarsest * fall / contrast, *_ALL_TEXTURE)
         hidden = self._hidden(contrast)
         vouched = _MOST_HIDDEN * contrast + _CHROMA_VOUCHES * self.chroma[0]
-        return (1.0 if sure else belief) * float(min(np.hypot(_SEEN * self.level, hidden), vouched))
+        return (1.0 if sure else belief) * float(
+            min(np.hypot(_SEEN * float(self.wider[1]), hidden), vouched)
+        )
 
     def sharpened_blotches(self, contrast: float) -> float:
         """The same where sharpening has refilled the finest band, and the colours must tell."""
@@ -143,7 +144,7 @@ class Spectrum:
         return belief * self._hidden(contrast)
 
     def _hidden(self, contrast: float) -> float:
-        return min(_HIDDEN * self.level, _MOST_HIDDEN * contrast)
+        return min(_HIDDEN * float(self.wider[1]), _MOST_HIDDEN * contrast)
 
     def chroma_blotches(self) -> float:
         """The coarsest chroma, beyond what goes with the texture that luma shows."""
@@ -152,7 +153,7 @@ class Spectrum:
         return belief * float(np.sqrt(max(excess, 0)))
 
     def chroma_drop(self) -> float:
-        """How far the hues' noise falls towards the finest band, as when they are stored coarsely."""
+        """How far the hues' noise falls towards the finest band, as when JPEG halves them."""
         coarsest, second, _, finest = self.chroma
         return (self.channels > 1) * ramp(second / finest, *_NOT_WHITE) * float(coarsest - finest)
 
