@@ -18,6 +18,8 @@ _GOOD_FIT = 0.12  # a curve is believed if it comes this close to the typical bi
 # A curve is read off the finest band, so noise has to fill it: in most bins, the next band's
 # deviation is at most this many times as large. Texture and processed noise fall more steeply.
 _STEEPEST = 1.45
+# Bright texture can mimic growth by less than this factor; then the noisiest bin must be level.
+_PLAIN_GROWTH, _LEVEL = 2.0, 1.2
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class _Bins:
 
     brightness: np.ndarray
     variance: np.ndarray
-    steepness: float
+    steepness: np.ndarray
 
     @classmethod
     def of(cls, brightness: np.ndarray, energies: np.ndarray) -> "_Bins | None":
@@ -94,8 +96,15 @@ class _Bins:
         if not flattest:
             return None
         bands = np.array([energies[m].mean(axis=0, dtype=float) for m in flattest])
-        steepness = float(np.median(np.sqrt(bands[:, 2] / bands[:, 3])))
+        steepness = np.sqrt(bands[:, 2] / bands[:, 3])
         return cls(np.array([brightness[m].mean() for m in flattest]), bands[:, 3], steepness)
+
+    @property
+    def is_noise(self) -> bool:
+        """Whether noise, and not texture, fills the finest band and makes it vary."""
+        if self.unevenness() < _PLAIN_GROWTH:
+            return bool(self.steepness[self.variance.argmax()] < _LEVEL)
+        return bool(np.median(self.steepness) < _STEEPEST)
 
     def fit(self, origin: float) -> Curve:
         """Nonnegative least squares on relative errors, counting little what lies far above."""
@@ -138,7 +147,7 @@ def photon_curve(blocks: Blocks, step: float, must_grow: bool) -> Curve | None:
     if as_seen and as_seen.misfit(counts := Curve(linear=step)) < _GOOD_FIT / 2:
         return counts
     uneven = as_made is None or as_made.unevenness() > _UNEVENNESS
-    if as_seen and (must_grow or (uneven and as_seen.steepness < _STEEPEST)):
+    if as_seen and (must_grow or (uneven and as_seen.is_noise)):
         curve = _growing_curve(as_seen)
         if must_grow or _explains(curve, as_seen, rival=as_made):
             return curve

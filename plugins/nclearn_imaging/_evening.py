@@ -7,7 +7,9 @@ import numpy as np
 from nclearn.kernels import in_threads
 from nclearn_imaging._noise import Noise
 
-_ANSCOMBE = 3 / 8  # of a photon's variance, added so that the lowest counts are not overstretched
+# Of a photon's variance, added so that the lowest counts are not overstretched. Anscombe's 3/8
+# leaves a dark background smoother than it need be.
+_ANSCOMBE = 0.15
 _QUIETEST = 0.03  # of the typical deviation: where speckle vanishes, the stretching ends
 _ENOUGH_PIXELS, _CHUNK = 1_500_000, 2**17
 _MOST_KNOTS = 64

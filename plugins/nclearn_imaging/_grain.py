@@ -7,19 +7,22 @@ import numpy as np
 from nclearn_imaging import _impulses
 from nclearn_imaging._blocks import SIDE, Blocks
 from nclearn_imaging._curve import Curve, camera_curve, photon_curve
+from nclearn_imaging._drawings import roughness
 from nclearn_imaging._filters import halved
 from nclearn_imaging._inpainting import smooth_fill
 from nclearn_imaging._noise import BLOTCHY, Hints, Noise
 from nclearn_imaging._spectrum import Spectrum, ramp, white_level, whole_deviation
 
-# Noise is believed more and more between two deviations. First, in grey levels, from what rounding
-# and dithering give. Then as shares of the contrast: from what smooth shading in floats measures;
-# and where impulses or holes are the job, from a photograph's own grain, which is then left.
-_ROUNDING = 0.6, 1.1
-_FAINT, _FAINT_BESIDE_HOLES = (1e-4, 2e-4), (5 / 255, 8 / 255)
+# Noise is believed more and more between two deviations: in grey levels, from what rounding and
+# dithering give; and as shares of the contrast, from what smooth shading in floats measures.
+_ROUNDING, _FAINT = (0.6, 1.1), (1e-4, 2e-4)
+# Where impulses or holes are the job, the other pixels either keep every bit or do not, and the
+# former is much the better up to this share of the contrast, which a photograph's grain reaches.
+_OWN_GRAIN = 6.5 / 255
 _UNSEEN = 0.3  # in grey levels: removing less would change next to no pixel
 _LEAST_SHARE = 0.02, 0.05  # of the blocks, to be free of the blank areas that drawings have
-_FEWEST_BLOCKS = 12
+_FEWEST_BLOCKS, _BLOCKS_FOR_BLOTCHES = 12, (200, 450)
+_ROUGH = 0.4, 0.8  # second differences, in deviations
 _DROWNS_TEXTURE = 5 / 255, 10 / 255  # fine noise so strong that its changes with brightness show
 _MANY_IMPULSES = 0.02
 _LUMA_TO_CHROMA = 1 / 6  # at least; any less and patches are shrunk beyond float32's precision
@@ -35,8 +38,8 @@ def with_grain(
 ) -> Noise:
     """`noise` with that part added. `step` is the distance between grey levels."""
     believed = hints.sure or hints.sigma is not None
-    faint = _FAINT_BESIDE_HOLES if noise.rate or hints.has_holes else _FAINT
-    if noise.rate and not believed and rough_sigma < faint[0] * noise.contrast:
+    least = _OWN_GRAIN * noise.contrast if noise.rate or hints.has_holes else 0.0
+    if noise.rate and not believed and rough_sigma < 0.75 * least:  # spares the closer look
         return noise
     if noise.random:
         ground = _impulses.without_impulses(planes, noise.random)
@@ -61,9 +64,13 @@ def with_grain(
         return replace(told, curve=Curve(hints.sigma**2)) if is_white else told
     if believed:
         return found
-    belief = ramp(level / noise.contrast, *faint) * ramp(share, *_LEAST_SHARE)
+    belief = (level >= least) * ramp(level / noise.contrast, *_FAINT) * ramp(share, *_LEAST_SHARE)
     if not found.curve.grows:  # few photons make few levels, but black and white alone are dither
         belief *= ramp(level / step, *_ROUNDING) * (step < 1)
+    # A pattern can have any spectrum, but unlike noise it is smooth from pixel to pixel. So are
+    # blotches, which are therefore believed only where there were enough blocks to choose from.
+    blotches = (found.blotchiness > BLOTCHY) * ramp(len(blocks or ()), *_BLOCKS_FOR_BLOTCHES)
+    belief *= max(blotches, ramp(roughness(planes, missing, found.curve.variance), *_ROUGH))
     belief *= belief * level > _UNSEEN * step
     return _at_level(found, belief * found.sigma, belief * found.chroma)
 
@@ -83,13 +90,14 @@ def _from_blocks(noise: Noise, blocks: Blocks, step: float, hints: Hints) -> Noi
     found = _white(noise, spectrum) if white else _blotchy(noise, spectrum, hints)
     if found.blotchiness <= BLOTCHY:
         return found
-    # A camera clips before its tone curve, so what clipping did cannot be worked out.
-    noise = replace(noise, floor=None, ceiling=None)
     belief = ramp(spectrum.luma[2] / noise.contrast, *_DROWNS_TEXTURE)
     shape = camera_curve(blocks, belief)
     shape = shape.times(1 / float(shape.variance(noise.typical)))
     found = _blotchy(noise, Spectrum.of(blocks, shape) if belief else spectrum, hints)
-    return replace(found, curve=shape.times(found.curve.constant))
+    if found.blotchiness <= BLOTCHY:  # the blotches were the texture of some brightnesses
+        return _white(noise, spectrum)
+    # A camera clips before its tone curve, so what clipping did cannot be worked out.
+    return replace(found, curve=shape.times(found.curve.constant), floor=None, ceiling=None)
 
 
 def _growing(noise: Noise, blocks: Blocks, curve: Curve) -> Noise:
@@ -102,7 +110,8 @@ def _growing(noise: Noise, blocks: Blocks, curve: Curve) -> Noise:
 
 def _white(noise: Noise, spectrum: Spectrum) -> Noise:
     levels = white_level(spectrum.luma), white_level(spectrum.chroma)
-    if noise.random:  # JPEG turns impulses into ripples, which spare the flattest places
+    if noise.random and levels[0] >= _OWN_GRAIN * noise.contrast:
+        # JPEG turns impulses into ripples, which spare the flattest places.
         levels = max(levels[0], float(spectrum.wider[3])), levels[1]
     return _at_levels(noise, *levels, deviation=spectrum.per_pixel(*levels))
 

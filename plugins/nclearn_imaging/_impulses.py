@@ -27,8 +27,9 @@ _DENSE = 0.25  # from this rate on, one pass of the median leaves clusters
 
 _NEIGHBOURS_IN_SIGMAS = 3  # how far noise alone sets the neighbours apart
 _STEEPNESS = 4  # a hot pixel stands out by this many times what its neighbours differ
+_HIGHEST_BAR = 2  # but on an edge, this many times the least height more will do
 _UP_THE_PEAK = 0.2
-_HALO = 0.05  # a lens spreads a star's light: its sides get more than this share of its peak
+_HALO = 0.12  # a lens spreads a star's light: its sides get more than this share of its peak
 _ANY_NOISE = Curve(0.1**2)
 
 
@@ -109,9 +110,9 @@ def lone_pixels(planes: np.ndarray, curve: Curve, least: float, sigmas: float) -
     unevenness = np.maximum(ranked[-2] - ranked[1] - _NEIGHBOURS_IN_SIGMAS * sigma, 0)
     sides, corners = (np.sort(part, axis=0)[:3].mean(axis=0) for part in (around[:4], around[4:]))
     lone = np.zeros(planes.shape, bool)
-    lone[*outer, y, x] = (height > least_here + _STEEPNESS * unevenness) & (
-        sides - corners < np.maximum(2 * sigma, _HALO * height)
-    )
+    lone[*outer, y, x] = (
+        height > least_here + np.minimum(_STEEPNESS * unevenness, _HIGHEST_BAR * least)
+    ) & (sides - corners < np.maximum(2 * sigma, _HALO * height))
     return lone
 
 

@@ -27,7 +27,7 @@ _FEW_MEMBERS = 48  # when there are only a few rounds
 _HURRIED = 0.1  # below this effort, wide patches on a sparse grid do as well in a third of the time
 _WIDE_PATCHES = Grouping(size=8, count=24, stride=8)
 _HEAVY = 0.13  # from this deviation on, small colour patches match mostly noise
-_SOUND_IN_SIGMAS = 2.8  # a suspect nearer than this to the estimate is just noisy
+_SOUND_IN_SIGMAS = 3.3  # a suspect nearer than this to the estimate is just noisy
 
 # Unknown pixels. A pair is a value for next to none of them, and what it gains when all are.
 _FILL_ROUNDS, _FIRST_DETAIL, _LAST_DETAIL = (8, 10), (0.006, 0.05), (0.003, 0.008)

@@ -25,6 +25,8 @@ def measure(planes: np.ndarray, missing: np.ndarray, hints: Hints) -> Noise:
     """Measure whatever `hints` leave open: first the impulses, then what is left between them."""
     if hints.kind == "none" or missing.all():
         return Noise()
+    stray = _impulses.stray_pixels(planes) & ~missing
+    missing = missing | stray
     planes = rough_fill(planes, missing)
     step = level_step(planes[~missing])
     enough = np.sum(~missing) >= _FEWEST_PIXELS * planes.shape[1]
@@ -48,9 +50,9 @@ def measure(planes: np.ndarray, missing: np.ndarray, hints: Hints) -> Noise:
         noise = with_grain(noise, planes, missing, step, rough_sigma, hints)
     if noise.random or noise.blotchiness > BLOTCHY:  # lone pixels are then just part of the noise
         return noise
-    hot = hot_pixels(planes, noise) & ~missing
+    hot = hot_pixels(planes, noise) & ~missing | stray
     # Skewed noise throws up a lone pixel now and then. Those are removed too, but are no finding.
-    telling = hot.sum() >= _FEWEST_HOT or np.any(hot & ((planes < 0) | (planes > 1)))
+    telling = hot.sum() >= _FEWEST_HOT or stray.any()
     return replace(noise, hot=float(hot.mean())) if telling else noise
 
 

@@ -61,8 +61,12 @@ class Scale:
         unit /= self.span
         return unit.astype(np.float32)
 
-    def from_unit(self, unit: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    def from_unit(self, unit: np.ndarray, dtype: np.dtype, keep_mean: bool = False) -> np.ndarray:
+        """`keep_mean` moves the point at which whole numbers round up, as low counts need."""
         values = unit.astype(float) * self.span + self.black
+        if keep_mean and dtype.kind != "f":
+            parts = _thinned(values) % 1
+            values += 0.5 - np.quantile(parts, 1 - parts.mean()).clip(0.25, 0.75)
         return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
 
 

@@ -66,7 +66,8 @@ class Plan:
         kept = _untouched(given, marked, even, restored, rims) & ~missing | absent & ~missing
         sound = given[~marked.unknown & ~absent]
         low, high = sound.min(initial=0), sound.max(initial=1)
-        return np.where(kept, tile, self.scale.from_unit(restored.clip(low, high), tile.dtype))
+        values = self.scale.from_unit(restored.clip(low, high), tile.dtype, self.noise.curve.grows)
+        return np.where(kept, tile, values)
 
 
 def _mark(

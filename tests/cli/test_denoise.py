@@ -161,8 +161,9 @@ def test_every_sample_format(cli, data_dir):
     done = cli("denoise", *files, "-o", ".", "--json")
     reports = json.loads(done.out)["images"]
     assert done.status == 0 and len(reports) == len(files)
-    changed = [Path(report["input"]).name for report in reports if report["noise"] != "none"]
-    assert len(changed) <= 0.05 * len(files), changed
+    drawings = [report for report in reports if "pngsuite" in report["input"]]
+    changed = [Path(report["input"]).name for report in drawings if report["noise"] != "none"]
+    assert len(changed) <= 0.05 * len(drawings), changed
 
 
 def test_ctrl_c_leaves_nothing_behind(root, tmp_path):

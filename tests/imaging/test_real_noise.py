@@ -60,6 +60,12 @@ def test_photons_are_counted_and_the_mean_is_kept(peak, gain, dark):
     assert psnr(result, truth) > psnr(denoise(counts, sigma=found.sigma / gain), truth) + 0.3
 
 
+@pytest.mark.parametrize("peak", [2, 3, 5])
+def test_whole_counts_keep_their_mean_too(peak):
+    counts = photons(GREY, peak)[0].astype(np.uint16)
+    assert denoise(counts).mean() == pytest.approx(counts.mean(), rel=0.01)
+
+
 def test_speckle():
     noisy = GREY * np.random.default_rng(0).gamma(4, 1 / 4, GREY.shape)
     assert find_noise(noisy).kind == "photon"
