@@ -4,10 +4,9 @@ BIN = $(VENV)/bin
 
 .PHONY: demo test lint bench
 
-demo: $(VENV)/.plot  ## Denoise the sample picture
-	mkdir -p build
-	$(BIN)/nclearn denoise data/camera-noisy.png --reference data/camera.png \
-		-o build/camera.png --plot build/before-after.png --force
+demo: $(VENV)/.plot  ## Denoise the sample pictures
+	$(BIN)/nclearn denoise data/photo.jpg data/camera-noisy.png -o build \
+		--plot build/before-after.png --force
 	@echo "Open build/before-after.png to see the result."
 
 test: $(VENV)/.dev

@@ -55,8 +55,9 @@ def cameras(setup, section):
         """Mean PSNR in dB against the average of many shots. OpenCV is non-local means with windows
         of 7 and 21, at the strengths that score best on each set. MCWNNM's published figure for
         cc15 is 37.71 (Xu et al. 2017). The defaults were developed on polyu, on every other picture
-        of cc15, on Kodak's pictures 1 to 6 and on simulated noise, and by looking at pictures that
-        have no truth, these microscopes' and this phone's among them."""
+        of cc15, on Kodak's pictures 1 to 6 and on simulated noise, and by eye on real pictures
+        without a truth. The confocal pictures' spectra were looked at, and all other pictures were
+        scored once before the last adjustments."""
     )
     section.table(["set", "noisy", "nclearn", "OpenCV, tuned"], rows)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 from skimage import data
 
 HERE = Path(__file__).parent
@@ -17,6 +18,19 @@ def pictures() -> None:
     noisy = np.where(hit, 255 * random.integers(0, 2, clean.shape), clean).astype(np.uint8)
     iio.imwrite(HERE / "camera.png", clean)
     iio.imwrite(HERE / "camera-noisy.png", noisy)
+
+
+def photo() -> None:
+    """A simulated camera in dim light: photons counted behind a Bayer filter, then a JPEG."""
+    clean, photons, gamma = data.astronaut(), 250, 2.2
+    light = (clean / 255) ** gamma
+    noise = np.random.default_rng(0).poisson(light * photons + 2) / photons - 2 / photons - light
+    sites = np.zeros(clean.shape)
+    sites[::2, ::2, 0] = sites[1::2, ::2, 1] = sites[::2, 1::2, 1] = sites[1::2, 1::2, 2] = 1
+    tent = np.outer([1, 2, 1], [1, 2, 1])[..., None]
+    spread = ndimage.convolve(noise * sites, tent) / ndimage.convolve(sites, tent)
+    noisy = np.rint(255 * np.clip(light + 1.5 * spread, 0, 1) ** (1 / gamma)).astype(np.uint8)
+    iio.imwrite(HERE / "photo.jpg", noisy, quality=92)
 
 
 def ratings() -> None:
@@ -56,5 +70,6 @@ def patients() -> None:
 
 if __name__ == "__main__":
     pictures()
+    photo()
     ratings()
     patients()
