@@ -14,6 +14,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 from nclearn._errors import InputError
+from nclearn._fingerprint import fingerprint
 
 __all__ = ["in_threads", "kernel", "serial_blas", "spans", "thread_count"]
 
@@ -21,19 +22,27 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 # Everything that lets loops vectorise, but not the assumption that NaN and infinity never occur.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_FAST_MATH = "reassoc", "contract", "arcp", "nsz"
 _thread = threading.local()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first use, without the GIL, and keep the machine code on disk."""
+    """Compile `function` on first use, without the GIL, and keep the machine code on disk.
+
+    It is compiled anew after a change to its module, or to any whose kernels or constants it uses.
+    """
     import numba
 
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": set(_FAST_MATH), "error_model": "numpy"}
+    name = function.__qualname__
+    # numba names its files after the function, once, as caching is switched on.
+    function.__qualname__ += "_" + fingerprint(function, repr(options | {"fastmath": _FAST_MATH}))
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the home folder is writable
         return numba.njit(**options)(function)
+    finally:
+        function.__qualname__ = name
 
 
 def thread_count() -> int:

@@ -1,4 +1,6 @@
 import multiprocessing
+import subprocess
+import sys
 
 import pytest
 
@@ -34,3 +36,43 @@ def test_spans_cover_the_range(monkeypatch):
 def test_kernels_run_where_nothing_can_be_cached():
     # A function without a source file has no cache folder, as on a read-only installation.
     assert kernel(eval("lambda a: a + 1"))(2) == 3
+
+
+CALLER = """
+from nclearn.kernels import kernel
+{imports}
+
+@kernel
+def inner(): return {call}
+
+@kernel
+def outer(): return inner()
+
+print(outer(), sum(outer.stats.cache_hits.values()))
+"""
+CALLEE = """
+from nclearn.kernels import kernel
+VALUE = {0}
+
+@kernel
+def value(): return {0}
+"""
+
+
+@pytest.mark.parametrize(
+    ("imports", "call"),
+    [
+        ("from callee import value", "value()"),
+        ("import callee", "callee.value()"),
+        ("from callee import VALUE", "VALUE"),
+    ],
+)
+def test_an_upgrade_of_another_file_leaves_no_old_machine_code(tmp_path, imports, call):
+    (tmp_path / "caller.py").write_text(CALLER.format(imports=imports, call=call))
+
+    def value_and_cache_hits(version):
+        (tmp_path / "callee.py").write_text(CALLEE.format(version))
+        command = [sys.executable, "-B", "caller.py"]
+        return subprocess.check_output(command, cwd=tmp_path, text=True, timeout=120).split()
+
+    assert [value_and_cache_hits(v) for v in (1, 2, 2)] == [["1", "0"], ["2", "0"], ["2", "1"]]
