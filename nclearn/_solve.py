@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -85,7 +85,7 @@ def solve(
     records: list[tuple[float, float, float]] = []
     last, expected = None, False
     reason = "no further progress was possible"
-    for state in algorithm.iterate(problem):
+    for state in _quietly(algorithm.iterate(problem)):
         if not math.isfinite(state.objective):
             reason = "the objective stopped being finite"
             break
@@ -114,6 +114,17 @@ def solve(
     converged = bool(last.residual <= tol)
     history = np.array(records, dtype=_RECORD)
     return Result(last.x, last.objective, converged, reason, len(records), last.residual, history)
+
+
+def _quietly(states: Iterable[State]) -> Iterator[State]:
+    """A trial step may overflow the loss; it is then shortened, and no concern of the user's."""
+    states = iter(states)
+    while True:
+        with np.errstate(over="ignore", invalid="ignore"):
+            state = next(states, None)
+        if state is None:
+            return
+        yield state
 
 
 def _choose(problem: Problem, solver: str | Solver) -> Solver:

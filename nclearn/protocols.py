@@ -9,15 +9,20 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-__all__ = ["Blocks", "Gradient", "NewtonSteps", "NonconvexProx", "Separable"]
+__all__ = ["Blocks", "Gradient", "NewtonSteps", "NonconvexProx", "Separable", "Smooth"]
 
 
 @runtime_checkable
-class Gradient(Protocol):
-    """A smooth loss."""
+class Smooth(Protocol):
+    """A loss with a gradient. It is all that the shipped solvers need of a loss."""
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """The gradient of the loss."""
+
+
+@runtime_checkable
+class Gradient(Smooth, Protocol):
+    """A smooth loss that bounds its curvature. The shipped solvers take the bound as a hint."""
 
     def lipschitz(self) -> float:
         """A bound on the Lipschitz constant of the gradient."""

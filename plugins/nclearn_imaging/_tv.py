@@ -149,7 +149,8 @@ class TVDenoising(Problem):
         edges = Entrywise(penalty, penalty.alpha_for(strength))
         if loss is None:
             smooth = _SquaredMisfit(noisy, 1.0 if weights is None else weights)
-            misfit, step, self._scale = Entrywise(get_penalty("l1"), 0.0), 1.0, strength or 1.0
+            misfit, self._scale = Entrywise(get_penalty("l1"), 0.0), strength or 1.0
+            step = 1 / (smooth.lipschitz() or 1.0)
         else:
             loss = get_penalty(loss)
             # With no smooth loss any step descends. Longer ones need fewer, but harder, proxes.

@@ -3,8 +3,10 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from nclearn import Problem, Solver, State, check_number
+from nclearn.protocols import Smooth
 from nclearn_solvers._descent import Descent, next_momentum
 
 
@@ -19,6 +21,8 @@ class ADCA(Solver):
     line_search : bool
         Search for ρ. The paper fixes it just above L, which on most data is far too cautious.
     """
+
+    needs: ClassVar = (Smooth,)
 
     memory: int = 5
     line_search: bool = True

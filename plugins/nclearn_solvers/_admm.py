@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nclearn import Problem, Solver, State, check_number
-from nclearn.protocols import Blocks, Gradient
-from nclearn_solvers._descent import dot, safe_step
+from nclearn.protocols import Blocks, Smooth
+from nclearn_solvers._descent import Descent, dot
 from nclearn_solvers._lbfgs import LBFGS
 
 _LOCAL_STEPS, _LOCAL_ACCURACY = 8, 0.1
@@ -28,7 +28,7 @@ class ADMM(Solver):
         How many to split the rows into, unless they come in blocks already.
     """
 
-    needs: ClassVar = (Gradient, Blocks)
+    needs: ClassVar = (Smooth, Blocks)
     max_iter: ClassVar[int] = 2000
     blocks: int = 4
 
@@ -38,7 +38,7 @@ class ADMM(Solver):
     def iterate(self, problem: Problem) -> Iterator[State]:
         loss, regularizer = problem.loss, problem.regularizer
         blocks, z = loss.blocks(self.blocks), problem.start
-        step = 10 * safe_step(problem)  # 1/(ρ·blocks)
+        step = 10 * Descent(problem, line_search=False).step_from(z).step  # 1/(ρ·blocks)
         copies, duals = [z] * len(blocks), np.zeros((len(blocks), *z.shape))
         objective, rises = np.inf, 0
         for iteration in count(1):

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nclearn import Problem, Solver, State, check_choice, check_number
-from nclearn.protocols import NewtonSteps
-from nclearn_solvers._descent import dot, next_momentum, safe_step
+from nclearn.protocols import NewtonSteps, Smooth
+from nclearn_solvers._descent import Descent, dot, next_momentum
 from nclearn_solvers._lbfgs import LBFGS
 
 _ARMIJO = 1e-4
@@ -27,6 +27,7 @@ class DCNewton(Solver):
         Of L-BFGS.
     """
 
+    needs: ClassVar = (Smooth,)
     max_iter: ClassVar[int] = 3000
     metric: str = "auto"
     memory: int = 5
@@ -39,17 +40,15 @@ class DCNewton(Solver):
         if self.metric == "auto" and problem.offers(NewtonSteps):
             yield from problem.newton_steps()
             return
-        regularizer, safe = problem.regularizer, safe_step(problem)
-        x, metric = problem.start, LBFGS(self.memory, 1 / safe)
+        regularizer, probe = problem.regularizer, Descent(problem, line_search=False)
+        x, metric = problem.start, LBFGS(self.memory, 1 / probe.step)
         objective, loss_gradient = problem.objective(x), problem.loss.gradient(x)
         while True:
             gradient = loss_gradient + regularizer.concave_gradient(x)
-            plain = regularizer.prox(x - safe * gradient, safe)
             # The plain step's zeros are exact; those of a shortened Newton step are not.
-            residual = problem.residual(plain - x) / safe
-            yield State(plain, problem.objective(plain), residual)
+            yield (plain := probe.step_from(x))
 
-            direction = _proximal_newton_point(problem, metric, x, gradient, residual) - x
+            direction = _proximal_newton_point(problem, metric, x, gradient, plain.residual) - x
             promise = dot(gradient, direction)
             promise += regularizer.convex_value(x + direction) - regularizer.convex_value(x)
             for step in 0.5 ** np.arange(20 if promise < 0 else 0):
@@ -57,7 +56,7 @@ class DCNewton(Solver):
                 if problem.objective(trial) - objective <= _ARMIJO * step * promise:  # rule (17)
                     break
             else:
-                trial, metric = plain, LBFGS(self.memory, 1 / safe)
+                trial, metric = plain.x, LBFGS(self.memory, 1 / probe.step)
             objective, new_gradient = problem.objective(trial), problem.loss.gradient(trial)
             metric.remember(trial - x, new_gradient - loss_gradient)
             x, loss_gradient = trial, new_gradient

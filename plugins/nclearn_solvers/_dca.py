@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Problem, Regularizer, Solver, State
+from nclearn.protocols import Smooth
 from nclearn_solvers._descent import Descent, dot
 from nclearn_solvers._inexact_nmapg import InexactNmAPG
 
@@ -43,6 +44,7 @@ class _Linearised(Regularizer):
 class DCA(Solver):
     """Linearise the concave part, solve the convex rest, and repeat."""
 
+    needs: ClassVar = (Smooth,)
     max_iter: ClassVar[int] = 500
 
     def iterate(self, problem: Problem) -> Iterator[State]:
@@ -70,6 +72,8 @@ class OneStepDCA(Solver):
     line_search : bool
         Search for ρ. Phan, Le & Le Thi (2018) fix it just above L.
     """
+
+    needs: ClassVar = (Smooth,)
 
     line_search: bool = True
 

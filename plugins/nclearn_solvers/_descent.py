@@ -8,7 +8,9 @@ import numpy as np
 from nclearn import Problem, State
 
 _GROWTH = 1.2
-_LONGEST = 1e8  # in units of the safe step
+# In units of the first step. The second only ends the search from a point where the loss is NaN.
+LONGEST, SHORTEST = 1e8, 1e-60
+_NUDGE = 1e-4  # relative to the point: far enough for float32, near enough to be local
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
@@ -16,12 +18,38 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.einsum("i,i", a.ravel(), b.ravel()))
 
 
-def safe_step(problem: Problem) -> float:
-    """A step that always descends.
+def first_step(problem: Problem) -> float:
+    """A step that should descend: the problem's own, else from a bound on the loss's curvature.
 
-    Only the loss's curvature counts: the regularizer's concave part lies below its tangent.
+    The regularizer's concave part lies below its tangent, and so does not count. A loss that gives
+    no bound has its curvature measured at the start.
     """
-    return problem.step or 0.99 / (problem.loss.lipschitz() or 1.0)
+    if problem.step:
+        return problem.step
+    bound = problem.loss.lipschitz() if hasattr(problem.loss, "lipschitz") else None
+    if bound is None or not math.isfinite(bound):
+        x, gradient = problem.start, problem.loss.gradient(problem.start)
+        nudge = _NUDGE * (1 + np.linalg.norm(x)) / (np.linalg.norm(gradient) or 1.0) * gradient
+        change = problem.loss.gradient(x - nudge) - gradient
+        bound = float(np.linalg.norm(change) / (np.linalg.norm(nudge) or 1.0))
+    return 0.99 / bound if 0 < bound < math.inf else 0.99
+
+
+def shorter_step(step: float, safe: float) -> float:
+    """Half the step, though stopping at the `safe` one on the way down."""
+    return max(step / 2, safe) if step > safe else step / 2
+
+
+def fails_by_rounding(
+    problem: Problem, gradient: np.ndarray, x: np.ndarray, shift: np.ndarray, step: float
+) -> bool:
+    """Whether a step that did not seem to descend is short enough all the same.
+
+    Near a solution, differences of the loss drown in rounding long before those of its gradient
+    do. So this measures the curvature along `shift` from the loss's `gradient` before it.
+    """
+    change = problem.loss.gradient(x) - gradient
+    return not shift.any() or step * abs(dot(change, shift)) <= dot(shift, shift)
 
 
 def next_momentum(a: float) -> float:
@@ -42,12 +70,16 @@ class Move(State):
 
 
 class Descent:
-    """Takes proximal gradient steps, and carries the step length from one to the next."""
+    """Takes proximal gradient steps, and carries the step length from one to the next.
+
+    A step that is too long is halved as often as it takes, unless the problem fixes its own. With
+    `line_search`, the next one is tried a little longer.
+    """
 
     def __init__(self, problem: Problem, line_search: bool = True) -> None:
         self.problem = problem
-        self.step = self._safe = safe_step(problem)
-        self._search = line_search and problem.step is None
+        self.step = self._safe = first_step(problem)
+        self._grows = line_search and problem.step is None
 
     def step_from(self, origin: np.ndarray, error: float | None = None) -> Move:
         """Step from `origin`. With `error`, the prox may be off by that much in the objective."""
@@ -55,8 +87,9 @@ class Descent:
         loss_gradient = loss.gradient(origin)
         gradient = loss_gradient + regularizer.concave_gradient(origin)
         before = loss.value(origin)
-        if self._search:
-            self.step = min(self.step * _GROWTH, self._safe * _LONGEST)
+        if self._grows:
+            self.step = min(self.step * _GROWTH, self._safe * LONGEST)
+
         while True:
             step, target = self.step, origin - self.step * gradient
             if error is None:
@@ -64,11 +97,14 @@ class Descent:
             else:
                 x, gap = regularizer.inexact_prox(target, step, step * error)
             shift, after = x - origin, loss.value(x)
-            if step <= self._safe:
+            if problem.step or step < SHORTEST * self._safe:
                 break
             if after <= before + dot(loss_gradient, shift) + dot(shift, shift) / (2 * step):
                 break
-            self.step = max(step / 2, self._safe)
+            may_be_rounding = step <= self._safe and math.isfinite(after)
+            if may_be_rounding and fails_by_rounding(problem, loss_gradient, x, shift, step):
+                break
+            self.step = shorter_step(step, self._safe)
 
         objective = after + regularizer.value(x)
         # A short move proves nothing if the prox was sloppy, so its relative gap counts too.

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from nclearn import Problem, Solver, State, check_number
+from nclearn.protocols import Smooth
 from nclearn_solvers._descent import Descent, Momentum
 
 
@@ -20,6 +22,8 @@ class InexactNmAPG(Solver):
     delta : float
         The decrease that an accelerated step must show.
     """
+
+    needs: ClassVar = (Smooth,)
 
     first_gap: float = 0.02
     decay: float = 0.95

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nclearn import Solver, State, check_number
-from nclearn.protocols import Gradient, Separable
-from nclearn_solvers._descent import Descent, dot, safe_step
+from nclearn.protocols import Separable, Smooth
+from nclearn_solvers._descent import Descent, dot, first_step
 from nclearn_solvers._lbfgs import LBFGS
 
 _ARMIJO = 1e-4
@@ -25,7 +25,7 @@ class MOWLQN(Solver):
         Of L-BFGS.
     """
 
-    needs: ClassVar = (Gradient, Separable)
+    needs: ClassVar = (Smooth, Separable)
     memory: int = 10
 
     def __post_init__(self) -> None:
@@ -33,7 +33,7 @@ class MOWLQN(Solver):
 
     def iterate(self, problem: Any) -> Iterator[State]:
         thresholds, descent = problem.regularizer.thresholds(), Descent(problem)
-        x, metric = problem.start, LBFGS(self.memory, 1 / safe_step(problem))
+        x, metric = problem.start, LBFGS(self.memory, 1 / first_step(problem))
         objective, gradient = problem.objective(x), problem.smooth_gradient(x)
         while True:
             # The negative of the smallest subgradient.

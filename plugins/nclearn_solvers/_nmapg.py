@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from nclearn import Problem, Solver, State, check_number
+from nclearn.protocols import Smooth
 from nclearn_solvers._descent import Descent, Momentum
 
 
@@ -18,6 +20,8 @@ class NmAPG(Solver):
     delta : float
         The decrease that an accelerated step must show.
     """
+
+    needs: ClassVar = (Smooth,)
 
     eta: float = 0.8
     delta: float = 1e-4

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nclearn import Problem
-from nclearn.protocols import Gradient
+from nclearn.protocols import Smooth
 from nclearn_solvers._gist import GIST
 
 
@@ -14,7 +14,7 @@ from nclearn_solvers._gist import GIST
 class SCP(GIST):
     """GIST's loop on the redistributed problem, so that it needs only the convex prox."""
 
-    needs: ClassVar[tuple[type, ...]] = (Gradient,)
+    needs: ClassVar[tuple[type, ...]] = (Smooth,)
 
     def gradient(self, problem: Problem, x: np.ndarray) -> np.ndarray:
         return problem.smooth_gradient(x)

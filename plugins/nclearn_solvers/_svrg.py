@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nclearn import Problem, Solver, State, check_number
-from nclearn.protocols import Blocks, Gradient
-from nclearn_solvers._descent import Descent, safe_step
+from nclearn.protocols import Blocks, Smooth
+from nclearn_solvers._descent import Descent, first_step
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class SVRG(Solver):
     seed : int
     """
 
-    needs: ClassVar = (Gradient, Blocks)
+    needs: ClassVar = (Smooth, Blocks)
     batches: int = 16
     seed: int = 0
 
@@ -34,7 +34,7 @@ class SVRG(Solver):
     def iterate(self, problem: Problem) -> Iterator[State]:
         loss, regularizer = problem.loss, problem.regularizer
         batches, random = loss.blocks(self.batches), np.random.default_rng(self.seed)
-        probe, step, x = Descent(problem), safe_step(problem), problem.start
+        probe, step, x = Descent(problem), first_step(problem), problem.start
         while True:
             yield (anchor := probe.step_from(x))
             x, full = anchor.x, loss.gradient(anchor.x)
