@@ -1,18 +1,22 @@
 """`RobustSparseCoder`."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array
 
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty, solve
 from nclearn.kernels import in_threads, serial_blas, thread_count
+from nclearn_coding._each import solve_each
 from nclearn_coding._outliers import find_outliers
 from nclearn_coding._problem import Basis, Coding
 
 _TOGETHER = 128  # signals
+_START_TOLERANCE, _START_ITERATIONS = 1e-2, 1000
 _LOSS_UNIT, _CODE_UNIT = 0.5, 0.1  # of a signal's typical entry, and of its norm
 
 
@@ -43,8 +47,8 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         The shape of a named `penalty`; "auto" is its default.
     solver : str or Solver
     tol : float, optional
-        On stationarity and on the relative duality gap, over the signals that are solved together.
-        By default 0.005, or 0.0005 with ℓ1 for both.
+        On stationarity and on the relative duality gap, for each signal by itself, so that its
+        code does not depend on the others. By default 0.005, or 0.0005 with ℓ1 for both.
     max_iter : int
     """
 
@@ -99,7 +103,10 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         convex = penalty == loss == get_penalty("l1")
         tol = self.tol if self.tol is not None else 5e-4 if convex else 5e-3
         check_number("tol", tol, at_least=0)
-        count = max(-(-len(X) // _TOGETHER), min(thread_count(), len(X) // 16))
+        check_number("max_iter", self.max_iter, at_least=1, whole=True)
+        # Any solver can do one signal at a time; only the default can keep several apart.
+        together = _TOGETHER if self.solver == "auto" else 1
+        count = max(-(-len(X) // together), min(thread_count(), len(X) // 4))
         finished = []
 
         def code(signals: np.ndarray) -> np.ndarray:
@@ -110,7 +117,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
         with serial_blas():
             basis = Basis.of(atoms, np.float32 if tol >= 5e-4 else np.float64)
-            codes = np.vstack(in_threads(code, np.array_split(X, count)))
+            codes = np.vstack(in_threads(code, np.array_split(np.ascontiguousarray(X), count)))
         reconstructions = codes @ atoms
         least = 3 * max(tol, 1e-6) * _typical_entry(reconstructions)[:, 0]
         outliers = map(find_outliers, X - reconstructions, np.count_nonzero(codes, axis=1), least)
@@ -130,9 +137,9 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         scales, start = _typical_entry(signals), None
         if not penalty == loss == l1:
             convex = Coding(basis, signals / scales, l1, l1, penalty.slope(alpha), weights)
-            start = solve(convex, tol=1e-2, warn=False).solution
+            start, _, _ = solve_each(convex, _START_TOLERANCE, _START_ITERATIONS)
             # Outliers distort the first estimate of the scale, but not the reconstruction.
-            change = np.maximum(_typical_entry(start @ basis.rows[:, :length]), 0.05)
+            change = np.maximum(_typical_entry(basis.combine(start)[:, :length]), 0.05)
             scales, start = scales * change, start / change
         code_unit = _CODE_UNIT * np.sqrt(length) * float(np.median(weights))
         problem = Coding(
@@ -144,8 +151,17 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             weights,
             start,
         )
-        result = solve(problem, self.solver, tol=tol, max_iter=self.max_iter)
-        return problem.regularizer.scaled_codes(result.solution) * scales / basis.norms
+        return self._solve(problem, tol) * scales / basis.norms
+
+    def _solve(self, problem: Coding, tol: float) -> np.ndarray:
+        if self.solver != "auto":
+            result = solve(problem, self.solver, tol=tol, max_iter=self.max_iter)
+            return problem.regularizer.scaled_codes(result.solution)
+        _, codes, unfinished = solve_each(problem, tol, self.max_iter)
+        if unfinished:
+            message = f"{unfinished} of the signals did not converge in {self.max_iter} iterations"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return codes
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

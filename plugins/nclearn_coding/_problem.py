@@ -1,5 +1,6 @@
 """Sparse coding with a nonconvex loss and penalty: Yao & Kwok (2018)."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +21,7 @@ class Basis:
     dual is as well conditioned as it can be, however alike the atoms are.
     """
 
-    rows: np.ndarray
+    padded_rows: np.ndarray  # with rows of zeros, to a multiple of the kernels' lanes
     norms: np.ndarray
 
     @classmethod
@@ -29,9 +30,40 @@ class Basis:
         norms[norms == 0] = 1
         stacked = np.c_[atoms / norms[:, None], np.eye(len(atoms))]
         factor = linalg.cholesky(stacked @ stacked.T, lower=True)
-        return cls(
-            np.ascontiguousarray(linalg.solve_triangular(factor, stacked, lower=True), dtype), norms
-        )
+        rows = linalg.solve_triangular(factor, stacked, lower=True)
+        padded = np.pad(rows, ((0, -len(rows) % _kernels.LANES), (0, 0)))
+        return cls(np.ascontiguousarray(padded, dtype), norms)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.padded_rows[: len(self.norms)]
+
+    def padded(self, points: np.ndarray) -> np.ndarray:
+        """Points with a coordinate for each of the `padded_rows`."""
+        wider = np.zeros((len(points), len(self.padded_rows)), self.padded_rows.dtype)
+        wider[:, : points.shape[1]] = points
+        return wider
+
+    def primal(self, v: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """p = v − dual·rowsᵀ, and p·rows."""
+        pairs = _in_pairs(np.arange(len(v)))
+        given = self.padded(v[pairs]), np.ascontiguousarray(dual[pairs], self.padded_rows.dtype)
+        p, fitted = map(np.empty_like, given)
+        _kernels.primal(self.padded_rows, *given, p, fitted)
+        return p[: len(v), : len(self.norms)], fitted[: len(v)]
+
+    def combine(self, p: np.ndarray) -> np.ndarray:
+        """p·rows."""
+        return self.primal(p, np.zeros((len(p), self.rows.shape[1]), self.rows.dtype))[1]
+
+    def project(self, r: np.ndarray) -> np.ndarray:
+        """r·rowsᵀ."""
+        return -self.primal(np.zeros((len(r), len(self.norms))), r)[0]
+
+
+def _in_pairs(signals: np.ndarray) -> np.ndarray:
+    """With the last one twice, if there is an odd number."""
+    return np.append(signals, signals[-1]) if len(signals) % 2 else signals
 
 
 class Fit(Regularizer):
@@ -45,55 +77,83 @@ class Fit(Regularizer):
     def __init__(
         self, basis: Basis, signals: np.ndarray, misfit: Entrywise, sparsity: Entrywise
     ) -> None:
-        self._rows, self._length = basis.rows, signals.shape[1]
-        self._terms = (misfit, slice(self._length)), (sparsity, slice(self._length, None))
+        self._basis, self.length = basis, signals.shape[1]
+        self._terms = (misfit, slice(self.length)), (sparsity, slice(self.length, None))
         self._targets, self._weights, self._dual = np.zeros(
-            (3, len(signals), self._rows.shape[1]), self._rows.dtype
+            (3, len(signals), basis.rows.shape[1]), basis.rows.dtype
         )
-        self._targets[:, : self._length] = signals
+        self._targets[:, : self.length] = signals
         for term, part in self._terms:
             self._weights[:, part] = term.thresholds()
         self._step = 1.0
+        self._last: tuple[Any, Any] = None, None  # the last prox, and its residuals
+
+    def taking(self, chosen: np.ndarray) -> "Fit":
+        """The same for some of the signals, with their duals."""
+        fit, ((misfit, part), codes) = copy.copy(self), self._terms
+        if misfit.weights is not None:
+            misfit = Entrywise(misfit.penalty, misfit.alpha, misfit.weights[chosen])
+        fit._terms, fit._targets = ((misfit, part), codes), self._targets[chosen]
+        fit._weights, fit._dual = self._weights[chosen], self._dual[chosen]
+        return fit
 
     def _residuals(self, p: np.ndarray) -> np.ndarray:
-        return p @ self._rows - self._targets
+        return self._last[1] if p is self._last[0] else self._basis.combine(p) - self._targets
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """Each signal's part of the `value`."""
+        sizes, totals = np.abs(self._residuals(x)), np.zeros(len(x))
+        for term, part in self._terms:
+            weighed = sizes[:, part] if term.weights is None else sizes[:, part] * term.weights
+            totals += term.penalty.value(weighed, term.alpha).sum(axis=1)
+        return totals
 
     def value(self, x: np.ndarray) -> float:
-        residuals = self._residuals(x)
-        return sum(term.value(residuals[:, part]) for term, part in self._terms)
+        return float(self.values(x).sum())
 
     def convex_value(self, x: np.ndarray) -> float:
         return float(np.sum(self._weights * np.abs(self._residuals(x))))
 
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
+        if all(term.is_convex for term, _ in self._terms):
+            return np.zeros_like(x)
         residuals = self._residuals(x)
-        for term, part in self._terms:
-            residuals[:, part] = term.concave_gradient(residuals[:, part])
-        return residuals @ self._rows.T
+        pulls = [term.concave_gradient(residuals[:, part]) for term, part in self._terms]
+        return self._basis.project(np.hstack(pulls))
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        tight = 1e-5 if self._rows.dtype == np.float32 else 1e-9
+        tight = 1e-5 if self._dual.dtype == np.float32 else 1e-9
         return self.inexact_prox(v, step, tight * step * self.convex_value(v))[0]
 
     def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]:
+        p, reached = self.proxes(v, step, np.full(len(v), gap / len(v)))
+        return p, float(reached.sum())
+
+    def proxes(self, v: np.ndarray, step: float, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each signal's prox, solved until its own gap is small enough, and the gaps reached."""
         self._dual *= step / self._step
-        self._step, rows, real = step, self._rows, self._rows.dtype.type
-        v, bounds, ahead = v.astype(real), step * self._weights, self._dual.copy()
-        for k in range(_BATCH * _MOST_BATCHES):
-            fitted = (v - ahead @ rows.T) @ rows
-            _kernels.ascend(self._dual, ahead, fitted, self._targets, bounds, real(k / (k + 3)))
-            if k % _BATCH == _BATCH - 1:
-                residuals = self._residuals(p := v - self._dual @ rows.T)
-                reached = float(np.sum(bounds * np.abs(residuals) - self._dual * residuals))
-                if reached <= gap:
-                    break
-        return p, max(reached, 0.0)
+        self._step, basis, real = step, self._basis, self._dual.dtype.type
+        p, residuals, reached = np.empty(v.shape, real), np.empty_like(self._dual), np.empty(len(v))
+        dual, ahead, bounds = self._dual, self._dual.copy(), step * self._weights
+        waiting = np.arange(len(v))
+        for batch in range(_MOST_BATCHES):
+            some, k = _in_pairs(waiting), batch * _BATCH + np.arange(_BATCH)
+            targets, limits, u, u_ahead = (a[some] for a in (self._targets, bounds, dual, ahead))
+            given = basis.padded_rows, basis.padded(v[some]), targets, limits
+            _kernels.ascend(*given, (k / (k + 3)).astype(real), u, u_ahead)
+            p[some], fitted = basis.primal(v[some], u)
+            dual[some], ahead[some], residuals[some] = u, u_ahead, (off := fitted - targets)
+            reached[some] = np.sum(limits * np.abs(off) - u * off, axis=1)
+            if not len(waiting := waiting[reached[waiting] > gaps[waiting]]):
+                break
+        self._last = p, residuals
+        return p, np.maximum(reached, 0.0)
 
     def scaled_codes(self, p: np.ndarray) -> np.ndarray:
         """The codes times their atoms' norms. One whose dual is inside its box is exactly zero."""
-        part = slice(self._length, None)
+        part = slice(self.length, None)
         inside = np.abs(self._dual[:, part]) < 0.9999 * self._step * self._weights[:, part]
-        return np.where(inside, 0.0, (p @ self._rows[:, part]).astype(float))
+        return np.where(inside, 0.0, self._residuals(p)[:, part].astype(float))
 
 
 class Coding(Problem):
@@ -122,11 +182,12 @@ class Coding(Problem):
         )
         start = np.zeros((len(signals), len(basis.rows))) if start is None else start
         super().__init__(None, fit, start.astype(real), step=1.0)
-        self._length = signals.shape[1]
 
     def residual(self, subgradient: np.ndarray) -> float:
         """The root mean square over the batch, for each entry of a signal."""
-        return float(np.sqrt(np.sum(np.square(subgradient)) / len(subgradient) / self._length))
+        return float(
+            np.sqrt(np.sum(np.square(subgradient)) / len(subgradient) / self.regularizer.length)
+        )
 
 
 class PlainCoding(Coding):
@@ -140,8 +201,9 @@ class PlainCoding(Coding):
         penalty: str | Penalty = "lsp",
         loss: str | Penalty = "lsp",
     ) -> None:
+        signals = np.array(signals, float, ndmin=2)
         basis = Basis.of(np.array(dictionary, float, ndmin=2), np.float64)
-        signals, self._norms = np.array(signals, float, ndmin=2), basis.norms
+        self._norms = basis.norms
         super().__init__(
             basis, signals, get_penalty(loss), get_penalty(penalty), alpha, 1 / basis.norms
         )

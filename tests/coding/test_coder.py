@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from nclearn import InputError, RobustSparseCoder
+from nclearn import ConvergenceWarning, InputError, RobustSparseCoder
 from oracles import PENALTIES, Arctan, corrupted_signals
 
 ATOMS, CODES, SIGNALS, HIT = corrupted_signals()
@@ -66,3 +66,30 @@ def test_it_is_a_transformer():
 def test_a_transposed_dictionary_is_named():
     with pytest.raises(InputError, match="80 entries and the atoms 100; both are rows"):
         RobustSparseCoder(ATOMS.T).transform(SIGNALS)
+
+
+@pytest.mark.parametrize("solver", ["auto", "nmapg"])
+def test_a_code_depends_on_neither_its_neighbours_nor_the_threads(solver, monkeypatch):
+    signals = np.vstack([corrupted_signals(share=share)[2] for share in (0.5, 0.1)])
+    signals[3, :9] = np.nan
+    signals = signals[: 5 if solver == "nmapg" else None]
+    coder = RobustSparseCoder(ATOMS, solver=solver)
+    monkeypatch.setenv("NCLEARN_THREADS", "1")
+    alone = np.vstack([coder.transform(signal[None]) for signal in signals])
+    monkeypatch.setenv("NCLEARN_THREADS", "3")
+    for together in (coder.transform(signals), coder.transform(signals[::-1])[::-1]):
+        assert np.all(
+            np.linalg.norm(together - alone, axis=1) <= 1e-3 * np.linalg.norm(alone, axis=1)
+        )
+
+
+def test_the_default_agrees_with_the_general_solver():
+    general = RobustSparseCoder(ATOMS, solver="inexact-nmapg", tol=1e-4).transform(SIGNALS[:4])
+    assert RobustSparseCoder(ATOMS, tol=1e-4).transform(SIGNALS[:4]) == pytest.approx(
+        general, abs=2e-3
+    )
+
+
+def test_too_few_iterations_are_said():
+    with pytest.warns(ConvergenceWarning, match="2 of the signals did not converge"):
+        RobustSparseCoder(ATOMS, tol=1e-9, max_iter=1).transform(SIGNALS[:2])
