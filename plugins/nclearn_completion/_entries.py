@@ -6,11 +6,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from nclearn.kernels import in_threads, thread_count
+from nclearn.kernels import in_threads
 from nclearn_completion import _kernels
 
 _LANES = 8  # tables are padded to whole vector registers
 _WORTH_A_THREAD = 10_000  # entries
+_MOST_SPANS = 32  # whatever the number of threads, so that sums always round alike
 
 
 class Rows:
@@ -88,7 +89,7 @@ class Rows:
 
     def _spans(self) -> list[tuple[int, int]]:
         pointers = self._entries[0]
-        count = max(1, min(4 * thread_count(), pointers[-1] // _WORTH_A_THREAD))
+        count = max(1, min(_MOST_SPANS, pointers[-1] // _WORTH_A_THREAD))
         cuts = np.searchsorted(pointers, np.linspace(0, pointers[-1], count + 1)[1:-1])
         return list(pairwise([0, *cuts.tolist(), len(pointers) - 1]))
 

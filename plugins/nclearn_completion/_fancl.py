@@ -26,7 +26,7 @@ class FaNCL(Solver):
         spare = problem.random.normal(size=(misfit.shape[COLUMNS], _SPARE))
         step = 1 / misfit.sides[ROWS].mean_weight
         while True:
-            x = misfit.with_best_biases(x)
+            x = problem.with_best_biases(x)
             assessment = problem.assess(x)
             # Projecting on a basis that holds U keeps X itself among the candidates.
             pulled = np.c_[assessment.pulls[ROWS], misfit.pull(x, ROWS, spare)[0]]
@@ -39,9 +39,11 @@ class FaNCL(Solver):
             yield State(x, assessment.objective, residual)
             spare = vt[:_SPARE].T if len(vt) else spare
 
+            # Both sides come from one sum, since float32 rounds each order of summing differently.
+            bar = problem.objective(x)
             for _ in range(40):
                 trial = _shrink(problem, x, basis, inside + step * force, step)
-                if problem.objective(trial) <= assessment.objective:
+                if problem.objective(trial) <= bar:
                     break
                 step /= 2
             else:

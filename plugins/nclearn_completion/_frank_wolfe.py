@@ -24,7 +24,7 @@ class FrankWolfe(Solver):
     max_iter: ClassVar[int] = 500
 
     def iterate(self, problem: Completion) -> Iterator[State]:
-        x = problem.loss.with_best_biases(problem.start)
+        x = problem.with_best_biases(problem.start)
         while True:
             assessment = problem.assess(x)
             excess = 0.0
@@ -35,7 +35,7 @@ class FrankWolfe(Solver):
             if excess > assessment.residual:  # else refining is the more urgent
                 a, b = _best_mix(problem, x, assessment.pulls[ROWS], u, norm, v)
                 x = x.set_to(np.c_[a * x.U * x.sigma, b * u], np.c_[x.V, v])
-            x = problem.loss.with_best_biases(refine(problem, x))
+            x = problem.with_best_biases(refine(problem, x))
             x = problem.pruned(x, problem.loss.pull(x, ROWS, x.V)[0])
 
 

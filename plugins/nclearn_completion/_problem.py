@@ -1,6 +1,6 @@
 """The completion problem. Nothing here, or in a solver, forms the dense matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -79,6 +79,37 @@ class Completion(Problem):
             kept[doubtful] = pulls[doubtful] + curvatures * x.sigma[doubtful] > slopes[doubtful]
         return x.keeping(kept)
 
+    def with_best_biases(self, x: Factors) -> Factors:
+        """`x` with its biases fitted, and what both they and X can express shared out at best.
+
+        Adding shiftₖ·scale to column k of one side's factor adds the same to each of the other
+        side's predictions, which its biases can take back. The misfit cannot tell, so steps on
+        the biases and on X in turn would creep along these directions. The ridge and the penalty's
+        bound Σ P′(σₖ)·(‖Aₖ‖² + ‖Bₖ‖²)/2 can, and are quadratic in the shifts.
+        """
+        misfit = self.loss
+        x = misfit.with_best_biases(x)
+        if not misfit.bias_ridges or not x.rank:
+            return x
+        for side, other in ((ROWS, COLUMNS), (COLUMNS, ROWS)):
+            factors, biases = [x.U * np.sqrt(x.sigma), x.V * np.sqrt(x.sigma)], list(x.biases)
+            slopes, ridge = self.spectrum.slopes(x.sigma), misfit.bias_ridges[other]
+            scale = misfit.scales[side] * (misfit.sides[side].counts > 0)
+            # The mean of what the biases take back goes to the offset, which costs nothing.
+            seen = misfit.sides[other].counts > 0
+            added = factors[other] / misfit.scales[other][:, None]
+            mean = added[seen].mean(axis=0)
+            added = (added - mean) * seen[:, None]
+            hessian = np.diag(slopes * (scale @ scale)) + ridge * added.T @ added
+            pull = ridge * added.T @ biases[other] - slopes * (scale @ factors[side])
+            shifts = np.linalg.lstsq(hessian, pull)[0]
+            factors[side] = factors[side] + np.outer(scale, shifts)
+            biases[other] = biases[other] - added @ shifts
+            x = replace(x, biases=(biases[0], biases[1]), offset=x.offset - mean @ shifts).set_to(
+                *factors
+            )
+        return x
+
     def steepest_pair(self, x: Factors) -> tuple[np.ndarray, float, np.ndarray]:
         """The top singular triple of −∇f̄ = G + U·(c − P′(σ))·Vᵀ, by Lanczos's method."""
         lift, (m, n) = self.threshold - self.spectrum.slopes(x.sigma), self.loss.shape
@@ -95,7 +126,12 @@ class Completion(Problem):
         elif not times(start).any():
             return np.zeros((m, 1)), 0.0, np.zeros((n, 1))
         else:
-            operator = LinearOperator((m, n), times, lambda u: times(u, COLUMNS), dtype=float)
+            operator = LinearOperator(
+                (m, n),
+                matvec=lambda v: times(v).ravel(),
+                rmatvec=lambda u: times(u, COLUMNS).ravel(),
+                dtype=float,
+            )
             u, values, vt = svds(operator, 1, ncv=7, tol=0.1, v0=self.random.normal(size=min(m, n)))
         return u[:, :1], float(values[0]), vt[:1].T
 

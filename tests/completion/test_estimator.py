@@ -85,9 +85,7 @@ def test_a_weight_of_zero_removes_a_rating():
 def test_degenerate_ratings_are_reproduced(matrix, biases, solver):
     pairs = np.argwhere(np.isfinite(matrix))
     model = MatrixCompletion(solver=solver, biases=biases, max_rank=500).fit(pairs, matrix.ravel())
-    # Only als moves biases and factors together; the others creep where the two can trade places.
-    slack = 0.02 * np.ptp(matrix) * (biases and solver != "als")
-    assert model.predict(pairs) == pytest.approx(matrix.ravel(), abs=0.3 + slack)
+    assert model.predict(pairs) == pytest.approx(matrix.ravel(), abs=0.3)
 
 
 def test_memory_follows_the_ratings():

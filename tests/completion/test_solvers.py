@@ -107,3 +107,27 @@ def test_the_kernels_match_dense_algebra(m, n, k, seed):
     assert rows.regress(A, B, np.ones_like(A), np.ones_like(A), 40) == pytest.approx(
         np.array(solved), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fancl_gets_going_in_float32_when_the_first_directions_are_too_flat(seed):
+    """Barely above the threshold, its first trial is the point itself, summed in another order."""
+    matrix, seen = low_rank(300, 200, 1, noise=3.0)
+    pairs, y = np.argwhere(seen), matrix[seen]
+    centred = seen * (matrix - y.mean())
+    slope = 0.8 * np.linalg.norm(centred, 2)
+    ranks = [
+        MatrixCompletion("l1", slope, solver=s, random_state=seed).fit(pairs, y).rank_
+        for s in ("als", "fancl")
+    ]
+    assert ranks == [1, 1]
+
+
+def test_fancl_matches_als_on_movielens_at_the_tuned_settings(data_dir):
+    table = np.loadtxt(data_dir / "ratings" / "ml-100k" / "u.data", int)
+    pairs, y = table[:, :2], table[:, 2]
+    tuned = MatrixCompletion().fit(pairs, y)
+    model = MatrixCompletion(
+        alpha=tuned.alpha_, theta=tuned.theta_, popularity=tuned.popularity_, solver="fancl"
+    )
+    assert model.fit(pairs, y).objective_ == pytest.approx(tuned.objective_, rel=0.01)
