@@ -14,10 +14,11 @@ from nclearn.kernels import serial_blas
 from nclearn_coding._problem import Basis, Coding
 from nclearn_completion import _kernels as completion
 from nclearn_completion._entries import Rows
-from nclearn_imaging import _patch_kernels, _tv_kernels
+from nclearn_imaging import _patch_kernels
 from nclearn_imaging._patches import Grouping, Groups, removal_polynomial
-from nclearn_linear import _columns
-from nclearn_linear._design import Matrix
+from nclearn_linear._solving import columns as _columns
+from nclearn_linear._solving.design import Matrix
+from nclearn_parts import _plane_kernels
 
 PEERS = ["scipy"]
 random = np.random.default_rng(0)
@@ -45,9 +46,9 @@ def arithmetic():
     planes = [picture[0]] * 3
     yield (
         "TV dual steps",
-        _tv_kernels.ascend,
+        _plane_kernels.ascend,
         12 * 24 * picture.size,
-        lambda: _tv_kernels.ascend(*planes, state, np.float32(0.1), momenta),
+        lambda: _plane_kernels.ascend(*planes, state, np.float32(0.1), momenta),
     )
 
     groups = Groups.find(picture[None], Grouping(6, 64, 6))

@@ -10,9 +10,18 @@ from typing import TYPE_CHECKING, Any
 from nclearn._denoiser import Denoiser, NoisyPicture
 from nclearn._errors import InputError, NclearnWarning, check_choice, check_number
 from nclearn._hooks import hookimpl
+from nclearn._loss import Loss
 from nclearn._penalty import Penalty
 from nclearn._problem import Problem
-from nclearn._registry import Plugin, get_penalty, get_problem, get_solver, lookup, plugins
+from nclearn._registry import (
+    Plugin,
+    get_loss,
+    get_penalty,
+    get_problem,
+    get_solver,
+    lookup,
+    plugins,
+)
 from nclearn._regularizers import Entrywise, Regularizer
 from nclearn._solve import Result, solve
 from nclearn._solver import Solver, State
@@ -27,20 +36,28 @@ if TYPE_CHECKING:
     from nclearn_completion._estimator import MatrixCompletion
     from nclearn_completion._imputer import LowRankImputer
     from nclearn_imaging._denoising import denoise, find_noise
-    from nclearn_linear._classifier import SparseLogisticRegression
-    from nclearn_linear._regressor import SparseLinearRegression
-    from nclearn_linear._transductive import TransductiveLogisticRegression
-    from nclearn_linear._trees import quadtree, tree_from_parents
+    from nclearn_linear._estimators.classifier import SparseLogisticRegression
+    from nclearn_linear._estimators.regressor import SparseLinearRegression
+    from nclearn_linear._estimators.transductive import TransductiveLogisticRegression
+    from nclearn_parts._grouped import Grouped
+    from nclearn_parts._misfit import Misfit
+    from nclearn_parts._spectral import Spectral
+    from nclearn_parts._trees import quadtree, tree_from_parents
+    from nclearn_parts._variation import TotalVariation
 
 _LAZY = {
+    "Grouped": "nclearn_parts._grouped",
+    "Misfit": "nclearn_parts._misfit",
+    "Spectral": "nclearn_parts._spectral",
+    "TotalVariation": "nclearn_parts._variation",
     "ConvergenceWarning": "sklearn.exceptions",
     "LowRankImputer": "nclearn_completion._imputer",
     "MatrixCompletion": "nclearn_completion._estimator",
-    "SparseLinearRegression": "nclearn_linear._regressor",
-    "SparseLogisticRegression": "nclearn_linear._classifier",
-    "TransductiveLogisticRegression": "nclearn_linear._transductive",
-    "quadtree": "nclearn_linear._trees",
-    "tree_from_parents": "nclearn_linear._trees",
+    "SparseLinearRegression": "nclearn_linear._estimators.regressor",
+    "SparseLogisticRegression": "nclearn_linear._estimators.classifier",
+    "TransductiveLogisticRegression": "nclearn_linear._estimators.transductive",
+    "quadtree": "nclearn_parts._trees",
+    "tree_from_parents": "nclearn_parts._trees",
     "RobustSparseCoder": "nclearn_coding._coder",
     "denoise": "nclearn_imaging._denoising",
     "find_noise": "nclearn_imaging._denoising",
@@ -52,9 +69,12 @@ __all__ = [
     "ConvergenceWarning",
     "Denoiser",
     "Entrywise",
+    "Grouped",
     "InputError",
+    "Loss",
     "LowRankImputer",
     "MatrixCompletion",
+    "Misfit",
     "NclearnWarning",
     "NoisyPicture",
     "Penalty",
@@ -66,12 +86,15 @@ __all__ = [
     "Solver",
     "SparseLinearRegression",
     "SparseLogisticRegression",
+    "Spectral",
     "State",
+    "TotalVariation",
     "TransductiveLogisticRegression",
     "check_choice",
     "check_number",
     "denoise",
     "find_noise",
+    "get_loss",
     "get_penalty",
     "get_problem",
     "get_solver",

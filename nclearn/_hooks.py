@@ -18,6 +18,11 @@ def nclearn_penalties() -> Any:
 
 
 @hookspec
+def nclearn_losses() -> Any:
+    """Subclasses of `nclearn.Loss`, by name."""
+
+
+@hookspec
 def nclearn_solvers() -> Any:
     """Subclasses of `nclearn.Solver`, by name."""
 
@@ -44,6 +49,7 @@ def nclearn_commands() -> Any:
 
 HOOKS = {
     "penalty": "nclearn_penalties",
+    "loss": "nclearn_losses",
     "solver": "nclearn_solvers",
     "problem": "nclearn_problems",
     "denoiser": "nclearn_denoisers",

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from nclearn._errors import InputError
+from nclearn._loss import Loss
+from nclearn._penalty import Penalty
 from nclearn._regularizers import Regularizer
 
 
@@ -25,8 +28,9 @@ class Problem:
     Parameters
     ----------
     loss : object or None
-        Has `value(x)`, and the methods of whichever `nclearn.protocols` it can offer. `None` is
-        for nonsmooth losses, which are redistributed too and so belong to the regularizer.
+        A `Misfit`, or anything with `value(x)` and the methods of whichever `nclearn.protocols` it
+        can offer. `None` is for nonsmooth losses, which are redistributed too and so belong to the
+        regularizer.
     regularizer : Regularizer
     start : array
         Where solvers begin. They never change it.
@@ -44,6 +48,15 @@ class Problem:
     def __init__(
         self, loss: Any, regularizer: Regularizer, start: Any, *, step: float | None = None
     ) -> None:
+        if isinstance(loss, str | Loss):
+            raise InputError(f"a problem's loss is a function of x; try Misfit(target, {loss!r})")
+        if isinstance(regularizer, str | Penalty):
+            raise InputError(
+                f"{regularizer!r} is a penalty, not a regularizer; put it on a structure, "
+                "as in Entrywise(penalty, alpha)"
+            )
+        if isinstance(start, list) or getattr(start, "dtype", np.dtype(float)).kind in "biu":
+            start = np.array(start, float)
         self.loss: Any = _NoLoss() if loss is None else loss
         self.regularizer = regularizer
         self.start = start

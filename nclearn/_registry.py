@@ -15,11 +15,18 @@ from nclearn import _hooks
 from nclearn._denoiser import Denoiser
 from nclearn._errors import InputError, NclearnWarning, check_choice
 from nclearn._hooks import HOOKS
+from nclearn._loss import Loss
 from nclearn._penalty import Penalty
 from nclearn._problem import Problem
 from nclearn._solver import Solver
 
-_BASES = {"penalty": Penalty, "solver": Solver, "problem": Problem, "denoiser": Denoiser}
+_BASES = {
+    "penalty": Penalty,
+    "loss": Loss,
+    "solver": Solver,
+    "problem": Problem,
+    "denoiser": Denoiser,
+}
 
 
 @dataclass(frozen=True)
@@ -153,6 +160,11 @@ def _build(kind: str, choice: Any, options: dict[str, Any]) -> Any:
 def get_penalty(penalty: str | Penalty, **shape: Any) -> Penalty:
     """The penalty of that name; an instance is returned as it is. `None` leaves a default."""
     return _build("penalty", penalty, shape)
+
+
+def get_loss(loss: str | Loss, **options: Any) -> Loss:
+    """The loss of that name; an instance is returned as it is. `None` leaves a default."""
+    return _build("loss", loss, options)
 
 
 def get_solver(solver: str | Solver, **options: Any) -> Solver:

@@ -46,8 +46,14 @@ class Entrywise(Regularizer):
     `is_convex` says whether the concave part is zero, so that work on it can be spared.
     """
 
-    def __init__(self, penalty: Penalty, alpha: float, weights: np.ndarray | None = None) -> None:
+    def __init__(
+        self, penalty: str | Penalty, alpha: float, weights: np.ndarray | None = None
+    ) -> None:
         check_number("alpha", alpha, at_least=0)
+        if isinstance(penalty, str) or not hasattr(penalty, "slope"):
+            from nclearn._registry import get_penalty  # which imports this module
+
+            penalty = get_penalty(penalty)
         self.penalty, self.alpha, self.weights = penalty, float(alpha), weights
         self._slope = penalty.slope(alpha)
         with np.errstate(all="ignore"):

@@ -97,8 +97,8 @@ def by_blocks(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 def require_on_workers(**choices: Any) -> None:
     """Raise `InputError` if a worker of the current client lacks the plugin behind a choice.
 
-    The keywords are "solver", "denoiser", or any other name for a penalty; the values are names or
-    instances.
+    The keywords are "solver", "denoiser", "link" for a `Loss`, or any other name for a penalty; the
+    values are names or instances.
     """
     if "distributed" not in sys.modules:
         return
@@ -108,7 +108,7 @@ def require_on_workers(**choices: Any) -> None:
         return
     needed = []
     for role, choice in choices.items():
-        kind = role if role in ("solver", "denoiser") else "penalty"
+        kind = {"solver": "solver", "denoiser": "denoiser", "link": "loss"}.get(role, "penalty")
         name = choice if isinstance(choice, str) else name_of(kind, type(choice))
         if name in known(kind):
             needed.append((kind, name, known(kind)[name].distribution))

@@ -1,4 +1,4 @@
-"""Checks that plugin authors run on their own penalty or solver. They raise `AssertionError`."""
+"""Checks that plugin authors run on their own plugins. They raise `AssertionError`."""
 
 import warnings
 from dataclasses import dataclass
@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from nclearn._loss import Loss
 from nclearn._penalty import Penalty
 from nclearn._problem import Problem
-from nclearn._registry import get_penalty, get_solver
+from nclearn._registry import get_loss, get_penalty, get_solver
 from nclearn._regularizers import Entrywise
 from nclearn._solve import solve
 from nclearn._solver import Solver
 
-__all__ = ["check_penalty", "check_solver"]
+__all__ = ["check_loss", "check_penalty", "check_solver"]
 
 
 def check_penalty(penalty: str | Penalty) -> None:
@@ -46,6 +47,37 @@ def _check_prox(penalty: Penalty, step: float, alpha: float) -> None:
     good = found <= cost(v * np.linspace(0, 1, 4001)).min(axis=1) + 1e-8
     where = f"v = {v[good.argmin(), 0]}, step = {step}, alpha = {alpha}"
     _require(good.all(), f"the prox is not the global minimiser at {where}")
+
+
+def check_loss(loss: str | Loss, targets: Any = None) -> None:
+    """Check a loss's derivative and curvature by differences, its bound and its best margins.
+
+    `targets` are some that it takes: by default 0 and 1 if it is `binary`, else 1, 2 and 7.
+    """
+    loss = get_loss(loss)
+    targets = ([0, 1] if loss.binary else [1, 2, 7]) if targets is None else targets
+    z, y = np.meshgrid(np.linspace(-5, 9, 141) + 0.0123, np.array(targets, float))
+    loss.check_targets(y)
+    before = z.copy(), y.copy()
+    value, slope, bend = found = loss.value(z, y), loss.derivative(z, y), loss.curvature(z, y)
+    _require(np.array_equal(before, (z, y)), "the arguments must not be changed")
+    _require(all(np.shape(part) == z.shape for part in found), "results must have the shape of z")
+    _require(np.isfinite(found).all(), "value, derivative and curvature must be finite")
+
+    def agrees(claimed: np.ndarray, expected: np.ndarray, names: str) -> None:
+        good = np.isclose(claimed, expected, rtol=1e-4, atol=1e-5)
+        where = f"z = {z.flat[good.argmin()]:.3g}, y = {y.flat[good.argmin()]:g}"
+        _require(good.all(), f"{names} disagree at {where}")
+
+    h = 1e-5
+    agrees(slope, (loss.value(z + h, y) - loss.value(z - h, y)) / (2 * h), "derivative and value")
+    second = (loss.derivative(z + h, y) - loss.derivative(z - h, y)) / (2 * h)
+    # Where a loss is straight or concave, Newton steps are better off with a little more.
+    expected = np.where(second > 1e-5, second, np.maximum(second, bend))
+    agrees(bend, expected, "curvature and derivative")
+    _require(loss.bound is None or second.max() <= loss.bound * (1 + 1e-4), "the bound is too low")
+    least = loss.value(loss.best_margin(y), y)
+    _require(np.all(least <= value + 1e-6), "best_margin is not where the loss is least")
 
 
 @dataclass

@@ -34,8 +34,9 @@ _MOST_CLASSES = 20  # more different whole numbers than this are taken for a qua
 @_options.model
 @click.option(
     "--loss",
-    type=click.Choice(["logistic", "squared", "huber"]),
-    help="Logistic classifies; the others regress.  [default: from the target]",
+    metavar="NAME",
+    help="logistic classifies; squared, huber and poisson regress; plugins add others.  "
+    "[default: from the target]",
 )
 @_options.method
 @_options.alpha
@@ -72,6 +73,8 @@ def fit(
     """
     from nclearn_cli import _features, _groups
 
+    if loss:
+        nclearn.get_loss(loss)
     _plots.check_plot(plot)
     _options.check_outputs([model, plot], [data, test, unlabeled, groups], force)
     reader = _features.Reader(terminal, dialect, first_index)
@@ -120,17 +123,16 @@ def _natural_loss(y: np.ndarray) -> str:
 
 
 def _estimator(loss: str, y: np.ndarray, transductive: bool, settings: dict[str, Any]) -> Any:
-    if loss == "logistic":
+    if nclearn.get_loss(loss).binary:
         if y.dtype.kind == "f":
-            raise InputError("--loss logistic needs classes: text or whole numbers")
+            raise InputError(f"--loss {loss} needs classes: text or whole numbers")
         if len(np.unique(y)) > max(_MOST_CLASSES, len(y) / 2):
             raise InputError(f"nearly every target, such as {y[0]!r}, is different; see --target")
-        kind = (
-            nclearn.TransductiveLogisticRegression
-            if transductive
-            else nclearn.SparseLogisticRegression
-        )
-        return kind(**settings)
+        if not transductive:
+            return nclearn.SparseLogisticRegression(loss=loss, **settings)
+        if loss != "logistic":
+            raise InputError(f"--unlabeled goes with the logistic loss, not with {loss}")
+        return nclearn.TransductiveLogisticRegression(**settings)
     if transductive:
         raise InputError("--unlabeled needs a target with two classes")
     if y.dtype == object:

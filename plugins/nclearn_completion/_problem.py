@@ -1,7 +1,8 @@
 """The completion problem. Nothing here, or in a solver, forms the dense matrix."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, svds
@@ -9,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, svds
 from nclearn import Entrywise, Penalty, Problem
 from nclearn_completion._factors import Factors
 from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
+from nclearn_parts._spectral import Spectral
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,21 @@ class Assessment:
     objective: float
     residual: float
     pulls: tuple[np.ndarray, np.ndarray]
+
+
+class _OnFactors(Spectral):
+    """Also takes `Factors`, or just their singular values, which need no decomposing."""
+
+    def slopes(self, sigma: np.ndarray) -> np.ndarray:
+        return self._on_values.slopes(sigma)
+
+    def _singular_values(self, x: Any) -> np.ndarray:
+        if isinstance(x, Factors):
+            return x.sigma
+        return x if np.ndim(x) == 1 else super()._singular_values(x)
+
+    def _mapped(self, function: Callable[[np.ndarray], np.ndarray], x: Any) -> np.ndarray:
+        return function(x) if np.ndim(x) == 1 else super()._mapped(function, x)
 
 
 class Completion(Problem):
@@ -40,16 +57,13 @@ class Completion(Problem):
         seed: int = 0,
     ) -> None:
         self.spectrum = Entrywise(penalty, alpha)
-        super().__init__(misfit, self.spectrum, start or Factors.zero(misfit.shape))
+        super().__init__(misfit, _OnFactors(penalty, alpha), start or Factors.zero(misfit.shape))
         self.max_rank = min(*misfit.shape, max_rank or min(misfit.shape))
         self.random = np.random.default_rng(seed)
         self.threshold = penalty.slope(alpha)
         # Below this, rounding decides what G is.
         size = np.sqrt(2 * misfit.value(Factors.zero(misfit.shape)))
         self._unit = max(self.threshold, 1e-6 * size) or 1.0
-
-    def objective(self, x: Factors) -> float:
-        return self.loss.value(x) + self.spectrum.value(x.sigma)
 
     def assess(self, x: Factors) -> Assessment:
         """Measure how far `x` is from stationary among the matrices of its rank."""

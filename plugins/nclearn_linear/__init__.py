@@ -5,15 +5,16 @@ from nclearn import hookimpl
 
 @hookimpl
 def nclearn_problems() -> dict[str, str]:
-    return {"linear": "nclearn_linear._plain:PlainLinear"}
+    return {"linear": "nclearn_linear._solving.plain:PlainLinear"}
 
 
 @hookimpl
 def nclearn_models() -> dict[str, str]:
+    package = "nclearn_linear._estimators"
     return {
-        "SparseLinearRegression": "nclearn_linear._regressor:SparseLinearRegression",
-        "SparseLogisticRegression": "nclearn_linear._classifier:SparseLogisticRegression",
+        "SparseLinearRegression": f"{package}.regressor:SparseLinearRegression",
+        "SparseLogisticRegression": f"{package}.classifier:SparseLogisticRegression",
         "TransductiveLogisticRegression": (
-            "nclearn_linear._transductive:TransductiveLogisticRegression"
+            f"{package}.transductive:TransductiveLogisticRegression"
         ),
     }

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import nclearn
-from nclearn_imaging import _tv_kernels
 from nclearn_imaging._filters import median_filter
+from nclearn_parts import _plane_kernels
 from oracles import numerical_gradient
 
 NOISY = np.random.default_rng(0).random((1, 12, 9))
@@ -58,7 +58,7 @@ def test_the_concave_gradient_matches_differences():
 def test_the_kernel_matches_plain_numpy(height, width):
     target, noisy, reach = np.random.default_rng(3).random((3, height, width))
     momenta, state = np.array([0.0, 0.25, 0.4]), np.zeros((4, height, width))
-    _tv_kernels.ascend(target, noisy, reach / 9, state, 0.05, momenta)
+    _plane_kernels.ascend(target, noisy, reach / 9, state, 0.05, momenta)
 
     dual = ahead = np.zeros((2, height, width))
     for momentum in momenta:

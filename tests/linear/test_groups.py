@@ -9,8 +9,8 @@ from scipy.cluster.hierarchy import linkage
 
 import nclearn
 from nclearn import InputError, SparseLinearRegression, SparseLogisticRegression
-from nclearn_linear import _quadratic
-from nclearn_linear._groups import Groups
+from nclearn_linear._solving import quadratic
+from nclearn_parts._groups import Groups
 from oracles import PENALTIES, numerical_gradient, sparse_truth
 
 X, y, labels = sparse_truth(60, 12)
@@ -70,7 +70,7 @@ def test_the_working_set_path_agrees_with_proximal_steps(seed, gram, container):
     }
     expected = SparseLogisticRegression("l1", 0.03, solver="nmapg", **settings).fit(X, labels)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_quadratic.Quadratic, "_gram_pays", lambda *_: gram)
+        patch.setattr(quadratic.Quadratic, "_gram_pays", lambda *_: gram)
         found = SparseLogisticRegression("l1", 0.03, **settings).fit(container(X), labels)
     assert found.coef_ == pytest.approx(expected.coef_, abs=1e-4)
 

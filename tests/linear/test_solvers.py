@@ -11,7 +11,9 @@ from sklearn.svm._base import _fit_liblinear
 import nclearn
 from nclearn import SparseLinearRegression, SparseLogisticRegression
 from nclearn.io import read_libsvm
-from nclearn_linear import _links, _quadratic, _unlabelled
+from nclearn_linear._estimators import unlabelled
+from nclearn_linear._solving import links, quadratic
+from nclearn_parts import _losses
 from oracles import (
     PENALTIES,
     SOLVERS,
@@ -84,7 +86,7 @@ def test_the_elastic_net_matches_scikit_learn(n, p, seed, intercept, gram, conta
     theirs = ElasticNet(0.2, fit_intercept=intercept, tol=1e-12, max_iter=10**6).fit(X, y, weights)
     ours = SparseLinearRegression("l1", 0.1, ridge=0.1, fit_intercept=intercept, tol=1e-8)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_quadratic.Quadratic, "_gram_pays", lambda *_: gram)
+        patch.setattr(quadratic.Quadratic, "_gram_pays", lambda *_: gram)
         ours.fit(container(X), y, weights)
     assert ours.coef_ == pytest.approx(theirs.coef_, abs=1e-5)
     assert ours.intercept_ == pytest.approx(theirs.intercept_, abs=1e-4)
@@ -101,10 +103,10 @@ def test_huber_matches_cvxpy():
 @pytest.mark.parametrize(
     ("link", "outputs"),
     [
-        (_links.Huber(0.5), 1),
-        (_links.Logistic(), 1),
-        (_links.Multinomial(), 3),
-        (_unlabelled.Transductive(2.0), 1),
+        (_losses.Huber(0.5), 1),
+        (_losses.Logistic(), 1),
+        (links.Multinomial(), 3),
+        (unlabelled.Transductive(2.0), 1),
     ],
 )
 def test_link_derivatives_match_differences(link, outputs):
@@ -112,7 +114,7 @@ def test_link_derivatives_match_differences(link, outputs):
         2 * np.random.default_rng(0).normal(size=(outputs, 6)),
         np.eye(3)[:outputs, [0, 1, 2] * 2],
     )
-    if isinstance(link, _unlabelled.Transductive):
-        targets[0, 2:] = [_unlabelled.UNLABELLED] * 3 + [_unlabelled.ANCHOR]
+    if isinstance(link, unlabelled.Transductive):
+        targets[0, 2:] = [unlabelled.UNLABELLED] * 3 + [unlabelled.ANCHOR]
     expected = numerical_gradient(lambda z: link.value(z, targets).sum(), z)
     assert link.derivative(z, targets) == pytest.approx(expected, abs=1e-6)

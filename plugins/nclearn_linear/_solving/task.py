@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from nclearn import Entrywise, Penalty, Result, State, get_penalty, solve
-from nclearn_linear._design import Coordinates
-from nclearn_linear._links import Link, Logistic, Multinomial
-from nclearn_linear._loss import LinearLoss
-from nclearn_linear._problem import LinearProblem, SeparableProblem
-from nclearn_linear._structure import Structure
+from nclearn import Entrywise, Loss, Penalty, Result, State, get_penalty, solve
+from nclearn_linear._solving.links import positive_curvature
+from nclearn_linear._solving.loss import LinearLoss
+from nclearn_linear._solving.problem import LinearProblem, SeparableProblem
+from nclearn_linear._solving.scaling import Scaling
+from nclearn_linear._structures.entries import Structure
 
 SEPARATED = (
     "the classes are separable and the penalty is flat at the coefficients, so the objective has "
@@ -26,7 +26,7 @@ SEPARATED = (
 class Recipe:
     """Everything about a fit but the rows, the penalty and its strength."""
 
-    link: Link
+    link: Loss
     structure: Structure
     intercept: bool
     standardize: bool
@@ -34,52 +34,71 @@ class Recipe:
     solver: Any
     tol: float
     max_iter: int | None
+    classifies: bool
+    all_labelled: bool = True
 
 
 class Task:
+    """Rows and a recipe.
+
+    Attributes
+    ----------
+    origin : array
+        The empty model: an intercept that suits the mean target, and nothing else.
+    null_loss : float
+        Its loss.
+    margin_spread : float
+        About how far the margins would have to vary to explain all of that.
+    typical_size : float
+        The penalised size for x = 1, among the features that compete to enter the empty model.
+    """
+
     def __init__(self, samples: Any, recipe: Recipe) -> None:
         total, means, squares, mean_target = samples.summary()
-        variances = squares / total
-        varies = variances > 1e-24 * means**2  # more than rounding does
-        spreads = np.sqrt(variances * varies if recipe.intercept else variances + means**2)
-        # With `standardize`, the penalty is on each coefficient times its feature's deviation.
-        scales = np.sqrt(np.where(varies, variances, 1.0)) if recipe.standardize else 1.0
-        own = spreads / scales
-        shared = recipe.structure.shared(own)
-        self._sizes = np.divide(1, shared, np.zeros_like(own), where=own > 0)
-        self._units = np.r_[np.divide(shared, own, np.zeros_like(own), where=own > 0), 1.0]
-
-        self.coordinates = Coordinates(
-            means * recipe.intercept, self._sizes / scales, recipe.intercept
+        self.scaling = Scaling.of(
+            means, squares / total, recipe.structure, recipe.intercept, recipe.standardize
         )
-        self.spreads = own
+        self.coordinates = self.scaling.coordinates
         self.reweight(samples.normalised(), recipe)
+
+        best = recipe.link.best_margin(mean_target)
         self.origin = np.zeros((len(mean_target), len(means) + 1))
-        self.origin[:, -1] = recipe.link.null_margins(mean_target) * recipe.intercept
-        self.null_loss = self.loss.value(self.origin)
-        self._pull = np.abs(self.loss.gradient(self.origin)).max(axis=0) * self._units
-        # A typical weight of |x| among the features that compete to enter the model.
-        rivals = self._pull[:-1] > 0.5 * self._pull[:-1].max()
-        self.typical_size = float(np.median(self._sizes[rivals])) if rivals.any() else 1.0
+        self.origin[:, -1] = best * recipe.intercept
+        self.null_loss = max(self.loss.value(self.origin), 0.0)
+        # To second order, a loss is its curvature times a squared error in the margins.
+        self._curvature = (
+            1.0
+            if recipe.classifies
+            else float(positive_curvature(recipe.link, best, mean_target)[0])
+        )
+        self.margin_spread = (
+            1.0 if recipe.classifies else np.sqrt(2 * self.null_loss / self._curvature)
+        )
+
+        self._first_gradient = (
+            np.abs(self.loss.gradient(self.origin)).max(axis=0) * self.scaling.units
+        )
+        rivals = self._first_gradient[:-1] > 0.5 * self._first_gradient[:-1].max()
+        self.typical_size = float(np.median(self.scaling.sizes[rivals])) if rivals.any() else 1.0
 
     def reweight(self, samples: Any, recipe: Recipe) -> None:
         """Go on with other weights or another ridge, in the same coordinates."""
-        ridge = np.r_[recipe.ridge * self._sizes**2, 0.0] if np.any(recipe.ridge) else None
+        ridge = np.r_[recipe.ridge * self.scaling.sizes**2, 0.0] if np.any(recipe.ridge) else None
         self.recipe, self.loss = recipe, samples.loss(recipe.link, self.coordinates, ridge)
 
     def problem(self, penalty: Penalty, alpha: float, start: np.ndarray) -> LinearProblem:
-        structure, steepest = self.recipe.structure, float(self._pull.max())
+        structure, steepest = self.recipe.structure, float(self._first_gradient.max())
         # Far down a path it is the penalty, not the first gradient, that sets what is small.
         unit = min(steepest, 100 * penalty.slope(alpha) * self.typical_size or steepest)
         unit = max(unit, 1e-6 * np.sqrt(self.null_loss), 1e-9 * np.abs(self.origin).max()) or 1.0
         arguments = (
             self.loss,
-            structure.regularizer(penalty, alpha, self._sizes),
+            structure.regularizer(penalty, alpha, self.scaling.sizes),
             start,
-            self._units,
+            self.scaling.units,
             unit,
         )
-        partition = structure.partition(penalty, alpha, self._sizes)
+        partition = structure.partition(penalty, alpha, self.scaling.sizes)
         # Classes take turns at Newton steps, which a norm across the classes does not allow.
         if (
             partition
@@ -120,7 +139,7 @@ class Task:
 
     def _runs_away(self, problem: LinearProblem, x: np.ndarray) -> bool:
         """Whether all rows are confidently right, and scaling the model up would cost nothing."""
-        if type(self.recipe.link) not in (Logistic, Multinomial) or np.any(self.recipe.ridge):
+        if not (self.recipe.classifies and self.recipe.all_labelled) or np.any(self.recipe.ridge):
             return False
         # Under this loss, even the lightest row can hardly be on the wrong side.
         if self.loss.value(x) > min(0.01 * self.null_loss, 0.69 / self.loss.samples.shape[0]):
@@ -132,20 +151,20 @@ class Task:
 
         It is 0 if the training loss is as good as gone.
         """
-        loss, logistic = self.loss.value(x), isinstance(self.recipe.link, Logistic)
-        if loss <= self.null_loss * (2e-3 if logistic else 1e-8):
+        loss = self.loss.value(x)
+        if loss <= self.null_loss * (2e-3 if self.recipe.classifies else 1e-8):
             return 0.0
-        steepest = np.max(np.abs(self.loss.gradient(x)) * self._units)
-        return float(steepest / np.sqrt(2 * loss / self.loss.samples.shape[0]))
+        steepest = np.max(np.abs(self.loss.gradient(x)) * self.scaling.units)
+        return float(steepest / np.sqrt(2 * loss * self._curvature / self.loss.samples.shape[0]))
 
     @cached_property
     def null(self) -> tuple[np.ndarray, float]:
         """The fit in which all that is penalised is zero, and the least slope that keeps it so."""
         structure, l1 = self.recipe.structure, get_penalty("l1")
-        live = self._sizes[self._sizes > 0]
-        huge = 1e12 * (float(self._pull.max()) or 1.0) / live.min(initial=1.0)
+        live = self.scaling.sizes[self.scaling.sizes > 0]
+        huge = 1e12 * (float(self._first_gradient.max()) or 1.0) / live.min(initial=1.0)
         x = solve(self.problem(l1, huge, self.origin), tol=1e-7, warn=False).solution
-        gradient, unit = self.loss.gradient(x), structure.regularizer(l1, 1.0, self._sizes)
+        gradient, unit = self.loss.gradient(x), structure.regularizer(l1, 1.0, self.scaling.sizes)
         if isinstance(unit, Entrywise):
             thresholds = np.broadcast_to(unit.thresholds(), gradient.shape)
             slope = np.max(np.abs(gradient[thresholds > 0]) / thresholds[thresholds > 0], initial=0)
@@ -159,6 +178,6 @@ class Task:
 
     def slopes(self) -> np.ndarray:
         """A falling grid of slopes, deep enough to reach the features of the smallest scale."""
-        largest, live = self.null[1], self._sizes[self._sizes > 0]
-        depth = min(1e-4, 1e-4 * self._pull.max() / live.max(initial=1e-300) / largest)
+        largest, live = self.null[1], self.scaling.sizes[self.scaling.sizes > 0]
+        depth = min(1e-4, 1e-4 * self._first_gradient.max() / live.max(initial=1e-300) / largest)
         return largest * 0.7 ** np.arange(1 + np.log(max(depth, 1e-16)) / np.log(0.7))

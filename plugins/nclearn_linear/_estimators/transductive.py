@@ -10,12 +10,12 @@ from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
 from nclearn_linear._arguments import FEATURES
-from nclearn_linear._base import Prepared, Progress
-from nclearn_linear._classifier import SparseLogisticRegression
-from nclearn_linear._paths import Path, cross_validate
-from nclearn_linear._structure import Structure
-from nclearn_linear._task import Task
-from nclearn_linear._unlabelled import Transduction, joined, joined_remotely, stack
+from nclearn_linear._estimators.base import Prepared, Progress
+from nclearn_linear._estimators.classifier import SparseLogisticRegression
+from nclearn_linear._estimators.paths import Path, cross_validate
+from nclearn_linear._estimators.unlabelled import Transduction, joined, joined_remotely, stack
+from nclearn_linear._solving.task import Recipe, Task
+from nclearn_linear._structures.entries import Structure
 
 _STAGES = (0, 1 / 27, 1 / 9, 1 / 3, 1)  # shares of gamma
 _DRIFT, _MOST_WEAKENINGS = 0.03, 5
@@ -38,8 +38,9 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
     gamma : float
         The weight of all unlabelled rows together, against 1 for the labelled ones.
 
-    The others are those of `SparseLogisticRegression`. `alpha="auto"` cross-validates on the
-    labels and the guesses, then weakens until the fit keeps 97% of the guesses.
+    The others are those of `SparseLogisticRegression`, but for `loss`. `alpha="auto"`
+    cross-validates on the labels and the guesses, then weakens until the fit keeps 97% of the
+    guesses.
 
     Attributes
     ----------
@@ -72,7 +73,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         self._set_arguments(locals())
 
     gamma: float
-    warm_start = False
+    loss, warm_start = "logistic", False
 
     def fit(
         self,
@@ -132,35 +133,54 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         check_number("with unlabelled rows, cv", self.cv, at_least=2, whole=True)
         recipe = replace(labelled.recipe, structure=structure)
         transduction = Transduction(everything, labelled.samples, recipe)
-        guessed = transduction.guessed(self._pilot(labelled, transduction), self.gamma)
+
+        pilot = self._pilot(labelled, transduction)
         progress(0.2)
+        guessed = transduction.guessed(pilot, self.gamma)
+        data = Prepared(guessed, recipe, kept, getattr(guessed, "y", [None])[0])
+        supervised = _OnGuesses(guessed, recipe, self.gamma)
+        penalty, alpha, x = self._fit_guesses(data, supervised, progress)
+        alpha, moved = self._keep_to_guesses(transduction, supervised, penalty, alpha, x)
+        result = transduction.fit(penalty, alpha, self.gamma, moved, final=True)
 
-        # A task divides by the total weight, so its strengths are smaller by that factor.
-        data, total = (
-            Prepared(guessed, recipe, kept, getattr(guessed, "y", [None])[0]),
-            1 + self.gamma,
+        self.alpha_, self.theta_ = float(alpha), getattr(penalty, "theta", None)
+        self._keep(transduction.task, result, data)
+
+    def _fit_guesses(
+        self, data: Prepared, supervised: "_OnGuesses", progress: Progress
+    ) -> tuple[Penalty, float, np.ndarray]:
+        """The penalty, its strength, and the model that takes the guesses for labels."""
+        penalty, alpha, start = self._tune(
+            data, supervised.task, lambda done: progress(0.2 + 0.7 * done)
         )
-        task = Task(guessed, replace(recipe, ridge=self.ridge / total))
-        penalty, alpha, start = self._tune(data, task, lambda done: progress(0.2 + 0.7 * done))
-        slope = penalty.slope(alpha) * (total if len(self.path_) else 1)
-        x = task.fit(penalty, penalty.alpha_for(slope / total), start, scouting=True).solution
+        if len(self.path_):  # then the strengths are the task's, not the user's
+            alpha = penalty.alpha_for(penalty.slope(alpha) * supervised.total_weight)
+            self.path_["alpha"] *= supervised.total_weight
+        return penalty, alpha, supervised.fit(penalty, alpha, start)
 
-        alpha = penalty.alpha_for(slope) if len(self.path_) else alpha
+    def _keep_to_guesses(
+        self,
+        transduction: Transduction,
+        supervised: "_OnGuesses",
+        penalty: Penalty,
+        alpha: float,
+        x: np.ndarray,
+    ) -> tuple[float, np.ndarray]:
+        """Go on from `x` with T, and weaken a tuned strength until the result stays near `x`.
+
+        T likes any wide gap, so a strong penalty trades the guesses for a cheaper split.
+        """
         for _ in range(_MOST_WEAKENINGS):
-            start = transduction.task.coordinates.point(*task.coordinates.model(x))
+            start = transduction.task.coordinates.point(*supervised.task.coordinates.model(x))
             moved = transduction.fit(penalty, alpha, self.gamma, start).solution
             if not len(self.path_) or transduction.disagreement(start, moved) <= _DRIFT:
                 break
-            # T likes any wide gap, so a strong penalty trades the guesses for a cheaper split.
-            alpha = penalty.alpha_for(slope := slope / 3)
-            x = task.fit(penalty, penalty.alpha_for(slope / total), x, scouting=True).solution
-        result = transduction.fit(penalty, alpha, self.gamma, moved, final=True)
-        self.alpha_, self.theta_ = float(alpha), getattr(penalty, "theta", None)
-        self.path_["alpha"] *= total
-        self._keep(transduction.task, result, data)
+            alpha = penalty.alpha_for(penalty.slope(alpha) / 3)
+            x = supervised.fit(penalty, alpha, x)
+        return alpha, moved
 
     def _pilot(self, labelled: Prepared, transduction: Transduction) -> np.ndarray:
-        spreads, share = transduction.task.spreads, _PILOT_RIDGE / len(labelled.y)
+        spreads, share = transduction.task.scaling.spreads, _PILOT_RIDGE / len(labelled.y)
         slope = self._sparse_pilot_slope(labelled, share * float(spreads @ spreads))
         # Halfway to standardising: common features would drown the rest, and rare ones are noisy.
         ridge = 0.0 if slope else share * spreads.sum() * spreads
@@ -187,3 +207,19 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
+
+
+class _OnGuesses:
+    """The supervised fit to labels and guesses, at the strengths of the transductive one.
+
+    The guesses weigh gamma and the labels 1. A task divides by that total, so its strengths are
+    smaller by the same factor.
+    """
+
+    def __init__(self, guessed: Any, recipe: Recipe, gamma: float) -> None:
+        self.total_weight = 1 + gamma
+        self.task = Task(guessed, replace(recipe, ridge=recipe.ridge / self.total_weight))
+
+    def fit(self, penalty: Penalty, alpha: float, start: np.ndarray | None) -> np.ndarray:
+        own = penalty.alpha_for(penalty.slope(alpha) / self.total_weight)
+        return self.task.fit(penalty, own, start, scouting=True).solution

@@ -1,4 +1,4 @@
-"""Compiled loops for the total-variation prox, which `_tv.TotalVariation` explains.
+"""Compiled loops for the total-variation prox, which `_planes.PlaneVariation` explains.
 
 Every array holds one channel. `dual[0]` belongs to the vertical differences and `dual[1]` to the
 horizontal ones; the last row of the first and the last column of the second stay zero.

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from nclearn import Penalty, Result
 from nclearn.remote import Parts
-from nclearn_linear._design import Coordinates, Matrix
-from nclearn_linear._links import Logistic, sigmoid, softplus
-from nclearn_linear._loss import Samples
-from nclearn_linear._remote import RemoteSamples, place
-from nclearn_linear._task import Recipe, Task
+from nclearn_linear._solving.design import Coordinates, Matrix
+from nclearn_linear._solving.loss import Samples
+from nclearn_linear._solving.remote import RemoteSamples, place
+from nclearn_linear._solving.task import Recipe, Task
+from nclearn_parts._losses import Logistic, sigmoid, softplus
 
 UNLABELLED, ANCHOR = 0.5, -1.0  # targets that mark those rows, and the one row that is their mean
 _MOST_MARGINS = 50_000  # of a block, to judge the balance by
@@ -26,7 +26,7 @@ class Transductive(Logistic):
     The anchor's `target` is the unlabelled rows' mean margin, and so sets where the boundary is.
     """
 
-    bound: ClassVar[float] = 1.0
+    bound: ClassVar[float | None] = 1.0
     target: float
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -77,7 +77,7 @@ class Transduction:
 
     def __init__(self, everything: Any, labelled: Samples, recipe: Recipe) -> None:
         self._all, self._count = everything, everything.shape[0] - labelled.shape[0] - 1
-        self._recipe = replace(recipe, link=Transductive(0.0))
+        self._recipe = replace(recipe, link=Transductive(0.0), all_labelled=False)
         self.task = Task(self._weighted(1.0, 0.0), self._recipe)
         weights = labelled.normalised().weights
         share = float(weights @ labelled.y[0])

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from nclearn import Loss
 from nclearn.kernels import in_threads
-from nclearn_linear._design import Coordinates, Matrix
-from nclearn_linear._links import Link, Squared
+from nclearn_linear._solving.design import Coordinates, Matrix
+from nclearn_linear._solving.links import least_values
+from nclearn_parts._losses import Squared
 
 
 @dataclass(frozen=True)
@@ -64,24 +66,31 @@ class Samples:
         """A fold is the same rows with other weights, so that cross-validation copies nothing."""
         return replace(self, weights=self.weights * factors)
 
-    def loss(self, link: Link, coordinates: Coordinates, ridge: np.ndarray | None) -> "LinearLoss":
+    def loss(self, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None) -> "LinearLoss":
         return LinearLoss(self, link, coordinates, ridge)
 
 
 class LinearLoss:
-    """Σ weight·link(margins, y) + ½Σ ridge·x²."""
+    """Σ weight·(link(margins, y) − the least that it could be) + ½Σ ridge·x²."""
 
     def __init__(
-        self, samples: Samples, link: Link, coordinates: Coordinates, ridge: np.ndarray | None
+        self, samples: Samples, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None
     ) -> None:
         self.samples, self.link, self.coordinates, self.ridge = samples, link, coordinates, ridge
-        self.known: tuple[Any, Any] = None, None  # the last point, and its margins
+        self._known: tuple[Any, Any] = None, None  # the last point, and its margins
+        self._least = float(least_values(link, samples.y) @ samples.weights)
+        if link.bound is not None:  # else solvers that need a bound are refused
+            self.lipschitz = Bound(samples, link.bound, coordinates, ridge)
 
     def margins(self, x: np.ndarray) -> np.ndarray:
-        point, margins = self.known
+        point, margins = self._known
         if point is not x:
-            self.known = x, (margins := self.product(x))
+            self.remember(x, margins := self.product(x))
         return margins
+
+    def remember(self, x: np.ndarray, margins: np.ndarray) -> None:
+        """Take these for the margins of `x`, from a caller that has them already."""
+        self._known = x, margins
 
     def product(self, x: np.ndarray) -> np.ndarray:
         coefficients, intercepts = self.coordinates.model(x)
@@ -90,7 +99,7 @@ class LinearLoss:
     def value(self, x: np.ndarray) -> float:
         losses = self.link.value(self.margins(x), self.samples.y)[0]
         ridge = 0.0 if self.ridge is None else np.sum(self.ridge * x**2) / 2
-        return float(np.einsum("i,i", losses, self.samples.weights) + ridge)
+        return float(np.einsum("i,i", losses, self.samples.weights) - self._least + ridge)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         pulls = self.link.derivative(self.margins(x), self.samples.y) * self.samples.weights
@@ -101,13 +110,6 @@ class LinearLoss:
         products = self.samples.matrix.transposed_times(pulls)
         gradient = self.coordinates.gradient(products, pulls.sum(axis=1))
         return gradient if self.ridge is None else gradient + self.ridge * x
-
-    def lipschitz(self) -> float:
-        return self._lipschitz
-
-    @cached_property
-    def _lipschitz(self) -> float:
-        return largest_curvature(self)
 
     def blocks(self, count: int) -> list["LinearLoss"]:
         X, y, weights = self.samples.matrix.X, self.samples.y, self.samples.weights
@@ -124,16 +126,28 @@ class LinearLoss:
         return in_threads(lambda k: function(blocks[k], *arguments[k]), range(len(blocks)))
 
 
-def largest_curvature(loss: Any) -> float:
-    """A bound on the Hessian: the link's own bound times the features' largest variance."""
-    squared = loss.samples.loss(Squared(), loss.coordinates, None)
-    v = np.random.default_rng(0).normal(size=(1, loss.samples.shape[1] + 1))
-    at_zero, size = squared.gradient(np.zeros_like(v))[:1], 0.0
-    reach = 1 + np.linalg.norm(at_zero)  # far enough out that subtracting loses no digits
-    for _ in range(20):
-        v = (squared.gradient(v * (reach / np.linalg.norm(v)))[:1] - at_zero) / reach
-        last, size = size, float(np.linalg.norm(v))
-        if size <= 1.002 * last:
-            break
-    ridge = 0.0 if loss.ridge is None else float(loss.ridge.max())
-    return 1.1 * size * loss.link.bound + ridge  # the power method approaches from below
+@dataclass
+class Bound:
+    """A bound on the Hessian when called: the link's own times the features' largest variance."""
+
+    samples: Any
+    of_link: float
+    coordinates: Coordinates
+    ridge: np.ndarray | None
+
+    def __call__(self) -> float:
+        ridge = 0.0 if self.ridge is None else float(self.ridge.max())
+        return 1.1 * self._variance * self.of_link + ridge  # the power method comes from below
+
+    @cached_property
+    def _variance(self) -> float:
+        squared = self.samples.loss(Squared(), self.coordinates, None)
+        v = np.random.default_rng(0).normal(size=(1, self.samples.shape[1] + 1))
+        at_zero, size = squared.gradient(np.zeros_like(v))[:1], 0.0
+        reach = 1 + np.linalg.norm(at_zero)  # far enough out that subtracting loses no digits
+        for _ in range(20):
+            v = (squared.gradient(v * (reach / np.linalg.norm(v)))[:1] - at_zero) / reach
+            last, size = size, float(np.linalg.norm(v))
+            if size <= 1.002 * last:
+                break
+        return size

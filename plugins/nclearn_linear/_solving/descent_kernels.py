@@ -1,12 +1,12 @@
 """Compiled coordinate descent on a quadratic plus a weighted sparse group lasso.
 
-`_newton` explains the model. Blocks and their weights are as in `_blocks.Partition`.
+`newton` explains the model. Blocks and their weights are as in `Partition`.
 """
 
 import numpy as np
 
 from nclearn.kernels import kernel
-from nclearn_linear._columns import add, dot
+from nclearn_linear._solving.columns import add, dot
 
 
 @kernel

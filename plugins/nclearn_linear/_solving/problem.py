@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from nclearn import Problem, Regularizer, State
-from nclearn_linear._blocks import Partition
-from nclearn_linear._newton import Newton
+from nclearn_linear._solving.newton import Newton
+from nclearn_linear._structures.blocks import Partition
 
 
 class LinearProblem(Problem):
-    """A linear model's loss and regularizer, on points in `_design.Coordinates`.
+    """A linear model's loss and regularizer, on points in `Coordinates`.
 
     A residual is the largest entry of a subgradient in units of each feature's own spread, which
     `units` converts to, and relative to `unit`.

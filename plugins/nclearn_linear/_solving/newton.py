@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from nclearn import State
-from nclearn_linear import _descent_kernels
-from nclearn_linear._blocks import Partition
-from nclearn_linear._links import Link, Logistic, Squared, log_sum_exp
-from nclearn_linear._quadratic import Quadratic
+from nclearn import Loss, State
+from nclearn_linear._solving import descent_kernels
+from nclearn_linear._solving.links import log_sum_exp, positive_curvature
+from nclearn_linear._solving.quadratic import Quadratic
+from nclearn_linear._structures.blocks import Partition
+from nclearn_parts._losses import Logistic, Squared
 
 _FIRST_SET, _FIRST_BLOCKS = 128, 10  # features, and at least this many blocks
 _FORCING = 0.1  # each model is solved to this share of the violation
@@ -40,7 +41,7 @@ class Newton:
             margins, x = self._loss.margins(x).copy(), x.copy()
             for output in range(len(x)):
                 self._improve(x[output], margins, output, gradient[output], *checks[output], worst)
-            self._loss.known = x, margins
+            self._loss.remember(x, margins)
             before, objective = objective, problem.objective(x)
             stalls = stalls + 1 if objective >= before else 0
             if len(x) > 1:  # turns zigzag, so try going on in the direction of the last round
@@ -54,7 +55,7 @@ class Newton:
 
     def _check(self, x: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         whole, w = self._partition, x[self._partition.members]
-        return _descent_kernels.violations(
+        return descent_kernels.violations(
             gradient[whole.members], w, whole.starts, *whole.slopes(w), self._units
         )
 
@@ -88,7 +89,7 @@ class Newton:
 
         part = self._partition.take(chosen := self._working_set(violations, active))
         start, slope = x[part.members], gradient[part.members]
-        curvatures = link.curvature(z, y) * samples.weights
+        curvatures = positive_curvature(link, z, y) * samples.weights
         if type(link) is Squared:  # its curvature never changes
             moments = samples.moments[:, part.members]
         else:
@@ -131,7 +132,7 @@ class Newton:
         return [model.w, once] if concave else [once]
 
     def _cost(
-        self, link: Link, z: np.ndarray, y: np.ndarray, part: Partition, w: np.ndarray
+        self, link: Loss, z: np.ndarray, y: np.ndarray, part: Partition, w: np.ndarray
     ) -> float:
         """The terms of the objective that a step can change."""
         cost = np.einsum("i,i", link.value(z, y), self._loss.samples.weights) + part.value(w)

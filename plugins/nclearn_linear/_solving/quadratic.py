@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nclearn_linear import _columns, _descent_kernels
-from nclearn_linear._blocks import Partition
-from nclearn_linear._loss import LinearLoss
+from nclearn_linear._solving import columns as _columns
+from nclearn_linear._solving import descent_kernels
+from nclearn_linear._solving.loss import LinearLoss
+from nclearn_linear._structures.blocks import Partition
 
 _LARGEST_GRAM = 2500
 _BLAS_ADVANTAGE = 15  # over a memory-bound pass, per multiplication
@@ -74,7 +75,7 @@ class Quadratic:
     def descend(self, passes: int, tolerance: float) -> int:
         """Lower the model plus the convex bound of the penalty at `w`; return the passes used."""
         slopes = self._part.slopes(self.w)
-        return _descent_kernels.descend(
+        return descent_kernels.descend(
             *self._arguments, *slopes, self._stiffness, self.w, self._state, passes, tolerance
         )
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from nclearn import Entrywise, Penalty, Regularizer
-from nclearn_linear._blocks import Partition
+from nclearn_linear._structures.blocks import Partition
 
 
 class Structure(Protocol):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nclearn import Entrywise, Regularizer
-from nclearn_linear import _group_kernels
+from nclearn_parts import _group_kernels
 
 
 class NestedGroups(Regularizer):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn_linear._trees import DEEPEST, tree_from_linkage
+from nclearn_parts._trees import DEEPEST, tree_from_linkage
 
 _MOST_MEMBERS = 100_000_000
 Named = list[tuple[Any, np.ndarray]]
@@ -27,7 +27,7 @@ def read_groups(groups: Any, width: int, columns: Any) -> Named:
     numbers = {} if columns is None else {name: number for number, name in enumerate(columns)}
     if isinstance(groups, pd.Series) and numbers and set(groups.index) == set(numbers):
         groups = groups[list(numbers)]
-    if isinstance(groups, np.ndarray) and groups.dtype.kind == "f" and groups.shape[1:] == (4,):
+    if _is_linkage(groups):
         if len(groups) != width - 1:
             raise InputError(f"the linkage joins {len(groups) + 1} features, but X has {width}")
         groups = tree_from_linkage(groups)
@@ -43,6 +43,19 @@ def read_groups(groups: Any, width: int, columns: Any) -> Named:
     if not found:
         raise InputError("groups is empty")
     return found
+
+
+def least_width(groups: Any) -> int:
+    """The fewest features that `groups` can be meant for."""
+    if _is_linkage(groups):
+        return len(groups) + 1
+    if _is_list(groups) and not isinstance(groups, Mapping) and not any(map(_is_list, groups)):
+        return len(groups)
+    return 1 + max(int(features.max()) for _, features in read_groups(groups, _MOST_MEMBERS, None))
+
+
+def _is_linkage(groups: Any) -> bool:
+    return isinstance(groups, np.ndarray) and groups.dtype.kind == "f" and groups.shape[1:] == (4,)
 
 
 def _are_sound_arrays(groups: list[Any], width: int) -> bool:

@@ -11,8 +11,8 @@ from joblib.parallel import get_active_backend
 from nclearn import Penalty
 from nclearn.kernels import serial_blas, thread_count
 from nclearn.remote import require_on_workers
-from nclearn_linear._loss import Samples
-from nclearn_linear._task import Recipe, Task
+from nclearn_linear._solving.loss import Samples
+from nclearn_linear._solving.task import Recipe, Task
 
 _WORTH_THREADS = 100_000  # entries
 _PATIENCE = 3  # strengths in a row at which a growing model is clearly worse
@@ -81,7 +81,7 @@ def cross_validate(
         # On little data, threads would only queue for the interpreter.
         threads = thread_count() if samples.entries > _WORTH_THREADS else 1
         if type(get_active_backend(prefer="threads")[0]).__name__ == "DaskDistributedBackend":
-            require_on_workers(penalty=paths[0].penalty, solver=recipe.solver)
+            require_on_workers(penalty=paths[0].penalty, solver=recipe.solver, link=recipe.link)
             threads = -1
         runner = Parallel(n_jobs or threads, prefer="threads", return_as="generator")
     else:  # the work is on the workers already, and threads only overlap the waiting

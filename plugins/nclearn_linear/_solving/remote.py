@@ -3,18 +3,17 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
-from nclearn import InputError
+from nclearn import InputError, Loss
 from nclearn.remote import Parts, is_dask, row_blocks
 from nclearn_linear._arguments import FEATURES, weights_of
-from nclearn_linear._design import Coordinates, Matrix
-from nclearn_linear._links import Link
-from nclearn_linear._loss import Samples, largest_curvature
+from nclearn_linear._solving.design import Coordinates, Matrix
+from nclearn_linear._solving.loss import Bound, Samples
 
 Step = Callable[[Samples], Samples]
 
@@ -110,7 +109,7 @@ class RemoteSamples:
             totals @ targets / totals.sum(),
         )
 
-    def loss(self, link: Link, coordinates: Coordinates, ridge: np.ndarray | None) -> "RemoteLoss":
+    def loss(self, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None) -> "RemoteLoss":
         return RemoteLoss(self, link, coordinates, ridge)
 
 
@@ -118,10 +117,12 @@ class RemoteLoss:
     """Acts as `LinearLoss` does. A visit to the workers brings both the value and the gradient."""
 
     def __init__(
-        self, samples: RemoteSamples, link: Link, coordinates: Coordinates, ridge: np.ndarray | None
+        self, samples: RemoteSamples, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None
     ) -> None:
         self.samples, self.link, self.coordinates, self.ridge = samples, link, coordinates, ridge
         self._known: deque[tuple[np.ndarray, float, np.ndarray]] = deque(maxlen=3)
+        if link.bound is not None:
+            self.lipschitz = Bound(samples, link.bound, coordinates, ridge)
 
     def _evaluate(self, x: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
         for known in self._known:
@@ -139,13 +140,6 @@ class RemoteLoss:
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self._evaluate(x)[2]
-
-    def lipschitz(self) -> float:
-        return self._lipschitz
-
-    @cached_property
-    def _lipschitz(self) -> float:
-        return largest_curvature(self)
 
     def blocks(self, count: int) -> Sequence[Any]:
         return self.samples.parts.handles

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from nclearn.kernels import in_threads, spans
-from nclearn_linear import _columns
+from nclearn_linear._solving import columns as _columns
 
 _WORTH_A_THREAD = 500_000  # entries
 

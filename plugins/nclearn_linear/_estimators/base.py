@@ -10,19 +10,19 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from nclearn import InputError, Penalty, Result, check_number, get_penalty
+from nclearn import InputError, Loss, Penalty, Result, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
-from nclearn_linear import _remote
 from nclearn_linear._arguments import FEATURES, weights_of
-from nclearn_linear._design import Matrix
-from nclearn_linear._folds import make_folds
-from nclearn_linear._groups import Groups
-from nclearn_linear._links import Link, Logistic
-from nclearn_linear._loss import Samples
-from nclearn_linear._paths import Path, cross_validate, follow
-from nclearn_linear._structure import Entries, Structure
-from nclearn_linear._task import Recipe, Task
+from nclearn_linear._estimators.folds import make_folds
+from nclearn_linear._estimators.paths import Path, cross_validate, follow
+from nclearn_linear._solving import remote
+from nclearn_linear._solving.design import Matrix
+from nclearn_linear._solving.loss import Samples
+from nclearn_linear._solving.task import Recipe, Task
+from nclearn_linear._structures.entries import Entries, Structure
+from nclearn_linear._structures.groups import InGroups
+from nclearn_parts._groups import Groups
 
 Progress = Callable[[float], None]
 Encoder = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -46,6 +46,7 @@ class SparseLinearModel(BaseEstimator):
     """Subclasses have the arguments of `SparseLinearRegression`, and turn y into targets."""
 
     penalty: Any
+    loss: Any
     alpha: Any
     theta: Any
     solver: Any
@@ -63,11 +64,14 @@ class SparseLinearModel(BaseEstimator):
     n_jobs: int | None
     random_state: Any
 
+    # The loss that was fitted, if predictions need it. The usual ones are spelled out.
+    _unusual_loss: Loss | None = None
+
     def _set_arguments(self, arguments: dict[str, Any]) -> None:
         for name in arguments.keys() - {"self"}:
             setattr(self, name, arguments[name])
 
-    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Link, Encoder]:
+    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Loss, Encoder]:
         """The link, and the function from y and weights to the targets and the final weights."""
         raise NotImplementedError
 
@@ -136,19 +140,20 @@ class SparseLinearModel(BaseEstimator):
             self.solver,
             self.tol,
             self.max_iter,
+            is_classifier(self),
         )
         return Prepared(samples, Recipe(link, structure, *options), kept, y)
 
-    def _remote_samples(self, X: Any, y: Any, sample_weight: Any) -> tuple[Link, Any]:
-        require_on_workers(penalty=self.penalty, solver=self.solver)
+    def _remote_samples(self, X: Any, y: Any, sample_weight: Any) -> tuple[Loss, Any]:
+        require_on_workers(penalty=self.penalty, solver=self.solver, link=self.loss)
         if X.ndim != 2 or y is None:
             raise InputError("fit needs a two-dimensional X, and y")
         no_rows = X._meta if hasattr(X, "columns") else np.zeros((1, X.shape[1]))
         validate_data(self, no_rows, skip_check_array=True)
-        placed = _remote.place(X, y, sample_weight)
-        totals = placed.fetch(_remote.label_totals) if is_classifier(self) else [([], [])]
+        placed = remote.place(X, y, sample_weight)
+        totals = placed.fetch(remote.label_totals) if is_classifier(self) else [([], [])]
         link, encode = self._targets(*map(np.concatenate, zip(*totals, strict=True)))
-        return link, _remote.RemoteSamples.of(placed, encode)
+        return link, remote.RemoteSamples.of(placed, encode)
 
     def _structure(self, X: Any) -> tuple[Any, Structure, np.ndarray | slice]:
         weights = weights_of(self.penalty_weights, X.shape[1], "penalty_weights")
@@ -157,7 +162,9 @@ class SparseLinearModel(BaseEstimator):
             columns = getattr(self, "feature_names_in_", None)
             return (
                 X,
-                Groups.of(self.groups, self.group_weights, self.l1_ratio, weights, columns),
+                InGroups(
+                    Groups.of(self.groups, self.group_weights, self.l1_ratio, weights, columns)
+                ),
                 kept,
             )
         if sparse.issparse(X):  # hashed features, and other vocabularies, leave most columns empty
@@ -201,10 +208,8 @@ class SparseLinearModel(BaseEstimator):
             return replace(plain, slopes=plain.slopes[:8])
         validate = partial(cross_validate, data.samples, data.recipe, folds, self.n_jobs)
         if self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta"):
-            spread = 1.0 if isinstance(data.recipe.link, Logistic) else np.sqrt(2 * task.null_loss)
-            paths = [
-                replace(plain, bend=bend * (spread or 1.0) * task.typical_size) for bend in _BENDS
-            ]
+            size = (task.margin_spread or 1.0) * task.typical_size
+            paths = [replace(plain, bend=bend * size) for bend in _BENDS]
             curves = validate(paths[1:], lambda share: progress(0.8 * share))
             if curves[0].min() <= curves[1].min():  # bending helps, so more of it may
                 curves = validate(paths[:1], lambda share: progress(0.8 + 0.2 * share)) + curves

@@ -1,16 +1,14 @@
-"""The penalty on groups of coefficients, and on each coefficient too if asked."""
+"""The penalty on groups of entries, and on each entry too if asked."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from nclearn import Entrywise, InputError, Penalty, Regularizer, check_number
-from nclearn_linear import _group_input, _group_kernels
-from nclearn_linear._blocks import Partition
-from nclearn_linear._group_regularizers import DisjointGroups, NestedGroups, OverlappingGroups
+from nclearn import Entrywise, InputError, Penalty, check_number
+from nclearn_parts import _group_input, _group_kernels
+from nclearn_parts._group_regularizers import DisjointGroups, NestedGroups, OverlappingGroups
 
 
 @dataclass(frozen=True)
@@ -47,50 +45,31 @@ class Groups:
         order = np.argsort(sizes, kind="stable")[np.sum(sizes == 0) :]
         return cls(incidence[order], weights[order], entry_weights * np.where(grouped, l1_ratio, 1))
 
-    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return self.incidence.indices.astype(np.uint32), self.incidence.indptr.astype(np.int64)
 
-    def _disjoint(self) -> bool:
+    def disjoint(self) -> bool:
         return bool(np.bincount(self.incidence.indices, minlength=1).max() <= 1)
 
-    def shared(self, spreads: np.ndarray) -> np.ndarray:
-        graph = sparse.block_array([[None, self.incidence.T], [self.incidence, None]])
-        component = connected_components(graph, directed=False)[1][: len(spreads)]
-        counts = np.maximum(np.bincount(component, spreads > 0), 1)
-        return np.sqrt(np.bincount(component, spreads**2) / counts)[component]
-
-    def _norm_weights(self, factors: np.ndarray) -> np.ndarray:
-        members, starts = self._arrays()
+    def norm_weights(self, factors: np.ndarray) -> np.ndarray:
+        members, starts = self.arrays()
         return (
             self.weights * np.maximum.reduceat(factors[members], starts[:-1])
             if len(members)
             else self.weights
         )
 
-    def regularizer(self, penalty: Penalty, alpha: float, factors: np.ndarray) -> Regularizer:
-        members, starts = self._arrays()
+    def regularizer(
+        self, penalty: Penalty, alpha: float, factors: np.ndarray, free: int = 0
+    ) -> NestedGroups:
+        """On rows whose entries, times `factors`, are the coefficients, and have `free` more."""
+        members, starts = self.arrays()
         kind = (
             NestedGroups
             if _group_kernels.is_tree(members, starts, len(factors))
             else OverlappingGroups
         )
-        if self._disjoint() and not self.entry_weights[members].any():
+        if self.disjoint() and not self.entry_weights[members].any():
             kind = DisjointGroups
-        entries = Entrywise(penalty, alpha, np.r_[self.entry_weights * factors, 0.0])
-        return kind(
-            members, starts, entries, Entrywise(penalty, alpha, self._norm_weights(factors))
-        )
-
-    def partition(self, penalty: Penalty, alpha: float, factors: np.ndarray) -> Partition | None:
-        if not self._disjoint():
-            return None
-        count, block = len(self.weights), len(self.weights) + np.arange(len(factors))
-        block[self.incidence.indices] = np.repeat(np.arange(count), np.diff(self.incidence.indptr))
-        (live,) = np.nonzero(factors)
-        members = live[np.argsort(block[live], kind="stable")]
-        blocks, starts = np.unique(block[members], return_index=True)
-        weights = np.r_[self._norm_weights(factors), np.zeros(len(factors))][blocks]
-        entries = Entrywise(penalty, alpha, (self.entry_weights * factors)[members])
-        return Partition(
-            members, np.r_[starts, len(members)], entries, Entrywise(penalty, alpha, weights)
-        )
+        entries = Entrywise(penalty, alpha, np.r_[self.entry_weights * factors, np.zeros(free)])
+        return kind(members, starts, entries, Entrywise(penalty, alpha, self.norm_weights(factors)))

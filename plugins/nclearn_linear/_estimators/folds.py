@@ -10,7 +10,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
 
 from nclearn import check_number
-from nclearn_linear._loss import Samples
+from nclearn_linear._solving.loss import Samples
 
 Side = Callable[[Samples], Samples]
 

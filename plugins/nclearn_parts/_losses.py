@@ -1,22 +1,11 @@
-"""Losses as functions of each row's margins z.
-
-Targets and margins have a row for each output and a column for each sample. `curvature` is what
-Newton steps use as the second derivative, and `bound` is an upper bound on it.
-"""
+"""The shipped losses."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 
-
-class Link(Protocol):
-    bound: ClassVar[float]
-
-    def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray: ...
-    def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray: ...
-    def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray: ...
-    def null_margins(self, mean: np.ndarray) -> np.ndarray: ...
+from nclearn import InputError, Loss, check_number
 
 
 def softplus(z: np.ndarray) -> np.ndarray:
@@ -27,14 +16,11 @@ def sigmoid(z: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(-np.maximum(z, -700)))
 
 
-def log_sum_exp(z: np.ndarray) -> np.ndarray:
-    top = z.max(axis=0)
-    return top + np.log(np.exp(z - top).sum(axis=0))
-
-
 @dataclass(frozen=True)
-class Squared:
-    bound: ClassVar[float] = 1.0
+class Squared(Loss):
+    """(z − y)²/2."""
+
+    bound: ClassVar[float | None] = 1.0
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         return (z - y) ** 2 / 2
@@ -45,15 +31,21 @@ class Squared:
     def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.ones_like(z)
 
-    def null_margins(self, mean: np.ndarray) -> np.ndarray:
-        return mean
+    def best_margin(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        return z
 
 
 @dataclass(frozen=True)
 class Huber(Squared):
-    """r²/2 up to |r| = delta, and linear beyond."""
+    """(z − y)²/2 up to a distance of `delta`, and linear beyond."""
 
-    delta: float
+    delta: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_number("delta", self.delta, above=0)
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         clipped = self.derivative(z, y)
@@ -69,10 +61,11 @@ class Huber(Squared):
 
 
 @dataclass(frozen=True)
-class Logistic:
-    """For targets of 0 and 1."""
+class Logistic(Loss):
+    """log(1 + exp z) − yz, for targets of 0 and 1."""
 
-    bound: ClassVar[float] = 0.25
+    bound: ClassVar[float | None] = 0.25
+    binary: ClassVar[bool] = True
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         return softplus(z) - y * z
@@ -84,23 +77,33 @@ class Logistic:
         chance = sigmoid(z)
         return np.maximum(chance * (1 - chance), 1e-10)
 
-    def null_margins(self, mean: np.ndarray) -> np.ndarray:
-        share = np.clip(mean, 1e-10, 1 - 1e-10)
+    def best_margin(self, y: np.ndarray) -> np.ndarray:
+        share = np.clip(y, 1e-10, 1 - 1e-10)
         return np.log(share / (1 - share))
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        return sigmoid(z)
 
 
 @dataclass(frozen=True)
-class Multinomial(Logistic):
-    """For one-hot targets. In one class's margin it is `Logistic`, offset by the others'."""
-
-    bound: ClassVar[float] = 0.5
+class Poisson(Loss):
+    """exp z − yz, for counts whose mean is exp z."""
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return (log_sum_exp(z) - np.sum(y * z, axis=0))[None]
+        return np.exp(z) - y * z
 
     def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.exp(z - log_sum_exp(z)) - y
+        return np.exp(z) - y
 
-    def null_margins(self, mean: np.ndarray) -> np.ndarray:
-        logs = np.log(np.maximum(mean, 1e-10))
-        return logs - logs.mean()
+    def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.exp(z)
+
+    def check_targets(self, y: np.ndarray) -> None:
+        if np.any(y < 0):
+            raise InputError(f"the Poisson loss needs targets of 0 or more, not {np.min(y):g}")
+
+    def best_margin(self, y: np.ndarray) -> np.ndarray:
+        return np.log(np.maximum(y, 1e-10))
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        return np.exp(z)

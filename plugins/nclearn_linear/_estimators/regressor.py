@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 
-from nclearn import Penalty, Solver, check_choice, check_number, get_penalty
+from nclearn import Loss, Penalty, Solver, check_number, get_loss, get_penalty
 from nclearn.remote import by_blocks
-from nclearn_linear._base import Encoder, Prepared, SparseLinearModel
-from nclearn_linear._links import Huber, Link, Squared
-from nclearn_linear._loss import Samples
-from nclearn_linear._task import Recipe, Task
+from nclearn_linear._estimators.base import Encoder, Prepared, SparseLinearModel
+from nclearn_linear._solving.loss import Samples
+from nclearn_linear._solving.task import Recipe, Task
+from nclearn_parts._losses import Huber, Squared
 
 
 class SparseLinearRegression(RegressorMixin, SparseLinearModel):
-    """Least squares or Huber regression with a nonconvex penalty.
+    """Regression with any loss and a nonconvex penalty.
 
-    Minimises mean(½(y − Xw − b)²) + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
+    Minimises mean loss(Xw + b, y) + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
 
     Parameters
     ----------
@@ -40,7 +40,9 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     l1_ratio : float in [0, 1]
         The sparse group lasso: a grouped feature's own size counts this much, and its groups'
         sizes count the rest.
-    loss : "squared" or "huber"
+    loss : str or Loss
+        "squared" (halved), "huber", "poisson" or a plugin's. In `path_` and `objective_`, each
+        row's loss is counted from the least that it could be.
     huber_delta : float or "auto"
         The residual beyond which Huber's loss is linear. "auto" is 1.345 robust standard
         deviations of the residuals of a pilot fit.
@@ -87,7 +89,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         groups: Any = None,
         group_weights: Any = None,
         l1_ratio: float = 0.0,
-        loss: str = "squared",
+        loss: str | Loss = "squared",
         huber_delta: float | str = "auto",
         penalty_weights: Any = None,
         ridge: float = 0.0,
@@ -104,17 +106,19 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
 
     @by_blocks
     def predict(self, X: Any) -> np.ndarray:
-        """Xw + b."""
-        return self._margins(X)
+        """Xw + b, or the target that it stands for: its exponential with Poisson's loss."""
+        margins = self._margins(X)
+        return self._unusual_loss.predict(margins) if self._unusual_loss else margins
 
-    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Link, Encoder]:
-        return Squared(), lambda y, weights: (np.array(y, float)[None], weights)
+    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Loss, Encoder]:
+        link = get_loss(self.loss)
+        self._unusual_loss = None if type(link) in (Squared, Huber) else link
+        return link, partial(_as_targets, link)
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Prepared:
-        check_choice("loss", self.loss, ["squared", "huber"])
         data = super()._prepare(X, y, sample_weight)
         self.huber_delta_ = None
-        if self.loss == "squared":
+        if self.loss != "huber":
             return data
         if self.huber_delta == "auto":  # on a cluster, the first block speaks for all
             (self.huber_delta_,) = data.samples.collect(partial(_pilot_delta, data.recipe), 1)
@@ -122,6 +126,12 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
             check_number("huber_delta", self.huber_delta, above=0)
             self.huber_delta_ = float(self.huber_delta)
         return replace(data, recipe=replace(data.recipe, link=Huber(self.huber_delta_)))
+
+
+def _as_targets(link: Loss, y: Any, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    targets = np.array(y, float)[None]
+    link.check_targets(targets)
+    return targets, weights
 
 
 def _pilot_delta(recipe: Recipe, samples: Samples) -> float:

@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from nclearn import InputError, Penalty, Solver
+from nclearn import InputError, Loss, Penalty, Solver, get_loss
 from nclearn.remote import by_blocks
 from nclearn_linear._arguments import weights_of
-from nclearn_linear._base import Encoder, SparseLinearModel
-from nclearn_linear._links import Link, Logistic, Multinomial, log_sum_exp
+from nclearn_linear._estimators.base import Encoder, SparseLinearModel
+from nclearn_linear._solving.links import Multinomial, log_sum_exp
+from nclearn_parts._losses import Logistic
 
 
 class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
@@ -23,6 +24,9 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     ----------
     class_weight : dict or "balanced", optional
         Multiplies the sample weights.
+    loss : str or Loss
+        Any but "logistic" takes two classes, as targets of 0 and 1. A margin's probability is then
+        the one for which that margin has the least expected loss.
 
     The other parameters, and the attributes, are those of `SparseLinearRegression`, apart from:
 
@@ -43,6 +47,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         groups: Any = None,
         group_weights: Any = None,
         l1_ratio: float = 0.0,
+        loss: str | Loss = "logistic",
         class_weight: Any = None,
         penalty_weights: Any = None,
         ridge: float = 0.0,
@@ -83,16 +88,29 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         return np.exp(self.predict_log_proba(X))
 
     def _scores(self, X: Any) -> np.ndarray:
+        """The logarithms of the classes' probabilities, up to a constant in each row."""
         margins = self._margins(X)
+        if loss := self._unusual_loss:
+            if_first, if_second = (
+                loss.derivative(margins, np.full_like(margins, y)) for y in (0, 1)
+            )
+            return np.log(np.c_[-if_second, if_first].clip(np.finfo(float).tiny))
         return np.c_[np.zeros(len(margins)), margins] if margins.shape[1] == 1 else margins
 
-    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Link, Encoder]:
+    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Loss, Encoder]:
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         factors = self._class_weights(totals := np.bincount(codes, weights))
         if len(present := self.classes_[totals * factors > 0].tolist()) < 2:
             raise InputError(f"y has only one class, {present}; at least two classes are needed")
-        link = Logistic() if len(self.classes_) == 2 else Multinomial()
+        link = get_loss(self.loss)
+        self._unusual_loss = None if type(link) is Logistic else link
+        if len(self.classes_) > 2:
+            if self._unusual_loss:
+                raise InputError(
+                    f"the loss {self.loss!r} takes two classes; y has {len(self.classes_)}"
+                )
+            link = Multinomial()
         return link, partial(_indicators, self.classes_, factors)
 
     def _class_weights(self, totals: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The estimators: checking what they are given, tuning, and keeping the result."""

@@ -1,0 +1,51 @@
+"""What linear models need of a `Loss` beyond its methods, and the loss of several classes.
+
+Targets and margins have a row for each output and a column for each sample.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from nclearn import Loss
+from nclearn_parts._losses import Logistic, Squared
+
+_BORROWED = 0.05  # of the mean curvature, for rows that have none
+
+
+def log_sum_exp(z: np.ndarray) -> np.ndarray:
+    top = z.max(axis=0)
+    return top + np.log(np.exp(z - top).sum(axis=0))
+
+
+def least_values(link: Loss, y: np.ndarray) -> np.ndarray:
+    """What each sample costs at best. Above that, losses can be compared by their ratio."""
+    if isinstance(link, Squared | Logistic):  # known to be zero, which spares the work
+        return np.zeros(y.shape[1])
+    return link.value(link.best_margin(y), y)[0]
+
+
+def positive_curvature(link: Loss, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Where a loss is straight or concave, a quadratic model would have no minimum."""
+    bends = link.curvature(z, y)
+    if bends.min() > 0:
+        return bends
+    return np.where(bends > 0, bends, _BORROWED * np.abs(bends).mean() or 1.0)
+
+
+@dataclass(frozen=True)
+class Multinomial(Logistic):
+    """For one-hot targets. In one class's margin it is `Logistic`, offset by the others'."""
+
+    bound: ClassVar[float | None] = 0.5
+
+    def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return (log_sum_exp(z) - np.sum(y * z, axis=0))[None]
+
+    def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.exp(z - log_sum_exp(z)) - y
+
+    def best_margin(self, y: np.ndarray) -> np.ndarray:
+        logs = np.log(np.maximum(y, 1e-10))
+        return logs - logs.mean()

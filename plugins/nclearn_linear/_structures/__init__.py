@@ -1,0 +1,1 @@
+"""What the penalty is put on: each coefficient, or groups of them."""

@@ -1,0 +1,152 @@
+"""`Misfit`: any loss, through any linear operator."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nclearn import InputError, Loss, get_loss
+from nclearn_parts._arrays import real_array
+
+_POWER_STEPS = 20
+_POWER_MARGIN = 1.1  # the power method approaches from below
+
+
+class Misfit:
+    """Σ weight·loss(operator·x, target): the smooth part of a `Problem`.
+
+    Parameters
+    ----------
+    target : array
+    loss : str or Loss
+    operator : matrix or LinearOperator, optional
+        Dense or sparse. It takes x flattened, and has a row for each entry of the target. Without
+        one, x has the target's shape.
+    weights : array, optional
+        They broadcast against the target. Where one is 0, the target is ignored, and may be NaN.
+    """
+
+    def __init__(
+        self, target: Any, loss: str | Loss = "squared", operator: Any = None, weights: Any = None
+    ) -> None:
+        target = real_array(target, "the target")
+        self._shape, self._loss = target.shape, get_loss(loss)
+        self._operator = None if operator is None else _checked_operator(operator, target.size)
+        weights = _checked_weights(
+            target.dtype.type(1) if weights is None else weights, target.shape
+        ).ravel()
+        self._counted = slice(None) if weights.all() else np.flatnonzero(weights)
+        self._target, self._weights = target.ravel()[self._counted], weights[self._counted]
+        if not np.isfinite(self._target).all():
+            raise InputError("the target must be finite wherever its weight is not 0")
+        self._loss.check_targets(self._target)
+        self._size = target.size
+        self._last: tuple[Any, Any] = None, None  # the last point's values, and its margins
+        if self._loss.bound is not None:  # else solvers that need a bound are refused
+            self.lipschitz = self._lipschitz
+
+    def value(self, x: np.ndarray) -> float:
+        """The sum."""
+        return float(np.sum(self._weights * self._loss.value(self._margins(x), self._target)))
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        """Its gradient, in the shape of x."""
+        pulls = self._weights * self._loss.derivative(self._margins(x), self._target)
+        return self._pulled_back(pulls).reshape(np.shape(x))
+
+    def blocks(self, count: int) -> list["Misfit"]:
+        """Misfits that add up to this one, each for every `count`-th entry of the target."""
+        entries = np.arange(self._size)[self._counted]
+        count = max(min(count, len(entries)), 1)
+        return [self._part(entries, slice(first, None, count)) for first in range(count)]
+
+    def on_blocks(
+        self, function: Callable[..., Any], blocks: Sequence[Any], arguments: Sequence[tuple]
+    ) -> list[Any]:
+        """`function(block, *arguments)` for each block."""
+        return [function(block, *rest) for block, rest in zip(blocks, arguments, strict=True)]
+
+    def _part(self, entries: np.ndarray, own: slice) -> "Misfit":
+        if self._operator is not None and not hasattr(self._operator, "matvec"):
+            rows = self._operator[entries[own]]
+            return Misfit(self._target[own], self._loss, rows, self._weights[own])
+        target, weights = np.zeros((2, *self._shape))
+        target.flat[entries[own]], weights.flat[entries[own]] = (
+            self._target[own],
+            self._weights[own],
+        )
+        return Misfit(target, self._loss, self._operator, weights)
+
+    def _margins(self, x: np.ndarray) -> np.ndarray:
+        x = real_array(x, "x")
+        if self._operator is None:
+            if x.shape != self._shape:
+                raise InputError(f"x has the shape {x.shape}, but the target {self._shape}")
+            return x.ravel()[self._counted]
+        if x.size != (columns := self._operator.shape[1]):
+            raise InputError(f"x has {x.size} entries, but the operator {columns} columns")
+        last, margins = self._last
+        if not np.array_equal(x, last):  # solvers ask for the value and the gradient in turn
+            self._last = x.copy(), (margins := (self._operator @ x.ravel())[self._counted])
+        return margins
+
+    def _pulled_back(self, pulls: np.ndarray) -> np.ndarray:
+        everywhere = np.zeros(self._size, pulls.dtype)
+        everywhere[self._counted] = pulls
+        return everywhere if self._operator is None else self._operator.T @ everywhere
+
+    def _lipschitz(self) -> float:
+        return self._largest_gain * (self._loss.bound or 0.0)
+
+    @cached_property
+    def _largest_gain(self) -> float:
+        """The largest eigenvalue of operatorᵀ·diag(weights)·operator."""
+        if self._operator is None:
+            return float(self._weights.max(initial=0))
+        v, size = np.random.default_rng(0).normal(size=self._operator.shape[1]), 1.0
+        for _ in range(_POWER_STEPS):
+            v = v / (np.linalg.norm(v) or 1.0)
+            v = self._pulled_back(self._weights * self._margins(v))
+            size = float(np.linalg.norm(v))
+        return _POWER_MARGIN * size
+
+
+def _checked_operator(operator: Any, rows: int) -> Any:
+    from scipy import sparse  # slow to import, and denoising does without
+
+    if hasattr(operator, "matvec"):
+        try:
+            operator.rmatvec(np.zeros(operator.shape[0]))
+        except NotImplementedError:
+            raise InputError("the operator needs rmatvec, the product with its transpose") from None
+    elif callable(operator):
+        raise InputError("the operator is a function; wrap it in SciPy's LinearOperator")
+    else:
+        operator = (
+            sparse.csr_array(operator)
+            if sparse.issparse(operator)
+            else real_array(operator, "the operator")
+        )
+        if not np.isfinite(operator.data if sparse.issparse(operator) else operator).all():
+            raise InputError("the operator must be finite")
+    if operator.dtype.kind == "c":
+        raise InputError("the operator must be real; stack its real and imaginary parts")
+    if len(operator.shape) != 2 or operator.shape[0] != rows:
+        raise InputError(
+            f"the operator has the shape {operator.shape}, but needs a row for each of the "
+            f"target's {rows} entries"
+        )
+    return operator
+
+
+def _checked_weights(weights: Any, shape: tuple[int, ...]) -> np.ndarray:
+    weights = real_array(weights, "the weights")
+    if not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise InputError("the weights must be finite and not negative")
+    try:
+        return np.broadcast_to(weights, shape)
+    except ValueError:
+        raise InputError(
+            f"the weights have the shape {weights.shape}, but the target {shape}"
+        ) from None
