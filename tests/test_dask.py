@@ -152,6 +152,19 @@ def test_every_noise_gives_the_local_picture_with_a_mask(client, monkeypatch, ki
     )
 
 
+def test_a_tile_that_is_all_holes_is_filled(client, monkeypatch):
+    monkeypatch.setattr(_tiles, "TILE", 64)
+    picture = np.c_[GREY[:40, :64], np.full((40, 192), np.nan)]
+    assert np.isfinite(nclearn.denoise(da.from_array(picture), method="tv").compute()).all()
+
+
+def test_a_loss_without_a_bound_runs_on_the_workers(client):
+    counts = np.random.default_rng(0).poisson(np.exp(X[:, 0] / 2))
+    model = SparseLinearRegression("l1", 0.05, loss="poisson", tol=1e-5)
+    expected = model.fit(X, counts).coef_
+    assert model.fit(BLOCKS, counts).coef_ == pytest.approx(expected, abs=1e-3)
+
+
 def test_joblibs_backend_spreads_cross_validation(client):
     expected = SparseLinearRegression("l1").fit(X, y)
     before = client.run(lambda dask_worker: dask_worker.state.executed_count)

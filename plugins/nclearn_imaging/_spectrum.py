@@ -33,8 +33,9 @@ _EIGHT_BIT = 1 / 220  # one level of a typical photograph
 _LEVELNESS = 1.3, 1.65
 _FILM_GRAIN = 2 * _EIGHT_BIT, 6 * _EIGHT_BIT  # clean photographs are level too, but this faintly
 _TOP_MISSING = 0.75  # without its finest part, noise does the harm of this much of its level
-_DROPS_AT_ALL = 1.1, 1.35  # the third band over the finest; else it is white noise and texture
 _UNDER_TEXTURE = 0.85  # the same, for a level that is extrapolated from the three coarser bands
+_DROPS_AT_ALL = 1.1, 1.35  # the third band over the finest; else it is white noise and texture
+# Overrating heavy noise costs little, and underrating it leaves worms; so it gets this much more.
 _HEAVY, _GENEROUS = (8 * _EIGHT_BIT, 30 * _EIGHT_BIT), 0.5
 # Noise that a camera has smoothed: the drop from the second band to the finest, in logarithms,
 # less this share of the fall before it, which texture would have continued.
@@ -46,10 +47,7 @@ _ALL_TEXTURE = 16 * _EIGHT_BIT, 32 * _EIGHT_BIT  # so much texture means that no
 _SEEN, _HIDDEN, _MOST_HIDDEN = 0.85, 2.1, 11 * _EIGHT_BIT
 _CHROMA_VOUCHES = 1.2  # noise beyond that amount blotches the colours too; texture does not
 # Noise that a camera has sharpened, too, has the shape of film grain, but is stronger.
-_COLOURFUL = (
-    0.35,
-    0.65,
-)  # chroma's fall from the coarsest band to the finest, over luma's second band
+_COLOURFUL = 0.35, 0.65  # chroma's fall across all the bands, over luma's second band
 _NOT_WHITE = 1.25, 1.6  # the second band over the finest
 _STEEP = 1.6, 2.0  # the coarsest band over the second, where texture takes over
 _ABOVE_GRAIN = 3.5 * _EIGHT_BIT, 6 * _EIGHT_BIT
@@ -116,7 +114,6 @@ class Spectrum:
         level = _TOP_MISSING * second * (1 - ramp(coarsest / second, *_LEVELNESS))
         level = max(level, _UNDER_TEXTURE * _floor(*self.luma[:3]))
         level *= ramp(self.luma[2] / self.luma[3], *_DROPS_AT_ALL)
-        # Overrating heavy noise costs little, and underrating it leaves worms.
         heavy = ramp(level / contrast, *_HEAVY) * ramp(second / self.luma[3], *_NOT_WHITE)
         generous = 1 + _GENEROUS * heavy
         return generous * float(level) * ramp(level / contrast, *_FILM_GRAIN)
@@ -128,18 +125,15 @@ class Spectrum:
         belief = ramp(np.log(second / finest) - _CONTINUED * fall, *_DROP)
         belief *= ramp(second / contrast, *_ABOVE_ROUNDING)
         belief *= 1 - ramp(coarsest * fall / contrast, *_ALL_TEXTURE)
-        hidden = self._hidden(contrast)
+        level = np.hypot(_SEEN * self.wider[1], self._hidden(contrast))
         vouched = _MOST_HIDDEN * contrast + _CHROMA_VOUCHES * self.chroma[0]
-        return (1.0 if sure else belief) * float(
-            min(np.hypot(_SEEN * float(self.wider[1]), hidden), vouched)
-        )
+        return (1.0 if sure else belief) * float(min(level, vouched))
 
     def sharpened_blotches(self, contrast: float) -> float:
         """The same where sharpening has refilled the finest band, and the colours must tell."""
         coarsest, second, _, finest = self.luma
-        belief = ramp((self.chroma[0] - self.chroma[3]) / second, *_COLOURFUL) * ramp(
-            second / finest, *_NOT_WHITE
-        )
+        belief = ramp((self.chroma[0] - self.chroma[3]) / second, *_COLOURFUL)
+        belief *= ramp(second / finest, *_NOT_WHITE)
         belief *= ramp(second / contrast, *_ABOVE_GRAIN) * (1 - ramp(coarsest / second, *_STEEP))
         return belief * self._hidden(contrast)
 

@@ -32,10 +32,10 @@ _SMALLEST_SCALE = 24  # pixels across
 _WHITENESS, _VISIBILITY = (0.7, 0.95), (2 / 255, 7 / 255)
 _HEAVY_EFFORT = 0.45  # hurried rounds leave worms in heavy noise
 _COARSE_EFFORT = 0.25  # a quarter of the pixels leaves time for more rounds
-_FULL = 0.5
 _HEAVY = 0.09, 0.18  # of the contrast: each calls for one more scale, against worms
 # At coarser scales, blotchy noise is this many times as strong as at full size.
 _COARSE_LUMA, _COARSE_CHROMA = 0.9, 1.8
+_WHOLLY_BLOTCHY = 0.5  # the blotchiness from which those factors hold in full
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,14 @@ class Plan:
     ) -> np.ndarray:
         """The tile restored. Pixels that are judged sound keep every bit."""
         absent = self.scale.absent(tile)
-        if (missing | absent).all() or (self.noise.kind == "none" and not missing.any()):
+        if not missing.any() and (self.noise.kind == "none" or absent.all()):
             return tile
         given = self.scale.to_unit(tile, missing | absent)
         marked, rims = _mark(given, missing, absent, self.noise)
         even = _make_even(marked, self.tones, self.noise, self.strength, report)
         restored = _restore(even, self.method, self.noise, _scales(self.noise))
         restored = self.tones.undo(restored, marked.planes)
-        kept = _untouched(given, marked, even, restored, rims) & ~missing | absent & ~missing
+        kept = (_untouched(given, marked, even, restored, rims) | absent) & ~missing
         sound = given[~marked.unknown & ~absent]
         low, high = sound.min(initial=0), sound.max(initial=1)
         values = self.scale.from_unit(restored.clip(low, high), tile.dtype, self.noise.curve.grows)
@@ -88,9 +88,8 @@ def _mark(
     if (lost & ~missing).any():
         planes = smooth_fill(planes, lost)
     # Where other noise is clipped, a black or white suspect may yet turn out to be just noisy.
-    seen = np.where(
-        lost if noise.sigma else unknown, np.float32("nan"), np.where(absent, planes, seen)
-    )
+    silent = lost if noise.sigma else unknown
+    seen = np.where(silent, np.float32("nan"), np.where(absent, planes, seen))
     if noise.random:
         ground = _impulses.without_impulses(planes, noise.random)
         hit = _impulses.suspects(planes, ground, noise.sigma)
@@ -139,24 +138,10 @@ def _restore(
 
     Patches are too small to tell wide blotches from the picture; halved, those become fine noise.
     """
-    blotchiness = ramp(noise.blotchiness, 0, _FULL) if coarse else 0.0
-    luma = 1 + blotchiness * (_COARSE_LUMA - 1)
-    chroma = (
-        (1 + blotchiness * (_COARSE_CHROMA - 1)) * noise.chroma / noise.sigma if noise.sigma else 1
-    )
     last = scales == 1 or min(picture.planes.shape[2:]) < 2 * _SMALLEST_SCALE
     share = 1.0 if last else 0.5
-    balanced = with_hues_scaled(picture.planes, luma / chroma)
-    task = replace(
-        picture,
-        planes=balanced,
-        seen=picture.seen
-        if balanced is picture.planes
-        else picture.seen + (balanced - picture.planes),
-        sigma=luma * picture.sigma,
-        report=lambda done: picture.report(share * done),
-    )
-    fine = with_hues_scaled(_checked(method, task), chroma / luma)
+    own = replace(picture, report=lambda done: picture.report(share * done))
+    fine = _restore_in_even_colours(own, method, *_factors(noise, coarse))
     if last:
         return fine
 
@@ -173,6 +158,23 @@ def _restore(
     )
     correction = _restore(smaller, method, noise, scales - 1, coarse=True) - halved(fine)
     return fine + doubled(correction, fine.shape)
+
+
+def _factors(noise: Noise, coarse: bool) -> tuple[float, float]:
+    """The noise in brightness and in hue, relative to white noise of `noise.sigma`."""
+    hues = noise.chroma / noise.sigma if noise.sigma else 1.0
+    blotchy = ramp(noise.blotchiness, 0, _WHOLLY_BLOTCHY) if coarse else 0.0
+    return 1 + blotchy * (_COARSE_LUMA - 1), hues * (1 + blotchy * (_COARSE_CHROMA - 1))
+
+
+def _restore_in_even_colours(
+    picture: NoisyPicture, method: Denoiser, luma: float, chroma: float
+) -> np.ndarray:
+    """Pale the colours until their noise is that of the brightness, restore, and deepen them."""
+    pale = with_hues_scaled(picture.planes, luma / chroma)
+    seen = picture.seen if pale is picture.planes else picture.seen + (pale - picture.planes)
+    even = replace(picture, planes=pale, seen=seen, sigma=luma * picture.sigma)
+    return with_hues_scaled(_checked(method, even), chroma / luma)
 
 
 def _checked(method: Denoiser, picture: NoisyPicture) -> np.ndarray:
