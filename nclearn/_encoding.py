@@ -1,11 +1,17 @@
 """An estimator as a tree of JSON values and a list of plain arrays, and back.
 
 Decoding builds only the types named here and the classes that installed plugins register.
+
+A registered value is its "arguments", its "state" and its other "fitted" attributes. An estimator's
+`saved_state` maps each name in the state to the attribute that holds it, so attributes can be
+renamed without a new format. Public attributes that end in `_` are kept even if it does not list
+them, such as those that a user adds; without `saved_state`, private ones are too.
 """
 
 import dataclasses
 import datetime
 import decimal
+import inspect
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +22,7 @@ from scipy import sparse
 from sklearn import model_selection
 
 from nclearn._errors import InputError
+from nclearn._loss import Loss
 from nclearn._penalty import Penalty
 from nclearn._registry import known, lookup, name_of
 from nclearn._solver import Solver
@@ -29,7 +36,7 @@ _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
     "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
 }
-_SPLITTERS = {
+SPLITTERS = {
     name: getattr(model_selection, name)
     for name in [
         "KFold",
@@ -72,8 +79,10 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         case sparse.csr_array():
             parts = [value.data, value.indices, value.indptr]
             return {"csr": each(parts), "shape": [int(size) for size in value.shape]}
-        case _ if type(value) in _SPLITTERS.values():
-            return {"splitter": type(value).__name__, "state": encode(vars(value), arrays)}
+        case _ if type(value) in SPLITTERS.values():
+            names = inspect.signature(type(value)).parameters
+            arguments = {name: encode(getattr(value, name), arrays) for name in names}
+            return {"splitter": type(value).__name__, "arguments": arguments}
         case np.random.RandomState():
             return {"random": each(value.get_state())}
     for tag, (kind, write, _) in _AS_TEXT.items():
@@ -83,25 +92,35 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
 
 
 def _encode_registered(value: Any, arrays: list[np.ndarray]) -> Any:
-    kind = "penalty" if isinstance(value, Penalty) else "model"
-    kind = "solver" if isinstance(value, Solver) else kind
+    kinds = {"penalty": Penalty, "loss": Loss, "solver": Solver}
+    kind = next((kind for kind, base in kinds.items() if isinstance(value, base)), "model")
     if (name := name_of(kind, type(value))) is None:
         raise InputError(
             f"cannot save a {type(value).__name__}: no installed plugin registers that {kind}"
         )
     if dataclasses.is_dataclass(value):
         arguments = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
-        fitted = {}
+        parts = {"arguments": arguments, "state": {}, "fitted": {}}
     else:
-        arguments = value.get_params(deep=False)
-        fitted = {key: item for key, item in vars(value).items() if _is_fitted_attribute(key)}
-    return {
-        "kind": kind,
-        "name": name,
-        "distribution": known(kind)[name].distribution,
-        "arguments": {key: encode(item, arrays) for key, item in arguments.items()},
-        "fitted": {key: encode(item, arrays) for key, item in fitted.items()},
+        parts = {"arguments": value.get_params(deep=False), **_what_was_learnt(value)}
+    node = {"kind": kind, "name": name, "distribution": known(kind)[name].distribution}
+    return node | {
+        part: {key: encode(item, arrays) for key, item in items.items()}
+        for part, items in parts.items()
     }
+
+
+def _what_was_learnt(model: Any) -> dict[str, dict[str, Any]]:
+    declared, attributes = getattr(model, "saved_state", {}), dict(vars(model))
+    state = {name: attributes.pop(held) for name, held in declared.items() if held in attributes}
+    # A subclass may add private attributes that its parent's list knows nothing of.
+    only_public = "saved_state" in vars(type(model))
+    fitted = {
+        key: item
+        for key, item in attributes.items()
+        if _is_fitted_attribute(key) and not (only_public and key.startswith("_"))
+    }
+    return {"state": state, "fitted": fitted}
 
 
 def _is_fitted_attribute(name: str) -> bool:
@@ -135,13 +154,11 @@ def decode(node: Any, array: Callable[[int], np.ndarray]) -> Any:
             random = np.random.RandomState()
             random.set_state(tuple(each(state)))
             return random
-        case {"splitter": name, "state": state}:
-            splitter = object.__new__(_SPLITTERS[name])
-            vars(splitter).update(decode(state, array))
-            return splitter
+        case {"splitter": name, "arguments": arguments}:
+            return SPLITTERS[name](**{key: decode(item, array) for key, item in arguments.items()})
         case {"text": text, "type": tag}:
             return _AS_TEXT[tag][2](text)
-        case {"kind": "penalty" | "solver" | "model"}:
+        case {"kind": "penalty" | "loss" | "solver" | "model"}:
             return _decode_registered(node, array)
         case dict():
             raise ValueError(f"it holds an unknown kind of value, with the keys {list(node)}")
@@ -156,6 +173,10 @@ def _decode_registered(node: dict[str, Any], array: Callable[[int], np.ndarray])
             "which is not installed"
         )
     value = lookup(kind, name)(**{k: decode(item, array) for k, item in node["arguments"].items()})
+    for key, item in node["state"].items():
+        if key not in getattr(value, "saved_state", {}):
+            raise ValueError(f"{key!r} is no part of a {name}")
+        setattr(value, value.saved_state[key], decode(item, array))
     for key, item in node["fitted"].items():
         if not _is_fitted_attribute(key):
             raise ValueError(f"{key!r} is no fitted attribute")

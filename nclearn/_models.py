@@ -12,9 +12,10 @@ import numpy as np
 
 from nclearn._encoding import decode, encode
 from nclearn._errors import InputError
+from nclearn._migrations import VERSION, migrated
 from nclearn.io._output import atomic_output
 
-_FORMAT, _VERSION = "nclearn model", 1
+_FORMAT = "nclearn model"
 _MOST_BYTES = 64 * 2**30
 _MOST_JSON_BYTES = 2**31
 
@@ -29,7 +30,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     arrays: list[np.ndarray] = []
     manifest = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": VERSION,
         "written_by": metadata.version("nclearn"),
         "model": encode(model, arrays),
     }
@@ -54,12 +55,13 @@ def load(path: str | os.PathLike[str]) -> Any:
             manifest = json.loads(archive.read("model.json"))
             if manifest["format"] != _FORMAT:
                 raise ValueError("it is another program's")
-            if manifest["version"] > _VERSION:
+            if manifest["version"] > VERSION:
                 raise InputError(
                     f"its format, version {manifest['version']}, is newer than this release of "
-                    f"nclearn knows ({_VERSION}); upgrade nclearn"
+                    f"nclearn knows ({VERSION}); upgrade nclearn"
                 )
-            model = decode(manifest["model"], lambda position: _read_array(archive, position))
+            tree = migrated(manifest["model"], manifest["version"])
+            model = decode(tree, lambda position: _read_array(archive, position))
             if not hasattr(model, "get_params"):
                 raise ValueError("it holds no estimator")
             return model

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -52,6 +52,10 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     max_iter : int
     """
 
+    saved_state: ClassVar[dict[str, str]] = {
+        "n_features_in": "n_features_in_",
+    }
+
     def __init__(
         self,
         dictionary: Any,
@@ -75,8 +79,12 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Check the dictionary. There is nothing to learn, so `transform` works without this."""
-        self._n_features_out, self.n_features_in_ = self._atoms().shape
+        self.n_features_in_ = self._atoms().shape[1]
         return self
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self._atoms())
 
     def transform(self, X: Any) -> np.ndarray:
         """The codes, with a row for each signal and a column for each atom."""

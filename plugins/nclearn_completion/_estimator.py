@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,33 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     history_ : structured array
         As in `Result`.
     """
+
+    saved_state: ClassVar[dict[str, str]] = {
+        "users": "users_",
+        "items": "items_",
+        "rank": "rank_",
+        "singular_values": "singular_values_",
+        "user_factors": "user_factors_",
+        "item_factors": "item_factors_",
+        "user_biases": "user_biases_",
+        "item_biases": "item_biases_",
+        "mean": "mean_",
+        "alpha": "alpha_",
+        "theta": "theta_",
+        "popularity": "popularity_",
+        "path": "path_",
+        "converged": "converged_",
+        "n_iter": "n_iter_",
+        "objective": "objective_",
+        "history": "history_",
+        "knows_rated": "_knows_rated",
+        "rated": "_rated",
+        "bounds": "_bounds",
+        "centred": "_centred",
+        "unit_weight": "_unit_weight",
+        "ridges": "_ridges",
+        "bias_ridge": "_bias_ridge",
+    }
 
     def __init__(
         self,
@@ -140,18 +167,18 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self.objective_, self.history_ = result.objective, result.history
 
         rated = ratings.pattern()
-        self._knows_rated_ = rated is not None
-        self._rated_ = sparse.csr_array(ratings.shape, dtype=bool) if rated is None else rated
+        self._knows_rated = rated is not None
+        self._rated = sparse.csr_array(ratings.shape, dtype=bool) if rated is None else rated
         ends = np.sort(ratings.extremes())
         low, high = ends[:2].tolist().count(ends[0]) > 1, ends[-2:].tolist().count(ends[-1]) > 1
-        self._bounds_ = ends[0] if low else -np.inf, ends[-1] if high else np.inf
-        self._centred_ = bool(self.biases)
+        self._bounds = ends[0] if low else -np.inf, ends[-1] if high else np.inf
+        self._centred = bool(self.biases)
         # What `fold_in` needs: the ridges of a user who has no ratings yet.
-        self._unit_weight_ = misfit.sides[ROWS].mean_weight
-        counts = misfit.sides[ROWS].counts[0] / self._unit_weight_
+        self._unit_weight = misfit.sides[ROWS].mean_weight
+        counts = misfit.sides[ROWS].counts[0] / self._unit_weight
         scale = misfit.scales[ROWS][0] ** 2 / (counts + 1) ** fit.popularity
-        self._ridges_ = scale * fit.penalty.derivative(x.sigma, fit.alpha)
-        self._bias_ridge_ = misfit.bias_ridges[ROWS] if misfit.bias_ridges else None
+        self._ridges = scale * fit.penalty.derivative(x.sigma, fit.alpha)
+        self._bias_ridge = misfit.bias_ridges[ROWS] if misfit.bias_ridges else None
         self._indexes: tuple[pd.Index, pd.Index] | None = None
 
     @by_blocks
@@ -169,8 +196,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         products = _kernels.predict(
             users[both], items[both], self.user_factors_, self.item_factors_
         )
-        ratings[both] = products + ratings[both] * self._centred_
-        return np.clip(ratings, *self._bounds_)
+        ratings[both] = products + ratings[both] * self._centred
+        return np.clip(ratings, *self._bounds)
 
     def knows(self, X: Any) -> np.ndarray:
         """For each (user, item), whether the user and whether the item is one of the model's."""
@@ -183,7 +210,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         one plain row for a single user. An unseen user gets the items with the highest biases.
         """
         check_number("n", n, at_least=1, whole=True)
-        if not self._knows_rated_:
+        if not self._knows_rated:
             message = (
                 f"above {_remote.MOST_REMEMBERED:,} ratings on Dask, the model does not keep who "
                 "rated what; rated items are left out only for users that were folded in"
@@ -207,9 +234,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     def _best_items(self, rows: np.ndarray, n: int) -> np.ndarray:
         (known,) = np.nonzero(rows >= 0)
         factors = self.user_factors_[rows]
-        factors[rows < 0] = 0 if self._centred_ else self.user_factors_.mean(axis=0)
+        factors[rows < 0] = 0 if self._centred else self.user_factors_.mean(axis=0)
         costs = factors @ -self.item_factors_.T - self.item_biases_
-        rated = self._rated_[rows[known]].tocoo()
+        rated = self._rated[rows[known]].tocoo()
         costs[known[rated.row], rated.col] = np.inf
         best = np.argpartition(costs, n - 1, axis=1)[:, :n]
         best = np.take_along_axis(best, np.take_along_axis(costs, best, 1).argsort(1), 1)
@@ -238,18 +265,18 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         before, after = slice(row), slice(row + 1, None)
         self.user_factors_ = np.r_[self.user_factors_[before], factors, self.user_factors_[after]]
         self.user_biases_ = np.r_[self.user_biases_[before], bias, self.user_biases_[after]]
-        self._rated_ = sparse.vstack(
-            [self._rated_[before], given.pattern(), self._rated_[after]], "csr"
+        self._rated = sparse.vstack(
+            [self._rated[before], given.pattern(), self._rated[after]], "csr"
         )
         return self
 
     def _regress(self, given: Ratings) -> tuple[np.ndarray, np.ndarray]:
         """The factors and bias of each row of new ratings, with the items held fixed."""
-        values = given.values - (self.mean_ + self.item_biases_[given.columns]) * self._centred_
+        values = given.values - (self.mean_ + self.item_biases_[given.columns]) * self._centred
         rows = Rows(given.rows, given.columns, values, None, given.shape[ROWS])
-        other = np.c_[self.item_factors_, np.full(len(self.items_), float(self._centred_))]
-        ridges = np.outer((rows.counts + 1) ** self.popularity_, self._ridges_)
-        ridges = np.c_[ridges, np.full(len(ridges), self._bias_ridge_ or 1.0)] / self._unit_weight_
+        other = np.c_[self.item_factors_, np.full(len(self.items_), float(self._centred))]
+        ridges = np.outer((rows.counts + 1) ** self.popularity_, self._ridges)
+        ridges = np.c_[ridges, np.full(len(ridges), self._bias_ridge or 1.0)] / self._unit_weight
         diagonal = np.outer(rows.counts, np.mean(other**2, axis=0)) + ridges
         own = rows.regress(np.zeros_like(ridges), other, ridges, diagonal, 3 * self.rank_ + 3)
         return own[:, :-1], own[:, -1]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
@@ -27,6 +27,16 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     completion_ : MatrixCompletion
         The model of the standardised table; its items are the column numbers.
     """
+
+    saved_state: ClassVar[dict[str, str]] = {
+        "n_features_in": "n_features_in_",
+        "feature_names_in": "feature_names_in_",
+        "mean": "mean_",
+        "scale": "scale_",
+        "completion": "completion_",
+        "rank": "rank_",
+        "n_iter": "n_iter_",
+    }
 
     def __init__(
         self,

@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.model_selection import KFold
+from sklearn.model_selection import (
+    KFold,
+    LeaveOneOut,
+    PredefinedSplit,
+    ShuffleSplit,
+    TimeSeriesSplit,
+)
 
 import nclearn
 from nclearn import InputError
@@ -147,12 +153,79 @@ def test_a_damaged_file_is_refused_or_still_right(
         assert np.array_equal(model.user_factors_, nclearn.load(sound).user_factors_)
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_file_of_format_1_still_gives_its_answers(root, kind):
+def test_a_file_of_each_format_still_gives_its_answers(root, kind, version):
     folder = root / "tests" / "fixtures"
     _, answers = fitted(kind, "lsp", None, ["no", "sí"])
-    found = answers(nclearn.load(folder / f"{kind}-v1.nclearn"))[:4]
-    expected = np.array(json.loads((folder / "answers-v1.json").read_text())[kind], object)
+    found = answers(nclearn.load(folder / f"{kind}-v{version}.nclearn"))[:4]
+    expected = np.array(json.loads((folder / f"answers-v{version}.json").read_text())[kind], object)
     # The coder solves anew each time, so it agrees only to its tolerance.
     slack = 0.05 if kind == "RobustSparseCoder" else 1e-6
     assert found.ravel().tolist() == pytest.approx(expected.ravel().tolist(), abs=slack)
+
+
+def manifest(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("model.json"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_estimator_lists_all_that_it_learns(tmp_path, kind):
+    model, _ = fitted(kind, "lsp", None, ["no", "sí"])
+    nclearn.save(model, tmp_path / "model")
+    assert manifest(tmp_path / "model")["model"]["fitted"] == {}
+    unsaved = vars(model).keys() - vars(nclearn.load(tmp_path / "model")).keys()
+    assert unsaved <= {"_indexes"}  # rebuilt on demand
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_migration_loses_nothing(root, tmp_path, kind):
+    old = root / "tests" / "fixtures" / f"{kind}-v1.nclearn"
+    nclearn.save(nclearn.load(old), tmp_path / "new")
+    before, after = manifest(old)["model"]["fitted"], manifest(tmp_path / "new")["model"]["state"]
+    assert {name.strip("_") for name in before} == set(after)
+
+
+def test_ratings_of_format_1_recommend_and_fold_in_as_they_did(root):
+    folder = root / "tests" / "fixtures"
+    model = nclearn.load(folder / "MatrixCompletion-v1.nclearn").fold_in(99, [1, 2], [0.5, 1.0])
+    expected = json.loads((folder / "more-answers-v1.json").read_text())
+    assert model.recommend([0, 3, 99], 2).tolist() == expected["recommended"]
+    assert model.predict([[99, 4]]) == pytest.approx(expected["folded in"])
+
+
+def test_the_commands_model_of_format_1_predicts_as_it_did(root, cli):
+    folder = root / "tests" / "fixtures"
+    done = cli(
+        "predict", folder / "command-v1.nclearn", root / "data" / "patients-test.csv", "--json"
+    )
+    expected = json.loads((folder / "more-answers-v1.json").read_text())
+    assert json.loads(done.out)["predictions"] == expected["command"]
+
+
+SPLITTERS = [
+    KFold(3, shuffle=True, random_state=1),
+    ShuffleSplit(2, test_size=0.3, random_state=2),
+    TimeSeriesSplit(3, gap=1),
+    LeaveOneOut(),
+    PredefinedSplit(np.arange(40) % 3),
+]
+
+
+def test_splitters_split_alike_from_either_format(root, tmp_path):
+    model = nclearn.SparseLinearRegression(cv=SPLITTERS)
+    model.mine_ = "a user's own"
+    nclearn.save(model, tmp_path / "model")
+    assert "_default_test_size" not in str(manifest(tmp_path / "model"))
+    for path in (tmp_path / "model", root / "tests" / "fixtures" / "splitters-v1.nclearn"):
+        loaded = nclearn.load(path)
+        assert loaded.mine_ == "a user's own"
+        for found, splitter in zip(loaded.cv, SPLITTERS, strict=True):
+            assert str(list(found.split(FEATURES))) == str(list(splitter.split(FEATURES)))
+
+
+def test_a_private_attribute_can_be_renamed(saved, monkeypatch):
+    renamed = nclearn.MatrixCompletion.saved_state | {"bounds": "_limits"}
+    monkeypatch.setattr(nclearn.MatrixCompletion, "saved_state", renamed)
+    assert nclearn.load(saved[1])._limits == saved[0]._bounds

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -64,6 +64,21 @@ class SparseLinearModel(BaseEstimator):
     n_jobs: int | None
     random_state: Any
 
+    saved_state: ClassVar[dict[str, str]] = {
+        "n_features_in": "n_features_in_",
+        "feature_names_in": "feature_names_in_",
+        "coef": "coef_",
+        "intercept": "intercept_",
+        "alpha": "alpha_",
+        "theta": "theta_",
+        "path": "path_",
+        "converged": "converged_",
+        "n_iter": "n_iter_",
+        "objective": "objective_",
+        "history": "history_",
+        "unusual_loss": "_unusual_loss",
+        "schema": "_schema_",  # how the command turned a table into features
+    }
     # The loss that was fitted, if predictions need it. The usual ones are spelled out.
     _unusual_loss: Loss | None = None
 
@@ -223,7 +238,8 @@ class SparseLinearModel(BaseEstimator):
         ]
         self.path_ = np.array(records, _TRIAL)
         # Of the models that are as good as the best, the most concave and most penalised.
-        good = self.path_["loss"].min() * 1.001
+        least = self.path_["loss"].min()
+        good = least + 0.001 * abs(least)  # a perfect fit may round to below zero
         path, curve = next((p, c) for p, c in zip(paths, curves, strict=True) if c.min() <= good)
         return replace(path, slopes=path.slopes[: np.argmax(curve <= good) + 1])
 

@@ -37,6 +37,8 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     intercept_ : array of shape (1,) or (n_classes,)
     """
 
+    saved_state = SparseLinearModel.saved_state | {"classes": "classes_"}
+
     def __init__(
         self,
         penalty: str | Penalty = "lsp",

@@ -79,6 +79,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         As in `Result`.
     """
 
+    saved_state = SparseLinearModel.saved_state | {"huber_delta": "huber_delta_"}
+
     def __init__(
         self,
         penalty: str | Penalty = "lsp",

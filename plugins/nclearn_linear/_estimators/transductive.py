@@ -48,6 +48,8 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         The classes given to the unlabelled rows; empty if those are in a Dask collection.
     """
 
+    saved_state = SparseLogisticRegression.saved_state | {"transduction": "transduction_"}
+
     def __init__(
         self,
         penalty: str | Penalty = "lsp",
