@@ -15,6 +15,7 @@ SUITES = {
     "linear": "Sparse logistic regression",
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",
+    "blocks": "Building blocks",
     "reading": "Reading files",
     "cluster": "Dask",
     "kernels": "Kernels against the machine",

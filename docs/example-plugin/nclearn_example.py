@@ -1,10 +1,11 @@
-"""An example plugin: a penalty, a solver, a problem, and a command that puts them together."""
+"""An example plugin: a penalty, a loss, a solver, a denoising method, a problem and a command."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import click
 import numpy as np
+from scipy import ndimage
 
 import nclearn
 
@@ -20,6 +21,33 @@ class Arctan(nclearn.Penalty):
 
     def derivative(self, t: np.ndarray, alpha: float) -> np.ndarray:
         return alpha * self.theta / (self.theta**2 + t**2)
+
+
+@dataclass(frozen=True)
+class LogCosh(nclearn.Loss):
+    """log cosh(z − y): like the squared loss near the target, and like the absolute far from it."""
+
+    bound = 1.0
+
+    def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.logaddexp(z - y, y - z) - np.log(2)
+
+    def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.tanh(z - y)
+
+    def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return 1 - np.tanh(z - y) ** 2
+
+
+@dataclass(frozen=True)
+class LocalWiener(nclearn.Denoiser):
+    """Keep of each pixel's distance from the local mean the share that is not noise (Lee 1980)."""
+
+    def restore(self, picture: nclearn.NoisyPicture) -> np.ndarray:
+        planes = picture.planes
+        mean, square = (ndimage.uniform_filter(p, 5, axes=(2, 3)) for p in (planes, planes**2))
+        variance = np.maximum(square - mean**2, picture.sigma**2 + 1e-12)
+        return planes - picture.sigma**2 / variance * (planes - mean)
 
 
 @dataclass(frozen=True)
@@ -73,6 +101,16 @@ def jumps(values: tuple[float, ...], penalty: str, solver: str) -> None:
 @nclearn.hookimpl
 def nclearn_penalties() -> dict[str, object]:
     return {"arctan": Arctan}
+
+
+@nclearn.hookimpl
+def nclearn_losses() -> dict[str, object]:
+    return {"log-cosh": LogCosh}
+
+
+@nclearn.hookimpl
+def nclearn_denoisers() -> dict[str, object]:
+    return {"local-wiener": LocalWiener}
 
 
 @nclearn.hookimpl

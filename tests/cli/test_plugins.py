@@ -4,6 +4,7 @@ import sys
 
 import imageio.v3 as iio
 import pytest
+from skimage.data import astronaut
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,23 @@ def test_the_example_problem_runs_through_its_command(process, example):
     series = [1, 1, 1, 1, 9, 9, 9, 9]
     done = process("jumps", *series, "--solver", "forward-backward", PYTHONPATH=example)
     assert done.out == "jump of +8.0 at position 4\n"
+
+
+def test_the_example_loss_fits_saves_and_compiles_nothing(process, example, root, tmp_path):
+    data = root / "data" / "patients.csv", "--target", "marker_1"
+    assert process("fit", *data, "--alpha", 0.02).status == 0  # warms the cache
+    done = process("fit", *data, "--loss", "log-cosh", "--model", "m", PYTHONPATH=example)
+    assert done.status == 0 and "log-cosh loss" in done.out and "Compiling" not in done.err
+    assert process("predict", "m", data[0], PYTHONPATH=example).status == 0
+    assert "loss 'log-cosh' from the plugin nclearn-example" in process("predict", "m", data[0]).err
+
+
+def test_the_example_method_denoises(process, example, root, tmp_path):
+    iio.imwrite(tmp_path / "clean.png", astronaut())
+    arguments = "--method", "local-wiener", "--reference", "clean.png", "-o", "out.png", "--json"
+    done = process("denoise", root / "data" / "photo.jpg", *arguments, PYTHONPATH=example)
+    (report,) = json.loads(done.out)["images"]
+    assert report["method"] == "local-wiener" and report["psnr"] > report["input_psnr"] + 0.5
 
 
 def test_kernels_compile_once_whatever_the_penalty(process, example, root, tmp_path):

@@ -91,7 +91,7 @@ def test_nonconvex_groups_are_stationary(penalty, solver):
 
 def regularizer(name, penalty):
     structure = Groups.of(STRUCTURES[name], None, 0.3, np.ones(12), None)
-    return structure.regularizer(nclearn.get_penalty(penalty), 0.4, np.ones(12))
+    return structure.regularizer(nclearn.get_penalty(penalty), 0.4, np.ones(12), free=1)
 
 
 @pytest.mark.parametrize("name", STRUCTURES)

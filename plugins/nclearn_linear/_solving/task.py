@@ -65,19 +65,14 @@ class Task:
         self.origin = np.zeros((len(mean_target), len(means) + 1))
         self.origin[:, -1] = best * recipe.intercept
         self.null_loss = max(self.loss.value(self.origin), 0.0)
-        # To second order, a loss is its curvature times a squared error in the margins.
-        self._curvature = (
-            1.0
-            if recipe.classifies
-            else float(positive_curvature(recipe.link, best, mean_target)[0])
-        )
-        self.margin_spread = (
-            1.0 if recipe.classifies else np.sqrt(2 * self.null_loss / self._curvature)
-        )
+        self._curvature = self.margin_spread = 1.0  # log-odds have a scale of their own
+        if not recipe.classifies:
+            # To second order, a loss is its curvature times a squared error in the margins.
+            self._curvature = float(positive_curvature(recipe.link, best, mean_target)[0])
+            self.margin_spread = np.sqrt(2 * self.null_loss / self._curvature)
 
-        self._first_gradient = (
-            np.abs(self.loss.gradient(self.origin)).max(axis=0) * self.scaling.units
-        )
+        steepest = np.abs(self.loss.gradient(self.origin)).max(axis=0)
+        self._first_gradient = steepest * self.scaling.units
         rivals = self._first_gradient[:-1] > 0.5 * self._first_gradient[:-1].max()
         self.typical_size = float(np.median(self.scaling.sizes[rivals])) if rivals.any() else 1.0
 
