@@ -57,6 +57,8 @@ class Problem:
             )
         if isinstance(start, list) or getattr(start, "dtype", np.dtype(float)).kind in "biu":
             start = np.array(start, float)
+        if isinstance(start, np.ndarray) and start.dtype.kind == "f" and np.isnan(start).any():
+            raise InputError("the start holds NaN; put a guess in those places")
         self.loss: Any = _NoLoss() if loss is None else loss
         self.regularizer = regularizer
         self.start = start

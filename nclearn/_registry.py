@@ -148,6 +148,8 @@ def _build(kind: str, choice: Any, options: dict[str, Any]) -> Any:
         if options:
             raise InputError(f"{', '.join(options)} goes with a {kind}'s name, not with {choice!r}")
         return choice
+    if isinstance(choice, type) and issubclass(choice, _BASES[kind]):
+        raise InputError(f"the {kind} is a class; pass an instance, {choice.__name__}()")
     factory = lookup(kind, choice)
     try:
         inspect.signature(factory).bind(**options)

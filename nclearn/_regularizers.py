@@ -50,7 +50,7 @@ class Entrywise(Regularizer):
         self, penalty: str | Penalty, alpha: float, weights: np.ndarray | None = None
     ) -> None:
         check_number("alpha", alpha, at_least=0)
-        if isinstance(penalty, str) or not hasattr(penalty, "slope"):
+        if isinstance(penalty, str | type) or not hasattr(penalty, "slope"):
             from nclearn._registry import get_penalty  # which imports this module
 
             penalty = get_penalty(penalty)

@@ -128,6 +128,8 @@ def _quietly(states: Iterable[State]) -> Iterator[State]:
 
 
 def _choose(problem: Problem, solver: str | Solver) -> Solver:
+    if not hasattr(problem, "regularizer") and isinstance(problem, Problem):
+        raise InputError(f"{type(problem).__name__} must call super().__init__")
     candidates = problem.solvers if solver == "auto" else [solver]
     for candidate in candidates:
         algorithm = get_solver(candidate)
@@ -145,4 +147,9 @@ def _choose(problem: Problem, solver: str | Solver) -> Solver:
 
 
 def _missing(problem: Problem, solver: Solver | type[Solver]) -> list[str]:
-    return [protocol.__name__ for protocol in solver.needs if not problem.offers(protocol)]
+    return [_described(protocol) for protocol in solver.needs if not problem.offers(protocol)]
+
+
+def _described(protocol: type) -> str:
+    methods = ", ".join(name for name in dir(protocol) if not name.startswith("_"))
+    return f"{protocol.__name__} ({methods})"

@@ -1,7 +1,9 @@
 """Checks that plugin authors run on their own plugins. They raise `AssertionError`."""
 
+import dataclasses
 import warnings
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,9 +61,14 @@ def check_loss(loss: str | Loss, targets: Any = None) -> None:
     z, y = np.meshgrid(np.linspace(-5, 9, 141) + 0.0123, np.array(targets, float))
     loss.check_targets(y)
     before = z.copy(), y.copy()
+    fields = {field.name for field in dataclasses.fields(loss)}
+    _require(vars(loss).keys() <= fields, "a loss's options must be the fields of a dataclass")
+    _require(isinstance(loss.bound, Real | None), "bound must be a number or None, not a method")
+    _require(loss.derivative(z, y) is not None, "derivative returns nothing")
     value, slope, bend = found = loss.value(z, y), loss.derivative(z, y), loss.curvature(z, y)
     _require(np.array_equal(before, (z, y)), "the arguments must not be changed")
-    _require(all(np.shape(part) == z.shape for part in found), "results must have the shape of z")
+    for name, part in zip(("value", "derivative", "curvature"), found, strict=True):
+        _require(np.shape(part) == z.shape, f"{name} must return an array in the shape of z")
     _require(np.isfinite(found).all(), "value, derivative and curvature must be finite")
 
     def agrees(claimed: np.ndarray, expected: np.ndarray, names: str) -> None:

@@ -19,6 +19,7 @@ class Misfit:
     Parameters
     ----------
     target : array
+        The masked entries of a masked array are ignored.
     loss : str or Loss
     operator : matrix or LinearOperator, optional
         Dense or sparse. It takes x flattened, and has a row for each entry of the target. Without
@@ -30,12 +31,15 @@ class Misfit:
     def __init__(
         self, target: Any, loss: str | Loss = "squared", operator: Any = None, weights: Any = None
     ) -> None:
+        hidden = np.ma.getmask(target)
         target = real_array(target, "the target")
         self._shape, self._loss = target.shape, get_loss(loss)
         self._operator = None if operator is None else _checked_operator(operator, target.size)
         weights = _checked_weights(
             target.dtype.type(1) if weights is None else weights, target.shape
         ).ravel()
+        if np.any(hidden):
+            weights = weights * ~np.ravel(hidden)
         self._counted = slice(None) if weights.all() else np.flatnonzero(weights)
         self._target, self._weights = target.ravel()[self._counted], weights[self._counted]
         if not np.isfinite(self._target).all():

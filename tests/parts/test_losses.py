@@ -78,7 +78,10 @@ def test_sound_losses_pass_the_check(loss):
         ({"derivative": lambda self, z, y: np.exp(z) + y}, "derivative and value"),
         ({"curvature": lambda self, z, y: 2 * np.exp(z)}, "curvature and derivative"),
         ({"bound": 1.0}, "bound is too low"),
-        ({"value": lambda self, z, y: np.sum(np.exp(z) - y * z)}, "shape"),
+        ({"value": lambda self, z, y: np.sum(np.exp(z) - y * z)}, "value must return"),
+        ({"derivative": lambda self, z, y: None}, "returns nothing"),
+        ({"bound": lambda self: 1.0}, "not a method"),
+        ({"__init__": lambda self: vars(self).update(r=2)}, "fields"),
         ({"best_margin": lambda self, y: y}, "best_margin"),
     ],
 )

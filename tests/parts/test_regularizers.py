@@ -136,6 +136,15 @@ def test_a_misfit_is_its_formula_through_any_operator(form, loss):
         assert 1 <= fit.lipschitz() / np.linalg.eigvalsh(A.T * weights @ A)[-1] < 1.11
 
 
+def test_a_masked_target_is_not_fitted():
+    assert Misfit(np.ma.array([1.0, 99], mask=[0, 1])).value(np.zeros(2)) == 0.5
+
+
+class Unfinished(Problem):
+    def __init__(self):
+        pass
+
+
 def test_a_poisson_misfit_matches_cvxpy():
     counts = np.random.default_rng(1).poisson(np.repeat([2, 40, 9], 10))
     x = cp.Variable(30)
@@ -179,6 +188,10 @@ FIT = Misfit(TARGET, operator=A)
         (solving(FIT, Grouped("l1", 1, [[0, 30]]), np.zeros(24)), "holds 30"),
         (solving(FIT, "lsp", np.zeros(24)), "not a regularizer"),
         (solving("squared", Entrywise("l1", 1), np.zeros(24)), "Misfit"),
+        (solving(FIT, Entrywise("l1", 1), np.full(24, np.nan)), "start holds NaN"),
+        (solving(object(), Entrywise("l1", 1), np.zeros(24)), r"Smooth \(gradient\)"),
+        (lambda: nclearn.solve(Unfinished()), "super"),
+        (lambda: Entrywise(Arctan, 1), r"an instance, Arctan\(\)"),
         (lambda: Spectral("l1", 1).value(sparse.csr_array(A)), "dense"),
         (lambda: TotalVariation("l1", 1).value(A + 1j), "real numbers"),
         (lambda: TotalVariation("l1", -1), "alpha"),
