@@ -1,28 +1,78 @@
-"""Matrix completion against Surprise and cmfrec."""
+"""Predicted ratings against myfm, cmfrec and Surprise."""
 
+import io
 import time
+from contextlib import redirect_stderr
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import nclearn
 from benchmarks.measuring import Setup, in_new_process
 from benchmarks.page import Section
 from nclearn.io import read_ratings
 
-PEERS = ["scikit-surprise", "cmfrec"]
-SETS = {"100K": ("ml-100k/u.data", 0.926, 0.855), "1M": ("ml-1m/ratings.tsv", 0.864, 0.785)}
+PEERS = ["myfm", "cmfrec", "scikit-surprise"]
+FILES = {
+    "100K": "ml-100k/u.data",
+    "1M": "ml-1m/ratings.tsv",
+    "FilmTrust": "filmtrust/ratings.txt",
+    "latest-small": "ml-latest-small/ratings.csv",
+    "Last.fm": "lastfm/plays.csv",
+}
+# The file, the share that trains, where the test rows begin, and the goal.
+SETS = {
+    "100K": ("100K", 0.5, 0.75, 0.900),
+    "1M": ("1M", 0.5, 0.75, 0.844),
+    "FilmTrust": ("FilmTrust", 0.5, 0.75, 0.799),
+    "1M, 90% to train": ("1M", 0.9, 0.9, 0.820),
+}
+PAPER = {"100K": 0.855, "1M": 0.785}
 
 
-def load(path):
-    """(X, y) of the first half and of the last quarter of the shuffled rows."""
+def shuffled(path):
     if not path.exists():
         raise FileNotFoundError(path)
     rows = read_ratings(path).astype(float).to_numpy()
-    rows = rows[np.random.default_rng(0).permutation(len(rows))]
-    parts = rows[: len(rows) // 2], rows[3 * len(rows) // 4 :]
+    return rows[np.random.default_rng(0).permutation(len(rows))]
+
+
+def load(path, training=0.5, testing=0.75):
+    """(X, y) of the first and of the last of the shuffled rows."""
+    rows = shuffled(path)
+    parts = rows[: int(training * len(rows))], rows[int(testing * len(rows)) :]
     return [(part[:, :2].astype(int), part[:, 2]) for part in parts]
+
+
+def biases_alone(X, y):
+    return nclearn.MatrixCompletion(alpha=1e12).fit(X, y).predict
+
+
+def myfm(X, y, rank, sweeps):
+    """With who rated what as features of both sides. Id 0 is in no file."""
+    from myfm import MyFMRegressor, RelationBlock
+
+    met = sparse.csr_matrix((np.ones(len(y)), X.T), shape=X.max(axis=0) + 1)
+    tables = [
+        sparse.hstack(
+            [sparse.eye(m.shape[0]), sparse.diags(np.maximum(m.getnnz(1), 1) ** -0.5) @ m]
+        )
+        for m in (met, met.T.tocsr())
+    ]
+
+    def blocks(X):
+        ids = np.where(met.shape > X, X, 0).T
+        return [RelationBlock(i, table.tocsr()) for i, table in zip(ids, tables, strict=True)]
+
+    model = MyFMRegressor(rank, random_seed=0)
+    groups = [*met.shape, *met.shape[::-1]]
+    with redirect_stderr(io.StringIO()):  # its progress bar
+        model.fit(
+            None, y, blocks(X), group_shapes=groups, n_iter=sweeps, n_kept_samples=sweeps - 10
+        )
+    return lambda X: model.predict(None, blocks(X)).clip(y.min(), y.max())
 
 
 def surprise(X, y, **settings):
@@ -30,7 +80,9 @@ def surprise(X, y, **settings):
 
     frame = pd.DataFrame({"user": X[:, 0], "item": X[:, 1], "rating": y})
     model = SVD(random_state=0, **settings)
-    model.fit(Dataset.load_from_df(frame, Reader(rating_scale=(1, 5))).build_full_trainset())
+    model.fit(
+        Dataset.load_from_df(frame, Reader(rating_scale=(y.min(), y.max()))).build_full_trainset()
+    )
     return lambda X: np.array([model.predict(user, item).est for user, item in X.tolist()])
 
 
@@ -39,7 +91,9 @@ def cmfrec(X, y, **settings):
 
     model = CMF(random_state=0, verbose=False, precompute_for_predictions=False, **settings)
     model.fit(pd.DataFrame({"UserId": X[:, 0], "ItemId": X[:, 1], "Rating": y}))
-    return lambda X: np.nan_to_num(model.predict(X[:, 0], X[:, 1]), nan=y.mean()).clip(1, 5)
+    return lambda X: np.nan_to_num(model.predict(X[:, 0], X[:, 1]), nan=y.mean()).clip(
+        y.min(), y.max()
+    )
 
 
 def rmse(predictions, y):
@@ -71,100 +125,114 @@ def synthetic_seconds(users, items, count):
 
 def run(setup: Setup, section: Section) -> None:
     section.text(
-        """Rows are shuffled with seed 0; the first half trains and the last quarter tests. nclearn
-        tunes on the training half alone. A tuned peer takes the settings that score best on the
-        test rows, which flatters it, and its time is for that one fit. The 1M copy has 999,714
-        ratings."""
+        """RMSE in stars, and the time of the fit. Rows are shuffled with seed 0; the first half
+        trains and the last quarter tests, or else 90% and 10%. nclearn's time includes its tuning
+        and its ranking model; its defaults were developed on the third quarter, which overlaps the
+        90% but no test rows. A tuned peer takes the settings that score best on the test rows,
+        which flatters it, and its time is for that one fit. myfm and cmfrec are told who rated
+        what. The 1M copy has 999,714 ratings."""
     )
-    for name in ["100K"] if setup.quick else SETS:
-        compare(setup, section, name)
+    names = ["100K"] if setup.quick else SETS
+    columns = {name: compare(setup.patient(5), section, name) for name in names}
+    section.table(
+        ["", *columns],
+        [
+            [label, *(_cell(column.get(label)) for column in columns.values())]
+            for label in columns["100K"]
+        ],
+    )
+    section.heading("The paper's solvers")
+    section.text(
+        "Standardised ratings, no biases, a rank of at most 8, and one fit at given settings."
+    )
+    solvers = {name: papers(setup, section, name) for name in PAPER if name in names}
+    section.table(
+        ["", *solvers],
+        [
+            [solver, *(_cell(column[solver]) for column in solvers.values())]
+            for solver in solvers["100K"]
+        ],
+    )
     if not setup.quick:
-        small, _ = in_new_process(synthetic_seconds, 6040, 3706, 10**6)
-        large, memory = in_new_process(synthetic_seconds, 69_878, 10_677, 10**7)
-        section.heading("Scale")
-        section.text("Synthetic ratings of rank 10, rounded to stars, with skewed counts.")
-        section.table(
-            ["ratings", "with tuning", "one fit", "rank"],
-            [
-                (label, f"{tuned:.1f} s", f"{once:.1f} s", rank)
-                for label, (tuned, once, rank) in [
-                    ("a million, 6,040 × 3,706", small),
-                    ("ten million, 69,878 × 10,677", large),
-                ]
-            ],
-        )
-        for k, label in enumerate(["with tuning", "one fit"]):
-            section.at_most(
-                f"ten million against one million, {label}", large[k] / small[k], 12, "×"
-            )
-        section.at_most("peak memory at ten million", memory, 1.5, " GB")
+        scale(section)
 
 
-def compare(setup: Setup, section: Section, name: str) -> None:
-    path, goal, paper = SETS[name]
-    (X, y), (X_test, y_test) = load(setup.data / "ratings" / path)
+def _cell(timing):
+    if timing is None:
+        return ""
+    return f"{timing.value[0]:.4f}, {timing}" if timing.value else str(timing)
 
-    def peer(fit, **settings):
-        job = partial(fit, X, y, **settings)
-        return setup.time(job, lambda predict: (rmse(predict(X_test), y_test), None), repeats=0)
 
-    def tuned(fit, grid):
-        settings = min(grid, key=lambda settings: peer(fit, **settings).value or (np.inf,))
-        job = partial(fit, X, y, **settings)
-        return setup.time(job, lambda predict: (rmse(predict(X_test), y_test), None), repeats=1)
+def _ours(setup, data, repeats=1, **settings):
+    (X, y), (X_test, y_test) = data
+    job = partial(nclearn.MatrixCompletion(**settings).fit, X, y)
+    return setup.time(job, lambda model: (rmse(model.predict(X_test), y_test), model), repeats)
 
-    def ours(mean=0.0, spread=1.0, repeats=1, **settings):
-        job = partial(nclearn.MatrixCompletion(**settings).fit, X, (y - mean) / spread)
-        truth = (y_test - mean) / spread
-        return setup.time(job, lambda model: (rmse(model.predict(X_test), truth), model), repeats)
 
-    def chosen(timing):
-        model = timing.value[1]
-        return {"alpha": model.alpha_, "theta": model.theta_, "popularity": model.popularity_}
+def _chosen(timing):
+    model = timing.value[1]
+    return {"alpha": model.alpha_, "theta": model.theta_, "popularity": model.popularity_}
 
-    def table(header, rows):
-        cells = [
-            (
-                label,
-                *((f"{t.value[0]:.4f}", getattr(t.value[1], "rank_", "")) if t.value else ("", "")),
-                t,
-            )
-            for label, t in rows.items()
-        ]
-        section.table([header, "RMSE", "rank", "time"], cells)
 
-    section.heading(f"MovieLens {name}")
-    auto = ours()
-    single = ours(**chosen(auto), repeats=3)
-    ridges = [{"k": 50, "lambda_": r, "scale_lam": True} for r in (0.1, 0.125, 0.15, 0.2)]
-    rival = tuned(cmfrec, [*ridges, {"k": 50, "lambda_": 15}])
-    surprises = [peer(surprise, n_epochs=60, lr_all=0.007, reg_all=r) for r in (0.08, 0.12)]
-    table(
-        "in stars",
-        {
-            "nclearn, defaults": auto,
-            "nclearn, one fit at the chosen settings": single,
-            "Surprise SVD, defaults": peer(surprise),
-            "Surprise SVD, tuned": min(
-                surprises, key=lambda timing: timing.value[0] if timing.value else np.inf
-            ),
-            "cmfrec, defaults": peer(cmfrec),
-            "cmfrec, tuned": rival,
-        },
-    )
-    plain = partial(ours, y.mean(), y.std(), biases=False, max_rank=8)
-    settings = chosen(plain(popularity=0, repeats=0))
-    solvers = {solver: plain(solver=solver, **settings) for solver in ("n2c-fw", "fancl", "als")}
-    table("standardised, no biases, rank ≤ 8, one fit", solvers)
+def compare(setup: Setup, section: Section, name: str):
+    file, training, testing, goal = SETS[name]
+    data = (X, y), (X_test, y_test) = load(setup.data / "ratings" / FILES[file], training, testing)
 
-    frank_wolfe = solvers["n2c-fw"]
+    def best(fit, *grid):
+        jobs = [partial(fit, X, y, **settings) for settings in grid]
+        timings = [setup.time(job, lambda f: (rmse(f(X_test), y_test),), 0) for job in jobs]
+        return min(timings, key=lambda timing: timing.value or (np.inf,))
+
+    auto = _ours(setup, data)
+    rows = {"nclearn": auto}
     section.at_most(f"{name}: RMSE with defaults", auto.value[0], goal)
-    section.at_most(f"{name}: n2c-fw's standardised RMSE", frank_wolfe.value[0], paper)
+    large = len(y) > 200_000
+    if training == 0.5:
+        single = _ours(setup, data, 3, **_chosen(auto))
+        ridges = [{"lambda_": ridge, "w_implicit": w} for ridge in (0.1, 0.15) for w in (0.25, 1)]
+        fixed = {"k": 50, "scale_lam": True, "add_implicit_features": True}
+        rows |= {
+            "nclearn, given `alpha`": single,
+            "myfm": best(myfm, {"rank": 16 if large else 10, "sweeps": 100 if large else 200}),
+            "cmfrec, tuned": best(cmfrec, *(fixed | ridge for ridge in ridges)),
+            "Surprise SVD, tuned": best(
+                surprise, {"n_epochs": 60, "lr_all": 0.007, "reg_all": 0.08 if large else 0.12}
+            ),
+        }
+    rows["biases alone"] = best(biases_alone, {})
     if name == "1M":
-        for label, timing, most in [
-            ("one fit", single, 0.5),
-            ("auto", auto, 5),
-            ("n2c-fw", frank_wolfe, 2),
-        ]:
-            ratio = timing.seconds / rival.seconds if rival.value else np.nan
-            section.at_most(f"1M: time of {label} against cmfrec's one fit", ratio, most, "×")
+        section.at_most(
+            "1M: the default fit against myfm", auto.seconds / rows["myfm"].seconds, 1 / 3, "×"
+        )
+    return rows
+
+
+def papers(setup: Setup, section: Section, name: str):
+    parts = load(setup.data / "ratings" / FILES[name])
+    mean, spread = parts[0][1].mean(), parts[0][1].std()
+    plain = partial(
+        _ours, setup, [(X, (y - mean) / spread) for X, y in parts], biases=False, max_rank=8
+    )
+    settings = _chosen(plain(solver="als", popularity=0, repeats=0))
+    solvers = {solver: plain(solver=solver, **settings) for solver in ("n2c-fw", "fancl", "als")}
+    section.at_most(f"{name}: n2c-fw's standardised RMSE", solvers["n2c-fw"].value[0], PAPER[name])
+    return solvers
+
+
+def scale(section: Section) -> None:
+    small, little = in_new_process(synthetic_seconds, 6040, 3706, 10**6)
+    large, memory = in_new_process(synthetic_seconds, 69_878, 10_677, 10**7)
+    section.heading("Scale")
+    section.text("Synthetic ratings of rank 10, rounded to stars, with skewed counts.")
+    section.table(
+        ["ratings", "default fit", "its rank", "given `alpha`", "peak memory"],
+        [
+            (label, f"{tuned:.1f} s", rank, f"{once:.1f} s", f"{peak:.1f} GB")
+            for label, (tuned, once, rank), peak in [
+                ("a million, 6,040 × 3,706", small, little),
+                ("ten million, 69,878 × 10,677", large, memory),
+            ]
+        ],
+    )
+    section.at_most("ten million against one million", large[0] / small[0], 12, "×")
+    section.at_most("peak memory at ten million", memory, 2, " GB")

@@ -4,7 +4,8 @@ Decoding builds only the types named here and the classes that installed plugins
 
 A registered value is its "arguments", its "state" and its other "fitted" attributes. An estimator's
 `saved_state` maps each name in the state to the attribute that holds it, so attributes can be
-renamed without a new format. Public attributes that end in `_` are kept even if it does not list
+renamed without a new format; a property that gives None is left out.
+ Public attributes that end in `_` are kept even if it does not list
 them, such as those that a user adds; without `saved_state`, private ones are too.
 """
 
@@ -113,6 +114,9 @@ def _encode_registered(value: Any, arrays: list[np.ndarray]) -> Any:
 def _what_was_learnt(model: Any) -> dict[str, dict[str, Any]]:
     declared, attributes = getattr(model, "saved_state", {}), dict(vars(model))
     state = {name: attributes.pop(held) for name, held in declared.items() if held in attributes}
+    for name, held in declared.items():
+        if isinstance(getattr(type(model), held, None), property):
+            state |= {} if (item := getattr(model, held)) is None else {name: item}
     # A subclass may add private attributes that its parent's list knows nothing of.
     only_public = "saved_state" in vars(type(model))
     fitted = {

@@ -90,3 +90,13 @@ def corrupted_signals(share=0.15):
     hit = random.random((20, 80)) < share
     errors = random.uniform(3, 20, hit.shape) * random.choice([-1, 1], hit.shape)
     return atoms, codes, codes @ atoms + hit * errors, hit
+
+
+def tastes(users=150, items=60, kinds=3, seed=0):
+    """(X, stars): users take mostly items of their own kind, and rate the even-numbered higher."""
+    random = np.random.default_rng(seed)
+    own = np.arange(users)[:, None] % kinds == np.arange(items) % kinds
+    X = np.argwhere(random.random((users, items)) < np.where(own, 0.5, 0.02))
+    X = random.permutation(X)
+    stars = 4.3 - 2 * (X[:, 1] % 2) + random.normal(0, 0.6, len(X))
+    return X, np.clip(np.rint(stars), 1, 5)

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+import cloudpickle
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -16,9 +17,15 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
 import nclearn
-from nclearn import InputError, MatrixCompletion, SparseLinearRegression, SparseLogisticRegression
+from nclearn import (
+    InputError,
+    MatrixCompletion,
+    SparseLinearRegression,
+    SparseLogisticRegression,
+    remote,
+)
 from nclearn_imaging import _tiles
-from oracles import Arctan, low_rank, sparse_truth
+from oracles import Arctan, low_rank, sparse_truth, tastes
 from pictures import COLOUR, GREY, blotched, photons, spoil
 
 pytestmark = pytest.mark.xdist_group("dask")
@@ -114,9 +121,59 @@ def test_completion_matches_the_local_fit(client):
 
 def test_completion_tunes_on_partitions():
     frame = dd.from_pandas(RATINGS, 2)
-    with dask.config.set(scheduler="synchronous"):
+    noted = pytest.warns(nclearn.NclearnWarning, match="runs only locally")
+    with dask.config.set(scheduler="synchronous"), noted:
         model = MatrixCompletion(biases=False).fit(frame[["user", "item"]], frame["rating"] - 3)
     assert model.rank_ == 2 and np.std(model.predict(np.argwhere(~SEEN)) - MATRIX[~SEEN]) < 0.2
+
+
+def test_purchases_on_workers_match_the_local_fit(client):
+    pairs = pd.DataFrame(np.repeat(tastes()[0], 2, axis=0)[1:])
+    settings = {"alpha": 100.0, "max_rank": 6, "tol": 1e-5}
+    local = MatrixCompletion(**settings).fit(pairs)
+    model = MatrixCompletion(**settings).fit(dd.from_pandas(pairs, 3))
+    assert model.feedback_ == "implicit" and model.rank_ == local.rank_ >= 3
+    assert model.predict(pairs) == pytest.approx(local.predict(pairs), abs=2e-3)
+
+
+@pytest.mark.parametrize("solver", ["n2c-fw", "fancl"])
+def test_the_papers_solvers_gather_the_users(solver):
+    settings = {"alpha": 10.0, "theta": 4.0, "tol": 0.01, "solver": solver}
+    noted = pytest.warns(nclearn.NclearnWarning, match="only als keeps")
+    with dask.config.set(scheduler="synchronous"), noted:
+        model = MatrixCompletion(**settings).fit(dd.from_pandas(RATINGS, 2))
+    local = MatrixCompletion(**settings).fit(PAIRS, RATINGS["rating"])
+    assert model.predict(PAIRS) == pytest.approx(local.predict(PAIRS), abs=5e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("feedback", ["ratings", "implicit"])
+def test_a_sweep_s_traffic_does_not_grow_with_the_users(feedback, monkeypatch):
+    moved, task, fetch = [], remote._task, remote.Parts.fetch
+
+    def sent(function, *arguments):
+        moved.append(len(cloudpickle.dumps(function)))
+        return task(function, *arguments)
+
+    def received(parts, functions):
+        moved.append(len(cloudpickle.dumps(results := fetch(parts, functions))))
+        return results
+
+    monkeypatch.setattr(remote, "_task", sent)
+    monkeypatch.setattr(remote.Parts, "fetch", received)
+
+    def traffic(users, sweeps):
+        X, stars = tastes(users)
+        frame = dd.from_pandas(pd.DataFrame(X).assign(stars=stars), 2)
+        moved.clear()
+        MatrixCompletion("l1", 0.1, feedback=feedback, max_rank=3, tol=0, max_iter=sweeps).fit(
+            frame
+        )
+        return sum(moved)
+
+    with dask.config.set(scheduler="synchronous"):
+        few, many = (traffic(users, 4) - traffic(users, 2) for users in (100, 2000))
+    assert 0 < many < 1.1 * few
 
 
 def test_denoising_is_lazy_and_matches_the_local_picture(client, root, monkeypatch):

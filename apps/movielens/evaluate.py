@@ -1,4 +1,4 @@
-"""Fit the default model on half of a MovieLens set, and measure it on another quarter."""
+"""Fit half of a MovieLens set, and measure its ratings and lists on another quarter."""
 
 import time
 
@@ -15,6 +15,9 @@ def main() -> None:
     model = nclearn.MatrixCompletion().fit(train[["user", "item"]], train["rating"])
     seconds = time.perf_counter() - began
     print(f"test RMSE {sets.rmse(model, test):.4f} stars, rank {model.rank_}, {seconds:.1f} s")
+    if lists := model.score_lists(test[["user", "item"]], test["rating"]):
+        for name, who in (("top ten", ""), ("most popular", "popular_")):
+            print(f"{name}: nDCG {lists[who + 'ndcg']:.3f}, recall {lists[who + 'recall']:.3f}")
 
 
 if __name__ == "__main__":

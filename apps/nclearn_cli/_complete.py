@@ -15,11 +15,17 @@ from nclearn_cli._terminal import Terminal
 
 @click.command()
 @click.argument("ratings", type=FILE)
-@click.option("--test", type=FILE, help="Held-out ratings, or the true table, to measure RMSE on.")
+@click.option("--test", type=FILE, help="Held-out rows, or the true table, to measure on.")
 @_options.model
 @click.option("-o", "--output", type=FILE, help="Write the filled table to this .csv or .tsv file.")
 @_options.method
 @_options.alpha
+@click.option(
+    "--feedback",
+    type=click.Choice(["auto", "ratings", "implicit"]),
+    default="auto",
+    help="implicit: the values count clicks, purchases or plays.  [default: from the file]",
+)
 @click.option("--biases/--no-biases", default=True, help="Give each user and item a bias.")
 @click.option(
     "--max-rank", type=_options.Whole(1), default=100, show_default=True, help="The highest rank."
@@ -51,11 +57,13 @@ def complete(
     force: bool,
     **settings: Any,
 ) -> None:
-    """Learn from ratings, or fill the empty cells of a table.
+    """Learn from ratings, clicks or purchases, or fill the empty cells of a table.
 
-    RATINGS has a user, an item and a rating in each row, as MovieLens files do; or it is a table
+    RATINGS has a user and an item in each row, and may have a rating or a count; or it is a table
     of numbers with holes, whose columns of text are passed through.
     """
+    from nclearn_cli import _ratings
+
     _plots.check_plot(plot)
     _options.check_outputs([model, output, plot], [ratings, test], force, tables=[output])
     settings = _options.estimator_settings(settings)
@@ -81,6 +89,8 @@ def complete(
     for part in ("train", "validation", "test"):
         if report.setdefault(f"{part}_rmse", None) is not None:
             terminal.say(f"{part.capitalize()} RMSE {report[f'{part}_rmse']:.4f}")
+        if f"{part}_ndcg" in report:
+            terminal.say(f"{part.capitalize()} {_ratings.describe_lists(report, f'{part}_')}")
     if model:
         nclearn.save(fitted, model)
         terminal.note(f"Wrote {model}")
@@ -108,17 +118,27 @@ def _from_ratings(
     users, items = (len(ratings[side].drop_duplicates()) for side in ("user", "item"))
     if output:
         _ratings.check_dense_size(users, items)
-    terminal.say(f"{len(ratings):,} ratings by {users:,} users of {items:,} items")
+    if settings["feedback"] == "auto":
+        settings["feedback"] = (
+            ratings.attrs.get("feedback", "auto")
+            if not client
+            else _cluster.feedback(path, **reading)
+        )
     model = nclearn.MatrixCompletion(**settings)
     report: dict[str, Any] = {"ratings": len(ratings), "users": users, "items": items}
     report["seconds"] = terminal.timed_fit(model, ratings[["user", "item"]], ratings["rating"])
-    if not client:
+    report["feedback"], implicit = model.feedback_, model.feedback_ == "implicit"
+    kind = "rows of implicit feedback (clicks, purchases or plays)" if implicit else "ratings"
+    terminal.say(f"{len(ratings):,} {kind} by {users:,} users of {items:,} items")
+    if not (client or implicit):
         report["train_rmse"] = _ratings.predict_ratings(model, ratings, terminal)[1]["rmse"]
-    if len(model.path_):
-        report["validation_rmse"] = model.path_["rmse"].min()
-    if held_out is not None:
-        report |= _ratings.predict_ratings(model, held_out, terminal)[1]
-        report["test_rmse"] = report.pop("rmse")
+    with terminal.progress("Ranking"):
+        report |= {f"validation_{name}": score for name, score in model.validation_.items()}
+        if held_out is not None:
+            report |= _ratings.predict_ratings(model, held_out, terminal)[1]
+            report["test_rmse"] = report.pop("rmse")
+            lists = model.score_lists(held_out[["user", "item"]], held_out["rating"])
+            report |= {f"test_{name}": score for name, score in lists.items()}
     if output:
         _frames.deliver(_ratings.filled_ratings(model, ratings), output, terminal)
     return model, report
@@ -159,7 +179,9 @@ def _from_table(
             f"These columns hold text, and are left as they are: {_frames.shortlist(others)}"
         )
 
-    model = nclearn.LowRankImputer(**{k: v for k, v in settings.items() if k != "biases"})
+    model = nclearn.LowRankImputer(
+        **{k: v for k, v in settings.items() if k not in ("biases", "feedback")}
+    )
     report: dict[str, Any] = {"rows": len(table), "columns": len(columns), "filled": holes.sum()}
     report["seconds"] = terminal.timed_fit(model, values)
     filled = _ratings.filled_table(model, table, path)

@@ -14,6 +14,7 @@ from nclearn.io import atomic_output
 from nclearn_cli._terminal import printable
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
+_SCORES = {"rmse": "held-out RMSE, before any averaging", "ndcg": "held-out nDCG@30"}
 
 
 def check_plot(path: Path | None) -> None:
@@ -57,12 +58,13 @@ def draw_completion(path: Path, model: Any) -> None:
         spectrum.set(title=f"spectrum (rank {model.rank_})", xlabel="component")
         spectrum.set_ylabel("singular value")
         spectrum.xaxis.get_major_locator().set_params(integer=True)
+        score = model.path_.dtype.names[-1]
         for curves in rest:
             for popularity in np.unique(model.path_["popularity"]):
                 tried = model.path_[model.path_["popularity"] == popularity]
-                curves.plot(tried["alpha"], tried["rmse"], "o", label=f"popularity {popularity:g}")
+                curves.plot(tried["alpha"], tried[score], "o", label=f"popularity {popularity:g}")
             curves.axvline(model.alpha_, color="0.4", linestyle="--", label="final alpha")
-            curves.set(title="validation", xlabel="alpha (theta varies)", ylabel="held-out RMSE")
+            curves.set(title="validation", xlabel="alpha (theta varies)", ylabel=_SCORES[score])
             _log_scale(curves.xaxis)
             curves.legend()
 

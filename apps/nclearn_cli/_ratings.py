@@ -20,14 +20,27 @@ def predict_ratings(
     ids = pairs[["user", "item"]]
     predictions, unseen = model.predict(ids), ~model.knows(ids)
     users, items = unseen.sum(axis=0)
+    implicit = is_implicit(model)
     if users or items:
+        fallback = "an interest of 0" if implicit else "the mean plus the bias that is known"
         terminal.note(
             f"Of {len(ids):,} rows, {users:,} have an unseen user and {items:,} an unseen item; "
-            "they get the mean plus the bias that is known."
+            f"they get {fallback}."
         )
     errors = (predictions - pairs["rating"]).dropna()
-    rmse = float(np.sqrt(np.mean(errors**2))) if len(errors) else None
+    rmse = float(np.sqrt(np.mean(errors**2))) if len(errors) and not implicit else None
     return predictions, {"rmse": rmse, "unseen_users": users, "unseen_items": items}
+
+
+def is_implicit(model: Any) -> bool:
+    return getattr(model, "feedback_", "ratings") == "implicit"
+
+
+def describe_lists(scores: dict[str, Any], prefix: str) -> str:
+    ours, popular = (
+        (scores[f"{prefix}{who}ndcg"], scores[f"{prefix}{who}recall"]) for who in ("", "popular_")
+    )
+    return "nDCG@10 {:.3f}, recall@10 {:.3f} (most popular: {:.3f}, {:.3f})".format(*ours, *popular)
 
 
 def check_dense_size(users: int, items: int) -> None:
@@ -39,16 +52,19 @@ def check_dense_size(users: int, items: int) -> None:
 
 
 def filled_ratings(model: Any, ratings: pd.DataFrame) -> pd.DataFrame:
-    """A row for each user and a column for each item: the rating, or else the prediction."""
+    """A row for each user and a column for each item: the rating, or else the prediction.
+
+    With implicit feedback every cell is the user's interest, since a count is on another scale.
+    """
     users, items = pd.Index(model.users_), pd.Index(model.items_)
     filled = np.empty((len(users), len(items)))
     tall = max(1, 2**20 // len(items))
     for first in range(0, len(users), tall):
         pairs = pd.MultiIndex.from_product([users[first : first + tall], items]).to_frame()
         filled[first : first + tall] = model.predict(pairs).reshape(-1, len(items)).round(4)
-    filled[users.get_indexer(ratings["user"]), items.get_indexer(ratings["item"])] = ratings[
-        "rating"
-    ]
+    if not is_implicit(model):
+        given = users.get_indexer(ratings["user"]), items.get_indexer(ratings["item"])
+        filled[given] = ratings["rating"]
     table = pd.DataFrame(filled, columns=items, copy=False)
     table.insert(0, "user", users, allow_duplicates=True)
     return table

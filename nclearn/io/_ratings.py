@@ -25,8 +25,11 @@ _NAMES = {
 _NAMES["user"] += ["uid"]
 _NAMES["item"] += ["iid", "isbn", "asin", "title"]
 _NAMES["rating"] = ["rating", "ratings", "score", "stars", "overall", "rate", "bookrating", "value"]
+_COUNTS = "plays playcount listens count counts clicks views visits quantity qty purchases bought"
+_NAMES["rating"] += _COUNTS.split()
 KNOWN = frozenset(name for names in _NAMES.values() for name in names)
-_NEVER_A_ROLE = re.compile(r"|unnamed:0|index|ts|.*time.*|.*date")
+_NEVER_A_ROLE = re.compile(r"|unnamed:0|index|ts|.*time.*|.*date|.*price|cost")
+_TIME = re.compile(r"\d{9,}(\.\d*)?|\d{1,4}([-/.])\d\d?\2\d{1,4}\b.*")
 
 
 def read_ratings(
@@ -38,6 +41,8 @@ def read_ratings(
 ) -> pd.DataFrame:
     """Read a user, an item and a rating from each row, as in every MovieLens layout.
 
+    A count may stand for the rating. A file with neither lists clicks or purchases, one to a row.
+
     Parameters
     ----------
     path : path-like
@@ -46,7 +51,7 @@ def read_ratings(
         their usual names, or else taken in this order.
     need_ratings : bool
         If True, rows without a rating are skipped with a warning. If False they are kept, and the
-        column may be absent.
+        ratings are NaN, not 1, if the column is absent.
     separator, decimal, encoding, header
         As for `read_table`.
 
@@ -54,22 +59,22 @@ def read_ratings(
     -------
     DataFrame
         "user" and "item" are categoricals of the ids as written; "rating" is float.
+        `attrs["feedback"]` is "implicit" if there is no such column or its name says that it
+        counts, and otherwise "auto".
     """
     with about(path):
         named = {_cells.fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
         sheet = Sheet(path, Dialect(**dialect), KNOWN | named)
         roles = _given_roles(sheet, columns) if columns else find_roles(sheet)
-        if len(roles) < 2 + need_ratings:
+        if not {"user", "item"} <= roles.keys():
             raise InputError(
-                f"expected a user, an item{' and a rating' * need_ratings} in each row, but found "
-                f"{len(roles)} usable column(s); set --separator or --columns"
+                f"expected a user and an item in each row, but found {len(roles)} usable "
+                "column(s); set --separator or --columns"
             )
         used = list(roles.values())
-        if (
-            sheet.names
-            and not columns
-            and any(_cells.fold(sheet.names[c]) not in KNOWN for c in used)
-        ):
+        names = [_cells.fold(sheet.names[c]) for c in used] if sheet.names else []
+        guessed = not KNOWN.issuperset(names) if names else used != list(range(min(sheet.width, 3)))
+        if guessed and not columns:
             taken = ", ".join(f"{sheet.label(c)} as the {role}" for role, c in roles.items())
             note(f"{path}: taking {taken} (see --columns)")
         sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
@@ -80,10 +85,11 @@ def read_ratings(
             if ids.codes.min(initial=0) < 0:
                 where = sheet.where(int(ids.codes.argmin()), roles[role])
                 raise InputError(f"{where}: the {role} id is missing")
-        table["rating"] = sheet.numbers(roles["rating"]) if "rating" in roles else np.nan
+        absent = 1.0 if need_ratings else np.nan
+        table["rating"] = sheet.numbers(roles["rating"]) if "rating" in roles else absent
         ratings = pd.DataFrame(table, copy=False)
-        if not (columns or sheet.names) and ratings["rating"].min() > 1e8:
-            raise InputError("the third column looks like timestamps; set --columns")
+        counts = "rating" not in roles or bool(names and names[2] in _COUNTS.split())
+        ratings.attrs["feedback"] = "implicit" if counts else "auto"
         if need_ratings and (unrated := ratings["rating"].isna()).any():
             if unrated.all():
                 raise InputError(f"{sheet.label(roles['rating'])} has no ratings")
@@ -110,8 +116,18 @@ def find_roles(sheet: Sheet) -> dict[str, int]:
         and any(row[column] for row in sheet.sample)
         and not (sheet.names and _NEVER_A_ROLE.fullmatch(_cells.fold(sheet.names[column])))
     ]
-    roles |= zip([role for role in _NAMES if role not in roles], rest, strict=False)
+    roles |= zip([role for role in _IDS if role not in roles], rest, strict=False)
+    values = (c for c in rest if c not in roles.values() and _could_be_values(sheet, c))
+    if "rating" not in roles and (column := next(values, None)) is not None:
+        roles["rating"] = column
     return {role: roles[role] for role in _NAMES if role in roles}
+
+
+def _could_be_values(sheet: Sheet, column: int) -> bool:
+    """Times could not, nor could words such as "view" and "purchase"."""
+    cells = [row[column] for row in sheet.sample if not _cells.is_missing(row[column])]
+    others = [c for c in cells if _TIME.fullmatch(c) or not any(map(str.isdecimal, c))]
+    return 2 * len(others) <= len(cells)
 
 
 def _given_roles(sheet: Sheet, columns: Sequence[str | int]) -> dict[str, int]:

@@ -26,11 +26,10 @@ def _ridge_terms(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ridge and the Hessian's approximate diagonal for one side's table in `Misfit.tables`."""
     rank = len(slopes)
-    ridge = np.zeros((misfit.shape[side], rank + 3))
-    ridge[:, :rank] = np.outer(misfit.scales[side] ** 2, slopes)
-    free = np.arange(rank + 3) < rank
+    on_bias, free = np.zeros(rank + 3), np.arange(rank + 3) < rank
     if misfit.bias_ridges:
-        ridge[:, rank + side], free[rank + side] = misfit.bias_ridges[side], True
+        on_bias[rank + side], free[rank + side] = misfit.bias_ridges[side], True
+    ridge = np.outer(misfit.scales[side] ** 2, np.r_[slopes, 0, 0, 0]) + on_bias
     counts = misfit.sides[1 - side].counts
     mean_squares = counts @ other**2 / counts.sum()
     return ridge, np.outer(misfit.sides[side].counts, mean_squares * free) + ridge

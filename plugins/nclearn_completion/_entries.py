@@ -1,7 +1,9 @@
 """The observed entries of a matrix, and the two operations that every solver is built from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -35,7 +37,8 @@ class Rows:
         self.dtype = dtype
         self.counts = np.bincount(rows, weights, height).astype(float)
         self.mean_weight = float(self.counts.sum()) / max(len(rows), 1)
-        self._entries = (
+        self.lengths = np.diff(pointers).astype(float)
+        self.entries = (
             pointers,
             columns[order].astype(np.uint32),
             values[order].astype(dtype, copy=False),
@@ -43,15 +46,15 @@ class Rows:
         )
 
     def __len__(self) -> int:
-        return len(self._entries[1])
+        return len(self.entries[1])
 
     def __sizeof__(self) -> int:
         """For Dask, which otherwise takes rows for small, and moves them between workers."""
-        return sum(array.nbytes for array in self._entries)
+        return sum(array.nbytes for array in self.entries)
 
     def transposed(self, width: int) -> "Rows":
         """Grouped by column. Each lists its rows in order, which the cache likes."""
-        pointers, columns, values, weights = self._entries
+        pointers, columns, values, weights = self.entries
         rows = np.repeat(np.arange(len(self.counts), dtype=np.int32), np.diff(pointers))
         return Rows(columns.view(np.int32), rows, values, weights, width, self.dtype)
 
@@ -62,9 +65,13 @@ class Rows:
         width = table.shape[1]
         own, other, table = self._padded(own), self._padded(other), self._padded(table)
         out: np.ndarray = np.zeros((len(own), table.shape[1]), self.dtype)
-        arguments = out, self._entries, self.dtype(keep), own, other, table
-        squares = in_threads(lambda span: _kernels.pull(*arguments, *span), self._spans())
+        arguments = out, self.entries, self.dtype(keep), own, other, table
+        squares = in_threads(lambda span: _kernels.pull(*arguments, *span), self.spans())
         return out[:, :width].astype(float), sum(squares)
+
+    def sums(self, table: np.ndarray) -> np.ndarray:
+        """Σⱼ w·table[j] for each row."""
+        return self.pull(-np.ones((len(self.counts), 1)), np.ones((len(table), 1)), table, 0.0)[0]
 
     def regress(
         self,
@@ -78,20 +85,29 @@ class Rows:
         """`own` moved towards the minimiser of ½Σ w·r² + ½Σ ridge∘own²; see `_kernels.regress`."""
         moved = self._padded(own)
         tables = self._padded(other), self._padded(ridge), self._padded(diagonal)
-        arguments = moved, self._entries, *tables, steps, relaxation
-        in_threads(lambda span: _kernels.regress(*arguments, *span), self._spans())
-        return moved[:, : own.shape[1]].astype(float)
+        arguments = moved, self.entries, *tables, steps, relaxation
+        in_threads(lambda span: _kernels.regress(*arguments, *span), self.spans())
+        return moved[:, : own.shape[1]].astype(own.dtype, copy=False)
 
     def _padded(self, table: np.ndarray) -> np.ndarray:
         padded = np.zeros((len(table), -(-table.shape[1] // _LANES) * _LANES), self.dtype)
         padded[:, : table.shape[1]] = table
         return padded
 
-    def _spans(self) -> list[tuple[int, int]]:
-        pointers = self._entries[0]
+    def spans(self) -> list[tuple[int, int]]:
+        """Ranges of rows with about as many entries each."""
+        pointers = self.entries[0]
         count = max(1, min(_MOST_SPANS, pointers[-1] // _WORTH_A_THREAD))
         cuts = np.searchsorted(pointers, np.linspace(0, pointers[-1], count + 1)[1:-1])
         return list(pairwise([0, *cuts.tolist(), len(pointers) - 1]))
+
+
+def lots(keys: np.ndarray, seed: int) -> np.ndarray:
+    """A number in [0, 1) that looks random, and is the same wherever its key turns up."""
+    mixed = keys.astype(np.uint64) + np.uint64(seed)
+    for _ in range(2):
+        mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
+    return mixed / 2.0**64
 
 
 @dataclass(frozen=True)
@@ -111,8 +127,30 @@ class Ratings:
     def __len__(self) -> int:
         return len(self.values)
 
+    def pairs(self) -> np.ndarray:
+        """One number for each entry's row and column."""
+        return self.rows.astype(np.int64) * self.shape[1] + self.columns
+
     def mean(self) -> float:
         return float(np.average(self.values, weights=self.weights))
+
+    def mapped(self, function: Callable[["Ratings"], "Ratings"]) -> "Ratings":
+        """`function` of these ratings. On a cluster, it is applied to each part."""
+        return function(self)
+
+    def total(self, function: Callable[["Ratings"], Any]) -> Any:
+        """`function` of these ratings. On a cluster, the sum over the parts."""
+        return function(self)
+
+    def of_some_rows(self, most: int, seed: int) -> "Ratings":
+        """All entries of a random choice of rows, about `most` in all."""
+        if len(self) <= most:
+            return self
+        return self.subset(lots(self.rows, seed) < most / len(self)).without_empty_rows()
+
+    def without_empty_rows(self) -> "Ratings":
+        kept, rows = np.unique(self.rows, return_inverse=True)
+        return replace(self, rows=rows.astype(np.int32), shape=(len(kept), self.shape[1]))
 
     def extremes(self) -> np.ndarray:
         """The two lowest and the two highest values, or all if there are no more."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,29 +15,40 @@ from sklearn.utils.validation import check_is_fitted
 from nclearn import InputError, NclearnWarning, Penalty, Solver, check_number
 from nclearn.kernels import serial_blas
 from nclearn.remote import by_blocks, is_dask, require_on_workers
-from nclearn_completion import _ids, _inputs, _kernels, _remote
+from nclearn_completion import _feedback, _ids, _inputs, _kernels, _remote
+from nclearn_completion._bayes.newcomers import Prior
 from nclearn_completion._entries import Ratings, Rows
-from nclearn_completion._fitting import Fit, Settings
+from nclearn_completion._fitting import Fit, Progress, Settings, within
 from nclearn_completion._misfit import COLUMNS, ROWS
+from nclearn_completion._ranking.lists import Judge, best_items
+from nclearn_completion._ranking.ranking import Ranking, RankingFit, RankingSettings
+from nclearn_completion._tuning import Family
 
-_SCORES_AT_ONCE = 2**22
+_RATING_SHARE = 0.7  # of the time of a fit that also ranks
 
 
 class MatrixCompletion(RegressorMixin, BaseEstimator):
-    """Predict ratings from a low-rank matrix, found by penalising its singular values.
+    """Recommend items and predict ratings, from matrices with a penalty on their singular values.
 
-    Minimises ½Σ w(rating − mean − user bias − item bias − Xᵤᵢ)² + Σ P(σₖ(X); alpha), plus ridges
-    on the biases that are estimated from the ratings.
+    One matrix says who would take what, and is fitted to who met what. With ratings, a second
+    minimises ½Σ w(rating − mean − user bias − item bias − Xᵤᵢ)² + Σ P(σₖ(X); alpha), plus ridges on
+    the biases. `penalty` and `max_rank` hold for both; the other settings and the attributes are
+    those of the second if there are ratings, and otherwise of the first.
 
     Parameters
     ----------
     penalty : str or Penalty
     alpha : float or "auto"
         "auto" chooses on an eighth of the ratings along a warm-started path, then refits on all.
+        Unless a solver is named, it also tries an average over a Bayesian model with learnt priors,
+        and keeps whichever predicted better.
     theta : float or "auto"
         The shape of a named penalty. "auto" chooses it with `alpha`, or from a given one.
     solver : str or Solver
         "als" (which "auto" takes), "n2c-fw" or "fancl".
+    feedback : "auto", "ratings" or "implicit"
+        Implicit values are counts of clicks, purchases or plays. "auto" takes them so if there are
+        no values; and, with `alpha` and `solver` at "auto", if they are all 1 or trail off.
     biases : bool
         Without them there is no mean either: the ratings are X itself.
     popularity : float in [0, 1] or "auto"
@@ -51,6 +63,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
 
     Attributes
     ----------
+    feedback_ : "ratings" or "implicit"
+    validation_ : dict
+        Scores on the held-out part: "rmse" for tuned ratings, and those of `score_lists`.
     rank_ : int
     singular_values_ : array
     users_, items_ : array
@@ -60,12 +75,12 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     alpha_, theta_, popularity_ : float
         The settings that were used.
     path_ : structured array
-        "alpha", "theta", "popularity", "rank" and held-out "rmse" of each setting that was tried.
+        "alpha", "theta", "popularity", "rank" and held-out "rmse" or "ndcg" of each setting tried.
     converged_ : bool
     n_iter_ : int
     objective_ : float
     history_ : structured array
-        As in `Result`.
+        As in `Result`. Like the settings, these are of the penalised fit, where averaging starts.
     """
 
     saved_state: ClassVar[dict[str, str]] = {
@@ -93,7 +108,15 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         "unit_weight": "_unit_weight",
         "ridges": "_ridges",
         "bias_ridge": "_bias_ridge",
+        "feedback": "feedback_",
+        "validation_rmse": "_validation_rmse",
+        "prior": "_prior",
+        "ranking": "_saved_ranking",
     }
+    # What a model from a file of version 1 lacks.
+    _validation_rmse: float | None = None
+    _prior: dict[str, Any] | None = None
+    _ranked: Ranking | tuple[RankingSettings, Ratings] | None = None
 
     def __init__(
         self,
@@ -102,6 +125,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         theta: float | str = "auto",
         solver: str | Solver = "auto",
         *,
+        feedback: str = "auto",
         biases: bool = True,
         popularity: float | str = "auto",
         max_rank: int | None = 100,
@@ -113,6 +137,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self.alpha = alpha
         self.theta = theta
         self.solver = solver
+        self.feedback = feedback
         self.biases = biases
         self.popularity = popularity
         self.max_rank = max_rank
@@ -128,65 +153,152 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         *,
         progress: Callable[[float], None] | None = None,
     ) -> Self:
-        """Learn from ratings. Of several for one user and item, the last counts, with a warning.
+        """Learn from ratings or counts. Of a pair's ratings the last counts; its counts add up.
 
         Parameters
         ----------
         X : array or DataFrame of shape (n, 2), or sparse matrix
             User and item ids of any type; or a matrix whose stored entries, zeros too, are the
             ratings, and whose row and column numbers are the ids; or a Dask DataFrame, which
-            has the ratings as a third column if `y` is None.
-        y : array of shape (n,), unless X is sparse
+            may have the ratings as a third column if `y` is None.
+        y : array of shape (n,), optional
+            Ratings or counts. Without them, each row of X counts once.
         sample_weight : array of shape (n,), optional
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
         options = self.get_params(deep=False)
+        if (feedback := options.pop("feedback")) not in _feedback.KINDS:
+            raise InputError(
+                f"feedback must be one of {', '.join(_feedback.KINDS)}, not {feedback!r}"
+            )
         seed = check_random_state(options.pop("random_state")).randint(2**31)
-        settings = Settings(**options, seed=seed)
+        settings, progress = Settings(**options, seed=seed), progress or (lambda done: None)
         if is_dask(X):
             require_on_workers(penalty=self.penalty, solver=self.solver)
-        read: Any = _remote.read if is_dask(X) else _inputs.read
-        ratings, users, items = read(X, y, sample_weight)
-        with serial_blas():
-            fit = settings.fit(ratings, progress or (lambda done: None))
-        self.users_, self.items_ = users, items
-        self._keep(fit, ratings)
-        return self
-
-    def _keep(self, fit: Fit, ratings: Ratings) -> None:
-        x, misfit, result = fit.result.solution, fit.misfit, fit.result
-        left, right = misfit.tables(x)
-        self.rank_, self.singular_values_ = x.rank, x.sigma
-        self.user_factors_, self.item_factors_ = left[:, : x.rank].copy(), right[:, : x.rank].copy()
-        self.user_biases_, self.item_biases_ = x.biases
-        self.mean_ = fit.centre + x.offset if self.biases else ratings.mean()
-        self.alpha_, self.theta_ = fit.alpha, getattr(fit.penalty, "theta", None)
-        self.popularity_, self.path_ = fit.popularity, fit.path
-        self.converged_, self.n_iter_ = result.converged, result.iterations
-        self.objective_, self.history_ = result.objective, result.history
+        source: Any = _remote if is_dask(X) else _inputs
+        given, users, items = source.read(X, y, sample_weight)
+        if _feedback.is_implicit(given, feedback, source.has_values(X, y), settings.automatic):
+            ratings = _feedback.counted(given)
+            self._fit_counts(ratings, settings, progress)
+        else:
+            ratings = _feedback.without_repeats(given)
+            self._fit_ratings(ratings, settings, progress)
 
         rated = ratings.pattern()
         self._knows_rated = rated is not None
         self._rated = sparse.csr_array(ratings.shape, dtype=bool) if rated is None else rated
+        self.users_, self.items_ = users, items
+        self._indexes: tuple[pd.Index, pd.Index] | None = None
+        return self
+
+    def _fit_counts(self, counts: Ratings, settings: Settings, progress: Progress) -> None:
+        if not settings.alternates:
+            raise InputError(f"implicit feedback is fitted by als, not by {self.solver!r}")
+        alpha, popularity = (
+            None if s == "auto" else s for s in (settings.alpha, settings.popularity)
+        )
+        fit = RankingSettings(
+            settings.family,
+            self.max_rank,
+            settings.seed,
+            True,
+            alpha,
+            popularity,
+            self.tol,
+            self.max_iter,
+        ).fit(counts, progress)
+        self._keep_course(fit, fit.ranking.weighting.popularity)
+        self.feedback_, self._ranked = "implicit", fit.ranking
+        self.user_factors_ = fit.ranking.users.astype(float)
+        self.item_factors_ = fit.ranking.items.astype(float)
+        self.singular_values_ = fit.result.solution.sigma
+        self.rank_, self.mean_ = len(self.singular_values_), 0.0
+        self.user_biases_, self.item_biases_ = map(np.zeros, counts.shape)
+        self._bounds, self._centred = (-np.inf, np.inf), True
+        self._prior = self._validation_rmse = None
+
+    def _fit_ratings(self, ratings: Any, settings: Settings, progress: Progress) -> None:
+        remote = isinstance(ratings, _remote.RemoteRatings)
+        if remote:
+            _remote.note_limits(settings.automatic, settings.alternates)
+        rank_now = settings.automatic or remote
+        with serial_blas():
+            fit = settings.fit(
+                replace(ratings, gathered=not settings.alternates) if remote else ratings,
+                within(progress, 0, _RATING_SHARE if rank_now else 1),
+                refine=settings.automatic and not remote,
+            )
+        self._keep(fit, ratings)
+        del fit
+        # Those who give the settings often want only the ratings, so the ranking waits until used.
+        ranking = RankingSettings(
+            Family(settings.family.default, True), self.max_rank, settings.seed
+        )
+        self._ranked = (
+            ranking.fit(ratings, within(progress, _RATING_SHARE, 1)).ranking
+            if rank_now
+            else (ranking, replace(ratings, values=ratings.values.copy()))
+        )
+
+    def _keep_course(self, fit: Fit | RankingFit, popularity: float) -> None:
+        self.alpha_, self.theta_ = fit.alpha, getattr(fit.penalty, "theta", None)
+        self.popularity_, self.path_ = popularity, fit.path
+        self.converged_, self.n_iter_ = fit.result.converged, fit.result.iterations
+        self.objective_, self.history_ = fit.result.objective, fit.result.history
+
+    def _keep(self, fit: Fit, ratings: Ratings) -> None:
+        x, misfit = fit.result.solution, fit.misfit
+        self._keep_course(fit, fit.popularity)
+        self.feedback_, self._validation_rmse = "ratings", fit.rmse
+        model, prior = fit.refined or (fit.penalised(), None)
+        self._prior = prior.state() if prior else None
+        self.rank_, self.singular_values_ = len(model.sigma), model.sigma
+        self.user_factors_, self.item_factors_ = model.factors
+        self.user_biases_, self.item_biases_ = model.biases
+        self.mean_ = model.mean if self.biases else ratings.mean()
+
         ends = np.sort(ratings.extremes())
         low, high = ends[:2].tolist().count(ends[0]) > 1, ends[-2:].tolist().count(ends[-1]) > 1
         self._bounds = ends[0] if low else -np.inf, ends[-1] if high else np.inf
         self._centred = bool(self.biases)
         # What `fold_in` needs: the ridges of a user who has no ratings yet.
         self._unit_weight = misfit.sides[ROWS].mean_weight
-        counts = misfit.sides[ROWS].counts[0] / self._unit_weight
-        scale = misfit.scales[ROWS][0] ** 2 / (counts + 1) ** fit.popularity
+        counts = np.asarray(misfit.sides[ROWS].counts)[0] / self._unit_weight
+        scale = np.asarray(misfit.scales[ROWS])[0] ** 2 / (counts + 1) ** fit.popularity
         self._ridges = scale * fit.penalty.derivative(x.sigma, fit.alpha)
         self._bias_ridge = misfit.bias_ridges[ROWS] if misfit.bias_ridges else None
-        self._indexes: tuple[pd.Index, pd.Index] | None = None
+
+    @property
+    def _ranking(self) -> Ranking | None:
+        if isinstance(ranked := self._ranked, tuple):
+            self._ranked = ranked = ranked[0].fit(ranked[1], lambda done: None).ranking
+        return ranked
+
+    @property
+    def _saved_ranking(self) -> dict[str, Any] | None:
+        return self._ranking.state() if self._ranking else None
+
+    @_saved_ranking.setter
+    def _saved_ranking(self, state: dict[str, Any]) -> None:
+        self._ranked = Ranking.restored(state)
+
+    @property
+    def _implicit(self) -> bool:
+        return getattr(self, "feedback_", "ratings") == "implicit"
+
+    @property
+    def validation_(self) -> dict[str, float]:
+        check_is_fitted(self)
+        rmse = {} if self._validation_rmse is None else {"rmse": self._validation_rmse}
+        return rmse | (self._ranking.validation if self._ranking else {})
 
     @by_blocks
     def predict(self, X: Any) -> np.ndarray:
         """The rating for each (user, item); for an unseen id, the mean plus the other's bias.
 
         Predictions stay within the rating scale: a lowest or highest value that more than one
-        training rating had.
+        training rating had. For implicit feedback they are interest, from about 0 to 1.
         """
         users, items = self._numbers(X)
         both = (users >= 0) & (items >= 0)
@@ -203,26 +315,28 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         """For each (user, item), whether the user and whether the item is one of the model's."""
         return np.column_stack(self._numbers(X)) >= 0
 
-    def recommend(self, users: Any, n: int = 10) -> np.ndarray:
-        """The ids of the `n` best items that each user has not rated, best first.
+    def recommend(self, users: Any, n: int = 10, by: str | None = None) -> np.ndarray:
+        """The ids of the `n` best items that each user has not met, best first.
 
-        Returns a row for each of a list of users, padded with None if too few items are left, or
-        one plain row for a single user. An unseen user gets the items with the highest biases.
+        Parameters
+        ----------
+        users : id or list of ids
+            An unseen user gets the popular and well liked, or by rating the highest biases.
+        n : int
+        by : "interest" or "rating", optional
+            Interest is how likely the user is to take the item, tempered by the predicted rating.
+            It is the default, except for a model from a file of version 1, which has only ratings.
+
+        Returns
+        -------
+        array
+            A row for each of a list of users, padded with None if too few items are left, or one
+            plain row for a single user.
         """
         check_number("n", n, at_least=1, whole=True)
-        if not self._knows_rated:
-            message = (
-                f"above {_remote.MOST_REMEMBERED:,} ratings on Dask, the model does not keep who "
-                "rated what; rated items are left out only for users that were folded in"
-            )
-            warnings.warn(message, NclearnWarning, stacklevel=2)
         single = isinstance(users, tuple) or not pd.api.types.is_list_like(users)
         rows = _ids.find([users] if single else list(users), self._index(ROWS), "user")
-        n = min(n, len(self.items_))
-        best = np.empty((len(rows), n), int)
-        batch = max(1, _SCORES_AT_ONCE // len(self.items_))
-        for first in range(0, len(rows), batch):
-            best[first : first + batch] = self._best_items(rows[first : first + batch], n)
+        best = best_items(self._scorer(by), rows, self._met(), n)
         if single:
             return self.items_[best[best >= 0]]
         return (
@@ -231,50 +345,124 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             else np.where(best < 0, np.array(None), self.items_[best])
         )
 
-    def _best_items(self, rows: np.ndarray, n: int) -> np.ndarray:
-        (known,) = np.nonzero(rows >= 0)
+    def similar_items(self, item: Any, n: int = 10) -> np.ndarray:
+        """The ids of the `n` items whose users are most like those of `item`, the nearest first."""
+        check_number("n", n, at_least=1, whole=True)
+        (column,) = _ids.find([item], self._index(COLUMNS), "item")
+        if column < 0:
+            raise InputError(f"item {item!r} is not in the model")
+        order = np.argsort(-self._needed_ranking().likeness(column), kind="stable")
+        return self.items_[order[order != column][:n]]
+
+    def score_lists(
+        self, X: Any, y: Any = None, n: int = 10, by: str | None = None
+    ) -> dict[str, float]:
+        """How well the lists of `recommend` foresee pairs of a user and an item that `fit` lacked.
+
+        With ratings `y`, only those a quarter of a deviation above the training mean are wanted.
+        Unseen users, and pairs that the model has met, are left out.
+
+        Returns
+        -------
+        dict
+            "ndcg" and "recall" at `n`, averaged over the users, and "popular_ndcg" and
+            "popular_recall" for lists of the most popular items. It is empty if nothing is wanted.
+        """
+        check_number("n", n, at_least=1, whole=True)
+        (rows, columns), ranking, met = self._numbers(X), self._needed_ranking(), self._met()
+        wanted = rows >= 0
+        if y is not None:
+            wanted &= ranking.grades.liked(_inputs.numbers(y, len(rows), "rating"))
+        pairs = pd.DataFrame(
+            {"row": rows, "item": _ids.number(_inputs.id_columns(X)[1], "item")[0]}
+        )
+        wanted[wanted] = ~pairs[wanted].duplicated().to_numpy()
+        if (both := wanted & (columns >= 0)).any():
+            wanted[both] = ~met[rows[both], columns[both]]
+        judge = Judge(rows[wanted], columns[wanted], met)
+        return judge.report(self._scorer(by), ranking.counts, n)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """R² for ratings, and nDCG@10 for implicit feedback."""
+        if self._implicit:
+            return self.score_lists(X, y).get("ndcg", np.nan)
+        return super().score(X, y, sample_weight)
+
+    def _scorer(self, by: str | None) -> Callable[[np.ndarray], np.ndarray]:
+        if by not in (None, "interest", "rating"):
+            raise InputError(f"by must be interest or rating, not {by!r}")
+        if by == "rating" and self._implicit:
+            raise InputError("a model of implicit feedback has no ratings to rank by")
+        if by == "rating" or not (by or self._ranked):
+            return self._predicted_rows
+        ranking = self._needed_ranking()
+        if self._implicit:
+            return ranking.interest
+        return lambda rows: (
+            ranking.interest(rows) * ranking.grades.tempering(self._predicted_rows(rows))
+        )
+
+    def _predicted_rows(self, rows: np.ndarray) -> np.ndarray:
         factors = self.user_factors_[rows]
         factors[rows < 0] = 0 if self._centred else self.user_factors_.mean(axis=0)
-        costs = factors @ -self.item_factors_.T - self.item_biases_
-        rated = self._rated[rows[known]].tocoo()
-        costs[known[rated.row], rated.col] = np.inf
-        best = np.argpartition(costs, n - 1, axis=1)[:, :n]
-        best = np.take_along_axis(best, np.take_along_axis(costs, best, 1).argsort(1), 1)
-        return np.where(np.isinf(np.take_along_axis(costs, best, 1)), -1, best)
+        levels = np.where(rows < 0, 0, self.user_biases_[rows]) + self.mean_ * self._centred
+        return factors @ self.item_factors_.T + self.item_biases_ + levels[:, None]
 
-    def fold_in(self, user: Any, items: Any, ratings: Any) -> Self:
-        """Add a user, or replace one, from their ratings and without refitting.
+    def _needed_ranking(self) -> Ranking:
+        if self._ranking is None:
+            raise InputError("this model was saved before nclearn learnt interest; fit it again")
+        return self._ranking
+
+    def _met(self) -> sparse.csr_array:
+        if not self._knows_rated:
+            message = (
+                f"above {_remote.MOST_REMEMBERED:,} ratings on Dask, the model does not keep who "
+                "rated what; rated items are left out only for users that were folded in"
+            )
+            warnings.warn(message, NclearnWarning, stacklevel=3)
+        return self._rated
+
+    def fold_in(self, user: Any, items: Any, ratings: Any = None) -> Self:
+        """Add a user, or replace one, from their ratings or counts and without refitting.
 
         Items that the model has not seen say nothing about the user, and are passed over.
         """
         columns = _ids.find(list(items), self._index(COLUMNS), "item")
+        if ratings is None and not self._implicit:
+            raise InputError("this is a model of ratings, so fold_in needs one for each item")
+        ratings = np.ones(len(columns)) if ratings is None else ratings
         values = _inputs.numbers(ratings, len(columns), "rating")
         if len(columns) and columns.max() < 0:
             raise InputError(f"none of the items that user {user!r} rated is in the model")
         given = Ratings(np.zeros_like(columns), columns, values, None, (1, len(self.items_)))
-        given = _inputs.without_repeats(given.subset(columns >= 0))
-        factors, bias = self._regress(given)
+        merged = _feedback.added_up if self._implicit else _feedback.last_of_each
+        given, ranking = merged(given.subset(columns >= 0)), self._ranking
+        interest = ranking.newcomer(given)[None] if ranking else None
+        factors, bias = (interest, [0.0]) if self._implicit else self._regress(given)
 
         (row,) = _ids.find([user], self._index(ROWS), "user")
         if row < 0:
-            row, self.users_, self._indexes = (
-                len(self.users_),
-                _ids.appended(self.users_, user),
-                None,
-            )
+            row = len(self.users_)
+            self.users_, self._indexes = _ids.appended(self.users_, user), None
         before, after = slice(row), slice(row + 1, None)
         self.user_factors_ = np.r_[self.user_factors_[before], factors, self.user_factors_[after]]
         self.user_biases_ = np.r_[self.user_biases_[before], bias, self.user_biases_[after]]
         self._rated = sparse.vstack(
             [self._rated[before], given.pattern(), self._rated[after]], "csr"
         )
+        if ranking:
+            users = np.r_[ranking.users[before], interest, ranking.users[after]]
+            self._ranked = replace(ranking, users=users)
         return self
 
     def _regress(self, given: Ratings) -> tuple[np.ndarray, np.ndarray]:
         """The factors and bias of each row of new ratings, with the items held fixed."""
         values = given.values - (self.mean_ + self.item_biases_[given.columns]) * self._centred
-        rows = Rows(given.rows, given.columns, values, None, given.shape[ROWS])
         other = np.c_[self.item_factors_, np.full(len(self.items_), float(self._centred))]
+        if self._prior:
+            own = Prior.restored(self._prior).posterior_mean(given.columns, values, other)[None]
+            return own[:, :-1], own[:, -1]
+        rows = Rows(given.rows, given.columns, values, None, given.shape[ROWS])
         ridges = np.outer((rows.counts + 1) ** self.popularity_, self._ridges)
         ridges = np.c_[ridges, np.full(len(ridges), self._bias_ridge or 1.0)] / self._unit_weight
         diagonal = np.outer(rows.counts, np.mean(other**2, axis=0)) + ridges

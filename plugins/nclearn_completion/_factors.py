@@ -1,5 +1,6 @@
 """A low-rank matrix with row and column biases, kept as its singular value decomposition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,9 +17,10 @@ class Factors:
     offset: float = 0.0
 
     @classmethod
-    def zero(cls, shape: tuple[int, int]) -> "Factors":
-        m, n = shape
-        return cls(np.zeros((m, 0)), np.zeros(0), np.zeros((n, 0)), (np.zeros(m), np.zeros(n)))
+    def zero(cls, like: tuple[np.ndarray, np.ndarray]) -> "Factors":
+        """With as many rows and columns as these two vectors have entries."""
+        rows, columns = (np.zeros_like(vector) for vector in like)
+        return cls(rows[:, None][:, :0], np.zeros(0), columns[:, None][:, :0], (rows, columns))
 
     @property
     def rank(self) -> int:
@@ -63,3 +65,19 @@ def orthonormal(table: np.ndarray) -> np.ndarray:
 def outside(basis: np.ndarray, table: np.ndarray) -> np.ndarray:
     """The part of `table` that is orthogonal to the orthonormal `basis`."""
     return table - basis @ (basis.T @ table)
+
+
+def leading_values(
+    times: Callable[[np.ndarray], np.ndarray],
+    transposed_times: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    steps: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A matrix's largest singular values and their right vectors, roughly, by power steps."""
+    right = start
+    for _ in range(steps):
+        right = transposed_times(orthonormal(times(orthonormal(right))))
+    squares, rotation = np.linalg.eigh(right.T @ right)
+    order = np.flatnonzero(squares > 1e-12 * squares.max(initial=0))[::-1]
+    values = np.sqrt(squares[order])
+    return values, right @ (rotation[:, order] / values)

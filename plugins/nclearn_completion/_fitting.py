@@ -1,8 +1,10 @@
 """From numbered ratings to a fitted low-rank model: tune if asked to, then solve."""
 
 import math
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,19 +16,33 @@ from nclearn import (
     get_penalty,
     solve,
 )
+from nclearn_completion._als import ALS
+from nclearn_completion._bayes.average import Average
+from nclearn_completion._bayes.newcomers import Prior
+from nclearn_completion._bayes.refinement import DRAWN_RANK, FEWEST, Refinement, Start, Verdict
 from nclearn_completion._entries import Ratings
 from nclearn_completion._factors import Factors
-from nclearn_completion._misfit import ROWS, Misfit
+from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
 from nclearn_completion._problem import Completion
 from nclearn_completion._tuning import TRIAL, Family, Search, largest_slope
 
 _HELD_OUT = 0.125
 _POPULARITIES = [0.5, 0.0]
 _MANY = 20_000  # ratings
+_CLEAR_GAIN = 0.02
+
+Progress = Callable[[float], None]
+
+
+def within(progress: Progress, first: float, last: float) -> Progress:
+    """The progress of a stage that takes up this stretch of the whole."""
+    return lambda done: progress(first + (last - first) * done)
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The penalised fit; and the average that replaces it, if that did better."""
+
     misfit: Misfit
     centre: float
     penalty: Penalty
@@ -34,6 +50,28 @@ class Fit:
     popularity: float
     result: Result
     path: np.ndarray
+    rmse: float | None
+    refined: tuple[Average, Prior] | None = None
+
+    def penalised(self) -> Average:
+        x = self.result.solution
+        left, right = (np.array(table[:, : x.rank]) for table in self.misfit.tables(x))
+        biases = np.asarray(x.biases[ROWS]), x.biases[COLUMNS]
+        return Average((left, right), x.sigma, biases, self.centre + x.offset)
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """What validation chose. `slope` is for all the ratings."""
+
+    popularity: float
+    shape: int = -1
+    slope: float | None = None
+    start: Factors | None = None
+    max_rank: int | None = None
+    path: np.ndarray = field(default_factory=lambda: np.zeros(0, TRIAL))
+    rmse: float | None = None
+    verdict: Verdict | None = None
 
 
 @dataclass(frozen=True)
@@ -61,65 +99,110 @@ class Settings:
         if self.tol is not None:
             check_number("tol", self.tol, at_least=0)
 
-    def fit(self, ratings: Ratings, progress: Callable[[float], None]) -> Fit:
+    @property
+    def automatic(self) -> bool:
+        """Whether the choice of model is left to us."""
+        return self.alpha == "auto" and self.solver == "auto"
+
+    @property
+    def alternates(self) -> bool:
+        return self.solver in ("auto", "als") or isinstance(self.solver, ALS)
+
+    @property
+    def family(self) -> Family:
+        given = get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
+        free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(given, "theta")
+        return Family(given, free)
+
+    def fit(self, ratings: Ratings, progress: Progress, refine: bool = False) -> Fit:
         tol = self.tol if self.tol is not None else 2e-2 if len(ratings) > _MANY else 1e-3
         dtype = np.float32 if len(ratings) > _MANY and tol >= 1e-3 else np.float64
         centre = ratings.mean() if self.biases else 0.0
-        tuning = self.alpha == "auto"
-        popularities = [self.popularity]
-        if self.popularity == "auto":
-            popularities = _POPULARITIES if tuning else [0.0]
-        given = get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
-        free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(given, "theta")
-        family = Family(given, free)
+        refine = refine and len(ratings) >= FEWEST
+        tuned, solved = (0.5, 0.55) if refine else (0.85 * (self.alpha == "auto"), 1.0)
 
-        best, path, share, max_rank = None, np.zeros(0, TRIAL), 1.0, self.max_rank
-        if tuning and len(ratings) * _HELD_OUT >= 1:
-            training, held_out = ratings.split(_HELD_OUT, self.seed)
-            search = Search(
-                *self._misfit(training, centre, dtype),
-                held_out.sides(centre, dtype)[ROWS],
-                family,
-                popularities,
-                self.solver,
-                self.max_rank,
-                self.seed,
-                progress,
-            )
-            share = len(training) / len(ratings)
-            del training, held_out  # their memory is needed
-            best, path = search.run(), np.array([*search.records.values()], TRIAL)
-            max_rank = search.settled_rank(best) or max_rank
-            del search
-
-        popularity, shape = (
-            (best.setting.popularity, best.setting.shape) if best else (popularities[-1], -1)
+        choice = _Choice(
+            0.0 if self.popularity == "auto" else self.popularity, max_rank=self.max_rank
         )
-        misfit, start = self._misfit(ratings, centre, dtype)
-        misfit = misfit.weighted(popularity)
-        if not tuning:
-            penalty, alpha = family.at_alpha(misfit, shape, self.alpha), self.alpha
-        else:
-            if best:
-                # The slope holds back the noise, whose spectral norm grows as √count.
-                slope, start = best.slope / math.sqrt(share), best.x
-            else:  # too few ratings to hold any out
-                slope = largest_slope(misfit, start, self.seed) / 4
-            penalty = family.at_slope(misfit, shape, slope)
-            alpha = penalty.alpha_for(slope)
+        if self.alpha == "auto" and len(ratings) * _HELD_OUT >= 1:
+            choice = self._validated(ratings, centre, dtype, refine, within(progress, 0, tuned))
 
-        floor = 0.85 if tuning else 0.0
+        misfit, start = self._misfit(ratings, centre, dtype)
+        misfit = misfit.weighted(choice.popularity)
+        at_slope = partial(self.family.at_slope, misfit, choice.shape)
+        if self.alpha == "auto":
+            slope = choice.slope or largest_slope(misfit, start, self.seed) / 4
+            penalty = at_slope(slope)
+            alpha = penalty.alpha_for(slope)
+        else:
+            penalty, alpha = self.family.bent_for(self.alpha, at_slope), self.alpha
+
+        solving = within(progress, tuned, solved)
         result = solve(
-            Completion(misfit, penalty, alpha, max_rank, start, self.seed),
+            Completion(misfit, penalty, alpha, choice.max_rank, choice.start or start, self.seed),
             self.solver,
             tol=tol,
             max_iter=self.max_iter,
-            callback=lambda state: progress(
-                floor + (1 - floor) * tol / max(state.residual, tol, 1e-300)
-            ),
+            callback=lambda state: solving(tol / max(state.residual, tol, 1e-300)),
         )
-        return Fit(misfit, centre, penalty, alpha, popularity, result, path)
+        fit = Fit(
+            misfit, centre, penalty, alpha, choice.popularity, result, choice.path, choice.rmse
+        )
+        if choice.verdict is None:
+            return fit
+        begun = Start.of(misfit, result.solution, centre)
+        refined = self._refinement().fit(
+            ratings, begun, choice.verdict, within(progress, solved, 1)
+        )
+        return replace(fit, refined=refined)
+
+    def _validated(
+        self, ratings: Ratings, centre: float, dtype: type, refine: bool, progress: Progress
+    ) -> _Choice:
+        training, held_out = ratings.split(_HELD_OUT, self.seed)
+        search = Search(
+            *self._misfit(training, centre, dtype),
+            held_out.sides(centre, dtype)[ROWS],
+            self.family,
+            _POPULARITIES if self.popularity == "auto" else [self.popularity],
+            self.solver,
+            self.max_rank,
+            self.seed,
+            within(progress, 0, 0.5 if refine else 1),
+        )
+        # The slope holds back the noise, whose spectral norm grows as √count.
+        growth = math.sqrt(len(training) / len(ratings))
+        del training, held_out  # their memory is needed
+        best = search.run()
+        (popularity, _, shape), settled = best.setting, search.settled_rank(best)
+        path = np.array([*search.records.values()], TRIAL)
+        choice = _Choice(
+            popularity,
+            shape,
+            best.slope / growth,
+            best.x,
+            settled or self.max_rank,
+            path,
+            best.rmse,
+        )
+        if not refine:
+            return choice
+
+        start = Start.of(search.misfit.weighted(popularity), best.x, centre)
+        del search
+        parts = ratings.split(_HELD_OUT, self.seed)
+        verdict = self._refinement().trial(*parts, start, within(progress, 0.5, 1))
+        # A rank that has settled is an answer in itself, which a slight gain should not blur.
+        if verdict.rmse >= best.rmse * (1 - _CLEAR_GAIN * bool(settled)):
+            return choice
+        # Only so much of the penalised fit is of use as a start.
+        kept = best.x.keeping(np.arange(best.x.rank) < DRAWN_RANK)
+        max_rank = max(kept.rank, 1)
+        return replace(choice, start=kept, max_rank=max_rank, rmse=verdict.rmse, verdict=verdict)
+
+    def _refinement(self) -> Refinement:
+        return Refinement(bool(self.biases), self.max_rank or sys.maxsize, self.seed)
 
     def _misfit(self, ratings: Ratings, centre: float, dtype: type) -> tuple[Misfit, Factors]:
         misfit = Misfit.of(ratings.sides(centre, dtype))
-        return misfit.with_biases() if self.biases else (misfit, Factors.zero(ratings.shape))
+        return misfit.with_biases() if self.biases else (misfit, Factors.zero(misfit.scales))

@@ -77,10 +77,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         spread = np.sqrt(np.nansum((X - self.mean_) ** 2, axis=0) / counts)
         self.scale_ = np.where(spread > 1e-12 * np.abs(self.mean_), spread, 0.0)
 
+        options = self.get_params(deep=False)
+        options["solver"] = "als" if self.solver == "auto" else self.solver
         self.completion_ = MatrixCompletion(
-            **self.get_params(deep=False), biases=False, popularity=0
+            **options, feedback="ratings", biases=False, popularity=0
         )
         self.completion_.fit(np.argwhere(known), self._standardised(X)[known], progress=progress)
+        self.completion_._ranked = None  # columns are not recommended
         self.rank_, self.n_iter_ = self.completion_.rank_, self.completion_.n_iter_
         return self
 

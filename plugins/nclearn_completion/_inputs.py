@@ -1,13 +1,12 @@
 """From what a user passes to `fit`, to numbered ratings."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn_completion import _ids
 from nclearn_completion._entries import Ratings
 
@@ -40,23 +39,26 @@ def numbers(values: Any, length: int, what: str) -> np.ndarray:
 
 
 def read(X: Any, y: Any, sample_weight: Any) -> tuple[Ratings, np.ndarray, np.ndarray]:
-    """The ratings, and the user and item ids that their rows and columns stand for."""
+    """The entries, and the user and item ids that their rows and columns stand for.
+
+    Without `y`, each entry's value is 1.
+    """
     if sparse.issparse(X):
         if y is not None:
             raise InputError("a sparse X holds the ratings itself, so y must be None")
         stored = X.tocoo()
         X, y = np.column_stack([stored.row, stored.col]), stored.data
-    elif y is None:
-        id_columns(X)
-        raise InputError("y, the ratings, is needed unless X is a sparse matrix")
     users, items = id_columns(X)
     (rows, user_ids), (columns, item_ids) = _ids.number(users, "user"), _ids.number(items, "item")
-    given = checked(rows, columns, y, sample_weight, (len(user_ids), len(item_ids)))
+    values = np.ones(len(rows)) if y is None else y
+    given = checked(rows, columns, values, sample_weight, (len(user_ids), len(item_ids)))
     if not len(given):
         raise InputError("there are no ratings, or none with a weight above zero")
-    ratings = without_repeats(given)
-    note_repeats(len(given) - len(ratings))
-    return ratings, user_ids, item_ids
+    return given, user_ids, item_ids
+
+
+def has_values(X: Any, y: Any) -> bool:
+    return y is not None or sparse.issparse(X)
 
 
 def checked(
@@ -70,17 +72,3 @@ def checked(
     if weights.min(initial=0) < 0:
         raise InputError(f"the weight in row {weights.argmin()} is negative")
     return Ratings(rows, columns, values, weights, shape).subset(weights > 0)
-
-
-def without_repeats(ratings: Ratings) -> Ratings:
-    """Of several ratings of one item by one user, only the last."""
-    pairs = ratings.rows.astype(np.int64) * ratings.shape[1] + ratings.columns
-    if np.diff(np.sort(pairs)).all():
-        return ratings
-    return ratings.subset(~pd.Series(pairs).duplicated(keep="last").to_numpy())
-
-
-def note_repeats(count: int) -> None:
-    if count:
-        message = f"{count} ratings repeat a user and item; the last of each pair counts"
-        warnings.warn(message, NclearnWarning, stacklevel=4)

@@ -139,3 +139,21 @@ def predict(
             total += own[i, k] * other[j, k]
         out[e] = total
     return out
+
+
+@kernel
+def highest(table: np.ndarray, n: int) -> np.ndarray:
+    """The columns of each row's `n` highest finite values, in falling order, and then −1."""
+    best, values = np.full((len(table), n), -1), np.empty(n, table.dtype)
+    for row in range(len(table)):
+        values[:] = -np.inf
+        least = values[-1]
+        for column, value in enumerate(table[row]):
+            if value > least:
+                place = n - 1
+                while place and values[place - 1] < value:
+                    values[place], best[row, place] = values[place - 1], best[row, place - 1]
+                    place -= 1
+                values[place], best[row, place] = value, column
+                least = values[-1]
+    return best

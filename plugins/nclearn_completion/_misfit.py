@@ -6,6 +6,7 @@ import numpy as np
 
 from nclearn_completion._entries import Rows
 from nclearn_completion._factors import Factors
+from nclearn_completion._tall import by_rows
 
 ROWS, COLUMNS = 0, 1
 
@@ -26,7 +27,7 @@ class Misfit:
     @classmethod
     def of(cls, sides: tuple[Rows, Rows]) -> "Misfit":
         """The plain misfit: no biases, and scales of 1."""
-        return cls(sides, (np.ones(len(sides[ROWS].counts)), np.ones(len(sides[COLUMNS].counts))))
+        return cls(sides, (np.ones_like(sides[ROWS].counts), np.ones_like(sides[COLUMNS].counts)))
 
     def weighted(self, popularity: float) -> "Misfit":
         """With squared scales in proportion to count^popularity, and 1 at the average entry."""
@@ -44,7 +45,7 @@ class Misfit:
         """
         unit = self.sides[ROWS].mean_weight
         counts = [side.counts for side in self.sides]
-        misfit, x = replace(self, bias_ridges=(unit, unit)), Factors.zero(self.shape)
+        misfit, x = replace(self, bias_ridges=(unit, unit)), Factors.zero(self.scales)
         for _ in range(8):
             x = misfit.with_best_biases(x)
             noise = 2 * replace(misfit, bias_ridges=None).value(x) * unit / counts[ROWS].sum()
@@ -65,11 +66,12 @@ class Misfit:
 
     def tables(self, x: Factors) -> tuple[np.ndarray, np.ndarray]:
         """Two tables whose product predicts: [factors, bias, 1, offset], [factors, 1, bias, 1]."""
-        left, right = (np.ones((size, x.rank + 3)) for size in self.shape)
-        for side, table, vectors in ((ROWS, left, x.U), (COLUMNS, right, x.V)):
-            table[:, : x.rank] = vectors * (np.sqrt(x.sigma) / self._scale(side))
-            table[:, x.rank + side] = x.biases[side]
-        left[:, -1] = x.offset
+        left, right = (
+            by_rows(_table, vectors * (np.sqrt(x.sigma) / self._scale(side)), bias, side, last)
+            for side, vectors, bias, last in zip(
+                (ROWS, COLUMNS), (x.U, x.V), x.biases, (x.offset, 1.0), strict=True
+            )
+        )
         return left, right
 
     def pull(self, x: Factors, side: int, table: np.ndarray) -> tuple[np.ndarray, float]:
@@ -89,9 +91,7 @@ class Misfit:
 
     def curvatures(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """`energy` along each pair of columns, in one pass."""
-        m, n = self.shape
-        squares = (v / self._scale(COLUMNS)) ** 2
-        sums, _ = self.sides[ROWS].pull(-np.ones((m, 1)), np.ones((n, 1)), squares, keep=0.0)
+        sums = self.sides[ROWS].sums((v / self._scale(COLUMNS)) ** 2)
         return np.maximum(np.sum(sums * (u / self._scale(ROWS)) ** 2, axis=0), 1e-300)
 
     def density(self, side: int) -> np.ndarray:
@@ -124,3 +124,10 @@ class Misfit:
 
     def _scale(self, side: int) -> np.ndarray:
         return self.scales[side][:, None]
+
+
+def _table(factors: np.ndarray, biases: np.ndarray, side: int, last: float) -> np.ndarray:
+    rank = factors.shape[1]
+    table = np.ones((len(factors), rank + 3))
+    table[:, :rank], table[:, rank + side], table[:, -1] = factors, biases, last
+    return table

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from nclearn import InputError, Penalty, get_penalty
-from nclearn_completion import _inputs
+from nclearn_completion import _feedback, _inputs
 from nclearn_completion._misfit import Misfit
 from nclearn_completion._problem import Completion
 
@@ -24,8 +24,7 @@ class PlainCompletion(Completion):
             raise InputError("the matrix must be sparse, with the observed entries stored")
         stored = matrix.tocoo()
         given = _inputs.checked(stored.row, stored.col, stored.data, None, stored.shape)
-        ratings = _inputs.without_repeats(given)
-        _inputs.note_repeats(len(given) - len(ratings))
+        ratings = _feedback.without_repeats(given)
         super().__init__(
             Misfit.of(ratings.sides(0.0, np.float64)), get_penalty(penalty), alpha, max_rank
         )

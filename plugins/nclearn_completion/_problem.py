@@ -57,12 +57,12 @@ class Completion(Problem):
         seed: int = 0,
     ) -> None:
         self.spectrum = Entrywise(penalty, alpha)
-        super().__init__(misfit, _OnFactors(penalty, alpha), start or Factors.zero(misfit.shape))
+        super().__init__(misfit, _OnFactors(penalty, alpha), start or Factors.zero(misfit.scales))
         self.max_rank = min(*misfit.shape, max_rank or min(misfit.shape))
         self.random = np.random.default_rng(seed)
         self.threshold = penalty.slope(alpha)
         # Below this, rounding decides what G is.
-        size = np.sqrt(2 * misfit.value(Factors.zero(misfit.shape)))
+        size = np.sqrt(2 * misfit.value(Factors.zero(misfit.scales)))
         self._unit = max(self.threshold, 1e-6 * size) or 1.0
 
     def assess(self, x: Factors) -> Assessment:
@@ -70,7 +70,8 @@ class Completion(Problem):
         slopes, squares, pulls = self.spectrum.slopes(x.sigma), 0.0, []
         for side, own, other in ((ROWS, x.U, x.V), (COLUMNS, x.V, x.U)):
             # One more column gives the sums of the residuals, which the biases must balance.
-            pulled, misfit = self.loss.pull(x, side, np.c_[other, self.loss.scales[1 - side]])
+            table = np.column_stack([other, self.loss.scales[1 - side]])
+            pulled, misfit = self.loss.pull(x, side, table)
             pulls.append(pulled[:, :-1])
             squares += np.sum((pulled[:, :-1] - own * slopes) ** 2) / (2 * x.rank or 1)
             if ridges := self.loss.bias_ridges:

@@ -1,5 +1,8 @@
-"""Ratings that stay on Dask's workers: once in ranges of users, and once in ranges of items."""
+"""Ratings that stay on Dask's workers, in ranges of users."""
 
+import operator
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -8,25 +11,24 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nclearn import InputError
+from nclearn import InputError, NclearnWarning
 from nclearn.remote import Parts, row_blocks
-from nclearn_completion import _ids, _inputs
-from nclearn_completion._entries import Ratings, Rows
+from nclearn_completion import _ids, _inputs, _remote_sides
+from nclearn_completion._entries import Ratings, lots
 
-MOST_REMEMBERED = (
-    5_000_000  # ratings; who rated what grows with the data, which the client must not
-)
+# Who rated what grows with the ratings, which the client must not.
+MOST_REMEMBERED = 5_000_000
 
 
 def read(X: Any, y: Any, weights: Any) -> tuple["RemoteRatings", np.ndarray, np.ndarray]:
-    """As `_inputs.read`. X has the users and items, and the ratings too if `y` is None."""
-    if not hasattr(X, "npartitions") or not hasattr(X, "columns") or X.shape[1] != 2 + (y is None):
+    """As `_inputs.read`. X has the users and items, and may have the ratings if `y` is None."""
+    widths = (2, 3) if y is None else (2,)
+    if not hasattr(X, "npartitions") or not hasattr(X, "columns") or X.shape[1] not in widths:
         raise InputError(
-            "from Dask, X is a DataFrame of users, items and, unless y is given, ratings"
+            "from Dask, X is a DataFrame of users, items and, unless y is given, any ratings"
         )
-    frame = X.assign(
-        **{f"_{name}": c for name, c in (("y", y), ("weight", weights)) if c is not None}
-    )
+    more = {"_y": y if has_values(X, y) else 1.0, "_weight": weights}
+    frame = X.assign(**{name: column for name, column in more.items() if column is not None})
     frames = Parts.of(lambda block: block, row_blocks(frame))
     found = frames.fetch(
         lambda f: [_ids.number(f.iloc[:, side], "user or item")[1] for side in (0, 1)]
@@ -36,14 +38,25 @@ def read(X: Any, y: Any, weights: Any) -> tuple["RemoteRatings", np.ndarray, np.
         for side in zip(*found, strict=True)
     )
     numbered = Parts.of(partial(_numbered, _ids.index(users), _ids.index(items)), frames.handles)
-    by_user = _regrouped(numbered)
-    ratings = RemoteRatings(
-        (by_user, _regrouped(Parts.of(_transposed, by_user.handles))), (len(users), len(items))
-    )
-    if not len(ratings):
+    if not sum(numbered.fetch(len)):
         raise InputError("there are no ratings, or none with a weight above zero")
-    _inputs.note_repeats(sum(numbered.fetch(len)) - len(ratings))
-    return ratings, users, items
+    return RemoteRatings(_regrouped(numbered), (len(users), len(items))), users, items
+
+
+def has_values(X: Any, y: Any) -> bool:
+    return y is not None or X.shape[1] == 3
+
+
+def note_limits(automatic: bool, alternates: bool) -> None:
+    if automatic:
+        message = (
+            "on Dask the ratings are predicted by the penalised fit; "
+            "the average that refines it, by 1 to 3%, runs only locally"
+        )
+        warnings.warn(message, NclearnWarning, stacklevel=4)
+    if not alternates:
+        message = "only als keeps the users' factors on the workers; this solver sends them all"
+        warnings.warn(message, NclearnWarning, stacklevel=4)
 
 
 def _numbered(users: Any, items: Any, frame: Any) -> Ratings:
@@ -52,10 +65,6 @@ def _numbered(users: Any, items: Any, frame: Any) -> Ratings:
     )
     weights = frame.iloc[:, 3] if frame.shape[1] > 3 else None
     return _inputs.checked(rows, columns, frame.iloc[:, 2], weights, (len(users), len(items)))
-
-
-def _transposed(ratings: Ratings) -> Ratings:
-    return replace(ratings, rows=ratings.columns, columns=ratings.rows, shape=ratings.shape[::-1])
 
 
 def _regrouped(parts: Parts) -> Parts:
@@ -78,105 +87,50 @@ def _joined(pieces: list[Ratings]) -> Ratings:
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in names
     }
-    return _inputs.without_repeats(replace(pieces[0], **arrays))
-
-
-def _held_out(share: float, seed: int, held: bool, flipped: bool, ratings: Ratings) -> Ratings:
-    """Chosen by a hash of user and item, on which both copies of a rating agree."""
-    users, items = (ratings.columns, ratings.rows) if flipped else (ratings.rows, ratings.columns)
-    keys = (users.astype(np.uint64) << np.uint64(32) | items.astype(np.uint64)) + np.uint64(seed)
-    for _ in range(2):
-        keys = (keys ^ keys >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
-    return ratings.subset((keys / 2.0**64 < share) == held)
-
-
-def _grouped(offset: float, dtype: type, ratings: Ratings) -> Rows:
-    first, end = ratings.span
-    return Rows(
-        ratings.rows - first,
-        ratings.columns,
-        ratings.values - offset,
-        ratings.weights,
-        end - first,
-        dtype,
-    )
+    return replace(pieces[0], **arrays)
 
 
 @dataclass(frozen=True)
 class RemoteRatings:
-    """Acts as `Ratings` does. In the second copy, rows and columns have changed places."""
+    """Acts as `Ratings` does. Users' tables are `Tall`, unless they are to be `gathered`."""
 
-    copies: tuple[Parts, Parts]
+    parts: Parts
     shape: tuple[int, int]
+    gathered: bool = False
 
     def __len__(self) -> int:
-        return sum(self.copies[0].fetch(len))
+        return self.total(len)
+
+    def mapped(self, function: Callable[[Ratings], Ratings]) -> "RemoteRatings":
+        return replace(self, parts=Parts.of(function, self.parts.handles))
+
+    def total(self, function: Callable[[Ratings], Any]) -> Any:
+        first, *others = self.parts.fetch(function)
+        return sum(others, first)
 
     def mean(self) -> float:
         def sums(r: Ratings) -> np.ndarray:
             weights = np.ones(len(r)) if r.weights is None else r.weights
             return np.array([weights @ r.values, weights.sum()])
 
-        return float(np.divide(*np.sum(self.copies[0].fetch(sums), axis=0)))
+        return float(operator.truediv(*self.total(sums)))
+
+    def of_some_rows(self, most: int, seed: int) -> Ratings:
+        share = most / len(self)
+        some = _joined(self.parts.fetch(lambda r: r.subset(lots(r.rows, seed) < share)))
+        return some if share >= 1 else some.without_empty_rows()
 
     def extremes(self) -> np.ndarray:
-        return np.concatenate(self.copies[0].fetch(Ratings.extremes))
+        return np.concatenate(self.parts.fetch(Ratings.extremes))
 
     def pattern(self) -> sparse.csr_array | None:
-        if len(self) > MOST_REMEMBERED:
-            return None
-        first, *others = self.copies[0].fetch(Ratings.pattern)
-        return sum(others, first)
+        return self.total(Ratings.pattern) if len(self) <= MOST_REMEMBERED else None
 
     def sides(self, offset: float, dtype: type) -> tuple[Any, Any]:
-        rows, columns = (
-            RemoteRows(Parts.of(partial(_grouped, offset, dtype), copy.handles))
-            for copy in self.copies
-        )
-        return rows, columns
+        return _remote_sides.sides(self.parts, offset, dtype, self.gathered)
 
     def split(self, share: float, seed: int) -> tuple["RemoteRatings", "RemoteRatings"]:
-        def side(held: bool) -> RemoteRatings:
-            first, second = (
-                Parts.of(partial(_held_out, share, seed, held, bool(k)), copy.handles)
-                for k, copy in enumerate(self.copies)
-            )
-            return replace(self, copies=(first, second))
-
-        return side(False), side(True)
-
-
-class RemoteRows:
-    """Acts as `Rows` does: each part runs the same kernels on its range of rows."""
-
-    def __init__(self, parts: Parts) -> None:
-        counts, lengths = zip(*parts.fetch(lambda rows: (rows.counts, len(rows))), strict=True)
-        self._parts, self.counts = parts, np.concatenate(counts)
-        self.mean_weight = float(self.counts.sum()) / max(sum(lengths), 1)
-        self._ranges = [slice(*span) for span in pairwise(np.cumsum([0, *map(len, counts)]))]
-
-    def pull(
-        self, own: np.ndarray, other: np.ndarray, table: np.ndarray, keep: float = 1.0
-    ) -> tuple[np.ndarray, float]:
-        calls = [
-            partial(Rows.pull, own=own[rows], other=other, table=table, keep=keep)
-            for rows in self._ranges
-        ]
-        pulled, squares = zip(*self._parts.fetch(calls), strict=True)
-        return np.vstack(pulled), sum(squares)
-
-    def regress(
-        self,
-        own: np.ndarray,
-        other: np.ndarray,
-        ridge: np.ndarray,
-        diagonal: np.ndarray,
-        steps: int,
-        relaxation: float,
-    ) -> np.ndarray:
-        call = partial(Rows.regress, other=other, steps=steps, relaxation=relaxation)
-        calls = [
-            partial(call, own=own[rows], ridge=ridge[rows], diagonal=diagonal[rows])
-            for rows in self._ranges
-        ]
-        return np.vstack(self._parts.fetch(calls))
+        return (
+            self.mapped(lambda r: r.subset(lots(r.pairs(), seed) >= share)),
+            self.mapped(lambda r: r.subset(lots(r.pairs(), seed) < share)),
+        )

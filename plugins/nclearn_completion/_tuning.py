@@ -9,9 +9,10 @@ import numpy as np
 
 from nclearn import Penalty, Solver, get_penalty, solve
 from nclearn_completion._entries import Rows
-from nclearn_completion._factors import Factors
-from nclearn_completion._misfit import ROWS, Misfit
+from nclearn_completion._factors import Factors, leading_values
+from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
 from nclearn_completion._problem import Completion
+from nclearn_completion._tall import Tall
 
 # A setting is a point on a grid. The slope at zero, c, is _SLOPE_RATIO**level of the least that
 # leaves X zero. The slope halves at _BEND·_BEND_RATIO**shape times c/density, which is the
@@ -36,11 +37,11 @@ class Family:
         reach = _BEND * _BEND_RATIO**shape / misfit.density(ROWS).mean()
         return self.default.bent_at(reach * slope, slope) if self.free else self.default
 
-    def at_alpha(self, misfit: Misfit, shape: int, alpha: float) -> Penalty:
-        """The same for a given strength, whose slope depends on the member that is sought."""
+    def bent_for(self, alpha: float, at_slope: Callable[[float], Penalty]) -> Penalty:
+        """The member for a given strength, whose slope depends on the member that is sought."""
         member, slope = self.default, self.default.slope(alpha)
         for _ in range(8 if alpha else 0):
-            member = self.at_slope(misfit, shape, slope)
+            member = at_slope(slope)
             slope = math.sqrt(slope * member.slope(alpha))
         return member
 
@@ -61,6 +62,14 @@ class Trial:
 
 def largest_slope(misfit: Misfit, start: Factors, seed: int) -> float:
     """The least slope at zero for which X stays zero."""
+    if isinstance(start.U, Tall):  # Lanczos's method would bring a vector of users at each step
+        values, _ = leading_values(
+            lambda table: misfit.pull(start, ROWS, table)[0],
+            lambda table: misfit.pull(start, COLUMNS, table)[0],
+            np.random.default_rng(seed).normal(size=(misfit.shape[COLUMNS], 8)),
+            steps=5,
+        )
+        return float(values.max(initial=0)) or 1.0
     return Completion(misfit, get_penalty("l1"), 0.0, seed=seed).steepest_pair(start)[1] or 1.0
 
 
@@ -154,5 +163,5 @@ class Search:
         trial = Trial(setting, slope, x, math.sqrt(squares / self.held_out.counts.sum()))
         theta = getattr(penalty, "theta", np.nan)
         self.records[setting] = alpha, theta, popularity, x.rank, trial.rmse
-        self.progress(0.85 * (1 - 0.9 ** len(self.records)))
+        self.progress(1 - 0.9 ** len(self.records))
         return trial

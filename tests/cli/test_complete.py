@@ -37,7 +37,9 @@ def test_from_ratings_to_recommendations(cli, root):
     row = pd.read_csv("f.csv", index_col=0).loc[7].rename(int)
     assert row[rated.index].tolist() == rated.tolist()
     best = row.drop(rated.index).idxmax()
-    lines = cli("recommend", "m", "--user", 7, "-n", 3, "--titles", titles).out.splitlines()
+    lines = cli(
+        "recommend", "m", "--user", 7, "-n", 3, "--titles", titles, "--by", "rating"
+    ).out.splitlines()
     assert len(lines) == 4 and lines[1].endswith(pd.read_csv(titles, index_col=0)["title"][best])
 
     Path("new.csv").write_text("7,1\nnobody,1\nnobody,nothing\n")

@@ -101,13 +101,13 @@ def test_memory_follows_the_ratings():
 
 
 def test_recommendations_are_the_best_unrated_items(model):
-    for user, found in zip([0, 7], model.recommend([0, 7], 4), strict=True):
+    for user, found in zip([0, 7], model.recommend([0, 7], 4, by="rating"), strict=True):
         unrated = np.flatnonzero(~SEEN[user])
         ratings = model.predict([(user, item) for item in unrated])
         assert found.tolist() == unrated[np.argsort(-ratings)[:4]].tolist()
     assert len(model.recommend(0, 1000)) == (~SEEN[0]).sum()
     assert model.recommend([0], 30)[0, -1] is None
-    assert model.recommend("new", 1) == model.items_[model.item_biases_.argmax()]
+    assert model.recommend("new", 1, by="rating") == model.items_[model.item_biases_.argmax()]
 
 
 def test_folding_in_a_user_matches_the_fit(model):
@@ -115,7 +115,7 @@ def test_folding_in_a_user_matches_the_fit(model):
     grown = copy.deepcopy(model).fold_in("twin", [*X[theirs, 1], "unknown"], [*y[theirs], 5])
     twin, original = (grown.predict([(user, item) for item in range(30)]) for user in ("twin", 4))
     assert twin == pytest.approx(original, abs=1e-3)
-    assert grown.recommend("twin", 5).tolist() == model.recommend(4, 5).tolist()
+    assert np.array_equal(grown.recommend("twin", 5, "rating"), model.recommend(4, 5, "rating"))
     assert len(grown.fold_in("twin", [0], [1]).recommend("twin", 99)) == 29
 
 
@@ -127,7 +127,6 @@ def test_cross_validation():
     ("arguments", "cause"),
     [
         ((MATRIX,), "LowRankImputer"),
-        ((X,), "y, the ratings"),
         ((X, y[1:]), "for each of"),
         ((X, np.r_[np.nan, y[1:]]), "row 0 is missing"),
         (([(1, None)], [3]), "item id is missing"),

@@ -77,7 +77,7 @@ def test_the_frank_wolfe_step_solves_its_quadratic_program():
         Ratings(*np.nonzero(seen), matrix[seen], None, seen.shape).sides(0, np.float64)
     )
     problem = Completion(misfit, nclearn.get_penalty("lsp", theta=2.0), 1.0)
-    x = Factors.zero(seen.shape).set_to(matrix[:, :1], matrix[:1].T)
+    x = Factors.zero((matrix[:, 0], matrix[0])).set_to(matrix[:, :1], matrix[:1].T)
     u, norm, v = problem.steepest_pair(x)
     X, slope = x.U * x.sigma @ x.V.T, 1 / (2 + x.sigma[0])
 

@@ -34,6 +34,12 @@ def test_columns_can_be_given(file):
     assert read_ratings(file(text), columns=["c", 2, "a"]).to_numpy().tolist() == EXPECTED
 
 
+def test_times_are_no_ratings(file):
+    with pytest.warns(NclearnWarning, match="column 4 as the rating"):
+        assert read_ratings(file("1,2,881250949,3\n1,3,881250950,4\n"))["rating"].tolist() == [3, 4]
+    assert read_ratings(file("1,2\n1,3\n"))["rating"].tolist() == [1, 1]
+
+
 def test_rows_without_a_rating_are_skipped_with_a_note(file):
     with pytest.warns(NclearnWarning, match="2 rows without a rating"):
         assert len(read_ratings(file("1,2,3\n1,3,\n1,4,NA\n2,2,5\n"))) == 2
@@ -46,8 +52,7 @@ def test_rows_without_a_rating_are_skipped_with_a_note(file):
         ("1,2,3\n1,3,4\n1,3,4,5\n2,2,4\n", "line 3 has 4 cells"),
         ("1,2,3\n1,3,4\n2,2,4\n2,5", "line 4 has 2 cells"),
         ("1,2,3\n,3,4\n", "line 2, column 1: the user id is missing"),
-        ("1,2\n1,3\n", "found 2"),
-        ("1,2,881250949,3\n1,3,881250950,4\n", "timestamps"),
+        ("1\n2\n", "found 1"),
         ("user,item,rating\n", "no rows"),
         ("", "empty"),
     ],
