@@ -13,6 +13,7 @@ SUITES = {
     "tv": "Total variation",
     "ranking": "Recommendations",
     "completion": "Predicted ratings",
+    "holes": "Tables with holes",
     "linear": "Sparse logistic regression",
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",

@@ -68,8 +68,25 @@ def patients() -> None:
     table[400:].to_csv(HERE / "patients-test.csv", index=False)
 
 
+def survey() -> None:
+    """A mixed table with a tenth of its answers missing."""
+    random = np.random.default_rng(0)
+    age, city = random.integers(20, 66, 300), random.choice(["Leeds", "London", "York"], 300)
+    income = 12_000 + 600 * age + 15_000 * (city == "London") + random.normal(0, 4000, 300)
+    answers = {
+        "age": age,
+        "city": city,
+        "income": income.round(-2).astype(int),
+        "children": random.binomial(3, np.clip((age - 20) / 40, 0, 0.7)),
+        "owner": np.where(age + random.normal(0, 6, 300) > 40, "yes", "no"),
+    }
+    table = pd.DataFrame(answers, dtype=object).mask(random.random((300, 5)) < 0.1)
+    table.set_axis(range(1, 301)).to_csv(HERE / "survey.csv", index_label="id")
+
+
 if __name__ == "__main__":
     pictures()
     photo()
     ratings()
     patients()
+    survey()

@@ -31,10 +31,11 @@ if TYPE_CHECKING:
 
     from nclearn import io as io
     from nclearn import protocols as protocols
+    from nclearn import tables as tables
     from nclearn._models import load, save
     from nclearn_coding._coder import RobustSparseCoder
     from nclearn_completion._estimator import MatrixCompletion
-    from nclearn_completion._imputer import LowRankImputer
+    from nclearn_completion._tables.imputer import LowRankImputer
     from nclearn_imaging._denoising import denoise, find_noise
     from nclearn_linear._estimators.classifier import SparseLogisticRegression
     from nclearn_linear._estimators.regressor import SparseLinearRegression
@@ -51,7 +52,7 @@ _LAZY = {
     "Spectral": "nclearn_parts._spectral",
     "TotalVariation": "nclearn_parts._variation",
     "ConvergenceWarning": "sklearn.exceptions",
-    "LowRankImputer": "nclearn_completion._imputer",
+    "LowRankImputer": "nclearn_completion._tables.imputer",
     "MatrixCompletion": "nclearn_completion._estimator",
     "SparseLinearRegression": "nclearn_linear._estimators.regressor",
     "SparseLogisticRegression": "nclearn_linear._estimators.classifier",
@@ -113,7 +114,7 @@ if not TYPE_CHECKING:  # hidden, so that a type checker still reports a misspelt
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return import_module("importlib.metadata").version("nclearn")
-        if name in ("io", "kernels", "remote", "testing"):
+        if name in ("io", "kernels", "remote", "tables", "testing"):
             return import_module(f"nclearn.{name}")
         if name in _LAZY:
             return getattr(import_module(_LAZY[name]), name)

@@ -11,7 +11,7 @@ from nclearn_cli._main import cli
 
 MODULES = [
     "nclearn",
-    *(f"nclearn.{n}" for n in ("io", "kernels", "protocols", "remote", "testing")),
+    *(f"nclearn.{n}" for n in ("io", "kernels", "protocols", "remote", "tables", "testing")),
 ]
 
 

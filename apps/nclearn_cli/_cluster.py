@@ -59,17 +59,15 @@ def feedback(path: Path, **reading: Any) -> str:
     return io.read_ratings(partitions(path)[0], **reading).attrs["feedback"]
 
 
-def read_rows(
-    reader: Any, path: Path, target: str | None, drop: tuple[str, ...]
-) -> tuple[Any, Any, Any]:
+def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any, Any]:
     """As `Reader.learn`, with Dask arrays. Categories and means come from the first file."""
     import dask.array
 
     files = partitions(path)
-    schema = reader.learn(files[0], target, drop)[0]
+    schema = reader.learn(files[0], roles)[0]
     silent = type(reader)(Terminal(quiet=True, json=False), reader.dialect, reader.first_index)
     if schema.columns is None:
-        found = Parts.of(lambda file: silent.learn(file, None, ())[0], files).fetch(lambda s: s)
+        found = Parts.of(lambda file: silent.learn(file, roles)[0], files).fetch(lambda s: s)
         schema.first_index = min(s.first_index for s in found)
         schema.width = max(s.width + s.first_index for s in found) - schema.first_index
     parts = Parts.of(partial(_labelled_rows, silent, schema), files)

@@ -60,10 +60,11 @@ def code(
     )
     named = _frames.has_header(table) and _frames.has_header(atoms)
     entries = _frames.number_columns(atoms)
-    columns = (
-        _frames.find_columns(table, entries, signals) if named else _frames.number_columns(table)
-    )
-    X, D = _frames.as_numbers(table, columns, signals), atoms[entries].to_numpy()
+    with _frames.about(signals):
+        columns = (
+            nclearn.tables.find_columns(table, entries) if named else _frames.number_columns(table)
+        )
+        X, D = _frames.as_numbers(table, columns), atoms[entries].to_numpy()
     if not entries or np.isnan(D).any():
         raise InputError(f"{dictionary} must be a table of numbers without empty cells")
     if len(columns) != len(entries):

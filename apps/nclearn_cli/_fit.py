@@ -14,7 +14,7 @@ from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 
 _MOST_LISTED = 20
-_MOST_CLASSES = 20  # more different whole numbers than this are taken for a quantity
+_MOST_CLASSES = 20
 
 
 @click.command()
@@ -24,6 +24,9 @@ _MOST_CLASSES = 20  # more different whole numbers than this are taken for a qua
 )
 @click.option(
     "--drop", metavar="COLUMN", multiple=True, help="A column to leave out; may be repeated."
+)
+@click.option(
+    "--keep", metavar="COLUMN", multiple=True, help="A column to use although it looks like an id."
 )
 @click.option("--test", type=FILE, help="Held-out rows to measure the score on.")
 @click.option("--unlabeled", type=FILE, help="Rows without labels to learn from too (two classes).")
@@ -55,6 +58,7 @@ def fit(
     data: Path,
     target: str | None,
     drop: tuple[str, ...],
+    keep: tuple[str, ...],
     test: Path | None,
     unlabeled: Path | None,
     groups: Path | None,
@@ -69,7 +73,8 @@ def fit(
     """Fit a sparse linear model, and show which features it selects.
 
     DATA is a LIBSVM file or a table. In a table, a text column gets a 0/1 feature for each of its
-    categories, and an empty cell gets its column's mean.
+    categories, a date becomes a number, and an empty cell gets its column's mean. Ids and free
+    text are left out.
     """
     from nclearn_cli import _features, _groups
 
@@ -80,7 +85,7 @@ def fit(
     reader = _features.Reader(terminal, dialect, first_index)
     settings = _options.estimator_settings(settings)
     learn: Any = partial(_cluster.read_rows, reader) if client else reader.learn
-    schema, X, y = learn(data, target, drop)
+    schema, X, y = learn(data, _features.Roles(target, drop, keep))
     if groups:
         settings["groups"] = _groups.read_groups(groups, schema, dialect["encoding"])
     parts = ({} if client else {"train": (X, y)}) | (
@@ -91,7 +96,7 @@ def fit(
     extra = {"X_unlabeled": reader.apply(schema, unlabeled)[0]} if unlabeled else {}
 
     some = y.blocks[0].compute() if client else y
-    loss = loss or _natural_loss(some)
+    loss = loss or _natural_loss(terminal, some, schema.target, settings["alpha"])
     estimator = _estimator(loss, some, bool(unlabeled), settings)
     terminal.say(f"{X.shape[0]:,} rows, {X.shape[1]:,} features, {loss} loss")
     seconds = terminal.timed_fit(estimator, X, y, **extra)
@@ -116,10 +121,16 @@ def fit(
     terminal.report(report)
 
 
-def _natural_loss(y: np.ndarray) -> str:
-    classes = len(np.unique(y))
-    few = classes <= 2 or (y.dtype.kind == "i" and classes <= min(_MOST_CLASSES, len(y) / 5))
-    return "logistic" if y.dtype == object or (few and y.dtype.kind == "i") else "squared"
+def _natural_loss(terminal: Terminal, y: np.ndarray, target: Any, alpha: Any) -> str:
+    kind = nclearn.tables.target_kind(y, target or "")
+    if kind != "count":
+        return "logistic" if kind == "classes" else "squared"
+    # A strength that was given for these targets was given for the squared loss.
+    if alpha != "auto" and len(np.unique(y)) > min(_MOST_CLASSES, len(y) / 5):
+        terminal.note("The target looks like counts; --loss poisson would suit them.")
+        return "squared"
+    terminal.note("The target looks like counts, so the loss is Poisson's (see --loss).")
+    return "poisson"
 
 
 def _estimator(loss: str, y: np.ndarray, transductive: bool, settings: dict[str, Any]) -> Any:

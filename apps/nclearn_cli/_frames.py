@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from nclearn import InputError
 from nclearn.io import write_table
+from nclearn.tables import TableEncoder, find_column, listed
 from nclearn_cli._terminal import Terminal, printable
 
 
@@ -28,33 +30,28 @@ def fold(name: object) -> str:
     return re.sub(r"[\s_-]+", "", str(name)).casefold()
 
 
-def find_column(table: pd.DataFrame, name: Any) -> Any:
-    """The column of that name; failing that, the only one that differs just in case or spaces."""
-    if name in table.columns:
-        return name
-    alike = [column for column in table.columns if fold(column) == fold(name)]
-    return alike[0] if len(alike) == 1 else None
+@contextmanager
+def about(source: Any) -> Iterator[None]:
+    """Put a file's name in front of the library's complaints about its table."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
-def find_columns(table: pd.DataFrame, names: Sequence[Any], source: Path) -> list[Any]:
-    found = [find_column(table, name) for name in names]
-    if absent := [str(name) for name, column in zip(names, found, strict=True) if column is None]:
-        hint = "" if has_header(table) else " (the file has no header)"
-        raise InputError(f"{source} lacks the column(s) {shortlist(absent)}{hint}")
+def as_numbers(table: pd.DataFrame, columns: Sequence[Any]) -> np.ndarray:
+    return TableEncoder.of(dict.fromkeys(columns), fill=False).transform(table)
+
+
+def chosen_column(table: pd.DataFrame, given: str) -> Any:
+    """The column that an option names, or gives the position of from 1."""
+    found = find_column(table, given) if has_header(table) else None
+    if found is None and given.isdecimal() and 1 <= int(given) <= table.shape[1]:
+        found = table.columns[int(given) - 1]
+    if found is None:
+        choices = listed(list(table), 30) if has_header(table) else f"1 to {table.shape[1]}"
+        raise InputError(f"there is no column {given!r}; its columns are {choices}")
     return found
-
-
-def as_numbers(table: pd.DataFrame, columns: Sequence[Any], source: Path) -> np.ndarray:
-    for name in columns:
-        if table[name].dtype.kind != "f":
-            cell = table[name].dropna().iloc[0]
-            raise InputError(f"{source}: column {name!r} must hold numbers, but has {cell!r}")
-    return table[list(columns)].to_numpy(float)
-
-
-def shortlist(names: Sequence[object], most: int = 10) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + rest
 
 
 def deliver(

@@ -112,9 +112,19 @@ def with_dialect(command: Command) -> Command:
     @click.option("--decimal", metavar="MARK", help="The decimal mark, . or ,")
     @click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251.")
     @click.option("--header/--no-header", default=None, help="Whether the first row holds names.")
+    @click.option(
+        "--missing",
+        metavar="WORDS",
+        multiple=True,
+        help="What stands for a missing value, such as NA,-999.  "
+        "[default: NA, None, - and the like, but only among numbers]",
+    )
+    @click.option("--sheet", metavar="NAME", help="A workbook's sheet, or its position from 1.")
     @functools.wraps(command)
-    def wrapped(**options: Any) -> Any:
-        dialect = {key: options.pop(key) for key in ("separator", "decimal", "encoding", "header")}
+    def wrapped(missing: tuple[str, ...], **options: Any) -> Any:
+        keys = "separator", "decimal", "encoding", "header", "sheet"
+        dialect = {key: options.pop(key) for key in keys}
+        dialect["missing"] = ",".join(missing).split(",") if missing else None
         return command(dialect=dialect, **options)
 
     return wrapped

@@ -69,6 +69,17 @@ def draw_completion(path: Path, model: Any) -> None:
             curves.legend()
 
 
+def draw_errors(path: Path, errors: list[dict[str, Any]]) -> None:
+    """Each column's held-out error, as a share of that of its mean or commonest value."""
+    shown = [row for row in errors if row["baseline"] > 0][:40]
+    with panel_grid(path, 1, 1, (6, 1.5 + 0.25 * len(shown))) as ((panel,),):
+        panel.barh(range(len(shown)), [row["error"] / row["baseline"] for row in shown])
+        panel.set_yticks(range(len(shown)), [printable(row["column"])[:30] for row in shown])
+        panel.axvline(1, color="0.4", linestyle="--")
+        panel.set(title="held-out error", xlabel="as a share of the mean's (dashed)")
+        panel.invert_yaxis()
+
+
 def draw_linear(
     path: Path,
     model: Any,

@@ -41,7 +41,7 @@ def predict(
     """
     import pandas as pd
 
-    from nclearn_cli import _features, _frames, _ratings
+    from nclearn_cli import _features, _frames, _holes, _ratings
 
     _options.check_outputs([output], [model, data], force, tables=[output])
     fitted = nclearn.load(model)
@@ -53,14 +53,11 @@ def predict(
             table = pairs[["user", "item"]].assign(prediction=predictions)
             if report["rmse"] is not None:
                 terminal.note(f"RMSE {report['rmse']:.4f}")
-        elif hasattr(fitted, "completion_"):
-            table = _ratings.filled_table(
-                fitted, io.read_table(data, empty_rows=True, **dialect), data
-            )
+        elif hasattr(fitted, "fills"):
+            table = _holes.filled(fitted, io.Source(data), dialect)
         elif hasattr(fitted, "coef_"):
             reader = _features.Reader(terminal, dialect, first_index)
             X, y = reader.apply(_features.Schema.of(fitted), data)
-            X = _features.as_fitted(fitted, X)
             table = pd.DataFrame({"prediction": fitted.predict(X)})
             if hasattr(fitted, "classes_"):
                 table["probability"] = fitted.predict_proba(X).max(axis=1)
@@ -72,5 +69,7 @@ def predict(
             )
     _frames.deliver(table, output, terminal, _frames.has_header(table))
     if terminal.json and not output:
-        report["predictions"] = table.get("prediction", table).to_numpy()
+        report["predictions"] = (
+            _holes.as_values(table) if hasattr(fitted, "fills") else table["prediction"].to_numpy()
+        )
     terminal.report({"rows": len(table)} | report)

@@ -1,4 +1,4 @@
-"""What the commands do with a model of ratings or of a table with holes."""
+"""What the commands do with a model of ratings."""
 
 from pathlib import Path
 from typing import Any
@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn_cli import _frames
 from nclearn_cli._terminal import Terminal
 
 _MOST_CELLS = 250_000_000
+_TELLING, _FEW_GAPS = 20, 0.02  # rows, and the share of them
 
 
 def predict_ratings(
@@ -30,6 +30,25 @@ def predict_ratings(
     errors = (predictions - pairs["rating"]).dropna()
     rmse = float(np.sqrt(np.mean(errors**2))) if len(errors) and not implicit else None
     return predictions, {"rmse": rmse, "unseen_users": users, "unseen_items": items}
+
+
+def check_guess(ratings: pd.DataFrame, path: Path) -> None:
+    """Ask, if the whole file does not bear out what its first rows suggested."""
+    if ratings.attrs["named"] or len(ratings) < _TELLING:
+        return
+    pairs = ratings[["user", "item"]]
+    doubts = {
+        "no user has a second row": pairs["user"].is_unique
+        and pairs["item"].nunique() < len(pairs) / 2,
+        "its ratings have gaps": ratings.attrs["skipped"] > _FEW_GAPS * len(ratings),
+        "most pairs are rated several times": pairs.duplicated().mean() > 0.5
+        and ratings["rating"].median() > 5,
+    }
+    if doubt := next((doubt for doubt in doubts if doubts[doubt]), None):
+        raise InputError(
+            f"{path} could be ratings, with {ratings.attrs['roles']}; but {doubt}. "
+            "Give --layout table, or --layout ratings and any --columns"
+        )
 
 
 def is_implicit(model: Any) -> bool:
@@ -68,22 +87,3 @@ def filled_ratings(model: Any, ratings: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(filled, columns=items, copy=False)
     table.insert(0, "user", users, allow_duplicates=True)
     return table
-
-
-def filled_table(model: Any, table: pd.DataFrame, source: Path) -> pd.DataFrame:
-    """`table` with the holes in the model's columns filled, and everything else as it was."""
-    names = getattr(model, "feature_names_in_", None)
-    columns = (
-        _frames.number_columns(table)
-        if names is None
-        else _frames.find_columns(table, names, source)
-    )
-    if len(columns) != model.n_features_in_:
-        raise InputError(
-            f"{source} has {len(columns)} columns of numbers; the model has {model.n_features_in_}"
-        )
-    filled = model.transform(
-        pd.DataFrame(_frames.as_numbers(table, columns, source), columns=names)
-    )
-    completed = dict(zip(columns, filled.T, strict=True))
-    return pd.DataFrame({name: completed.get(name, table[name]) for name in table.columns})

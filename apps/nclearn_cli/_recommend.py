@@ -63,7 +63,10 @@ def recommend(
     _options.check_outputs([output], [model, titles], force, tables=[output])
     fitted = nclearn.load(model)
     if not hasattr(fitted, "recommend"):
-        raise InputError(f"{model} holds a {type(fitted).__name__}, not a model of ratings")
+        raise InputError(
+            f"{model} holds a {type(fitted).__name__}, not a model of ratings; for one, give "
+            "`nclearn complete` a file with a user, an item and any rating in each row"
+        )
     names = io.read_titles(titles, **dialect) if titles else {}
 
     report: dict[str, Any] = {}

@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from nclearn.io._layouts import guess_layout
     from nclearn.io._libsvm import read_libsvm
     from nclearn.io._output import atomic_output, check_output
-    from nclearn.io._ratings import read_ratings, read_titles
-    from nclearn.io._tables import read_table
+    from nclearn.io._ratings import read_ratings
+    from nclearn.io._source import Source
+    from nclearn.io._tables import read_table, with_fills
+    from nclearn.io._titles import read_titles
     from nclearn.io._writing import check_table_format, write_table
 
 _MODULES = {
@@ -25,14 +27,17 @@ _MODULES = {
     "write_image": "_images.files",
     "guess_layout": "_layouts",
     "read_ratings": "_ratings",
-    "read_titles": "_ratings",
+    "read_titles": "_titles",
+    "Source": "_source",
     "read_table": "_tables",
+    "with_fills": "_tables",
     "write_table": "_writing",
     "check_table_format": "_writing",
 }
 
 __all__ = [
     "Picture",
+    "Source",
     "atomic_output",
     "check_image_format",
     "check_output",
@@ -44,6 +49,7 @@ __all__ = [
     "read_ratings",
     "read_table",
     "read_titles",
+    "with_fills",
     "write_image",
     "write_table",
 ]

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from nclearn._looks import look
+
 MISSING = frozenset(
     [
         "",
@@ -43,14 +45,18 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
 
 def clean(cell: str) -> str:
     """Without stray spaces, and without the apostrophe that `guard` adds."""
-    cell = cell.strip()
+    return unguarded(cell.strip())
+
+
+def unguarded(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
 def guard(text: str) -> str:
     """`text` such that a spreadsheet shows it and does not run it. Numbers stay numbers."""
-    text = text.strip()
-    return f"'{text}" if _FORMULA.match(text) and not NUMBER["."].fullmatch(text) else text
+    bare = text.strip()
+    harmless = is_number(bare) or not bare.strip("+-")
+    return f"'{bare}" if _FORMULA.match(bare) and not harmless else text
 
 
 def is_missing(cell: str) -> bool:
@@ -93,4 +99,4 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def fold(name: str) -> str:
     """A column's name, without what people vary: case, spaces, underscores and hyphens."""
-    return re.sub(r"[\s_-]+", "", name).casefold()
+    return re.sub(r"[\s_-]+", "", look(name)).casefold()

@@ -18,11 +18,12 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from nclearn._errors import InputError, NclearnWarning
+from nclearn.io._formats import is_sparse_archive
 
 PathLike = str | os.PathLike[str]
 
 MOST_BYTES = 16 * 2**30
-ZIP, BINARY_FRAMES = b"PK\x03\x04", (b"PAR1", b"\x93NUMPY")
+ZIP = b"PK\x03\x04"
 _MOST_RATIO, _ALWAYS_ALLOWED = 200, 256 * 2**20
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 _MARKS = {  # UTF-32's marks start with UTF-16's, so they come first
@@ -50,7 +51,7 @@ def about(path: PathLike) -> Iterator[None]:
 
 
 def unpacked(path: PathLike) -> bytes:
-    """The file's bytes, out of any gzip, bzip2, xz or zip. A workbook is left packed."""
+    """The file's bytes, out of any gzip, bzip2, xz or zip. Workbooks and .npz matrices stay."""
     try:
         file = Path(path)
         content = file.read_bytes() if file.is_file() else _read_stream(file)
@@ -99,13 +100,17 @@ def _unpack_once(content: bytes, stored: int) -> bytes | None:
         archive = zipfile.ZipFile(packed)
         if sum(member.file_size for member in archive.infolist()) > limit:
             raise _too_big(limit)
-        if "[Content_Types].xml" in archive.namelist():
+        if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()} or is_sparse_archive(
+            archive
+        ):
             return None
         names = [
             n for n in archive.namelist() if n[-1:] != "/" and PurePosixPath(n).name[:1] != "."
         ]
         if len(names) != 1:
             listed = ", ".join(names[:8])
+            if names and all(name.endswith(".npy") for name in names):
+                raise InputError(f"it is an .npz of several arrays ({listed}); save one as .npy")
             raise InputError(f"it holds {len(names)} files ({listed}); unpack it and name one")
         return _read_up_to(archive.open(names[0]), lambda: limit)
     except InputError:
@@ -128,10 +133,6 @@ def _too_big(limit: int) -> InputError:
         f"it unpacks to more than the limit of {limit / 2**20:,.0f} MiB; "
         "if it really is data, unpack it first"
     )
-
-
-def is_text(content: bytes) -> bool:
-    return not content.startswith((ZIP, *BINARY_FRAMES))
 
 
 def as_utf8(content: bytes, encoding: str | None, source: PathLike | None) -> bytes:

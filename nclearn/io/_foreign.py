@@ -3,7 +3,9 @@
 import csv
 import io
 import warnings
+from datetime import datetime, time
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from nclearn._errors import InputError
 from nclearn.io._content import PathLike, note
 
 MOST_CELLS = 2 * 10**9
+_COVER_ROWS = 5
 
 
 def _require(module: str, extra: str) -> None:
@@ -19,8 +22,11 @@ def _require(module: str, extra: str) -> None:
         raise InputError(f"reading it needs the [{extra}] extra; install it: pip install {module}")
 
 
-def workbook_as_csv(content: bytes, source: PathLike | None) -> bytes:
-    """The first sheet that is not empty, so that titles and headers are found as in any text."""
+def workbook_as_csv(content: bytes, wanted: str | int | None, source: PathLike) -> bytes:
+    """One sheet as text, so that titles and headers are found as in any other.
+
+    By default it is the first that holds a table, and not just a cover's few lines.
+    """
     _require("openpyxl", "excel")
     import openpyxl
 
@@ -28,20 +34,46 @@ def workbook_as_csv(content: bytes, source: PathLike | None) -> bytes:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for sheet in book.worksheets:
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            for sheet in sheets.values():
                 sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-                rows = [list(row) for row in sheet.iter_rows(values_only=True)]
-                if any(cell is not None for row in rows for cell in row):
-                    break
+            name = (
+                _named(list(sheets), str(wanted))
+                if wanted
+                else max(sheets, key=lambda n: _promise(sheets[n]))
+            )
+            rows = [list(row) for row in sheets[name].iter_rows(values_only=True)]
+    except InputError:
+        raise
     except Exception as error:  # openpyxl lets its parsers' own errors through
         raise InputError(f"it is not a readable xlsx workbook: {error}") from None
-    if source and len(book.worksheets) > 1:
-        note(f"{source}: of {len(book.worksheets)} sheets, only {sheet.title!r} is read")
+    if len(sheets) > 1 and not wanted:
+        note(f"{source}: of the sheets {', '.join(sheets)}, only {name!r} is read (see --sheet)")
     width = max(map(len, rows), default=0)
-    _check_cells(len(rows) * width)
+    check_cells(len(rows) * width)
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(r + [None] * (width - len(r)) for r in rows)
+    cells = ([*map(_as_shown, row), *[None] * (width - len(row))] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(cells)
     return text.getvalue().encode()
+
+
+def _named(names: list[str], wanted: str) -> str:
+    numbered = {str(number): name for number, name in enumerate(names, 1)}
+    if found := (numbered | {name.casefold(): name for name in names}).get(wanted.casefold()):
+        return found
+    raise InputError(f"there is no sheet {wanted!r}; the sheets are {', '.join(names)}")
+
+
+def _promise(sheet: Any) -> tuple[bool, bool]:
+    """Whether a sheet starts with a table, and whether with anything."""
+    rows = sheet.iter_rows(max_row=100, values_only=True)
+    widths = [sum(cell is not None for cell in row) for row in rows]
+    return sum(width > 1 for width in widths) > _COVER_ROWS, any(widths)
+
+
+def _as_shown(cell: Any) -> Any:
+    """Excel keeps a date as its midnight."""
+    return cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell
 
 
 def parquet_as_frame(content: bytes) -> pd.DataFrame:
@@ -50,7 +82,7 @@ def parquet_as_frame(content: bytes) -> pd.DataFrame:
 
     try:
         file = parquet.ParquetFile(BufferReader(content))
-        _check_cells(file.metadata.num_rows * file.metadata.num_columns)
+        check_cells(file.metadata.num_rows * file.metadata.num_columns)
         frame = file.read().to_pandas()
         return frame.reset_index() if any(frame.index.names) else frame.reset_index(drop=True)
     except InputError:
@@ -59,16 +91,16 @@ def parquet_as_frame(content: bytes) -> pd.DataFrame:
         raise InputError(f"it is not a readable Parquet file: {error}") from None
 
 
-def array_as_frame(content: bytes) -> pd.DataFrame:
+def array(content: bytes) -> np.ndarray:
     try:
         array = np.atleast_2d(np.load(io.BytesIO(content), allow_pickle=False))
     except Exception as error:  # a damaged header fails in Python's own parser
         raise InputError(f"it is not a readable .npy array: {error}") from None
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"expected rows of numbers, not {array.dtype} in the shape {array.shape}")
-    return pd.DataFrame(array.astype(float))
+    return array
 
 
-def _check_cells(count: int) -> None:
+def check_cells(count: int) -> None:
     if count > MOST_CELLS:
         raise InputError(f"it has {count:,} cells, more than the limit of {MOST_CELLS:,}")

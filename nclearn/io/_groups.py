@@ -9,6 +9,7 @@ from nclearn._errors import InputError
 from nclearn.io import _cells, _content
 from nclearn.io._content import PathLike, about
 from nclearn.io._sheet import Dialect, Sheet
+from nclearn.io._source import source_of
 
 _GROUP = {"group", "groups", "groupname", "groupid", "pathway"}
 _FEATURE = {"feature", "features", "featurename", "column", "variable", "index", "member"}
@@ -22,12 +23,12 @@ def read_groups(path: PathLike, **dialect: Any) -> Any:
     one column with a label for each feature. `dialect` is as for `read_table`.
     """
     with about(path):
-        content = _content.unpacked(path)
-        if _content.is_text(content):
-            text = _content.as_utf8(content, dialect.get("encoding"), None).strip()
+        source = source_of(path)
+        if not source._content.startswith((_content.ZIP, b"PAR1", b"\x93NUMPY")):
+            text = _content.as_utf8(source._content, dialect.get("encoding"), None).strip()
             if text.startswith((b"[", b"{")):
                 return _from_json(text)
-        sheet = Sheet(path, Dialect(**dialect), _GROUP | _FEATURE)
+        sheet = Sheet(source, Dialect(**dialect), _GROUP | _FEATURE)
         sheet.load(range(sheet.width))
         if sheet.width == 1:
             return [

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from nclearn._errors import InputError
-from nclearn.io import _cells, _content
+from nclearn.io import _cells
 from nclearn.io._content import PathLike, about, note
+from nclearn.io._source import decoded, source_of
 
 LARGEST_INDEX = 2**26
 _ROW = re.compile(
@@ -17,10 +18,8 @@ _ROW = re.compile(
 )
 
 
-def is_libsvm(content: bytes, encoding: str | None) -> bool:
-    if not _content.is_text(content):
-        return False
-    lines = _content.as_utf8(content, encoding, None)[: 2**16].split(b"\n")
+def is_libsvm(text: bytes) -> bool:
+    lines = text[: 2**16].split(b"\n")
     rows = [line for line in lines if len(line.split(b"#")[0].split()) > 1][:20]
     return 2 * sum(bool(_ROW.match(line)) for line in rows) > len(rows) - 1 > -1
 
@@ -52,7 +51,9 @@ def read_libsvm(
     first_index : int
     """
     with about(path):
-        text = _content.as_utf8(_content.unpacked(path), encoding, None)
+        form, text = decoded(source_of(path), encoding)
+        if form != "text":
+            raise InputError(f"it is in the {form} format, not LIBSVM's")
         X, y = _parse_quickly(text) or _parse_carefully(text)
         if not len(y):
             raise InputError("it has no rows")

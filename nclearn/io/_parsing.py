@@ -30,6 +30,7 @@ class Body:
     grid: Grid
     first_line: int
     width: int
+    missing: Collection[str] | None = None  # among numbers; None for the usual words
 
     def parse(
         self, floats: list[int], integers: list[int], unused: Collection[int], empty_rows: bool
@@ -109,7 +110,9 @@ class Body:
                 skip_blank_lines=False,  # so that row numbers are line numbers
                 keep_default_na=False,
                 na_filter=bool(floats),
-                na_values=dict.fromkeys(floats, _MISSING),
+                na_values=dict.fromkeys(
+                    floats, _MISSING if self.missing is None else ["", *self.missing]
+                ),
                 **_EXACT,
             )
         except pd.errors.ParserError as error:

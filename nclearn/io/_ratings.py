@@ -18,16 +18,16 @@ _IDS = {
     "item": "item movie film product book song track artist article anime game business",
 }
 # For each role, the folded names that stand for it, the surest first.
-_NAMES = {
+NAMES = {
     role: [word + end for end in ("id", "", "name") for word in words.split()]
     for role, words in _IDS.items()
 }
-_NAMES["user"] += ["uid"]
-_NAMES["item"] += ["iid", "isbn", "asin", "title"]
-_NAMES["rating"] = ["rating", "ratings", "score", "stars", "overall", "rate", "bookrating", "value"]
+NAMES["user"] += ["uid"]
+NAMES["item"] += ["iid", "isbn", "asin", "sku", "stockcode", "title"]
+NAMES["rating"] = ["rating", "ratings", "score", "stars", "overall", "rate", "bookrating", "value"]
 _COUNTS = "plays playcount listens count counts clicks views visits quantity qty purchases bought"
-_NAMES["rating"] += _COUNTS.split()
-KNOWN = frozenset(name for names in _NAMES.values() for name in names)
+NAMES["rating"] += _COUNTS.split()
+KNOWN = frozenset(name for names in NAMES.values() for name in names)
 _NEVER_A_ROLE = re.compile(r"|unnamed:0|index|ts|.*time.*|.*date|.*price|cost")
 _TIME = re.compile(r"\d{9,}(\.\d*)?|\d{1,4}([-/.])\d\d?\2\d{1,4}\b.*")
 
@@ -52,7 +52,7 @@ def read_ratings(
     need_ratings : bool
         If True, rows without a rating are skipped with a warning. If False they are kept, and the
         ratings are NaN, not 1, if the column is absent.
-    separator, decimal, encoding, header
+    separator, decimal, encoding, header, missing, sheet
         As for `read_table`.
 
     Returns
@@ -60,7 +60,8 @@ def read_ratings(
     DataFrame
         "user" and "item" are categoricals of the ids as written; "rating" is float.
         `attrs["feedback"]` is "implicit" if there is no such column or its name says that it
-        counts, and otherwise "auto".
+        counts, and otherwise "auto". `attrs["roles"]` says which column was taken for what,
+        "named" whether the header said so, and "skipped" how many rows had no rating.
     """
     with about(path):
         named = {_cells.fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
@@ -74,8 +75,8 @@ def read_ratings(
         used = list(roles.values())
         names = [_cells.fold(sheet.names[c]) for c in used] if sheet.names else []
         guessed = not KNOWN.issuperset(names) if names else used != list(range(min(sheet.width, 3)))
+        taken = ", ".join(f"{sheet.label(c)} as the {role}" for role, c in roles.items())
         if guessed and not columns:
-            taken = ", ".join(f"{sheet.label(c)} as the {role}" for role, c in roles.items())
             note(f"{path}: taking {taken} (see --columns)")
         sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
 
@@ -89,7 +90,9 @@ def read_ratings(
         table["rating"] = sheet.numbers(roles["rating"]) if "rating" in roles else absent
         ratings = pd.DataFrame(table, copy=False)
         counts = "rating" not in roles or bool(names and names[2] in _COUNTS.split())
-        ratings.attrs["feedback"] = "implicit" if counts else "auto"
+        ratings.attrs = {"feedback": "implicit" if counts else "auto", "roles": taken}
+        ratings.attrs["named"] = {"user", "item"} <= named_roles(sheet).keys()
+        ratings.attrs["skipped"] = int(ratings["rating"].isna().sum()) * need_ratings
         if need_ratings and (unrated := ratings["rating"].isna()).any():
             if unrated.all():
                 raise InputError(f"{sheet.label(roles['rating'])} has no ratings")
@@ -101,9 +104,7 @@ def read_ratings(
 def named_roles(sheet: Sheet) -> dict[str, int]:
     """The columns whose names say that they are the user, the item or the rating."""
     folded = [_cells.fold(name) for name in sheet.names or ()]
-    found = {
-        role: [folded.index(n) for n in names if n in folded] for role, names in _NAMES.items()
-    }
+    found = {role: [folded.index(n) for n in names if n in folded] for role, names in NAMES.items()}
     return {role: matches[0] for role, matches in found.items() if matches}
 
 
@@ -116,11 +117,20 @@ def find_roles(sheet: Sheet) -> dict[str, int]:
         and any(row[column] for row in sheet.sample)
         and not (sheet.names and _NEVER_A_ROLE.fullmatch(_cells.fold(sheet.names[column])))
     ]
+    if len(rest) + len(roles) > 3 and rest[:1] == [0] and _numbers_the_rows(sheet):
+        del rest[0]
     roles |= zip([role for role in _IDS if role not in roles], rest, strict=False)
     values = (c for c in rest if c not in roles.values() and _could_be_values(sheet, c))
     if "rating" not in roles and (column := next(values, None)) is not None:
         roles["rating"] = column
-    return {role: roles[role] for role in _NAMES if role in roles}
+    return {role: roles[role] for role in NAMES if role in roles}
+
+
+def _numbers_the_rows(sheet: Sheet) -> bool:
+    """Whether the first column does."""
+    firsts = [row[0] for row in sheet.sample]
+    counted = any(firsts == [str(n) for n in range(k, k + len(firsts))] for k in (0, 1))
+    return counted and len(firsts) > 5
 
 
 def _could_be_values(sheet: Sheet, column: int) -> bool:
@@ -142,28 +152,4 @@ def _given_roles(sheet: Sheet, columns: Sequence[str | int]) -> dict[str, int]:
             raise InputError(f"there is no column {column!r}; the columns are {choices}")
     if len(set(positions)) < len(positions) or len(positions) > 3:
         raise InputError("--columns names the user, the item and the rating, once each")
-    return dict(zip(_NAMES, positions, strict=False))
-
-
-def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
-    """Read each item's title by its id, as in u.item, movies.dat and movies.csv.
-
-    The columns are found by their usual names, or else are the first two. `separator`, `encoding`
-    and `header` are as for `read_table`.
-    """
-    title_names = ["title", "name", "movietitle", "booktitle", "itemname", "productname"]
-    id_names = [*(name for name in _NAMES["item"] if name not in title_names), "id"]
-    with about(path):
-        sheet = Sheet(path, Dialect(**dialect), {*title_names, *id_names})
-        if sheet.width < 2:
-            raise InputError("expected an id and a title in each row; set --separator")
-        folded = [_cells.fold(name) for name in sheet.names or ()]
-        title = next((folded.index(name) for name in title_names if name in folded), None)
-        item = next((folded.index(name) for name in id_names if name in folded), int(title == 0))
-        if title is None:
-            title = int(item == 0)
-            if sheet.names:
-                note(f"{path}: no column is named title, so {sheet.label(title)} is taken")
-        sheet.load([item, title], [c for c in range(sheet.width) if c not in (item, title)])
-        pairs = zip(sheet.text(item, ids=True), sheet.text(title), strict=True)
-        return {key: text for key, text in pairs if isinstance(key, str) and isinstance(text, str)}
+    return dict(zip(NAMES, positions, strict=False))

@@ -16,7 +16,7 @@ from nclearn.io import _cells
 
 SPACES = " "
 _SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
-_SAMPLE_ROWS, _SAMPLE_BYTES, _SCORED_CELLS = 200, 2**18, 2000
+SAMPLE_ROWS, _SAMPLE_BYTES, _SCORED_CELLS = 200, 2**18, 2000
 Row = tuple[int, list[str]]  # the line on which it ends, and its cells
 
 
@@ -44,21 +44,25 @@ class Grid:
         around = rb'(?m)(?:^|(?<=%b)) *"(?:[^"]|"")*(?:" *(?=%b|$)|\Z)'
         return b'"' in re.sub(around % ((re.escape(self.separator.encode()),) * 2), b"", self.text)
 
-    def rows(self) -> Iterator[Row]:
-        """The rows that are not empty."""
+    def rows(self, as_typed: bool = False) -> Iterator[Row]:
+        """The rows that are not empty; or all, with the spaces that lead their cells."""
+        padded = self.separator == SPACES or f'{self.separator} "'.encode() in self.text
         lines = io.TextIOWrapper(io.BytesIO(self.text), "utf-8", "replace", newline="")
         reader = csv.reader(
-            lines, delimiter=self.separator, quoting=self.quoting, skipinitialspace=True
+            lines,
+            delimiter=self.separator,
+            quoting=self.quoting,
+            skipinitialspace=padded or not as_typed,
         )
         try:
             for cells in reader:
-                if any(cell.strip() for cell in cells):
+                if as_typed or any(cell.strip() for cell in cells):
                     yield reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"line {reader.line_num} has an unclosed quote ({error})") from None
 
     def sample(self) -> list[Row]:
-        rows = islice(self.rows(), _SAMPLE_ROWS)
+        rows = islice(self.rows(), SAMPLE_ROWS)
         return [(line, [_cells.clean(cell) for cell in cells]) for line, cells in rows]
 
 
@@ -67,7 +71,7 @@ def split(text: bytes, separator: str | None) -> tuple[Grid, list[Row]]:
     if declared := re.match(rb'"?sep=([ -~\t])"?[ ,;]*\n', text):  # a line that Excel obeys
         separator, text = separator or declared[1].decode(), text[declared.end() - 1 :]
     end = 0
-    for _ in range(_SAMPLE_ROWS):
+    for _ in range(SAMPLE_ROWS):
         end = text.find(b"\n", end) + 1 or len(text)
         if end > _SAMPLE_BYTES and text.count(b"\n", 0, end) > 8:
             break
@@ -141,9 +145,24 @@ def _header_follows(rows: list[Row], width: int) -> bool:
     return all(map(_cells.is_word, filter(None, rows[0][1]))) or _cells.is_number(rows[-1][1][0])
 
 
+def heads_groups(rows: list[Row], known: Collection[str]) -> bool:
+    """Whether the first row only spans groups of columns, whose `known` names are in the second."""
+    if len(rows) < 3 or any(map(_cells.is_number, rows[0][1] + rows[1][1])):
+        return False
+    first, second = (sum(_cells.fold(cell) in known for cell in cells) for _, cells in rows[:2])
+    return second >= 2 > first and not all(rows[0][1])
+
+
 def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> bool:
     """Whether the first row holds names. `known` are folded names that give a header away."""
     first, body = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == len(rows[0][1])]
+    # Names do not turn up again below themselves, unless files were joined with their headers.
+    others = [cells for cells in body if cells != first]
+    recurring = [
+        top in rest for top, *rest in zip(first, *others, strict=True) if _cells.is_word(top)
+    ]
+    if recurring and 2 * sum(recurring) >= len(first):
+        return False
     if any(_cells.fold(cell) in known for cell in first):
         return True
     numeric = [
@@ -152,7 +171,8 @@ def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> b
         if 2 * sum(map(_cells.is_number, rest)) > sum(not _cells.is_missing(cell) for cell in rest)
     ]
     if not numeric:
-        return all(map(_cells.is_word, filter(None, first))) and not known
+        words_only = all(map(_cells.is_word, filter(None, first)))
+        return words_only and (not known or _lacks_the_digits(first, body))
     words = [top for top in numeric if _cells.is_word(top)]
     if words and 2 * len(words) >= len(list(filter(None, numeric))):
         return True
@@ -164,6 +184,15 @@ def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> b
             "say with --header or --no-header whether it holds the columns' names"
         )
     return False
+
+
+def _lacks_the_digits(first: list[str], body: list[list[str]]) -> bool:
+    """Whether some column is all codes such as C17, apart from its top."""
+    coded = [
+        [bool(re.search(r"\d", cell)) for cell in column]
+        for column in zip(first, *body, strict=True)
+    ]
+    return len(body) > 2 and any(all(rest) and not top for top, *rest in coded)
 
 
 def _numbers_as_names(cells: list[str]) -> bool:

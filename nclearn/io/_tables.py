@@ -1,22 +1,23 @@
 """Reading a table of numbers and text."""
 
+import warnings
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nclearn._errors import InputError
+from nclearn._errors import InputError, NclearnWarning
 from nclearn.io import _cells
-from nclearn.io._content import PathLike, about
+from nclearn.io._content import PathLike, about, note
 from nclearn.io._sheet import Dialect, Sheet
 
 
 def read_table(
     path: PathLike, *, text: Collection[str] = (), empty_rows: bool = False, **dialect: Any
 ) -> pd.DataFrame:
-    """Read delimited text, xlsx or Parquet, packed or not.
+    """Read delimited text, xlsx, Parquet, ARFF, Matrix Market, .npy or sparse .npz.
 
     Parameters
     ----------
@@ -28,34 +29,78 @@ def read_table(
     separator, decimal, encoding : str, optional
     header : bool, optional
         Each is found from the file unless it is given.
+    missing : collection of str, optional
+        What stands for a missing value, in every column, apart from an empty cell. By default NA,
+        None, - and the like do among numbers, and nothing does among text.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counting from 1. By default the first that holds a table.
 
     Returns
     -------
     DataFrame
         Columns of numbers are floats and the others are strings; missing values are NaN in both.
-        Without a header the columns are numbered from 0.
+        Without a header the columns are numbered from 0. A row of totals is left out.
     """
     with about(path):
         sheet = Sheet(path, Dialect(**dialect))
-        names: list[Any] = sheet.names or list(range(sheet.width))
-        for name, count in Counter(filter(None, names)).items():
-            if count > 1:
-                raise InputError(f"{count} columns are named {name!r}")
-        wanted = {_cells.fold(name) for name in text}
-        textual = [c for c, name in enumerate(names) if _cells.fold(str(name)) in wanted]
-        sheet.load(textual, empty_rows=empty_rows)
-
-        columns: dict[Any, Any] = {}
-        for column, name in enumerate(names):
-            values = None if column in textual else sheet.numbers(column, or_none=True)
-            if values is None:
-                values = _words(sheet.text(column))
-            if name == "" and pd.isna(values).all():
-                continue  # spreadsheets leave empty columns around a table
-            columns[f"column {column + 1}" if name == "" and column else name] = values
-        return pd.DataFrame(columns)
+        table = pd.DataFrame(
+            {name: values for name, _, values in _columns(sheet, text, empty_rows)}
+        )
+    if dialect.get("missing") is None:
+        _note_words_kept(table, path)
+    return table
 
 
-def _words(cells: pd.Categorical) -> np.ndarray:
-    words = [np.nan if _cells.is_missing(cell) else cell for cell in cells.categories]
-    return np.array([*words, np.nan], object)[cells.codes]
+def with_fills(path: PathLike, fills: pd.DataFrame, **dialect: Any) -> pd.DataFrame:
+    """The file's cells as they were typed, but with the values of `fills` that are not NaN.
+
+    `fills` has the rows of `read_table(path, empty_rows=True)`, and some of its columns. Its
+    numbers are written with the file's decimal mark.
+    """
+    with about(path), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NclearnWarning)  # `read_table` has said it
+        sheet = Sheet(path, Dialect(**dialect))
+        positions = {name: column for name, column, _ in _columns(sheet, (), empty_rows=True)}
+        cells = sheet.as_typed()
+    for name, values in fills.items():
+        given = values.notna().to_numpy()
+        texts = [_spelled(value, sheet.decimal or ".") for value in values[given].tolist()]
+        cells.loc[sheet.places[given], positions[name]] = texts
+    return cells.set_axis(sheet.names or range(sheet.width), axis=1)
+
+
+def _spelled(value: Any, decimal: str) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return repr(value + 0.0).removesuffix(".0").replace(".", decimal)
+
+
+def _columns(
+    sheet: Sheet, text: Collection[str], empty_rows: bool
+) -> Iterator[tuple[Any, int, np.ndarray]]:
+    """Each column's name, position and values."""
+    names: list[Any] = sheet.names or list(range(sheet.width))
+    for name, count in Counter(filter(None, names)).items():
+        if count > 1:
+            raise InputError(f"{count} columns are named {name!r}")
+    wanted = {_cells.fold(name) for name in text}
+    textual = [c for c, name in enumerate(names) if _cells.fold(str(name)) in wanted]
+    sheet.load(textual, empty_rows=empty_rows)
+    for column, name in enumerate(names):
+        values = None if column in textual else sheet.numbers(column, or_none=True)
+        if values is None:
+            values = np.asarray(sheet.text(column), object)
+        if name != "" or not pd.isna(values).all():  # spreadsheets leave empty columns around
+            yield f"column {column + 1}" if name == "" and column else name, column, values
+
+
+def _note_words_kept(table: pd.DataFrame, path: PathLike) -> None:
+    kept = [
+        f"{word!r} in {name if isinstance(name, str) else f'column {name + 1}'}"
+        for name, values in table.items()
+        if values.dtype.kind != "f"
+        for word in values.dropna().unique()
+        if len(word) < 8 and _cells.is_missing(word)
+    ]
+    if kept:
+        note(f"{path}: among text, these are values (see --missing): {', '.join(kept[:8])}")

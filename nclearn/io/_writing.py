@@ -48,8 +48,9 @@ def _lines(rows: list[list[Any]], separator: str) -> bytes:
     lines = []
     for row in rows:
         cells = [_cell(value) for value in row]
-        # A row of empty cells would be taken for no row at all.
-        lines.append(separator.join(cells if any(cells) else ["NA"] * len(cells)) + "\n")
+        if not any(cells):  # it would be taken for no row at all; but in text, NA is a value
+            cells = ["NA" if isinstance(value, float) else "" for value in row]
+        lines.append(separator.join(cells) + "\n")
     return "".join(lines).encode(errors="backslashreplace")
 
 

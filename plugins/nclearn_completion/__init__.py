@@ -21,5 +21,5 @@ def nclearn_solvers() -> dict[str, str]:
 def nclearn_models() -> dict[str, str]:
     return {
         "MatrixCompletion": "nclearn_completion._estimator:MatrixCompletion",
-        "LowRankImputer": "nclearn_completion._imputer:LowRankImputer",
+        "LowRankImputer": "nclearn_completion._tables.imputer:LowRankImputer",
     }

@@ -167,24 +167,36 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
-        options = self.get_params(deep=False)
-        if (feedback := options.pop("feedback")) not in _feedback.KINDS:
-            raise InputError(
-                f"feedback must be one of {', '.join(_feedback.KINDS)}, not {feedback!r}"
-            )
-        seed = check_random_state(options.pop("random_state")).randint(2**31)
-        settings, progress = Settings(**options, seed=seed), progress or (lambda done: None)
+        if self.feedback not in _feedback.KINDS:
+            kinds = ", ".join(_feedback.KINDS)
+            raise InputError(f"feedback must be one of {kinds}, not {self.feedback!r}")
+        settings, progress = self._settings(), progress or (lambda done: None)
         if is_dask(X):
             require_on_workers(penalty=self.penalty, solver=self.solver)
         source: Any = _remote if is_dask(X) else _inputs
         given, users, items = source.read(X, y, sample_weight)
-        if _feedback.is_implicit(given, feedback, source.has_values(X, y), settings.automatic):
+        if _feedback.is_implicit(given, self.feedback, source.has_values(X, y), settings.automatic):
             ratings = _feedback.counted(given)
             self._fit_counts(ratings, settings, progress)
         else:
             ratings = _feedback.without_repeats(given)
             self._fit_ratings(ratings, settings, progress)
+        return self._keep_ids(ratings, users, items)
 
+    def _fit_table(self, table: np.ndarray, progress: Progress | None) -> Self:
+        """`fit` to the cells that are not NaN, with no lists, and in half the memory."""
+        ratings, users, items = _inputs.cells(table)
+        with serial_blas():
+            self._keep(self._settings().fit(ratings, progress or (lambda done: None)), ratings)
+        return self._keep_ids(ratings, users, items)
+
+    def _settings(self) -> Settings:
+        options = self.get_params(deep=False)
+        del options["feedback"]
+        seed = check_random_state(options.pop("random_state")).randint(2**31)
+        return Settings(**options, seed=seed)
+
+    def _keep_ids(self, ratings: Ratings, users: np.ndarray, items: np.ndarray) -> Self:
         rated = ratings.pattern()
         self._knows_rated = rated is not None
         self._rated = sparse.csr_array(ratings.shape, dtype=bool) if rated is None else rated

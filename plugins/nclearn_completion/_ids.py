@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
+from nclearn.tables import look
 
 
 def _key(raw: Any) -> str:
@@ -38,15 +39,19 @@ def number(column: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
     """Each id's number, and the ids in the order of their numbers."""
     codes, ids = _distinct(column, what)
     if ids.dtype == object:
-        merged, _ = index(ids).factorize()
+        merged, _ = index(ids).map(look).factorize()
         codes, ids = merged[codes], ids[np.unique(merged, return_index=True)[1]]
     return codes.astype(np.int32), ids
 
 
 def find(column: Any, known: pd.Index, what: str) -> np.ndarray:
-    """Each id's number among the `known`, or −1."""
+    """Each id's number among the `known`, or −1. Failing the same text, one that looks it does."""
     codes, ids = _distinct(column, what)
-    return known.get_indexer(index(ids))[codes]
+    numbers = known.get_indexer(keys := index(ids))
+    if (absent := numbers < 0).any() and not "".join([*known, *keys[absent]]).isascii():
+        looks = {look(key): number for number, key in enumerate(known)}
+        numbers[absent] = [looks.get(look(key), -1) for key in keys[absent]]
+    return numbers[codes]
 
 
 def appended(ids: np.ndarray, new: Any) -> np.ndarray:

@@ -57,6 +57,18 @@ def read(X: Any, y: Any, sample_weight: Any) -> tuple[Ratings, np.ndarray, np.nd
     return given, user_ids, item_ids
 
 
+def cells(table: np.ndarray) -> tuple[Ratings, np.ndarray, np.ndarray]:
+    """As `read`, for a table's known cells. Its rows and columns are numbered as they turn up."""
+    known = ~np.isnan(table)
+    (users,), (items,) = (np.nonzero(known.any(axis=axis)) for axis in (1, 0))
+    items = items[np.argsort(known.argmax(axis=0)[items], kind="stable")]
+    numbers = np.zeros(table.shape[1], np.int32)
+    numbers[items] = np.arange(len(items))
+    rows = np.repeat(np.arange(len(users), dtype=np.int32), known.sum(axis=1)[users])
+    columns = np.broadcast_to(numbers, table.shape)[known]
+    return Ratings(rows, columns, table[known], None, (len(users), len(items))), users, items
+
+
 def has_values(X: Any, y: Any) -> bool:
     return y is not None or sparse.issparse(X)
 

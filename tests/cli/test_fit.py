@@ -48,12 +48,15 @@ def test_empty_cells_are_filled_and_named(cli, patients):
     assert "training mean in marker_2" in done.err and "399 rows" in done.out
 
 
-def test_free_text_is_refused_by_name(cli, patients):
-    patients.assign(name=[f"p{n}" for n in range(400)]).to_csv("t.csv", index=False)
-    assert "column 'name' is text" in cli("fit", "t.csv").err
-    assert cli("fit", "t.csv", "--drop", "name", "--alpha", 0.02).status == 0
+def test_ids_and_free_text_are_left_out(cli, patients):
+    patients.insert(0, "rownames", np.argsort(np.argsort(patients["outcome"])) + 1)
+    patients.assign(name=[f"P {n}" for n in range(400)]).to_csv("t.csv", index=False)
+    done = cli("fit", "t.csv", "--alpha", 0.02)
+    assert "ids are left out (see --keep): rownames" in done.err and "rownames" not in done.out
+    assert "free text are left out (see --keep): name" in done.err
+    assert "rownames" in cli("fit", "t.csv", "--alpha", 0.02, "--keep", "rownames").out
     assert (
-        "no column 'result'; its columns are marker_0"
+        "no column 'result'; its columns are rownames, marker_0"
         in cli("fit", "t.csv", "--target", "result").err
     )
 
@@ -126,3 +129,53 @@ def test_slips_of_letter_case_change_nothing(cli, patients):
         for name in ("clean.csv", "typed.csv")
     )
     assert clean | {"seconds": 0} == typed | {"seconds": 0}
+
+
+def test_the_command_s_model_takes_the_raw_frame_in_python(cli):
+    random = np.random.default_rng(0)
+    days, picks = random.integers(900, size=80), random.integers(3, size=(3, 80))
+    frame = pd.DataFrame(
+        {
+            "day": (pd.Timestamp("2021-01-01") + pd.to_timedelta(days, "D")).strftime("%d/%m/%Y"),
+            "zip": np.array(["02139", "10001", "94110"])[picks[0]],
+            "pain": np.array(["None", "mild", "strong"])[picks[1]],
+            "member": np.where(picks[2], "true", "false"),
+            "x": np.where(np.arange(80) % 9, X[:80, 0], np.nan),
+            "y": days / 100 + (picks == 0).sum(axis=0) + 0.5,
+        }
+    )
+    frame.to_csv("t.csv")
+    assert cli("fit", "t.csv", "--alpha", 1e-4, "--model", "m").status == 0
+    expected = predictions(cli("predict", "m", "t.csv"))
+    assert expected == pytest.approx(frame["y"], abs=0.01)
+    for raw in (
+        pd.read_csv("t.csv"),
+        frame.assign(day=pd.to_datetime(frame["day"], dayfirst=True)),
+    ):
+        assert nclearn.load("m").predict(raw) == pytest.approx(expected)
+    in_python = nclearn.SparseLinearRegression(alpha=1e-4).fit(frame.drop(columns="y"), frame["y"])
+    assert in_python.predict(frame) == pytest.approx(expected)
+
+
+def test_classes_spelled_like_missing_values(cli):
+    pd.DataFrame(X).add_prefix("x").assign(
+        y=np.array(["None", "-", "NA"])[np.digitize(y, [3, 5])]
+    ).to_csv("t.csv")
+    assert json.loads(cli("fit", "t.csv", "--alpha", 0.1, "--json").out)["rows"] == len(y)
+    fewer = cli("fit", "t.csv", "--alpha", 0.1, "--missing", "NA", "--json")
+    assert json.loads(fewer.out)["rows"] == np.sum(y < 5)
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "loss"),
+    [
+        ("iris", "Species", "logistic"),
+        ("DoctorVisits", "visits", "poisson"),
+        ("Hitters", "Salary", "squared"),
+    ],
+)
+def test_published_tables_as_they_are(cli, data_dir, name, target, loss):
+    report = json.loads(
+        cli("fit", data_dir / "tables" / f"{name}.csv", "--target", target, "--json").out
+    )
+    assert report["loss"] == loss and report["selected"] and "rownames" not in report["selected"]

@@ -14,6 +14,7 @@ from nclearn import InputError, Loss, Penalty, Result, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
 from nclearn_linear._arguments import FEATURES, weights_of
+from nclearn_linear._estimators import raw
 from nclearn_linear._estimators.folds import make_folds
 from nclearn_linear._estimators.paths import Path, cross_validate, follow
 from nclearn_linear._solving import remote
@@ -77,10 +78,11 @@ class SparseLinearModel(BaseEstimator):
         "objective": "objective_",
         "history": "history_",
         "unusual_loss": "_unusual_loss",
-        "schema": "_schema_",  # how the command turned a table into features
+        "schema": "_schema_",  # how a table or file became features
     }
     # The loss that was fitted, if predictions need it. The usual ones are spelled out.
     _unusual_loss: Loss | None = None
+    _schema_: dict[str, Any] | None = None
 
     def _set_arguments(self, arguments: dict[str, Any]) -> None:
         for name in arguments.keys() - {"self"}:
@@ -137,6 +139,10 @@ class SparseLinearModel(BaseEstimator):
             check_number("alpha", self.alpha, at_least=0)
         check_number("ridge", self.ridge, at_least=0)
         check_number("tol", self.tol, at_least=0)
+        self.__dict__.pop("_schema_", None)
+        if raw.is_raw(X):
+            self._schema_ = raw.schema_of(X)
+            X = raw.encoded(self._schema_, X)
         if is_dask(X):
             (link, samples), y = self._remote_samples(X, y, sample_weight), None
             _, structure, kept = self._structure(np.zeros((0, samples.shape[1])))
@@ -178,7 +184,13 @@ class SparseLinearModel(BaseEstimator):
             return (
                 X,
                 InGroups(
-                    Groups.of(self.groups, self.group_weights, self.l1_ratio, weights, columns)
+                    Groups.of(
+                        raw.with_categories(self.groups, self._schema_),
+                        self.group_weights,
+                        self.l1_ratio,
+                        weights,
+                        columns,
+                    )
                 ),
                 kept,
             )
@@ -269,7 +281,13 @@ class SparseLinearModel(BaseEstimator):
 
     def _margins(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return validate_data(self, X, reset=False, **FEATURES) @ self.coef_.T + self.intercept_
+        return self._features(X) @ self.coef_.T + self.intercept_
+
+    def _features(self, X: Any) -> Any:
+        X = raw.encoded(self._schema_, X)
+        if self._schema_ and not hasattr(self, "feature_names_in_") and hasattr(X, "columns"):
+            X = X.to_numpy()  # it learnt from Dask's blocks, which had no names
+        return validate_data(self, X, reset=False, **FEATURES)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

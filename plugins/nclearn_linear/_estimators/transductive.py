@@ -4,12 +4,10 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import validate_data
 
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
-from nclearn_linear._arguments import FEATURES
 from nclearn_linear._estimators.base import Prepared, Progress
 from nclearn_linear._estimators.classifier import SparseLogisticRegression
 from nclearn_linear._estimators.paths import Path, cross_validate
@@ -110,7 +108,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         return self
 
     def _joined(self, labelled: Prepared, X: Any, others: Any) -> tuple[Any, Structure, Any]:
-        X = validate_data(self, X, reset=False, **FEATURES)
+        X = self._features(X)
         if is_dask(others):
             require_on_workers(penalty=self.penalty, solver=self.solver)
             if others.shape[1] != X.shape[1]:
@@ -118,7 +116,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             return joined_remotely(X, labelled.samples, others), *self._structure(
                 np.zeros((0, X.shape[1]))
             )[1:]
-        others = validate_data(self, others, reset=False, **FEATURES)
+        others = self._features(others)
         stacked, structure, kept = self._structure(
             stack(X, others, np.asarray(others.mean(axis=0)).reshape(1, -1))
         )

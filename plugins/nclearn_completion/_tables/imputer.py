@@ -1,0 +1,286 @@
+"""`LowRankImputer`."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn import get_config
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver
+from nclearn.kernels import serial_blas
+from nclearn.tables import label
+from nclearn_completion._estimator import MatrixCompletion
+from nclearn_completion._tables import gaussians, low_rank
+from nclearn_completion._tables.layout import Layout
+
+_WIDEST = 150  # features; a full covariance costs their cube
+_FEWEST_COLUMNS = 8  # for there to be a low rank worth finding
+_TALL = 8  # rows for each feature, from which the low-rank model is not worth a trial
+_PARTS = 8  # of the cells, one of which is held out
+_ENOUGH_HIDDEN = 60  # cells of a column, to judge it by
+_MOST_RETUNED = 10**6  # cells; tuning a larger table again would take long, and change little
+_MOST_JUDGED = 5000  # rows
+
+
+class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Fill the holes of a table from its other cells, with values in the range that was seen.
+
+    A wide table gets a low-rank model of its standardised columns. One of up to 150 columns gets
+    the conditional means under mixtures of Gaussians, unless the low-rank model does better on
+    held-out cells. The parameters are those of `MatrixCompletion`; giving `penalty`, `alpha`,
+    `theta`, `solver` or a `max_rank` below the width asks for the low-rank model.
+
+    In a DataFrame, categories are used and filled, while ids, dates and free text stay as they are.
+    Known values are kept. A column of numbers that had none in `fit` gets zeros, with a warning.
+
+    Attributes
+    ----------
+    model_ : "gaussian" or "low-rank"
+    mean_, scale_ : array
+        Of each feature: a column of numbers, or a category's 0/1 column.
+    completion_ : MatrixCompletion
+        The low-rank model, whose items are the features' numbers. If it is not the one that fills,
+        it is fitted when it is first asked for.
+    rank_ : int
+        Its rank.
+    """
+
+    saved_state: ClassVar[dict[str, str]] = {
+        "n_features_in": "n_features_in_",
+        "feature_names_in": "feature_names_in_",
+        "mean": "mean_",
+        "scale": "scale_",
+        "completion": "completion_",
+        "rank": "rank_",
+        "n_iter": "n_iter_",
+        "model": "model_",
+        "gaussians": "_gaussians",
+        "bounds": "_bounds",
+        "columns": "_columns",
+    }
+    # What a model from a file of version 1 lacks.
+    _gaussians: Any = None
+    _bounds: Any = -np.inf, np.inf
+    _columns: dict[Any, Any] | None = None
+    _completion: MatrixCompletion | np.ndarray  # or the table to fit it to
+
+    def __init__(
+        self,
+        penalty: str | Penalty = "lsp",
+        alpha: float | str = "auto",
+        theta: float | str = "auto",
+        solver: str | Solver = "auto",
+        *,
+        max_rank: int | None = 100,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.penalty = penalty
+        self.alpha = alpha
+        self.theta = theta
+        self.solver = solver
+        self.max_rank = max_rank
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(
+        self, X: Any, y: Any = None, *, progress: Callable[[float], None] | None = None
+    ) -> Self:
+        """Learn how the columns go together. `progress` is called with the share that is done."""
+        self._columns = Layout.of(X).columns if isinstance(X, pd.DataFrame) else None
+        table = self._features(X, reset=True)
+        counts = len(table) - np.isnan(table).sum(axis=0)
+        if not counts.any():
+            raise InputError("the table has no values at all")
+        if not counts.all():
+            names = ", ".join(self._feature_names()[counts == 0])
+            message = f"columns without any value are filled with 0: {names}"
+            warnings.warn(message, NclearnWarning, 2)
+        lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
+        self._bounds = np.nan_to_num(lowest), np.nan_to_num(highest)
+        self.mean_ = np.nansum(table, axis=0) / np.maximum(counts, 1)
+        spread = np.sqrt(np.nansum((table - self.mean_) ** 2, axis=0) / np.maximum(counts, 1))
+        self.scale_ = np.where(spread > 1e-12 * np.abs(self.mean_), spread, 0.0)
+
+        self._completion = table = self._standardised(table)
+        with serial_blas():
+            self._gaussians = self._fitted_gaussians(table) if self._may_choose(table) else None
+        self.model_, self.n_iter_ = "gaussian", 1
+        if not self._gaussians:
+            self._completion = low_rank.fitted(table, self.get_params(deep=False), progress)
+            self.model_, self.n_iter_ = "low-rank", self._completion.n_iter_
+        return self
+
+    def _may_choose(self, table: np.ndarray) -> bool:
+        usual = (self.penalty, self.alpha, self.theta, self.solver) == ("lsp", *["auto"] * 3)
+        unbounded = self.max_rank in (None, 100) or self.max_rank >= table.shape[1]
+        return usual and unbounded and table.shape[1] <= _WIDEST
+
+    def _fitted_gaussians(self, table: np.ndarray) -> list[tuple[np.ndarray, ...]] | None:
+        """None if the low-rank model is better."""
+        random = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        table = random.permutation(table)
+        training, judged = table.copy(), table[:_MOST_JUDGED]
+        hidden = self._eighths(judged, random) == 0
+        training[:_MOST_JUDGED][hidden] = np.nan
+
+        def error(estimate: Callable[[np.ndarray], np.ndarray]) -> float:
+            return float(np.sum((estimate(training[:_MOST_JUDGED]) - judged)[hidden] ** 2))
+
+        ridge, start = gaussians.best_ridge(training, lambda gaussian: error(gaussian.filled))
+        if _FEWEST_COLUMNS <= table.shape[1] > len(table) / _TALL and not np.isnan(training).all():
+            ours = gaussians.ensemble(training, start, ridge, random)
+            with _aside():
+                rival = low_rank.fitted(training, self.get_params(deep=False), None)
+            if error(lambda t: low_rank.estimate(rival, t)) < error(
+                lambda t: gaussians.estimate(ours, t)
+            ):
+                return None
+        return [tuple(model) for model in gaussians.ensemble(table, start, ridge, random)]
+
+    def _eighths(self, table: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """A part for each cell, or −1. A category's features go together, or they would tell."""
+        owners = Layout(self._columns).owners if self._columns else np.arange(table.shape[1])
+        parts = random.integers(_PARTS, size=(len(table), owners[-1] + 1), dtype=np.int8)
+        return np.where(np.isnan(table), np.int8(-1), parts[:, owners])
+
+    @property
+    def completion_(self) -> MatrixCompletion:
+        if isinstance(self._completion, np.ndarray):
+            with _aside():
+                self._completion = low_rank.fitted(
+                    self._completion, self.get_params(deep=False), None
+                )
+        return self._completion
+
+    @completion_.setter
+    def completion_(self, model: MatrixCompletion) -> None:
+        self._completion = model
+
+    @property
+    def rank_(self) -> int:
+        return self.completion_.rank_
+
+    @rank_.setter
+    def rank_(self, rank: int) -> None:
+        """Files hold it too, though it is the completion's."""
+
+    def transform(self, X: Any) -> Any:
+        """A copy of `X`, of the same or of new rows, with its holes filled."""
+        check_is_fitted(self)
+        table = self._filled(self._features(X, reset=False))
+        if not self._columns:
+            return table
+        frame = Layout(self._columns).filled(self._as_frame(X), table)
+        config = getattr(self, "_sklearn_output_config", {})
+        as_frame = config.get("transform", get_config()["transform_output"]) == "pandas"
+        return frame if as_frame else frame.to_numpy()
+
+    def fills(self, X: pd.DataFrame) -> pd.DataFrame:
+        """Only what goes into the holes, and NaN elsewhere, as `nclearn complete` writes it.
+
+        Columns are matched by name. Numbers are rounded to as many decimals as their column had,
+        and a column that had no value is not filled.
+        """
+        check_is_fitted(self)
+        layout = self._layout()
+        if not (self._columns or hasattr(self, "feature_names_in_")):  # it learnt from an array
+            layout = Layout(dict.fromkeys(c for c in X if X[c].dtype.kind in "iuf" and c != ""))
+            if len(layout.columns) != self.n_features_in_:
+                raise InputError(f"the model needs {self.n_features_in_} columns of numbers")
+        return layout.fills(X, self._filled(layout.encoded(X)))
+
+    def held_out_errors(self, X: Any) -> pd.DataFrame:
+        """How far to trust each column's fills: hide an eighth of the cells, refit, and compare.
+
+        A short table hides several eighths in turn.
+
+        Returns
+        -------
+        DataFrame
+            For each column that can be filled: its "kind", "number" or "category"; its "holes";
+            the number of cells "hidden"; their "error", an RMSE or the share of wrong categories;
+            and the "baseline", which is the error of the mean or of the commonest category.
+        """
+        check_is_fitted(self)
+        layout, table = self._layout(), self._features(X, reset=False)
+        seed = check_random_state(self.random_state).randint(2**31)
+        eighths = self._eighths(table, np.random.default_rng([seed, 1]))
+        twin = clone(self).set_output(transform="default")
+        if not self._gaussians and table.size > _MOST_RETUNED:
+            twin.set_params(alpha=self.completion_.alpha_, theta=self.completion_.theta_ or "auto")
+        estimate, means = np.full(table.shape, np.nan), np.zeros(table.shape[1])
+        rounds = min(_PARTS, math.ceil(_PARTS * _ENOUGH_HIDDEN / len(table)))
+        for part in range(rounds):
+            # A column that lost all its cells could not be judged.
+            hidden = (eighths == part) & ((eighths != part) & (eighths >= 0)).any(axis=0)
+            with _aside():
+                estimate[hidden] = twin.fit_transform(np.where(hidden, np.nan, table))[hidden]
+            means += twin.mean_ / rounds
+        return layout.errors(table, ~np.isnan(estimate), estimate, means)
+
+    def _layout(self) -> Layout:
+        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        return Layout(self._columns or dict.fromkeys(names))
+
+    def _feature_names(self) -> np.ndarray:
+        if not self._columns:
+            return self.get_feature_names_out()
+        return np.array([label(name) for name in self._columns])[self._layout().owners]
+
+    def _as_frame(self, X: Any) -> pd.DataFrame:
+        if isinstance(X, pd.DataFrame):
+            return X
+        return pd.DataFrame(X, columns=getattr(self, "feature_names_in_", None)).infer_objects()
+
+    def _features(self, X: Any, reset: bool) -> np.ndarray:
+        """A table of numbers that is ours to change."""
+        if not self._columns:
+            return validate_data(
+                self, X, dtype=float, ensure_all_finite="allow-nan", reset=reset, copy=True
+            )
+        validate_data(self, X, skip_check_array=True, reset=reset)
+        return Layout(self._columns).encoded(self._as_frame(X))
+
+    def _filled(self, table: np.ndarray) -> np.ndarray:
+        (incomplete,) = np.nonzero(np.isnan(table).any(axis=1))
+        rows = self._standardised(table[incomplete])
+        with serial_blas():
+            if self._gaussians:
+                estimate = gaussians.estimate(
+                    [gaussians.Mixture(*m) for m in self._gaussians], rows
+                )
+            else:
+                estimate = low_rank.estimate(self.completion_, rows)
+        estimate = np.clip(self.mean_ + self.scale_ * estimate, *self._bounds)
+        table[incomplete] = np.where(np.isnan(rows), estimate, table[incomplete])
+        return table
+
+    def _standardised(self, table: np.ndarray) -> np.ndarray:
+        """In place."""
+        table -= self.mean_
+        table /= np.where(self.scale_ > 0, self.scale_, np.inf)
+        return table
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+@contextmanager
+def _aside() -> Iterator[None]:
+    """For fits that fill no hole of the user's, and whose warnings would only mislead."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NclearnWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield

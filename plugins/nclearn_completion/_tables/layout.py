@@ -1,0 +1,119 @@
+"""Between a DataFrame's columns and the features that the imputer models."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nclearn import InputError
+from nclearn.tables import TableEncoder, find_column
+
+_MOST_CATEGORIES = 50  # more would outweigh the other columns, and could seldom be guessed
+_MOST_DECIMALS = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    """For each column that is used, its list of categories, or else its number of decimals.
+
+    That is None for any number of them, and NaN for a column that had no value.
+    """
+
+    columns: dict[Any, Any]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Layout":
+        columns = {
+            name: kind if isinstance(kind, list) else _decimals(frame[name])
+            for name, kind in TableEncoder(fill=False).fit(frame).columns_.items()
+            if not isinstance(kind, list) or 0 < len(kind) <= _MOST_CATEGORIES
+        }
+        if not columns:
+            raise InputError("the table has no column of numbers or categories")
+        return cls(columns)
+
+    @property
+    def owners(self) -> np.ndarray:
+        """For each feature, the number of its column."""
+        return np.repeat(np.arange(len(self.columns)), [_width(k) for k in self.columns.values()])
+
+    def encoded(self, frame: pd.DataFrame) -> np.ndarray:
+        return TableEncoder.of(self.columns, fill=False).transform(frame)
+
+    def filled(self, frame: pd.DataFrame, features: np.ndarray) -> pd.DataFrame:
+        """`frame` with its holes filled. Numbers become floats; categories keep their type."""
+        result = {name: frame[name] for name in frame.columns}
+        for name, kind, block in self._blocks(features):
+            column = frame[name := find_column(frame, name)]
+            if not isinstance(kind, list):
+                result[name] = pd.Series(block[:, 0], frame.index)
+            elif column.hasnans:
+                own = {str(value): value for value in column.dropna().unique()}
+                fills = np.array([own.get(text, text) for text in kind], object)[
+                    _likeliest(block, kind)
+                ]
+                values = pd.Series(
+                    np.where(column.isna(), fills, column.astype(object)), frame.index, object
+                )
+                known = set(fills[column.isna()]) <= {*own.values()}
+                result[name] = (
+                    values.astype(column.dtype) if known and column.dtype != float else values
+                )
+        return pd.DataFrame(result, frame.index)
+
+    def fills(self, frame: pd.DataFrame, features: np.ndarray) -> pd.DataFrame:
+        result = {}
+        for name, kind, block in self._blocks(features):
+            if isinstance(kind, list):
+                values = np.array(kind, object)[_likeliest(block, kind)]
+            elif kind is None or not np.isnan(kind):
+                values = block[:, 0] if kind is None else block[:, 0].round(kind)
+            else:
+                continue
+            name = find_column(frame, name)
+            result[name] = pd.Series(values, frame.index).where(frame[name].isna())
+        return pd.DataFrame(result, frame.index)
+
+    def errors(
+        self, truth: np.ndarray, hidden: np.ndarray, estimate: np.ndarray, means: np.ndarray
+    ) -> pd.DataFrame:
+        rows = {}
+        tables = (self._blocks(t) for t in (truth, hidden, estimate, means[None]))
+        for (name, kind, true), (*_, chosen), (*_, ours), (*_, usual) in zip(*tables, strict=True):
+            judged = chosen.all(axis=1)
+            found = [_error(guess, true[judged], kind) for guess in (ours[judged], usual)]
+            what = "category" if isinstance(kind, list) else "number"
+            rows[name] = what, np.isnan(true[:, 0]).sum(), judged.sum(), *found
+        return pd.DataFrame.from_dict(
+            rows, "index", columns=["kind", "holes", "hidden", "error", "baseline"]
+        )
+
+    def _blocks(self, features: np.ndarray) -> Iterator[tuple[Any, Any, np.ndarray]]:
+        first = 0
+        for name, kind in self.columns.items():
+            yield name, kind, features[:, first : (first := first + _width(kind))]
+
+
+def _width(kind: Any) -> int:
+    return len(kind) if isinstance(kind, list) and len(kind) != 2 else 1
+
+
+def _likeliest(block: np.ndarray, categories: list[str]) -> np.ndarray:
+    return (block[:, 0] > 0.5).astype(int) if len(categories) == 2 else block.argmax(axis=1)
+
+
+def _error(guess: np.ndarray, true: np.ndarray, kind: Any) -> float:
+    if not len(true):
+        return np.nan
+    if isinstance(kind, list):
+        return float(np.mean(_likeliest(guess, kind) != _likeliest(true, kind)))
+    return float(np.sqrt(np.mean((guess - true) ** 2)))
+
+
+def _decimals(column: pd.Series) -> float | None:
+    values = column.to_numpy(float, na_value=np.nan)
+    if not len(values := values[~np.isnan(values)]):
+        return np.nan
+    return next((d for d in range(_MOST_DECIMALS) if (values.round(d) == values).all()), None)

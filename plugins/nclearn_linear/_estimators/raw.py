@@ -1,0 +1,58 @@
+"""DataFrames as they come, with text, dates and gaps. A model keeps a schema of plain values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nclearn.tables import TableEncoder
+
+
+def is_raw(X: Any) -> bool:
+    """Whether this is a DataFrame that cannot be taken for numbers as it is."""
+    if not isinstance(X, pd.DataFrame):
+        return False
+    try:
+        return any(dtype.kind == "M" for dtype in X.dtypes) or bool(
+            np.isnan(X.to_numpy(float)).any()
+        )
+    except (TypeError, ValueError):
+        return True
+
+
+def schema_of(X: pd.DataFrame) -> dict[str, Any]:
+    encoder = TableEncoder().fit(X)
+    return {"width": len(encoder.features()), "columns": encoder.columns_}
+
+
+def encoded(schema: dict[str, Any] | None, X: Any) -> Any:
+    """The features of `X`, unless it holds those already."""
+    if not (schema and schema["columns"] and isinstance(X, pd.DataFrame)):
+        return X
+    encoder = TableEncoder.of(schema["columns"])
+    names = encoder.get_feature_names_out().tolist()
+    if X.columns.tolist() == names and not is_raw(X):
+        return X
+    return pd.DataFrame(encoder.transform(X), columns=names, copy=False)
+
+
+def with_categories(groups: Any, schema: dict[str, Any] | None) -> Any:
+    """`groups` in which a text column stands for all the features that it has become."""
+    if not schema or not isinstance(groups, dict | list | tuple):
+        return groups
+    if isinstance(groups, dict):
+        return {
+            name: with_categories([group] if isinstance(group, str) else group, schema)
+            for name, group in groups.items()
+        }
+    encoder = TableEncoder.of(schema["columns"])
+    features: dict[Any, list[str]] = {}
+    for (column, _), name in zip(encoder.features(), encoder.get_feature_names_out(), strict=True):
+        features.setdefault(column, []).append(name)
+    return [
+        member
+        for item in groups
+        for member in (
+            features.get(item, [item]) if isinstance(item, str) else [with_categories(item, schema)]
+        )
+    ]
