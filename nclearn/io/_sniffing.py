@@ -161,7 +161,11 @@ def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> b
     recurring = [
         top in rest for top, *rest in zip(first, *others, strict=True) if _cells.is_word(top)
     ]
-    if recurring and 2 * sum(recurring) >= len(first):
+    above_numbers = any(
+        _cells.is_word(top) and _cells.is_number(cell)
+        for top, cell in zip(first, [*body, first][0], strict=True)
+    )
+    if 2 * sum(recurring) + bool(known) > len(first) and not above_numbers:
         return False
     if any(_cells.fold(cell) in known for cell in first):
         return True
