@@ -14,6 +14,7 @@ SUITES = {
     "ranking": "Recommendations",
     "completion": "Predicted ratings",
     "holes": "Tables with holes",
+    "tables": "Linear models on real tables",
     "linear": "Sparse logistic regression",
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",

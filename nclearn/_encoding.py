@@ -47,6 +47,11 @@ SPLITTERS = {
         "TimeSeriesSplit",
         "LeaveOneOut",
         "PredefinedSplit",
+        "GroupKFold",
+        "StratifiedGroupKFold",
+        "GroupShuffleSplit",
+        "LeaveOneGroupOut",
+        "LeavePGroupsOut",
     ]
 }
 

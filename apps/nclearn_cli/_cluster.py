@@ -59,40 +59,40 @@ def feedback(path: Path, **reading: Any) -> str:
     return io.read_ratings(partitions(path)[0], **reading).attrs["feedback"]
 
 
-def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any, Any]:
+def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any]:
     """As `Reader.learn`, with Dask arrays. Categories and means come from the first file."""
     import dask.array
 
     files = partitions(path)
-    schema = reader.learn(files[0], roles)[0]
+    schema, first = reader.learn(files[0], roles)
     silent = type(reader)(Terminal(quiet=True, json=False), reader.dialect, reader.first_index)
     if schema.columns is None:
         found = Parts.of(lambda file: silent.learn(file, roles)[0], files).fetch(lambda s: s)
         schema.first_index = min(s.first_index for s in found)
         schema.width = max(s.width + s.first_index for s in found) - schema.first_index
-    parts = Parts.of(partial(_labelled_rows, silent, schema), files)
+    parts = Parts.of(partial(_labelled_rows, silent, schema, roles.weights), files)
     heights, kinds = zip(*parts.fetch(lambda rows: (len(rows[1]), rows[1].dtype)), strict=True)
-    dtype = np.result_type(*kinds)
-    X, y = zip(
-        *(
-            (
-                dask.array.from_delayed(rows[0], (height, schema.width), float),
-                dask.array.from_delayed(rows[1].astype(dtype), (height,), dtype),
-            )
-            for rows, height in zip(parts.handles, heights, strict=True)
-        ),
-        strict=True,
-    )
-    return schema, dask.array.concatenate(X), dask.array.concatenate(y)
+
+    def joined(field: int) -> Any:
+        dtype = np.result_type(*kinds) if field == 1 else float
+        width = [schema.width] * (field == 0)
+        return dask.array.concatenate(
+            [
+                dask.array.from_delayed(rows[field].astype(dtype), (height, *width), dtype)
+                for rows, height in zip(parts.handles, heights, strict=True)
+            ]
+        )
+
+    return schema, type(first)(*(None if v is None else joined(k) for k, v in enumerate(first)))
 
 
-def _labelled_rows(reader: Any, schema: Any, file: Path) -> tuple[Any, np.ndarray]:
+def _labelled_rows(reader: Any, schema: Any, weights: str | None, file: Path) -> list[Any]:
     import pandas as pd
 
     from nclearn_cli._features import whole_if_possible
 
-    X, y = reader.apply(schema, file)
+    X, y, *others = reader.apply(schema, file, weights)
     if y is None:
         raise InputError(f"{file} lacks the target column {schema.target!r}")
-    known = ~pd.isna(y)
-    return (X.to_numpy() if isinstance(X, pd.DataFrame) else X)[known], whole_if_possible(y[known])
+    known, X = ~pd.isna(y), X.to_numpy() if isinstance(X, pd.DataFrame) else X
+    return [X[known], whole_if_possible(y[known]), *(v if v is None else v[known] for v in others)]

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from nclearn import InputError, io
-from nclearn.tables import TableEncoder, find_column, look
+from nclearn.tables import TableEncoder, find_column, label, look
 from nclearn_cli import _frames
 from nclearn_cli._terminal import Terminal
 
@@ -33,6 +33,7 @@ class Schema:
     target: Any = None
     text_target: bool = False
     table_width: int | None = None
+    offset: Any = None  # the column
 
     @classmethod
     def of(cls, model: Any) -> "Schema":
@@ -61,6 +62,25 @@ class Roles:
     target: str | None = None
     drop: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
+    weights: str | None = None
+    offset: str | None = None
+
+
+class Rows(NamedTuple):
+    """The targets are None if absent, and NaN where empty."""
+
+    X: Any
+    y: Any
+    weights: Any = None
+    offset: Any = None
+
+    def options(self) -> dict[str, Any]:
+        """For an estimator's `fit`."""
+        given = {"sample_weight": self.weights, "offset": self.offset}
+        return {name: values for name, values in given.items() if values is not None}
+
+    def predicted_by(self, model: Any) -> np.ndarray:
+        return model.predict(self.X) if self.offset is None else model.predict(self.X, self.offset)
 
 
 @dataclass
@@ -69,7 +89,7 @@ class Reader:
     dialect: dict[str, Any]
     first_index: int | None
 
-    def learn(self, path: Path, roles: Roles) -> tuple[Schema, Any, np.ndarray]:
+    def learn(self, path: Path, roles: Roles) -> tuple[Schema, Rows]:
         """Read training data."""
         source = io.Source(path)
         if io.guess_layout(source, **self.dialect) == "libsvm":
@@ -78,7 +98,7 @@ class Reader:
                     f"{path} is a LIBSVM file, so options that name columns do not apply"
                 )
             X, y, first = self._libsvm(source, None, None)
-            return Schema(X.shape[1], first), X, whole_if_possible(y)
+            return Schema(X.shape[1], first), Rows(X, whole_if_possible(y))
         table = io.read_table(source, **self.dialect)
         with _frames.about(path):
             target = self._target(table, roles.target)
@@ -91,7 +111,12 @@ class Reader:
                     f"{path}: {unlabelled.sum():,} rows without a target are left out."
                 )
                 table = table[~unlabelled]
-            encoder = TableEncoder(keep).fit(table.drop(columns=[target, *drop]))
+            weights, offset = (
+                None if name is None else _frames.chosen_column(table, name)
+                for name in (roles.weights, roles.offset)
+            )
+            unused = {target, weights, offset, *drop}
+            encoder = TableEncoder(keep).fit(table[[c for c in table if c not in unused]])
             if not encoder.features() or not len(table):
                 raise InputError("it has no features, or no row with a target; see --separator")
             y, textual = table[target].to_numpy(), table[target].dtype.kind != "f"
@@ -100,17 +125,24 @@ class Reader:
                     y, TableEncoder([target], fill=False).fit(table[[target]]).columns_[target]
                 )
             schema = Schema(
-                len(encoder.features()), None, encoder.columns_, target, textual, table.shape[1]
+                len(encoder.features()),
+                None,
+                encoder.columns_,
+                target,
+                textual,
+                table.shape[1],
+                offset,
             )
-            return schema, _encoded(schema, table), whole_if_possible(y)
+            more = _full_column(table, weights), _full_column(table, offset)
+            return schema, Rows(_encoded(schema, table), whole_if_possible(y), *more)
 
-    def apply(self, schema: Schema, path: Path) -> tuple[Any, np.ndarray | None]:
-        """Read more data for a model. Its targets are None if absent, and NaN where empty."""
+    def apply(self, schema: Schema, path: Path, weights: str | None = None) -> Rows:
+        """Read more data for a model."""
         source = io.Source(path)
         if io.guess_layout(source, **self.dialect) == "libsvm":
             if schema.columns is not None:
                 raise InputError(f"the model learnt from a table, but {path} is a LIBSVM file")
-            return self._libsvm(source, schema.width, schema.first_index)[:2]
+            return Rows(*self._libsvm(source, schema.width, schema.first_index)[:2])
         if schema.first_index is not None:
             raise InputError(f"the model learnt from a LIBSVM file, but {path} is a table")
         text = [c for c, kind in (schema.columns or {}).items() if isinstance(kind, list)]
@@ -121,7 +153,10 @@ class Reader:
             table = io.read_table(source, text=list(map(str, text)), **self.dialect)
         target = None if schema.target is None else find_column(table, schema.target)
         with _frames.about(path):
-            return _encoded(schema, table), None if target is None else table[target].to_numpy()
+            y = None if target is None else table[target].to_numpy()
+            weighting = None if weights is None else _frames.chosen_column(table, weights)
+            more = _full_column(table, weighting), _full_column(table, schema.offset)
+            return Rows(_encoded(schema, table), y, *more)
 
     def _by_position(self, schema: Schema, source: io.Source, text: list[int]) -> pd.DataFrame:
         """Without names, only the width tells whether the target's column is there."""
@@ -166,6 +201,15 @@ def _encoded(schema: Schema, table: pd.DataFrame) -> Any:
     return X
 
 
+def _full_column(table: pd.DataFrame, name: Any) -> np.ndarray | None:
+    if name is None:
+        return None
+    values = _frames.as_numbers(table, [name])[:, 0]
+    if np.isnan(values).any():
+        raise InputError(f"{label(name)} holds weights or offsets, so it cannot have empty cells")
+    return values
+
+
 def _in_known_case(cells: Any, known: Any) -> np.ndarray:
     """Text in the spelling that the model knows, where only the case or the bytes differ."""
     spellings = {look(str(text)).casefold(): text for text in known} | {
@@ -185,23 +229,39 @@ def whole_if_possible(y: np.ndarray) -> np.ndarray:
     return y.astype(int) if whole else y
 
 
-def scores(model: Any, X: Any, y: np.ndarray | None) -> dict[str, float]:
-    """Accuracy, or RMSE and R², on the rows that have a target."""
-    if y is None or not (known := ~pd.isna(y)).any():
+def scores(model: Any, rows: Rows) -> dict[str, float]:
+    """Accuracy and for two classes AUC, or RMSE and R², on the rows that have a target."""
+    if rows.y is None or not (known := ~pd.isna(rows.y)).any():
         return {}
-    predicted, y = model.predict(X)[known], y[known]
+    predicted, y = rows.predicted_by(model)[known], rows.y[known]
     if hasattr(model, "classes_"):
         y = _in_known_case(y, model.classes_) if y.dtype == object else y
         if (y.dtype == object) != (predicted.dtype.kind in "OU"):
             y, predicted = whole_if_possible(y).astype(str), predicted.astype(str)
-        return {"accuracy": float(np.mean(predicted == y))}
+        found = {"accuracy": float(np.mean(predicted == y))}
+        second = (
+            y.astype(str) == str(model.classes_[-1])
+            if y.dtype.kind in "OU"
+            else y == model.classes_[-1]
+        )
+        if len(model.classes_) == 2 and 0 < second.sum() < len(y):
+            from sklearn.metrics import roc_auc_score
+
+            found["auc"] = float(roc_auc_score(second, model.decision_function(rows.X)[known]))
+        return found
     if y.dtype == object:
         raise InputError(f"the targets must be numbers, but include {y[0]!r}")
     error = float(np.mean((predicted - y) ** 2))
     return {"rmse": error**0.5, "r2": 1 - error / y.var() if y.var() else np.nan}
 
 
-def describe_scores(found: dict[str, float]) -> str:
-    if "accuracy" in found:
-        return f"accuracy {found['accuracy']:.2%}"
-    return f"RMSE {found['rmse']:.4g}, R² {found['r2']:.4f}"
+def describe_scores(found: dict[str, float], prefix: str = "") -> str:
+    forms = {
+        "accuracy": "accuracy {:.2%}",
+        "auc": "AUC {:.3f}",
+        "rmse": "RMSE {:.4g}",
+        "r2": "R² {:.4f}",
+    }
+    return ", ".join(
+        form.format(found[prefix + key]) for key, form in forms.items() if prefix + key in found
+    )

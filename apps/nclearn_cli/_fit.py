@@ -13,8 +13,8 @@ from nclearn_cli import _cluster, _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 
-_MOST_LISTED = 20
 _MOST_CLASSES = 20
+_WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
 
 
 @click.command()
@@ -27,6 +27,12 @@ _MOST_CLASSES = 20
 )
 @click.option(
     "--keep", metavar="COLUMN", multiple=True, help="A column to use although it looks like an id."
+)
+@click.option("--weights", metavar="COLUMN", help="The column of the rows' weights.")
+@click.option(
+    "--offset",
+    metavar="COLUMN",
+    help="A column to add to the model as it is; for counts, the logarithm of the exposure.",
 )
 @click.option("--test", type=FILE, help="Held-out rows to measure the score on.")
 @click.option("--unlabeled", type=FILE, help="Rows without labels to learn from too (two classes).")
@@ -43,7 +49,20 @@ _MOST_CLASSES = 20
 )
 @_options.method
 @_options.alpha
-@click.option("--standardize", is_flag=True, help="Penalise as if every feature had variance 1.")
+@click.option(
+    "--rule",
+    type=click.Choice(["best", "1se"]),
+    default="best",
+    show_default=True,
+    help="1se takes the smallest model within a standard error of the best.",
+)
+@click.option(
+    "--standardize",
+    is_flag=True,
+    help="Penalise as if every feature had variance 1.  [default: if it validates clearly better]",
+)
+@click.option("--no-standardize", is_flag=True, help="Penalise the features as they are given.")
+@click.option("--positive", is_flag=True, help="Allow no negative coefficient.")
 @_options.first_index
 @_options.with_dialect
 @_options.plot("the path and the validation curve")
@@ -59,6 +78,10 @@ def fit(
     target: str | None,
     drop: tuple[str, ...],
     keep: tuple[str, ...],
+    weights: str | None,
+    offset: str | None,
+    standardize: bool,
+    no_standardize: bool,
     test: Path | None,
     unlabeled: Path | None,
     groups: Path | None,
@@ -76,53 +99,69 @@ def fit(
     categories, a date becomes a number, and an empty cell gets its column's mean. Ids and free
     text are left out.
     """
-    from nclearn_cli import _features, _groups
+    from nclearn_cli import _features, _fit_report, _groups
 
     if loss:
         nclearn.get_loss(loss)
+    if standardize and no_standardize:
+        raise InputError("give --standardize or --no-standardize, not both")
     _plots.check_plot(plot)
     _options.check_outputs([model, plot], [data, test, unlabeled, groups], force)
     reader = _features.Reader(terminal, dialect, first_index)
     settings = _options.estimator_settings(settings)
+    settings["standardize"] = standardize or (False if no_standardize else "auto")
     learn: Any = partial(_cluster.read_rows, reader) if client else reader.learn
-    schema, X, y = learn(data, _features.Roles(target, drop, keep))
+    schema, rows = learn(data, _features.Roles(target, drop, keep, weights, offset))
     if groups:
         settings["groups"] = _groups.read_groups(groups, schema, dialect["encoding"])
-    parts = ({} if client else {"train": (X, y)}) | (
-        {"test": reader.apply(schema, test)} if test else {}
-    )
-    if test and parts["test"][1] is None:
+    held_out = reader.apply(schema, test) if test else None
+    if held_out and held_out.y is None:
         raise InputError(f"{test} lacks the target column {schema.target!r}")
-    extra = {"X_unlabeled": reader.apply(schema, unlabeled)[0]} if unlabeled else {}
+    extra = {"X_unlabeled": reader.apply(schema, unlabeled).X} if unlabeled else {}
 
-    some = y.blocks[0].compute() if client else y
-    loss = loss or _natural_loss(terminal, some, schema.target, settings["alpha"])
+    some = rows.y.blocks[0].compute() if client else rows.y
+    loss = loss or _natural_loss(terminal, some, schema, settings["alpha"])
     estimator = _estimator(loss, some, bool(unlabeled), settings)
-    terminal.say(f"{X.shape[0]:,} rows, {X.shape[1]:,} features, {loss} loss")
-    seconds = terminal.timed_fit(estimator, X, y, **extra)
+    if offset and nclearn.get_loss(loss).binary:
+        raise InputError("--offset goes with regression, not with classes")
+    if loss == "poisson" and offset and not client and np.ptp(rows.offset) > _WIDEST_OFFSET:
+        raise InputError(
+            f"--offset takes the logarithm of an exposure, but {offset} varies too much for one"
+        )
+    height, width = rows.X.shape
+    terminal.say(f"{height:,} rows, {width:,} features, {loss} loss")
+    seconds = terminal.timed_fit(estimator, rows.X, rows.y, **rows.options(), **extra)
     estimator._schema_ = vars(schema)
-    terminal.say(_options.describe_fit(estimator, settings["penalty"], seconds))
-    report = {"loss": loss, "rows": X.shape[0], "features": X.shape[1], "seconds": seconds}
-    report |= {
-        key: getattr(estimator, f"{key}_") for key in ("alpha", "theta", "converged", "intercept")
-    }
-    for part, rows in parts.items():
-        if found := _features.scores(estimator, *rows):
-            terminal.say(f"{part.capitalize()} {_features.describe_scores(found)}")
-            report |= {f"{part}_{name}": value for name, value in found.items()}
-    report |= _show_selected(terminal, estimator, schema)
+    scale = ", on standardised features" * estimator.standardize_
+    terminal.say(_options.describe_fit(estimator, settings["penalty"], seconds) + scale)
+    report = {"loss": loss, "rows": height, "features": width, "seconds": seconds}
+    keys = "alpha", "theta", "standardize", "converged", "intercept"
+    report |= {key: getattr(estimator, f"{key}_") for key in keys}
 
+    checked = {}
+    if not (client or unlabeled):
+        with terminal.progress("Cross-validating"):
+            checked = estimator.cross_check(rows.X, rows.y, **rows.options())
+    report |= _fit_report.show_scores(
+        terminal, estimator, None if client else rows, checked, held_out
+    )
+    report |= _fit_report.show_features(terminal, estimator, schema, checked)
     if model:
         nclearn.save(estimator, model)
         terminal.note(f"Wrote {model}")
     if plot:
         with terminal.progress("Tracing the path"):
-            _plots.draw_linear(plot, estimator, *_trace(estimator, X, y), schema.names)
+            _plots.draw_linear(plot, estimator, *_trace(estimator, rows), schema.names)
     terminal.report(report)
 
 
-def _natural_loss(terminal: Terminal, y: np.ndarray, target: Any, alpha: Any) -> str:
-    kind = nclearn.tables.target_kind(y, target or "")
+def _natural_loss(terminal: Terminal, y: np.ndarray, schema: Any, alpha: Any) -> str:
+    if schema.offset is not None and y.dtype.kind == "i" and y.min() >= 0:
+        terminal.note(
+            "With an offset, whole numbers are counts, so the loss is Poisson's (see --loss)."
+        )
+        return "poisson"
+    kind = nclearn.tables.target_kind(y, schema.target or "")
     if kind != "count":
         return "logistic" if kind == "classes" else "squared"
     # A strength that was given for these targets was given for the squared loss.
@@ -151,33 +190,18 @@ def _estimator(loss: str, y: np.ndarray, transductive: bool, settings: dict[str,
     return nclearn.SparseLinearRegression(loss=loss, **settings)
 
 
-def _show_selected(terminal: Terminal, estimator: Any, schema: Any) -> dict[str, Any]:
-    coefficients = np.atleast_2d(estimator.coef_)
-    sizes = np.abs(coefficients).max(axis=0)
-    selected = sorted(np.flatnonzero(sizes), key=lambda feature: -sizes[feature])
-    names, columns = schema.names(selected), coefficients[:, selected].T
-    terminal.say(f"{len(selected):,} features selected")
-    labels = getattr(estimator, "classes_", np.array([]))[-len(coefficients) :]
-    heads = [f"for {label}" for label in labels] or ["coefficient"]
-    rows = [
-        ["", name, *(f"{c:+.4g}" if c else "0" for c in column)]
-        for name, column in zip(names[:_MOST_LISTED], columns, strict=False)
-    ]
-    terminal.table([["", "feature", *heads], *rows] if rows else [])
-    if len(selected) > _MOST_LISTED:
-        terminal.say(f"  and {len(selected) - _MOST_LISTED:,} smaller ones; --json lists them all")
-    return {"selected": names, "coefficients": columns[:, 0] if len(coefficients) == 1 else columns}
-
-
-def _trace(estimator: Any, X: Any, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _trace(estimator: Any, rows: Any) -> tuple[np.ndarray, np.ndarray]:
     """The path of the fitted shape of penalty, to a little beyond the fitted strength."""
     from sklearn.base import clone
 
-    twin = clone(estimator).set_params(theta=estimator.theta_ or "auto", tol=1e-3)
+    twin = clone(estimator).set_params(
+        theta=estimator.theta_ or "auto", tol=1e-3, standardize=estimator.standardize_
+    )
+    path = partial(twin.path, rows.X, rows.y, **rows.options())
     tried = estimator.path_["alpha"][
         np.isclose(estimator.path_["theta"], estimator.theta_ or np.nan, equal_nan=True)
     ]
     if not estimator.alpha_:
-        return twin.path(X, y)[:2]
+        return path()[:2]
     highest = max(tried.max(initial=0), 0 if len(tried) > 1 else 100 * estimator.alpha_)
-    return twin.path(X, y, alphas=np.geomspace(highest, estimator.alpha_ / 2, 20))[:2]
+    return path(alphas=np.geomspace(highest, estimator.alpha_ / 5, 25))[:2]

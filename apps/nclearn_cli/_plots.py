@@ -14,6 +14,7 @@ from nclearn.io import atomic_output
 from nclearn_cli._terminal import printable
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
+_MOST_LINES, _MOST_NAMED = 200, 10
 _SCORES = {"rmse": "held-out RMSE, before any averaging", "ndcg": "held-out nDCG@30"}
 
 
@@ -87,32 +88,61 @@ def draw_linear(
     coefficients: np.ndarray,
     names: Callable[[Any], list[str]],
 ) -> None:
-    """A linear model's coefficients along a path, and its validation curves if it was tuned."""
-    if coefficients.ndim == 3:  # with several classes, each feature's largest
-        coefficients = np.take_along_axis(coefficients, np.abs(coefficients).argmax(1)[:, None], 1)[
-            :, 0
-        ]
-    sizes = np.abs(coefficients).sum(axis=0)
-    shown = np.argsort(-sizes)[: min(200, np.count_nonzero(sizes))]
-    with panel_grid(path, 1, 1 + bool(len(model.path_))) as (panels,):
-        panels[0].plot(alphas, coefficients[:, shown[8:]], color="0.8", linewidth=0.6)
-        if len(shown):
-            lines = panels[0].plot(alphas, coefficients[:, shown[:8]])
-            panels[0].legend(lines, [printable(name)[:30] for name in names(shown[:8])], fontsize=8)
-        panels[0].set(title="path", ylabel="coefficient")
-        for number in np.unique(model.path_["curve"]):
-            curve = model.path_[model.path_["curve"] == number]
-            thetas = np.unique([f"{theta:.2g}" for theta in curve["theta"]])
-            label = f"theta {thetas[0]}" if len(thetas) == 1 else f"shape {number + 1:.0f}"
-            panels[1].plot(
-                curve["alpha"], curve["loss"], ".-", label=label if model.theta_ else model.penalty
-            )
-            panels[1].set(title="cross-validation", ylabel="held-out loss")
-            panels[1].legend()
+    """A linear model's effects and size along a path, and its validation curves if it was tuned."""
+    final, effects = np.atleast_2d(model.coef_, model.coef_ * model.deviations_)
+    coefficients = coefficients.reshape(len(alphas), *final.shape)
+    with panel_grid(path, 1, 2 + bool(len(model.path_))) as (panels,):
+        _draw_effects(panels[0], alphas, coefficients * model.deviations_, effects, names, model)
+        panels[1].step(alphas, coefficients.any(axis=1).sum(axis=1), where="mid")
+        panels[1].set(title="size", ylabel="number of features")
+        panels[1].yaxis.get_major_locator().set_params(integer=True)
+        if len(model.path_):
+            _draw_validation(panels[2], model)
         for panel in panels:
             panel.axvline(model.alpha_, color="0.4", linestyle="--")
             panel.set_xlabel("alpha (dashed: fitted)")
             _log_scale(panel.xaxis)
+
+
+def _draw_effects(
+    panel: Any, alphas: np.ndarray, effects: np.ndarray, final: np.ndarray, names: Any, model: Any
+) -> None:
+    """A line for each feature and class; the largest get a colour and a name."""
+    lines = effects.reshape(len(alphas), -1)
+    order = np.lexsort((-np.abs(lines).sum(axis=0), -np.abs(final.ravel())))
+    shown = order[np.count_nonzero(lines, axis=0)[order] > 0][:_MOST_LINES]
+    panel.plot(alphas, lines[:, shown[_MOST_NAMED:]], color="0.8", linewidth=0.6)
+    if len(shown):
+        classes, features = np.divmod(shown[:_MOST_NAMED], final.shape[1])
+        labels = [
+            printable(name)[:30]
+            + (f" for {printable(model.classes_[k])[:15]}" if len(final) > 1 else "")
+            for name, k in zip(names(features), classes, strict=True)
+        ]
+        panel.legend(panel.plot(alphas, lines[:, shown[:_MOST_NAMED]]), labels, fontsize=8)
+    panel.set(title="path", ylabel="effect of one standard deviation")
+
+
+def _draw_validation(panel: Any, model: Any) -> None:
+    """The curve that was chosen from has its standard errors."""
+    trials = model.path_
+    chosen = trials["curve"][np.argmin(np.abs(trials["alpha"] - model.alpha_))]
+    for number in np.unique(trials["curve"]):
+        curve = trials[trials["curve"] == number]
+        thetas = np.unique([f"{theta:.2g}" for theta in curve["theta"]])
+        label = f"theta {thetas[0]}" if len(thetas) == 1 else f"shape {number + 1:.0f}"
+        errors = curve["se"] if number == chosen else None
+        style = {"fmt": ".-", "elinewidth": 0.6, "alpha": 1 if number == chosen else 0.45}
+        panel.errorbar(
+            curve["alpha"],
+            curve["loss"],
+            errors,
+            label=label if model.theta_ else model.penalty,
+            **style,
+        )
+    panel.set_ylim(top=min(panel.get_ylim()[1], 1.3 * trials["loss"][0]))
+    panel.set(title="cross-validation", ylabel="held-out loss ± standard error")
+    panel.legend()
 
 
 def draw_coding(path: Path, signals: np.ndarray, found: Any) -> None:

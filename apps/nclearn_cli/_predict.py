@@ -57,11 +57,11 @@ def predict(
             table = _holes.filled(fitted, io.Source(data), dialect)
         elif hasattr(fitted, "coef_"):
             reader = _features.Reader(terminal, dialect, first_index)
-            X, y = reader.apply(_features.Schema.of(fitted), data)
-            table = pd.DataFrame({"prediction": fitted.predict(X)})
+            rows = reader.apply(_features.Schema.of(fitted), data)
+            table = pd.DataFrame({"prediction": rows.predicted_by(fitted)})
             if hasattr(fitted, "classes_"):
-                table["probability"] = fitted.predict_proba(X).max(axis=1)
-            if report := _features.scores(fitted, X, y):
+                table["probability"] = fitted.predict_proba(rows.X).max(axis=1)
+            if report := _features.scores(fitted, rows):
                 terminal.note(f"Score: {_features.describe_scores(report)}")
         else:
             raise InputError(

@@ -20,3 +20,19 @@ def weights_of(given: Any, count: int, name: str) -> np.ndarray:
     if not np.all(np.isfinite(weights) & (weights >= 0)):
         raise InputError(f"{name} must be finite and not negative")
     return np.full(count, weights)
+
+
+def offsets_of(given: Any, count: int) -> np.ndarray | None:
+    if given is None:
+        return None
+    try:
+        offsets = np.array(given, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"offset must be numbers: {error}") from None
+    if offsets.shape not in ((), (count,)):
+        raise InputError(f"offset must have the shape ({count},), not {offsets.shape}")
+    if not np.isfinite(offsets).all():
+        raise InputError(
+            "offset must be finite; an exposure of 0 has no logarithm, so drop its row"
+        )
+    return np.full(count, offsets)

@@ -8,6 +8,7 @@ import numpy as np
 from nclearn import Problem, State
 
 _GROWTH = 1.2
+_TOO_SHORT_FOR_THREADS = 5000
 # In units of the first step. The second only ends the search from a point where the loss is NaN.
 LONGEST, SHORTEST = 1e8, 1e-60
 _NUDGE = 1e-4  # relative to the point: far enough for float32, near enough to be local
@@ -15,6 +16,8 @@ _NUDGE = 1e-4  # relative to the point: far enough for float32, near enough to b
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """The inner product of arrays of any shape, without waking BLAS's threads."""
+    if a.size < _TOO_SHORT_FOR_THREADS:
+        return float(np.vdot(a, b))
     return float(np.einsum("i,i", a.ravel(), b.ravel()))
 
 
@@ -115,12 +118,14 @@ class Descent:
 class Momentum:
     """The extrapolation of Li & Lin (2015), restarted when it points uphill."""
 
-    def __init__(self, start: np.ndarray) -> None:
-        self.x, self.y, self._a = start, start, 1.0
+    def __init__(self, problem: Problem) -> None:
+        self.x, self.y, self._a = problem.start, problem.start, 1.0
+        # A linear model can have the margins at y from those that it knows, without a product.
+        self._announce = getattr(problem.loss, "extrapolate", lambda *points: None)
 
     def advance(self, x: np.ndarray, z: Move) -> None:
         """Go on to the iterate `x`; `z` is the step from `y`, whether or not it was accepted."""
-        a, progress = self._a, x - self.x
+        a, last, progress = self._a, self.x, x - self.x
         self.x = x
         if dot(z.shift, progress) < 0:  # O'Donoghue & Candès (2015)
             self.y, self._a = x, 1.0
@@ -129,3 +134,5 @@ class Momentum:
         self.y = x + (a - 1) / self._a * progress
         if x is not z.x:
             self.y += a / self._a * (z.x - x)
+        else:
+            self._announce(self.y, x, last, (a - 1) / self._a)

@@ -179,3 +179,33 @@ def test_published_tables_as_they_are(cli, data_dir, name, target, loss):
         cli("fit", data_dir / "tables" / f"{name}.csv", "--target", target, "--json").out
     )
     assert report["loss"] == loss and report["selected"] and "rownames" not in report["selected"]
+
+
+def test_counts_with_weights_and_an_offset(cli):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(X[:, :3] * [1, 1000, 1], columns=list("abc"))
+    table["w"], table["log_years"] = random.integers(1, 4, len(X)), random.normal(size=len(X))
+    table["n"] = random.poisson(np.exp(table["log_years"] + 0.3 * X[:, 0] + 0.6 * X[:, 1]))
+    table.to_csv("t.csv", index=False)
+    options = "--weights", "w", "--offset", "log_years", "--model", "m", "--plot", "p.svg"
+    report = json.loads(cli("fit", "t.csv", *options, "--json").out)
+    assert report["loss"] == "poisson" and report["selected"][:2] == ["b", "a"]
+    assert report["train_rmse"] < report["cv_rmse"] < report["cv_baseline_rmse"] / 2
+    assert report["frequencies"][:2] == [1, 1] and "standard error" in Path("p.svg").read_text()
+    model = nclearn.SparseLinearRegression(loss="poisson")
+    model.fit(table[list("abc")], table["n"], table["w"], offset=table["log_years"])
+    expected = model.predict(table[list("abc")], table["log_years"])
+    assert predictions(cli("predict", "m", "t.csv")) == pytest.approx(expected)
+    assert nclearn.load("m").predict(table) == pytest.approx(expected)
+    table.drop(columns="log_years").to_csv("less.csv", index=False)
+    assert "lacks the column(s) log_years" in cli("predict", "m", "less.csv").err
+    assert "logarithm of an exposure" in cli("fit", "t.csv", "--offset", "b").err
+
+
+def test_the_report_does_not_flatter_noise(cli):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(60, 200))).add_prefix("x")
+    table.assign(y=np.arange(60) % 2).to_csv("t.csv", index=False)
+    said = cli("fit", "t.csv", "--alpha", 0.02).out
+    assert "Train accuracy 100.00%, AUC 1.000" in said and "no better than the baseline" in said
+    assert "(intercept)" in said and "0 features" in cli("fit", "t.csv", "--rule", "1se").out

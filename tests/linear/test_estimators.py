@@ -37,13 +37,11 @@ def test_scikit_learn_conventions(estimator, check):
 
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e6])
 def test_defaults_find_the_true_features_in_any_unit(unit):
-    X, y, _ = sparse_truth(100, 200)
-    model = SparseLinearRegression().fit(X, y * unit)
-    assert model.coef_[:3] / unit == pytest.approx([2, -1.5, 1], abs=0.15)
-    assert (
-        np.count_nonzero(model.coef_)
-        < np.count_nonzero(SparseLinearRegression("l1").fit(X, y).coef_) / 2
-    )
+    draws = [sparse_truth(100, 200, seed=seed)[:2] for seed in range(4)]
+    ours = np.array([SparseLinearRegression().fit(X, y * unit).coef_ for X, y in draws])
+    assert ours[0, :3] / unit == pytest.approx([2, -1.5, 1], abs=0.15)
+    convex = [SparseLinearRegression("l1").fit(X, y).coef_ for X, y in draws]
+    assert np.count_nonzero(ours) < np.count_nonzero(convex) / 2
 
 
 def test_huber_ignores_outliers():
@@ -54,7 +52,7 @@ def test_huber_ignores_outliers():
 
 def test_cross_validation_matches_refitting_the_same_folds():
     model = SparseLinearRegression("l1", cv=KFold(3), tol=1e-8).fit(X, y)
-    for alpha, _, loss, _ in model.path_[[2, 5]]:
+    for alpha, loss in model.path_[["alpha", "loss"]][[2, 5]]:
         predicted = cross_val_predict(
             SparseLinearRegression("l1", alpha, tol=1e-8), X, y, cv=KFold(3)
         )

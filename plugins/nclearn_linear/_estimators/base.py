@@ -2,35 +2,40 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import islice
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from nclearn import InputError, Loss, Penalty, Result, check_number, get_penalty
+from nclearn import InputError, Loss, Penalty, Result, check_choice, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
-from nclearn_linear._arguments import FEATURES, weights_of
+from nclearn_linear._arguments import FEATURES, offsets_of, weights_of
 from nclearn_linear._estimators import raw
+from nclearn_linear._estimators.checking import cross_check
 from nclearn_linear._estimators.folds import make_folds
-from nclearn_linear._estimators.paths import Path, cross_validate, follow
+from nclearn_linear._estimators.paths import Path, until_explained
+from nclearn_linear._estimators.tuning import RULES, TRIAL, Choice, Tuner
 from nclearn_linear._solving import remote
 from nclearn_linear._solving.design import Matrix
 from nclearn_linear._solving.loss import Samples
 from nclearn_linear._solving.task import Recipe, Task
+from nclearn_linear._solving.walk import can_walk
 from nclearn_linear._structures.entries import Entries, Structure
 from nclearn_linear._structures.groups import InGroups
 from nclearn_parts._groups import Groups
 
 Progress = Callable[[float], None]
 Encoder = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
-# The sizes at which a penalty's slope may halve, in units of the coefficient that would explain
-# about all of the target on its own.
-_BENDS = (0.03, 0.3, 3.0)
-_TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "loss", "curve")])
+
+# Few rows are dealt into folds several times; once, the luck of the deal costs 5% of the loss.
+_ENOUGH_ROWS, _MOST_REPEATS = 1000, 4
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ class Prepared:
     recipe: Recipe
     kept: np.ndarray | slice
     y: Any
+    groups: Any = None  # of rows
 
 
 class SparseLinearModel(BaseEstimator):
@@ -57,7 +63,9 @@ class SparseLinearModel(BaseEstimator):
     penalty_weights: Any
     ridge: float
     fit_intercept: bool
-    standardize: bool
+    standardize: bool | str
+    rule: str
+    positive: bool
     cv: Any
     tol: float
     max_iter: int | None
@@ -73,6 +81,8 @@ class SparseLinearModel(BaseEstimator):
         "alpha": "alpha_",
         "theta": "theta_",
         "path": "path_",
+        "standardize": "standardize_",
+        "deviations": "deviations_",
         "converged": "converged_",
         "n_iter": "n_iter_",
         "objective": "objective_",
@@ -93,22 +103,42 @@ class SparseLinearModel(BaseEstimator):
         raise NotImplementedError
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, progress: Progress | None = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        groups: Any = None,
+        progress: Progress | None = None,
     ) -> Self:
-        """Fit the model. `progress` is called with an estimate of the share of the work done."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array, sparse matrix, DataFrame or Dask collection
+            A DataFrame with text, dates or gaps goes through a `nclearn.tables.TableEncoder`.
+        y, sample_weight : array of shape (n,)
+        offset : array of shape (n,), optional
+            For regression: added to the margins. With Poisson's loss, the log of the exposure.
+        groups : array of shape (n,), optional
+            Labels of rows that belong together, for `cv`. No fold divides them.
+        progress : callable, optional
+            Called with an estimate of the share of the work that is done.
+        """
         with serial_blas():
-            data = self._prepare(X, y, sample_weight)
+            data = replace(self._prepare(X, y, sample_weight, offset), groups=groups)
             task, result = self._tune_and_fit(data, progress or (lambda done: None))
         self._keep(task, result, data)
         return self
 
     def path(
-        self, X: Any, y: Any, sample_weight: Any = None, *, alphas: Any = None
+        self, X: Any, y: Any, sample_weight: Any = None, *, alphas: Any = None, offset: Any = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The models along falling strengths, each started from the last. This is no `fit`.
 
         By default the path runs from the least alpha that leaves every penalised coefficient zero
-        until nothing is left to explain.
+        until nothing is left to explain. `standardize="auto"` follows the last fit, if any.
 
         Returns
         -------
@@ -116,13 +146,14 @@ class SparseLinearModel(BaseEstimator):
             The last two have an entry for each alpha, shaped like `coef_` and `intercept_`.
         """
         twin, penalty = clone(self), self._given_penalty()
+        if self.standardize == "auto":
+            twin.standardize = getattr(self, "standardize_", False)
         with serial_blas():
-            data = twin._prepare(X, y, sample_weight)
+            data = twin._prepare(X, y, sample_weight, offset)
             task = Task(data.samples, data.recipe)
             if alphas is None:
-                path = Path(penalty, task.slopes())
-                points = [x for x, _ in follow(task, path, scouting=False)]
-                alphas = [alpha for _, alpha in path][: len(points)]
+                points = until_explained(task, path := Path(penalty, task.slopes()))
+                alphas = [alpha for _, alpha in islice(path, len(points))]
             else:
                 points = [task.origin]
                 for alpha in alphas:
@@ -131,20 +162,46 @@ class SparseLinearModel(BaseEstimator):
         models = [twin._shaped(task, x, data.kept) for x in points]
         return np.array(alphas, float), *(np.array(part) for part in zip(*models, strict=True))  # type: ignore[return-value]
 
+    def cross_check(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
+    ) -> dict[str, Any]:
+        """Repeat the fit without each fold of the training data, and score it on that fold.
+
+        Up to 100,000 entries the tuning is repeated too, so that it cannot flatter the scores.
+
+        Returns
+        -------
+        dict
+            "rmse"; or "accuracy", "log_loss" and for two classes "auc". Each also with "baseline_"
+            in front, for the model with no features. "frequency" is the share of the "folds" that
+            chose each feature. It is empty if there are too few rows.
+        """
+        check_is_fitted(self)
+        if is_dask(X):
+            raise InputError("cross_check takes local data")
+        X, y = self._features(X), np.ravel(y)
+        weights = weights_of(sample_weight, len(y), "sample_weight")
+        return cross_check(self, X, y, weights, offsets_of(offset, len(y)), groups)
+
     def _given_penalty(self) -> Penalty:
         return get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Prepared:
+    def _prepare(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Prepared:
         if not (isinstance(self.alpha, str) and self.alpha == "auto"):
             check_number("alpha", self.alpha, at_least=0)
         check_number("ridge", self.ridge, at_least=0)
         check_number("tol", self.tol, at_least=0)
+        check_choice("rule", self.rule, RULES)
+        if isinstance(self.standardize, str) and self.standardize != "auto":
+            raise InputError(f'standardize is True, False or "auto", not {self.standardize!r}')
+        if offset is not None and is_classifier(self):
+            raise InputError("an offset goes with regression, not with classes")
         self.__dict__.pop("_schema_", None)
         if raw.is_raw(X):
             self._schema_ = raw.schema_of(X)
             X = raw.encoded(self._schema_, X)
         if is_dask(X):
-            (link, samples), y = self._remote_samples(X, y, sample_weight), None
+            (link, samples), y = self._remote_samples(X, y, sample_weight, offset), None
             _, structure, kept = self._structure(np.zeros((0, samples.shape[1])))
         else:
             X, y = validate_data(self, X, y, y_numeric=not is_classifier(self), **FEATURES)
@@ -153,25 +210,29 @@ class SparseLinearModel(BaseEstimator):
                 raise InputError("every sample weight is zero")
             link, encode = self._targets(y, weights)
             X, structure, kept = self._structure(X)
-            samples = Samples(Matrix(X), *encode(y, weights))
-        options = (
+            samples = Samples(Matrix(X), *encode(y, weights), offsets=offsets_of(offset, len(y)))
+        recipe = Recipe(
+            link,
+            structure,
             self.fit_intercept,
-            self.standardize,
+            self.standardize != "auto" and bool(self.standardize),
             self.ridge,
             self.solver,
             self.tol,
             self.max_iter,
             is_classifier(self),
+            positive=bool(self.positive),
+            has_offsets=offset is not None,
         )
-        return Prepared(samples, Recipe(link, structure, *options), kept, y)
+        return Prepared(samples, recipe, kept, y)
 
-    def _remote_samples(self, X: Any, y: Any, sample_weight: Any) -> tuple[Loss, Any]:
+    def _remote_samples(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Loss, Any]:
         require_on_workers(penalty=self.penalty, solver=self.solver, link=self.loss)
         if X.ndim != 2 or y is None:
             raise InputError("fit needs a two-dimensional X, and y")
         no_rows = X._meta if hasattr(X, "columns") else np.zeros((1, X.shape[1]))
         validate_data(self, no_rows, skip_check_array=True)
-        placed = remote.place(X, y, sample_weight)
+        placed = remote.place(X, y, sample_weight, offset)
         totals = placed.fetch(remote.label_totals) if is_classifier(self) else [([], [])]
         link, encode = self._targets(*map(np.concatenate, zip(*totals, strict=True)))
         return link, remote.RemoteSamples.of(placed, encode)
@@ -185,7 +246,7 @@ class SparseLinearModel(BaseEstimator):
                 X,
                 InGroups(
                     Groups.of(
-                        raw.with_categories(self.groups, self._schema_),
+                        self._groups(),
                         self.group_weights,
                         self.l1_ratio,
                         weights,
@@ -205,58 +266,50 @@ class SparseLinearModel(BaseEstimator):
                 )
         return X, Entries(weights[kept]), kept
 
+    def _groups(self) -> Any:
+        return raw.with_categories(self.groups, self._schema_)
+
     def _tune_and_fit(self, data: Prepared, progress: Progress) -> tuple[Task, Result]:
         task = Task(data.samples, data.recipe)
-        penalty, alpha, start = self._tune(data, task, lambda share: progress(0.9 * share))
-        done = 0.9 if len(self.path_) else 0.0
-        result = task.fit(
-            penalty, alpha, start, progress=lambda share: progress(done + (1 - done) * share)
+        chosen = self._tune(
+            data, task, lambda share: progress(0.9 * share), self.standardize == "auto"
         )
-        self.alpha_, self.theta_ = float(alpha), getattr(penalty, "theta", None)
-        return task, result
+        done = 0.9 if len(self.path_) else 0.0
+        result = chosen.task.fit(
+            chosen.penalty,
+            chosen.alpha,
+            chosen.start,
+            progress=lambda share: progress(done + (1 - done) * share),
+        )
+        self.alpha_, self.theta_ = float(chosen.alpha), getattr(chosen.penalty, "theta", None)
+        return chosen.task, result
 
-    def _tune(
-        self, data: Prepared, task: Task, progress: Progress
-    ) -> tuple[Penalty, float, np.ndarray | None]:
-        """The penalty and strength to fit with, and a point to start from."""
-        self.path_ = np.zeros(0, _TRIAL)
-        if not isinstance(self.alpha, str):
-            return self._given_penalty(), self.alpha, self._warm_point(task, data.kept)
-        path = self._best_path(data, task, progress)
-        *_, (start, _) = follow(task, path)
-        *_, (penalty, alpha) = path
-        return penalty, alpha, start
-
-    def _best_path(self, data: Prepared, task: Task, progress: Progress) -> Path:
-        """The path that cross-validates best, cut off at its best strength."""
-        penalty = self._given_penalty()
-        plain = Path(penalty, task.slopes())
-        if not (folds := self._folds(data)):
-            return replace(plain, slopes=plain.slopes[:8])
-        validate = partial(cross_validate, data.samples, data.recipe, folds, self.n_jobs)
-        if self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta"):
-            size = (task.margin_spread or 1.0) * task.typical_size
-            paths = [replace(plain, bend=bend * size) for bend in _BENDS]
-            curves = validate(paths[1:], lambda share: progress(0.8 * share))
-            if curves[0].min() <= curves[1].min():  # bending helps, so more of it may
-                curves = validate(paths[:1], lambda share: progress(0.8 + 0.2 * share)) + curves
-            paths = paths[-len(curves) :]
+    def _tune(self, data: Prepared, task: Task, progress: Progress, rescale: bool) -> Choice:
+        """What to fit with, and a point to start from."""
+        if isinstance(self.alpha, str):
+            tuner = self._tuner(data, progress)
+            chosen = tuner.choose(tuner.better_scaled(task) if rescale else task, self.rule)
         else:
-            paths, curves = [plain], validate([plain], progress)
-        records = [
-            (alpha, getattr(member, "theta", np.nan), loss, number)
-            for number, (path, curve) in enumerate(zip(paths, curves, strict=True))
-            for loss, (member, alpha) in zip(curve, path, strict=False)
-        ]
-        self.path_ = np.array(records, _TRIAL)
-        # Of the models that are as good as the best, the most concave and most penalised.
-        least = self.path_["loss"].min()
-        good = least + 0.001 * abs(least)  # a perfect fit may round to below zero
-        path, curve = next((p, c) for p, c in zip(paths, curves, strict=True) if c.min() <= good)
-        return replace(path, slopes=path.slopes[: np.argmax(curve <= good) + 1])
+            start = self._warm_point(task, data.kept)
+            chosen = Choice(task, self._given_penalty(), self.alpha, start, np.zeros(0, TRIAL))
+        self.path_ = chosen.trials
+        return chosen
 
-    def _folds(self, data: Prepared) -> list[Any]:
-        return make_folds(data.samples, data.y, self.cv, is_classifier(self), self.random_state)
+    def _tuner(self, data: Prepared, progress: Progress) -> Tuner:
+        penalty = self._given_penalty()
+        free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta")
+        repeats = 1
+        if isinstance(self.cv, Integral) and can_walk(data.samples, data.recipe):
+            repeats = int(
+                np.clip(_ENOUGH_ROWS // np.count_nonzero(data.samples.weights), 1, _MOST_REPEATS)
+            )
+        folds = self._folds(data, repeats)
+        return Tuner(data.samples, folds, penalty, free, self.n_jobs, repeats, progress)
+
+    def _folds(self, data: Prepared, repeats: int = 1) -> list[Any]:
+        random = check_random_state(self.random_state)
+        options = self.cv, is_classifier(self), random, data.groups
+        return [fold for _ in range(repeats) for fold in make_folds(data.samples, data.y, *options)]
 
     def _warm_point(self, task: Task, kept: np.ndarray | slice) -> np.ndarray | None:
         if not (self.warm_start and hasattr(self, "coef_")):
@@ -276,6 +329,8 @@ class SparseLinearModel(BaseEstimator):
 
     def _keep(self, task: Task, result: Result, data: Prepared) -> None:
         self.coef_, self.intercept_ = self._shaped(task, result.solution, data.kept)
+        self.standardize_, self.deviations_ = task.recipe.standardize, np.zeros(self.n_features_in_)
+        self.deviations_[data.kept] = task.deviations
         self.converged_, self.n_iter_ = result.converged, result.iterations
         self.objective_, self.history_ = result.objective, result.history
 
@@ -288,6 +343,11 @@ class SparseLinearModel(BaseEstimator):
         if self._schema_ and not hasattr(self, "feature_names_in_") and hasattr(X, "columns"):
             X = X.to_numpy()  # it learnt from Dask's blocks, which had no names
         return validate_data(self, X, reset=False, **FEATURES)
+
+    def _named(self, X: Any) -> Any:
+        """With the features' names, if the groups need them."""
+        names = getattr(self, "feature_names_in_", None)
+        return X if names is None or self.groups is None else pd.DataFrame(X, columns=names)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -9,42 +9,62 @@ import numpy as np
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
 
-from nclearn import check_number
+from nclearn import InputError, check_number
 from nclearn_linear._solving.loss import Samples
 
 Side = Callable[[Samples], Samples]
 
 
 def make_folds(
-    samples: Any, y: Any, cv: Any, stratified: bool, random_state: Any
+    samples: Any, y: Any, cv: Any, stratified: bool, random_state: Any, groups: Any = None
 ) -> list[tuple[Side, Side]]:
     """For each fold, its training side and its held-out side."""
-    random, count = check_random_state(random_state), samples.shape[0]
-    if isinstance(cv, Integral) or not isinstance(samples, Samples):
-        check_number("cv", cv, at_least=2, whole=True)
-    if not isinstance(samples, Samples):
-        side = partial(_side_of_block, random.randint(2**31), cv)
-        return [(partial(side, fold, False), partial(side, fold, True)) for fold in range(cv)]
-
-    if isinstance(cv, Integral):
-        order = random.permutation(np.flatnonzero(samples.weights))
-        if stratified:  # dealing the rows class by class does it, however rare a class
-            order = order[np.argsort(y[order], kind="stable")]
-        dealt = np.full(count, -1)
-        dealt[order] = np.arange(len(order)) % cv
-        masks = [
-            (dealt != fold, dealt == fold)
-            for fold in range(min(int(cv), len(order)) * (len(order) > 1))
+    if isinstance(samples, Samples):
+        return [
+            (partial(Samples.weighted, factors=a), partial(Samples.weighted, factors=b))
+            for a, b in fold_masks(samples.weights, y, cv, stratified, random_state, groups)
         ]
-    else:
-        splits = check_cv(cv, y, classifier=stratified).split(np.zeros(count), y)
-        masks = [
+    check_number("cv", cv, at_least=2, whole=True)
+    if groups is not None:
+        raise InputError("on Dask the folds are random, so fit takes no groups of rows")
+    side = partial(_side_of_block, check_random_state(random_state).randint(2**31), cv)
+    return [(partial(side, fold, False), partial(side, fold, True)) for fold in range(cv)]
+
+
+def fold_masks(
+    weights: np.ndarray, y: Any, cv: Any, stratified: bool, random_state: Any, groups: Any
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each fold, how often each row trains and how often it is held out."""
+    random, count = check_random_state(random_state), len(weights)
+    if groups is not None and np.shape(groups) != (count,):
+        raise InputError(
+            f"fit's groups need a label for each of {count} rows, not the shape {np.shape(groups)}"
+        )
+    if not isinstance(cv, Integral):
+        splitter = check_cv(cv, y, classifier=stratified)
+        try:
+            splits = list(splitter.split(np.zeros(count), y, groups))
+        except ValueError as error:
+            hint = "; pass them as fit(X, y, groups=...)" * (
+                groups is None and "groups" in str(error)
+            )
+            raise InputError(f"cv cannot split the rows: {error}{hint}") from None
+        return [
             (np.bincount(a, minlength=count), np.bincount(b, minlength=count)) for a, b in splits
         ]
-    return [
-        (partial(Samples.weighted, factors=a), partial(Samples.weighted, factors=b))
-        for a, b in masks
-    ]
+
+    check_number("cv", cv, at_least=2, whole=True)
+    dealt = np.full(count, -1)
+    if groups is None:
+        order = random.permutation(np.flatnonzero(weights))
+        if stratified:  # dealing the rows class by class does it, however rare a class
+            order = order[np.argsort(y[order], kind="stable")]
+        dealt[order] = np.arange(len(order)) % cv
+    else:
+        labels, codes = np.unique(np.asarray(groups)[weights > 0], return_inverse=True)
+        dealt[weights > 0] = (random.permutation(len(labels)) % cv)[codes]
+    folds = dealt.max() + 1
+    return [(dealt != fold, dealt == fold) for fold in range(folds * (folds > 1))]
 
 
 def _side_of_block(seed: int, count: int, fold: int, held_out: bool, samples: Samples) -> Samples:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nclearn.tables import TableEncoder
+from nclearn.tables import TableEncoder, find_columns
 
 
 def is_raw(X: Any) -> bool:
@@ -34,6 +34,13 @@ def encoded(schema: dict[str, Any] | None, X: Any) -> Any:
     if X.columns.tolist() == names and not is_raw(X):
         return X
     return pd.DataFrame(encoder.transform(X), columns=names, copy=False)
+
+
+def offset_column(schema: dict[str, Any] | None, X: Any) -> Any:
+    name = schema.get("offset") if schema else None
+    return (
+        X[find_columns(X, [name])[0]] if name is not None and isinstance(X, pd.DataFrame) else None
+    )
 
 
 def with_categories(groups: Any, schema: dict[str, Any] | None) -> Any:

@@ -8,7 +8,9 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from nclearn import Loss, Penalty, Solver, check_number, get_loss, get_penalty
-from nclearn.remote import by_blocks
+from nclearn.remote import by_blocks, is_dask
+from nclearn_linear._arguments import offsets_of
+from nclearn_linear._estimators import raw
 from nclearn_linear._estimators.base import Encoder, Prepared, SparseLinearModel
 from nclearn_linear._solving.loss import Samples
 from nclearn_linear._solving.task import Recipe, Task
@@ -50,9 +52,15 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         A weight of 0 leaves a feature unpenalised.
     ridge : float
     fit_intercept : bool
-    standardize : bool
+    standardize : bool or "auto"
         Penalise as if each feature had unit variance. `coef_` is still for the features as given.
+        "auto" does so if `alpha` is "auto" too and it cross-validates clearly better.
+    rule : "best" or "1se"
+        Take the strength with the least held-out loss, or the largest within a standard error.
+    positive : bool
+        Allow no negative coefficient.
     cv : int or splitter
+        For a splitter that needs groups of rows, pass them to `fit`.
     tol : float
         On the largest entry of the least subgradient, for features of unit variance, relative to
         the gradient at the empty model.
@@ -60,9 +68,10 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     warm_start : bool
         Start from the last fit, when `alpha` is given.
     n_jobs : int, optional
-        For cross-validation, which runs through joblib, by default on a thread for each core.
+        For cross-validation, which by default has a thread for each core. It runs through joblib
+        unless the table is small enough to be done in compiled code.
     random_state : int, RandomState or None
-        Seeds the folds.
+        Seeds the folds. With up to 500 rows and a number for `cv`, they are dealt several times.
 
     Attributes
     ----------
@@ -70,8 +79,12 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     intercept_ : float
     alpha_, theta_, huber_delta_ : float
         The settings that were used.
+    standardize_ : bool
+    deviations_ : array of shape (n_features,)
+        The features' standard deviations. Times `coef_`, they give effects that can be compared.
     path_ : structured array
-        "alpha", "theta" and held-out "loss" of each setting tried, and the number of its "curve".
+        "alpha", "theta" and held-out "loss" of each setting tried on the chosen scale, the number
+        of its "curve", and the loss's standard error "se".
     converged_ : bool
     n_iter_ : int
     objective_ : float
@@ -96,7 +109,9 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         penalty_weights: Any = None,
         ridge: float = 0.0,
         fit_intercept: bool = True,
-        standardize: bool = False,
+        standardize: bool | str = "auto",
+        rule: str = "best",
+        positive: bool = False,
         cv: Any = 5,
         tol: float = 1e-4,
         max_iter: int | None = None,
@@ -106,19 +121,37 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     ) -> None:
         self._set_arguments(locals())
 
+    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+        """Xw + b + offset, or the target that it stands for: its exponential with Poisson's loss.
+
+        A model that the command fitted with --offset finds that column in a DataFrame.
+        """
+        margins, loss = self._block_margins(X), self._unusual_loss
+        offset = raw.offset_column(self._schema_, X) if offset is None else offset
+        if is_dask(margins):
+            if offset is not None:
+                offset = (
+                    offset.to_dask_array(lengths=True)
+                    if hasattr(offset, "to_dask_array")
+                    else offset
+                )
+                margins = margins.compute_chunk_sizes() + offset
+            return margins.map_blocks(loss.predict, dtype=float) if loss else margins
+        if offset is not None:
+            margins = margins + offsets_of(offset, len(margins))
+        return loss.predict(margins) if loss else margins
+
     @by_blocks
-    def predict(self, X: Any) -> np.ndarray:
-        """Xw + b, or the target that it stands for: its exponential with Poisson's loss."""
-        margins = self._margins(X)
-        return self._unusual_loss.predict(margins) if self._unusual_loss else margins
+    def _block_margins(self, X: Any) -> Any:
+        return self._margins(X)
 
     def _targets(self, y: Any, weights: np.ndarray) -> tuple[Loss, Encoder]:
         link = get_loss(self.loss)
         self._unusual_loss = None if type(link) in (Squared, Huber) else link
         return link, partial(_as_targets, link)
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Prepared:
-        data = super()._prepare(X, y, sample_weight)
+    def _prepare(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Prepared:
+        data = super()._prepare(X, y, sample_weight, offset)
         self.huber_delta_ = None
         if self.loss != "huber":
             return data

@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import issparse
 
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
 from nclearn_linear._estimators.base import Prepared, Progress
 from nclearn_linear._estimators.classifier import SparseLogisticRegression
-from nclearn_linear._estimators.paths import Path, cross_validate
+from nclearn_linear._estimators.paths import Path, Validation
 from nclearn_linear._estimators.unlabelled import Transduction, joined, joined_remotely, stack
 from nclearn_linear._solving.task import Recipe, Task
 from nclearn_linear._structures.entries import Structure
@@ -63,7 +64,9 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         penalty_weights: Any = None,
         ridge: float = 0.0,
         fit_intercept: bool = True,
-        standardize: bool = False,
+        standardize: bool | str = "auto",
+        rule: str = "best",
+        positive: bool = False,
         cv: int = 5,
         tol: float = 1e-4,
         max_iter: int | None = None,
@@ -75,13 +78,14 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
     gamma: float
     loss, warm_start = "logistic", False
 
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         X: Any,
         y: Any,
         sample_weight: Any = None,
         *,
         X_unlabeled: Any = None,
+        groups: Any = None,
         progress: Progress | None = None,
     ) -> Self:
         """Fit to labelled and unlabelled rows. Any value in `y`, −1 too, is a label."""
@@ -93,7 +97,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         if semi and is_dask(X):  # the labelled rows are the few
             X, y, sample_weight = (a.compute() if is_dask(a) else a for a in (X, y, sample_weight))
         with serial_blas():
-            data = self._prepare(X, y, sample_weight)
+            data = replace(self._prepare(X, y, sample_weight), groups=groups)
             if len(self.classes_) != 2:
                 raise InputError(
                     f"Only binary classification is supported; y has {len(self.classes_)} classes"
@@ -131,6 +135,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         progress: Progress,
     ) -> None:
         check_number("with unlabelled rows, cv", self.cv, at_least=2, whole=True)
+        labelled = self._rescaled(labelled)
         recipe = replace(labelled.recipe, structure=structure)
         transduction = Transduction(everything, labelled.samples, recipe)
 
@@ -146,13 +151,21 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         self.alpha_, self.theta_ = float(alpha), getattr(penalty, "theta", None)
         self._keep(transduction.task, result, data)
 
+    def _rescaled(self, labelled: Prepared) -> Prepared:
+        """The labelled rows settle "auto". In sparse data, they have too few of most features."""
+        if not self.standardize == self.alpha == "auto" or issparse(labelled.samples.matrix.X):
+            return labelled
+        task = Task(labelled.samples, labelled.recipe)
+        return replace(
+            labelled, recipe=self._tuner(labelled, lambda done: None).better_scaled(task).recipe
+        )
+
     def _fit_guesses(
         self, data: Prepared, supervised: "_OnGuesses", progress: Progress
     ) -> tuple[Penalty, float, np.ndarray]:
         """The penalty, its strength, and the model that takes the guesses for labels."""
-        penalty, alpha, start = self._tune(
-            data, supervised.task, lambda done: progress(0.2 + 0.7 * done)
-        )
+        chosen = self._tune(data, supervised.task, lambda done: progress(0.2 + 0.7 * done), False)
+        penalty, alpha, start = chosen.penalty, chosen.alpha, chosen.start
         if len(self.path_):  # then the strengths are the task's, not the user's
             alpha = penalty.alpha_for(penalty.slope(alpha) * supervised.total_weight)
             self.path_["alpha"] *= supervised.total_weight
@@ -196,8 +209,8 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         folds, slopes = self._folds(labelled), Task(samples, recipe).slopes()
 
         def losses(slopes: np.ndarray, **changes: Any) -> np.ndarray:
-            paths = [Path(get_penalty("l1"), slopes)]
-            return cross_validate(samples, replace(recipe, **changes), folds, 1, paths)[0]
+            path = Path(get_penalty("l1"), slopes)
+            return Validation(samples, folds, 1).curve(replace(recipe, **changes), path).mean
 
         sparse = losses(slopes)
         dense = min(losses(np.zeros(1), ridge=ridge * share)[0] for share in (1, 0.03))

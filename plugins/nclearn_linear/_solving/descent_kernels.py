@@ -10,8 +10,8 @@ from nclearn_linear._solving.columns import add, dot
 
 
 @kernel
-def _soft(value: float, threshold: float) -> float:
-    return value - min(max(value, -threshold), threshold)
+def _soft(value: float, threshold: float, positive: bool) -> float:
+    return value - min(value if positive else max(value, -threshold), threshold)
 
 
 @kernel
@@ -22,6 +22,7 @@ def violations(
     entry_slopes: np.ndarray,
     block_slopes: np.ndarray,
     units: np.ndarray,
+    positive: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each block, the largest entry of its least subgradient, and whether it is nonzero."""
     worst, active = np.zeros(len(starts) - 1), np.zeros(len(starts) - 1, np.bool_)
@@ -29,7 +30,7 @@ def violations(
         size = force = 0.0
         for a in range(starts[block], starts[block + 1]):
             size += w[a] ** 2
-            force += _soft(gradient[a], entry_slopes[a]) ** 2
+            force += _soft(-gradient[a], entry_slopes[a], positive) ** 2
         active[block] = size > 0
         if size == 0 and force <= block_slopes[block] ** 2:
             continue
@@ -38,7 +39,7 @@ def violations(
                 off = gradient[a] + np.sign(w[a]) * entry_slopes[a]
                 off += block_slopes[block] * w[a] / np.sqrt(size)
             else:
-                off = _soft(gradient[a], entry_slopes[a])
+                off = _soft(-gradient[a], entry_slopes[a], positive)
                 off *= 1.0 if size > 0 else 1 - block_slopes[block] / np.sqrt(force)
             worst[block] = max(worst[block], abs(off) * units[a])
     return worst, active
@@ -125,6 +126,7 @@ def descend(
     state: np.ndarray,
     passes: int,
     tolerance: float,
+    positive: bool,
 ) -> int:
     """Improve `w` until no subgradient exceeds `tolerance`, and return the passes that it took.
 
@@ -145,7 +147,7 @@ def descend(
                         linear[a] + _bend(values, rows, model, is_gram, a, state) + ridge[a] * w[a]
                     )
                     target = _soft(
-                        diagonal[a] * w[a] - slope, entry_slopes[a] + block_slopes[block]
+                        diagonal[a] * w[a] - slope, entry_slopes[a] + block_slopes[block], positive
                     )
                     amount = target / diagonal[a] - w[a]
                     if amount != 0:
@@ -158,7 +160,9 @@ def descend(
             for k, a in enumerate(range(first, end)):
                 before[k] = _bend(values, rows, model, is_gram, a, state)
                 slope = linear[a] + before[k] + ridge[a] * w[a]
-                pull[k] = _soft(stiffness[block] * diagonal[a] * w[a] - slope, entry_slopes[a])
+                pull[k] = _soft(
+                    stiffness[block] * diagonal[a] * w[a] - slope, entry_slopes[a], positive
+                )
             _shrink_block(
                 pull[: end - first], diagonal[first:end], stiffness[block], block_slopes[block]
             )

@@ -1,12 +1,14 @@
 """The weighted loss of a linear model, as a function of a point in `Coordinates`."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from nclearn import Loss
 from nclearn.kernels import in_threads
@@ -23,6 +25,7 @@ class Samples:
     y: np.ndarray
     weights: np.ndarray
     block: int = 0  # which of several, on a cluster
+    offsets: np.ndarray | None = None  # added to the margins
 
     def __sizeof__(self) -> int:
         """For Dask, which otherwise takes samples for small, and moves them between workers."""
@@ -59,6 +62,11 @@ class Samples:
         means, squares = self.moments
         return total, means, squares, self.y @ self.weights / (total or 1.0)
 
+    def offset_level(self) -> float:
+        """The logarithm of Σ weight·exp(offset), which a Poisson model's intercept makes up for."""
+        assert self.offsets is not None
+        return float(logsumexp(self.offsets, b=self.weights)) if self.weights.any() else -np.inf
+
     def total_weight(self) -> float:
         return float(self.weights.sum())
 
@@ -77,20 +85,29 @@ class LinearLoss:
         self, samples: Samples, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None
     ) -> None:
         self.samples, self.link, self.coordinates, self.ridge = samples, link, coordinates, ridge
-        self._known: tuple[Any, Any] = None, None  # the last point, and its margins
+        self._known: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=4)  # points, margins
         self._least = float(least_values(link, samples.y) @ samples.weights)
         if link.bound is not None:  # else solvers that need a bound are refused
             self.lipschitz = Bound(samples, link.bound, coordinates, ridge)
 
     def margins(self, x: np.ndarray) -> np.ndarray:
-        point, margins = self._known
-        if point is not x:
-            self.remember(x, margins := self.product(x))
+        if (margins := self._recalled(x)) is None:
+            offsets, margins = self.samples.offsets, self.product(x)
+            self.remember(x, margins := margins if offsets is None else margins + offsets)
         return margins
 
     def remember(self, x: np.ndarray, margins: np.ndarray) -> None:
         """Take these for the margins of `x`, from a caller that has them already."""
-        self._known = x, margins
+        self._known.appendleft((x, margins))
+
+    def extrapolate(self, y: np.ndarray, x: np.ndarray, last: np.ndarray, reach: float) -> None:
+        """Take note that y = x + reach·(x − last)."""
+        new, old = self._recalled(x), self._recalled(last)
+        if new is not None and old is not None:
+            self.remember(y, new + reach * (new - old))
+
+    def _recalled(self, x: np.ndarray) -> np.ndarray | None:
+        return next((margins for point, margins in self._known if point is x), None)
 
     def product(self, x: np.ndarray) -> np.ndarray:
         coefficients, intercepts = self.coordinates.model(x)
@@ -117,7 +134,17 @@ class LinearLoss:
         count = min(count, len(used))
         ridge = None if self.ridge is None else self.ridge / count
         dealt = (used[first::count] for first in range(count))  # in case the rows are sorted
-        parts = (Samples(Matrix(X[rows]), y[:, rows], weights[rows]) for rows in dealt)
+        offsets = self.samples.offsets
+        parts = (
+            Samples(
+                Matrix(X[rows]),
+                y[:, rows],
+                weights[rows],
+                0,
+                None if offsets is None else offsets[rows],
+            )
+            for rows in dealt
+        )
         return [part.loss(self.link, self.coordinates, ridge) for part in parts]
 
     def on_blocks(

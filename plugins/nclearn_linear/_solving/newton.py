@@ -56,7 +56,7 @@ class Newton:
     def _check(self, x: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         whole, w = self._partition, x[self._partition.members]
         return descent_kernels.violations(
-            gradient[whole.members], w, whole.starts, *whole.slopes(w), self._units
+            gradient[whole.members], w, whole.starts, *whole.slopes(w), self._units, whole.positive
         )
 
     def _working_set(self, violations: np.ndarray, active: np.ndarray) -> np.ndarray:

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from nclearn_linear._solving import columns as _columns
-from nclearn_linear._solving import descent_kernels
+from nclearn_linear._solving import descent_kernels, exact_kernels
 from nclearn_linear._solving.loss import LinearLoss
 from nclearn_linear._structures.blocks import Partition
 
 _LARGEST_GRAM = 2500
+_TOO_SLOW = 100  # passes; if as many are not enough, single features are solved for exactly
 _BLAS_ADVANTAGE = 15  # over a memory-bound pass, per multiplication
 
 
@@ -49,6 +50,7 @@ class Quadratic:
         self.pass_cost = 2.0 * float(np.sum(ends - firsts))
         self._state = np.zeros(matrix.height + 1)
         is_gram = self._gram_pays(expected_passes)
+        self._exact = None
         if is_gram:
             gram = _gram(matrix.X[:, columns], curvatures, means) * np.outer(
                 self._factors, self._factors
@@ -57,6 +59,7 @@ class Quadratic:
             values.flags.writeable = False
             ends, self._state = firsts + len(columns), np.zeros(len(columns))
             self.pass_cost = gram.size / 8
+            self._exact = (gram, linear, ridge) if len(part.starts) > len(columns) else None
         model = firsts, ends, self._factors, np.ascontiguousarray(means), curvatures, total
         self._arguments = values, rows, model, is_gram, linear, ridge, diagonal, part.starts
         self._stiffness = np.ones(len(part.starts) - 1)
@@ -75,9 +78,21 @@ class Quadratic:
     def descend(self, passes: int, tolerance: float) -> int:
         """Lower the model plus the convex bound of the penalty at `w`; return the passes used."""
         slopes = self._part.slopes(self.w)
-        return descent_kernels.descend(
-            *self._arguments, *slopes, self._stiffness, self.w, self._state, passes, tolerance
+        limits = passes, tolerance, self._part.positive
+        used = descent_kernels.descend(
+            *self._arguments, *slopes, self._stiffness, self.w, self._state, *limits
         )
+        if used == passes >= _TOO_SLOW and self._exact:
+            gram, linear, ridge = self._exact
+            gradient, positive = (
+                linear + self._state + ridge * self.w,
+                np.full(len(linear), self._part.positive),
+            )
+            exact_kernels.solve(
+                gram + np.diag(ridge), gradient, self.w, sum(slopes), positive, tolerance
+            )
+            self._state[:] = gram @ (self.w - self._start)
+        return used
 
     def step(self, w: np.ndarray) -> tuple[np.ndarray, float]:
         """The change of the coefficients, and of the intercept that goes with it."""

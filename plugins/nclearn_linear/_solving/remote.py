@@ -11,21 +11,21 @@ from sklearn.utils import check_array
 
 from nclearn import InputError, Loss
 from nclearn.remote import Parts, is_dask, row_blocks
-from nclearn_linear._arguments import FEATURES, weights_of
+from nclearn_linear._arguments import FEATURES, offsets_of, weights_of
 from nclearn_linear._solving.design import Coordinates, Matrix
 from nclearn_linear._solving.loss import Bound, Samples
 
 Step = Callable[[Samples], Samples]
 
 
-def place(X: Any, y: Any, weights: Any) -> Parts:
-    """Checked (matrix, y, weights) for each block of rows. y and weights may be local, or None."""
+def place(X: Any, y: Any, weights: Any, offsets: Any = None) -> Parts:
+    """Checked (matrix, y, weights, offsets) for each block. All but X may be local, or None."""
     import dask.array
 
     X = X if hasattr(X, "chunks") else X.to_dask_array(lengths=True)
     X = X[:].compute_chunk_sizes() if np.isnan(X.shape[0]) else X
     columns = []
-    for name, column in (("y", y), ("sample_weight", weights)):
+    for name, column in (("y", y), ("sample_weight", weights), ("offset", offsets)):
         if column is None:
             columns.append([None] * X.numblocks[0])
             continue
@@ -46,13 +46,18 @@ def place(X: Any, y: Any, weights: Any) -> Parts:
     )
 
 
-def _checked(X: Any, y: Any, weights: Any) -> tuple[Matrix, Any, np.ndarray]:
+def _checked(X: Any, y: Any, weights: Any, offsets: Any) -> tuple[Matrix, Any, np.ndarray, Any]:
     X = X.to_scipy_sparse() if hasattr(X, "to_scipy_sparse") else X  # from the sparse package
     y = y if y is None else check_array(y, ensure_2d=False, dtype=None, input_name="y")
-    return Matrix(check_array(X, **FEATURES)), y, weights_of(weights, X.shape[0], "sample_weight")
+    return (
+        Matrix(check_array(X, **FEATURES)),
+        y,
+        weights_of(weights, X.shape[0], "sample_weight"),
+        offsets_of(offsets, X.shape[0]),
+    )
 
 
-def label_totals(block: tuple[Matrix, Any, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def label_totals(block: tuple[Matrix, Any, np.ndarray, Any]) -> tuple[np.ndarray, np.ndarray]:
     """The distinct labels of a block, and the total weight of each."""
     labels, codes = np.unique(block[1], return_inverse=True)
     return labels, np.bincount(codes, block[2])
@@ -77,7 +82,7 @@ class RemoteSamples:
         cls, placed: Parts, encode: Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
     ) -> "RemoteSamples":
         parts = Parts.of(
-            lambda block, n: Samples(block[0], *encode(*block[1:]), n),
+            lambda block, n: Samples(block[0], *encode(*block[1:3]), n, block[3]),
             placed.handles,
             range(len(placed)),
         )

@@ -11,11 +11,15 @@ from sklearn.exceptions import ConvergenceWarning
 
 from nclearn import Entrywise, Loss, Penalty, Result, State, get_penalty, solve
 from nclearn_linear._solving.links import positive_curvature
-from nclearn_linear._solving.loss import LinearLoss
+from nclearn_linear._solving.loss import LinearLoss, Samples
 from nclearn_linear._solving.problem import LinearProblem, SeparableProblem
 from nclearn_linear._solving.scaling import Scaling
 from nclearn_linear._structures.entries import Structure
+from nclearn_linear._structures.positive import Positive, clipped
 
+SCOUTING = 10  # times the tolerance, for the points on a path
+_FALL = 0.7  # from one strength to the next
+_DEPTH = 1e-9  # of the path, which collinear features need; others end it far sooner
 SEPARATED = (
     "the classes are separable and the penalty is flat at the coefficients, so the objective has "
     "no minimum; set ridge, or choose a penalty that keeps rising, such as lsp"
@@ -36,6 +40,8 @@ class Recipe:
     max_iter: int | None
     classifies: bool
     all_labelled: bool = True
+    positive: bool = False
+    has_offsets: bool = False
 
 
 class Task:
@@ -58,12 +64,15 @@ class Task:
         self.scaling = Scaling.of(
             means, squares / total, recipe.structure, recipe.intercept, recipe.standardize
         )
-        self.coordinates = self.scaling.coordinates
-        self.reweight(samples.normalised(), recipe)
+        self.coordinates, self.deviations = self.scaling.coordinates, np.sqrt(squares / total)
+        self.reweight(samples := samples.normalised(), recipe)
 
         best = recipe.link.best_margin(mean_target)
         self.origin = np.zeros((len(mean_target), len(means) + 1))
-        self.origin[:, -1] = best * recipe.intercept
+        level = (
+            np.logaddexp.reduce(samples.collect(Samples.offset_level)) if recipe.has_offsets else 0
+        )
+        self.origin[:, -1] = (best - level) * recipe.intercept
         self.null_loss = max(self.loss.value(self.origin), 0.0)
         self._curvature = self.margin_spread = 1.0  # log-odds have a scale of their own
         if not recipe.classifies:
@@ -73,6 +82,8 @@ class Task:
 
         steepest = np.abs(self.loss.gradient(self.origin)).max(axis=0)
         self._first_gradient = steepest * self.scaling.units
+        self._steepest = float(self._first_gradient.max())
+        self._least_unit = max(1e-6 * np.sqrt(self.null_loss), 1e-9 * np.abs(self.origin).max())
         rivals = self._first_gradient[:-1] > 0.5 * self._first_gradient[:-1].max()
         self.typical_size = float(np.median(self.scaling.sizes[rivals])) if rivals.any() else 1.0
 
@@ -81,17 +92,22 @@ class Task:
         ridge = np.r_[recipe.ridge * self.scaling.sizes**2, 0.0] if np.any(recipe.ridge) else None
         self.recipe, self.loss = recipe, samples.loss(recipe.link, self.coordinates, ridge)
 
+    def unit(self, slope: float) -> float:
+        """What a residual is relative to: the first gradient, or far down a path the penalty."""
+        steepest = self._steepest
+        return (
+            max(min(steepest, 100 * slope * self.typical_size or steepest), self._least_unit) or 1.0
+        )
+
     def problem(self, penalty: Penalty, alpha: float, start: np.ndarray) -> LinearProblem:
-        structure, steepest = self.recipe.structure, float(self._first_gradient.max())
-        # Far down a path it is the penalty, not the first gradient, that sets what is small.
-        unit = min(steepest, 100 * penalty.slope(alpha) * self.typical_size or steepest)
-        unit = max(unit, 1e-6 * np.sqrt(self.null_loss), 1e-9 * np.abs(self.origin).max()) or 1.0
+        structure, positive = self.recipe.structure, self.recipe.positive
+        regularizer = structure.regularizer(penalty, alpha, self.scaling.sizes)
         arguments = (
             self.loss,
-            structure.regularizer(penalty, alpha, self.scaling.sizes),
+            Positive(regularizer) if positive else regularizer,
             start,
             self.scaling.units,
-            unit,
+            self.unit(penalty.slope(alpha)),
         )
         partition = structure.partition(penalty, alpha, self.scaling.sizes)
         # Classes take turns at Newton steps, which a norm across the classes does not allow.
@@ -100,7 +116,7 @@ class Task:
             and isinstance(self.loss, LinearLoss)
             and not (partition.norms and len(start) > 1)
         ):
-            return SeparableProblem(partition, *arguments)
+            return SeparableProblem(replace(partition, positive=positive), *arguments)
         return LinearProblem(*arguments)
 
     def fit(
@@ -114,10 +130,11 @@ class Task:
     ) -> Result:
         """Solve at one strength. A `scouting` fit on a path is looser, and never warns."""
         recipe = self.recipe
-        problem = self.problem(penalty, alpha, self.origin if start is None else start)
+        start = self.origin if start is None else clipped(start) if recipe.positive else start
+        problem = self.problem(penalty, alpha, start)
         tol, max_iter = recipe.tol, recipe.max_iter
         if scouting:
-            tol, max_iter = 10 * tol, 40 if isinstance(problem, SeparableProblem) else 300
+            tol, max_iter = SCOUTING * tol, 40 if isinstance(problem, SeparableProblem) else 300
 
         def watch(state: State) -> bool:
             if progress and state.residual > 0:
@@ -146,20 +163,24 @@ class Task:
 
         It is 0 if the training loss is as good as gone.
         """
-        loss = self.loss.value(x)
+        steepest = np.max(np.abs(self.loss.gradient(x)) * self.scaling.units)
+        return self.evidence_of(self.loss.value(x), steepest)
+
+    def evidence_of(self, loss: float, steepest: float) -> float:
         if loss <= self.null_loss * (2e-3 if self.recipe.classifies else 1e-8):
             return 0.0
-        steepest = np.max(np.abs(self.loss.gradient(x)) * self.scaling.units)
-        return float(steepest / np.sqrt(2 * loss * self._curvature / self.loss.samples.shape[0]))
+        return float(steepest / (2 * loss * self._curvature / self.loss.samples.shape[0]) ** 0.5)
 
     @cached_property
     def null(self) -> tuple[np.ndarray, float]:
         """The fit in which all that is penalised is zero, and the least slope that keeps it so."""
         structure, l1 = self.recipe.structure, get_penalty("l1")
         live = self.scaling.sizes[self.scaling.sizes > 0]
-        huge = 1e12 * (float(self._first_gradient.max()) or 1.0) / live.min(initial=1.0)
+        huge = 1e12 * (self._steepest or 1.0) / live.min(initial=1.0)
         x = solve(self.problem(l1, huge, self.origin), tol=1e-7, warn=False).solution
         gradient, unit = self.loss.gradient(x), structure.regularizer(l1, 1.0, self.scaling.sizes)
+        if self.recipe.positive:  # only a feature that would rise can enter
+            gradient = clipped(-gradient)
         if isinstance(unit, Entrywise):
             thresholds = np.broadcast_to(unit.thresholds(), gradient.shape)
             slope = np.max(np.abs(gradient[thresholds > 0]) / thresholds[thresholds > 0], initial=0)
@@ -174,5 +195,5 @@ class Task:
     def slopes(self) -> np.ndarray:
         """A falling grid of slopes, deep enough to reach the features of the smallest scale."""
         largest, live = self.null[1], self.scaling.sizes[self.scaling.sizes > 0]
-        depth = min(1e-4, 1e-4 * self._first_gradient.max() / live.max(initial=1e-300) / largest)
-        return largest * 0.7 ** np.arange(1 + np.log(max(depth, 1e-16)) / np.log(0.7))
+        depth = _DEPTH * min(1, self._steepest / live.max(initial=1e-300) / largest)
+        return largest * _FALL ** np.arange(1 + np.log(max(depth, 1e-20)) / np.log(_FALL))

@@ -18,14 +18,19 @@ class Partition:
     starts: np.ndarray
     entries: Entrywise
     norms: Entrywise | None = None
+    positive: bool = False
 
     def take(self, blocks: np.ndarray) -> "Partition":
         lengths = self.starts[blocks + 1] - self.starts[blocks]
-        starts = np.r_[0, np.cumsum(lengths)]
+        starts = np.append(0, np.cumsum(lengths))
         positions = np.arange(starts[-1]) + np.repeat(self.starts[blocks] - starts[:-1], lengths)
         norms = self.norms and _restricted(self.norms, blocks)
         return Partition(
-            self.members[positions], starts, _restricted(self.entries, positions), norms
+            self.members[positions],
+            starts,
+            _restricted(self.entries, positions),
+            norms,
+            self.positive,
         )
 
     def sizes(self, w: np.ndarray) -> np.ndarray:

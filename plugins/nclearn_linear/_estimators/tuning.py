@@ -1,0 +1,155 @@
+"""Choosing the scale, the penalty's shape and its strength by cross-validation."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from nclearn import Entrywise, NclearnWarning, Penalty
+from nclearn_linear._estimators.paths import Curve, Path, Validation, end_of
+from nclearn_linear._solving.task import Task
+from nclearn_linear._solving.walk import can_walk
+
+TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "loss", "curve", "se")])
+RULES = ("best", "1se")
+
+# The sizes at which a penalty's slope may halve, in units of the coefficient that would explain
+# about all of the target on its own.
+_BENDS = (30.0, 3.0, 0.3, 0.03)
+_ALIKE = 1.5  # features whose deviations are within this ratio gain nothing from standardising
+_CLEARLY = 0.25  # standard errors of the difference, by which standardising must win
+_AS_GOOD = 1e-3  # a loss within this share of the least
+_SLACK, _MOST_SLACK = 0.5, 0.01  # standard errors and share of the loss, paid for fewer features
+_WITHOUT_FOLDS = 8  # strengths down the path
+
+
+@dataclass(frozen=True)
+class Choice:
+    task: Task
+    penalty: Penalty
+    alpha: float
+    start: np.ndarray | None
+    trials: np.ndarray
+
+
+class Tuner:
+    """`free` says whether the penalty's shape is ours to choose."""
+
+    def __init__(
+        self,
+        samples: Any,
+        folds: list[Any],
+        penalty: Penalty,
+        free: bool,
+        n_jobs: int | None,
+        repeats: int,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._samples, self._folds, self._penalty, self._free = samples, folds, penalty, free
+        self._validation, self._progress = Validation(samples, folds, n_jobs, repeats), progress
+        self._curves: dict[tuple[Task, float], Curve] = {}
+
+    def better_scaled(self, given: Task) -> Task:
+        """`given`, unless standardising its features is clearly better."""
+        spreads = given.scaling.spreads[given.scaling.spreads > 0]
+        if not self._folds or spreads.max(initial=0) <= _ALIKE * spreads.min(initial=np.inf):
+            return given
+        standardised = Task(self._samples, replace(given.recipe, standardize=True))
+        ours, theirs = (self._curve(task, self._bends(task)[0]) for task in (given, standardised))
+        gains = ours.best - theirs.best
+        bar = max(_CLEARLY * ours.error(gains), _AS_GOOD * ours.mean.min())
+        return standardised if ours.weights @ gains > bar else given
+
+    def choose(self, task: Task, rule: str) -> Choice:
+        if not self._folds:
+            path = Path(self._penalty, task.slopes())
+            return self._choice(task, path, _WITHOUT_FOLDS, np.zeros(0, TRIAL))
+        curves = self._shapes(task)
+        records = [
+            (alpha, getattr(member, "theta", np.nan), loss, number, error)
+            for number, curve in enumerate(curves)
+            for loss, error, (member, alpha) in zip(
+                curve.mean, curve.error(curve.losses), curve.path, strict=False
+            )
+        ]
+        best = min(curves, key=lambda curve: curve.mean.min())
+        _warn_if_unfinished(best.mean)
+        if rule == "1se":
+            curve, place = best, _within_an_error(best)
+        elif Entrywise(*next(iter(best.path))).is_convex:
+            curve, place = best, int(best.mean.argmin())
+        else:
+            curve, place = _sparsest(curves, best)
+        return self._choice(task, curve.path, place + 1, np.array(records, TRIAL))
+
+    def _shapes(self, task: Task) -> list[Curve]:
+        """Each is bent more than the last, for as long as that does no harm."""
+        curves = [self._curve(task, self._bends(task)[0])]
+        for bend in self._bends(task)[1:] if self._free else ():
+            least = min(curve.mean.min() for curve in curves)
+            curves.append(self._curve(task, bend))
+            if curves[-1].mean.min() > _raised(least, _MOST_SLACK):
+                break
+        return curves[::-1]
+
+    def _bends(self, task: Task) -> tuple[float, ...]:
+        """Nearly straight is the safest on few rows, and the slowest on much data."""
+        return _BENDS if can_walk(self._samples, task.recipe) else _BENDS[1:]
+
+    def _curve(self, task: Task, bend: float) -> Curve:
+        if (task, bend) not in self._curves:
+            size = bend * (task.margin_spread or 1.0) * task.typical_size
+            path, done = (
+                Path(self._penalty, task.slopes(), size if self._free else None),
+                len(self._curves),
+            )
+            expected = 5 if self._free else 2
+            self._curves[task, bend] = self._validation.curve(
+                task.recipe,
+                path,
+                task.typical_size,
+                lambda share: self._progress((done + share) / expected),
+            )
+        return self._curves[task, bend]
+
+    def _choice(self, task: Task, path: Path, length: int, trials: np.ndarray) -> Choice:
+        *_, (penalty, alpha) = islice(path, length)
+        return Choice(task, penalty, alpha, end_of(task, path, length), trials)
+
+
+def _raised(loss: float, share: float) -> float:
+    return loss + share * abs(loss)  # a perfect fit may round to below zero
+
+
+def _warn_if_unfinished(losses: np.ndarray) -> None:
+    if len(losses) > 1 and _raised(losses[-1], _AS_GOOD) < losses[:-1].min():
+        message = (
+            "the held-out loss was still falling at the last point of the path; the features may "
+            "determine the target, or a smaller alpha may be better"
+        )
+        warnings.warn(message, NclearnWarning, stacklevel=6)
+
+
+def _within_an_error(curve: Curve) -> int:
+    good = curve.mean.min() + curve.error(curve.best)
+    # The first point has no features on the whole data, though it has some in a fold.
+    return 0 if curve.weights @ curve.baselines <= good else int(np.argmax(curve.mean <= good))
+
+
+def _sparsest(curves: list[Curve], best: Curve) -> tuple[Curve, int]:
+    """Of the points that cannot be told from the best, the one with the fewest features.
+
+    A concave penalty's curve has long flat stretches, where the least loss is a matter of luck.
+    """
+    least, candidates = best.mean.min(), []
+    for number, curve in enumerate(curves):
+        errors = np.nan_to_num(curve.error(curve.losses - best.best[:, None]))
+        slack = np.clip(_SLACK * errors, _AS_GOOD * abs(least), _MOST_SLACK * abs(least))
+        sizes = curve.weights @ curve.sizes
+        good = np.flatnonzero(curve.mean <= least + slack)
+        candidates += [(sizes[place], curve.mean[place], number, int(place)) for place in good]
+    *_, number, place = min(candidates)
+    return curves[number], place

@@ -1,0 +1,263 @@
+"""The Newton steps of `newton`, compiled along a stretch of a path, for `walk`.
+
+Z has a row for each feature, and last the intercept's. The penalty comes as a table of its slope
+at the sizes 2^(k/STEPS_PER_OCTAVE − OCTAVES), so that any penalty serves.
+"""
+
+import numpy as np
+
+from nclearn.kernels import kernel
+from nclearn_linear._solving import exact_kernels
+from nclearn_linear._solving.exact_kernels import excess
+
+SQUARED, LOGISTIC, POISSON = 0, 1, 2
+OCTAVES, STEPS_PER_OCTAVE = 40, 6
+_ROUNDS, _REWEIGHTINGS = 30, 10
+_FIRST_PASSES, _MOST_PASSES = 8, 200  # of coordinate descent, before and without an exact solve
+_FORCING = 0.1
+_MOST_BENDING = 1.8  # of the loss along a step, against the model; at 2 it would not descend
+_NEWCOMERS = 20  # at least, in a working set
+
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # Z, the targets and the weights
+Features = tuple[np.ndarray, np.ndarray, np.ndarray]  # the scales, the ridges, and which are ≥ 0
+
+
+@kernel
+def _slopes(table: np.ndarray, scales: np.ndarray, w: np.ndarray) -> np.ndarray:
+    """`scales` has each feature's factor on its size in the table, and on the table's slope."""
+    slopes = np.empty(len(w))
+    for j in range(len(w)):
+        slopes[j] = scales[1, j] * table[0]
+        if w[j] != 0 and slopes[j] > 0:
+            place = (np.log2(abs(w[j]) * scales[0, j]) + OCTAVES) * STEPS_PER_OCTAVE
+            place = min(max(place, 0.0), len(table) - 1.001)
+            k = int(place)
+            slopes[j] = scales[1, j] * (table[k] + (place - k) * (table[k + 1] - table[k]))
+    return slopes
+
+
+@kernel
+def _descend(
+    hessian: np.ndarray,
+    gradient: np.ndarray,
+    w: np.ndarray,
+    slopes: np.ndarray,
+    positive: np.ndarray,
+    tolerance: float,
+    passes: int,
+) -> int:
+    """Coordinate descent. Returns the passes that it took, or 0 if they were not enough."""
+    for done in range(passes):
+        worst = 0.0
+        for j in range(len(w)):
+            pull = hessian[j, j] * w[j] - gradient[j]
+            size = max((pull if positive[j] else abs(pull)) - slopes[j], 0.0)
+            move = np.copysign(size, pull) / hessian[j, j] - w[j]
+            if move != 0:
+                w[j] += move
+                for k in range(len(w)):
+                    gradient[k] += move * hessian[j, k]
+                worst = max(worst, abs(move) * hessian[j, j])
+        if worst <= tolerance:
+            return done + 1
+    return 0
+
+
+@kernel
+def _minimise(
+    hessian: np.ndarray,
+    gradient: np.ndarray,
+    w: np.ndarray,
+    table: np.ndarray,
+    scales: np.ndarray,
+    positive: np.ndarray,
+    tolerance: float,
+) -> None:
+    """The quadratic model plus the penalty, reweighted until it rests."""
+    for _ in range(_REWEIGHTINGS):
+        slopes = _slopes(table, scales, w)
+        small = len(w) < exact_kernels.LARGEST
+        passes = _FIRST_PASSES + len(w) // 4 if small else _MOST_PASSES
+        used = _descend(hessian, gradient, w, slopes, positive, tolerance, passes)
+        if not used:
+            exact_kernels.solve(hessian, gradient, w, slopes, positive, tolerance)
+        if used == 1 or table[-1] == table[0]:
+            return
+
+
+@kernel
+def _moments(
+    link: int,
+    raised: np.ndarray,
+    rivals: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray,
+    pulls: np.ndarray,
+    curvatures: np.ndarray,
+) -> None:
+    """Each row's weighted derivative and curvature, from its `raised` margin."""
+    for i in range(len(y)):
+        mean = raised[i] / (raised[i] + rivals[i]) if link == LOGISTIC else raised[i]
+        bend = 1.0 if link == SQUARED else mean * (1 - mean) if link == LOGISTIC else mean
+        pulls[i], curvatures[i] = weights[i] * (mean - y[i]), weights[i] * max(bend, 1e-10)
+
+
+@kernel
+def _raise(link: int, margins: np.ndarray, step: float, push: np.ndarray, out: np.ndarray) -> None:
+    """The margins after a step; for all but the squared loss, their exponentials."""
+    for i in range(len(margins)):
+        margin = margins[i] + step * push[i]
+        out[i] = margin if link == SQUARED else np.exp(min(max(margin, -300.0), 300.0))
+
+
+@kernel
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _working_set(excesses: np.ndarray, worst: float, w: np.ndarray) -> np.ndarray:
+    """The nonzeros, and the worst violators among the rest."""
+    chosen, bar = np.empty(len(w), np.int64), 0.0
+    while True:
+        size = nonzeros = 0
+        for j in range(len(w)):
+            chosen[size] = j
+            size += w[j] != 0 or excesses[j] > bar
+            nonzeros += w[j] != 0
+        if size <= 2 * nonzeros + _NEWCOMERS or bar > 0.98 * worst:
+            return chosen[:size]
+        bar += 0.2 * (worst - bar)
+
+
+@kernel
+def _direction(
+    chosen: np.ndarray,
+    x: np.ndarray,
+    gradient: np.ndarray,
+    curvatures: np.ndarray,
+    Z: np.ndarray,
+    features: Features,
+    table: np.ndarray,
+    accuracy: float,
+) -> np.ndarray:
+    """From `x` to the minimiser of the model on the working set."""
+    (scales, ridge, positive), size, height = features, len(chosen), len(curvatures)
+    block, roots = np.empty((size, height)), np.empty(height)
+    w, slope, own_scales = np.empty(size), np.empty(size), np.empty((2, size))
+    own_positive = np.empty(size, np.bool_)
+    for i in range(height):
+        roots[i] = np.sqrt(curvatures[i])
+    for a in range(size):
+        j = chosen[a]
+        w[a], slope[a], own_positive[a] = x[j], gradient[j], positive[j]
+        own_scales[0, a], own_scales[1, a] = scales[0, j], scales[1, j]
+        for i in range(height):
+            block[a, i] = Z[j, i] * roots[i]
+    hessian = np.dot(block, block.T)
+    for a in range(size):
+        hessian[a, a] += ridge[chosen[a]] + 1e-14
+    _minimise(hessian, slope, w, table, own_scales, own_positive, accuracy)
+    for a in range(size):
+        w[a] -= x[chosen[a]]
+    return w
+
+
+@kernel
+def _improve(
+    x: np.ndarray,
+    margins: np.ndarray,
+    raised: np.ndarray,
+    rivals: np.ndarray,
+    link: int,
+    rows: Rows,
+    features: Features,
+    table: np.ndarray,
+    tolerance: float,
+) -> tuple[bool, float]:
+    """One output's Newton step. Returns whether none was needed, and the largest gradient."""
+    (Z, y, weights), (scales, ridge, positive), height = rows, features, len(margins)
+    pulls, curvatures, after = np.empty(height), np.empty(height), np.empty(height)
+    _moments(link, raised, rivals, y, weights, pulls, curvatures)
+    gradient, excesses = np.empty(len(x)), _slopes(table, scales, x)
+    worst = steepest = 0.0
+    for j in range(len(x)):
+        gradient[j] = _dot(Z[j], pulls) + ridge[j] * x[j]
+        excesses[j] = excess(gradient[j], x[j], excesses[j], positive[j])
+        worst, steepest = max(worst, excesses[j]), max(steepest, abs(gradient[j]))
+    if not worst > tolerance:
+        return True, steepest
+
+    chosen = _working_set(excesses, worst, x)
+    accuracy = _FORCING * (tolerance if link == SQUARED else worst)
+    move = _direction(chosen, x, gradient, curvatures, Z, features, table, accuracy)
+    push, allowed = np.zeros(height), 0.0
+    for a in range(len(chosen)):
+        for i in range(height):
+            push[i] += move[a] * Z[chosen[a], i]
+    for i in range(height):
+        allowed += (pulls[i] + _MOST_BENDING * curvatures[i] * push[i]) * push[i]
+    step = 2.0
+    for _ in range(40):
+        step /= 2
+        _raise(link, margins, step, push, raised)
+        _moments(link, raised, rivals, y, weights, after, curvatures)
+        if _dot(after, push) <= allowed:
+            break
+    for i in range(height):
+        margins[i] += step * push[i]
+    for a in range(len(chosen)):
+        x[chosen[a]] += step * move[a]
+    return False, steepest
+
+
+@kernel
+def walk(
+    points: np.ndarray,
+    steepest: np.ndarray,
+    x: np.ndarray,
+    margins: np.ndarray,
+    link: int,
+    rows: Rows,
+    features: Features,
+    tables: np.ndarray,
+    tolerances: np.ndarray,
+) -> None:
+    """Go on from `x` and its `margins` to each strength; record the point and largest gradient.
+
+    Several classes take turns, each as a logistic model against the sum of its rivals.
+    """
+    (Z, y, weights), (outputs, height) = rows, margins.shape
+    raised, rivals = np.empty((outputs, height)), np.empty(height)
+    for k in range(outputs):
+        _raise(link, margins[k], 0.0, margins[k], raised[k])
+    for s in range(len(tables)):
+        for _ in range(_ROUNDS):
+            unsettled, steepest[s] = 0, 0.0
+            for k in range(outputs):
+                for i in range(height):
+                    rivals[i] = outputs == 1
+                for other in range(outputs):
+                    for i in range(height * (other != k)):
+                        rivals[i] += raised[other, i]
+                own = Z, y[k], weights
+                settled, steep = _improve(
+                    x[k],
+                    margins[k],
+                    raised[k],
+                    rivals,
+                    link,
+                    own,
+                    features,
+                    tables[s],
+                    tolerances[s],
+                )
+                unsettled, steepest[s] = unsettled + (not settled), max(steepest[s], steep)
+            if not unsettled:
+                break
+        for k in range(outputs):
+            for j in range(len(Z)):
+                points[s, k, j] = x[k, j]
