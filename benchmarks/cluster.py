@@ -1,8 +1,10 @@
-"""A logistic model on a Dask cluster of worker processes on this machine."""
+"""A logistic model and a rating model on a Dask cluster of worker processes on this machine."""
 
 import time
+import warnings
 
 import numpy as np
+import pandas as pd
 
 import nclearn
 from benchmarks.measuring import Setup, in_new_process
@@ -10,6 +12,7 @@ from benchmarks.page import Section
 
 PEERS = ["dask", "distributed"]
 WIDTH, BLOCKS = 200, 4
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
 
 def loopback_bytes():
@@ -23,8 +26,7 @@ def fit(workers, rows, solver):
     import dask.array as da
     from distributed import Client, LocalCluster, wait
 
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=workers, **settings) as cluster, Client(cluster):
+    with LocalCluster(n_workers=workers, **LOCAL) as cluster, Client(cluster):
         random = da.random.default_rng(0)
         X = random.standard_normal((rows, WIDTH), chunks=(rows // BLOCKS, WIDTH)).persist()
         y = (
@@ -36,6 +38,24 @@ def fit(workers, rows, solver):
         began, before = time.perf_counter(), loopback_bytes()
         model.fit(X, y)
         return time.perf_counter() - began, model.n_iter_, loopback_bytes() - before
+
+
+def sweep(users, feedback):
+    """The seconds and the bytes moved for each further sweep, at 500 items and rank 8."""
+    import dask.dataframe as dd
+    from distributed import Client, LocalCluster
+
+    random, found = np.random.default_rng(0), []
+    rows = pd.DataFrame(random.integers(0, [users, 500, 5], (20 * users, 3))) + 1
+    warnings.simplefilter("ignore")
+    with LocalCluster(n_workers=2, **LOCAL) as cluster, Client(cluster):
+        frame = dd.from_pandas(rows, 2).persist()
+        for sweeps in (1, 2, 10):
+            began, before = time.perf_counter(), loopback_bytes()
+            settings = {"feedback": feedback, "max_rank": 8, "tol": 0, "max_iter": sweeps}
+            nclearn.MatrixCompletion("l1", 1.0, **settings).fit(frame)
+            found.append([time.perf_counter() - began, loopback_bytes() - before])
+    return np.subtract(found[2], found[1]) / 8
 
 
 def run(setup: Setup, section: Section) -> None:
@@ -71,4 +91,13 @@ def run(setup: Setup, section: Section) -> None:
     )
     section.at_most(
         "the client's peak memory at ten times the rows", np.divide(*memory[1::-1]), 1.1, "×"
+    )
+    moved = {
+        feedback: [in_new_process(sweep, users, feedback)[0][1] for users in (1000, 20_000)]
+        for feedback in ("ratings", "implicit")
+    }
+    section.text("The traffic of one sweep of completion, with 500 items, rank 8 and two workers:")
+    section.table(
+        ["feedback", "1,000 users", "20,000 users"],
+        [[name, *(f"{size / 1e6:.1f} MB" for size in sizes)] for name, sizes in moved.items()],
     )

@@ -4,6 +4,7 @@ import time
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 from skimage.restoration import inpaint_biharmonic
 
 import nclearn
@@ -14,21 +15,25 @@ from benchmarks.page import Section
 PEERS = ["bm3d", "scikit-image"]
 
 
-def inpainting(noisy, level):
-    planes = np.atleast_3d(noisy).transpose(2, 0, 1)
-    filled = [inpaint_biharmonic(plane / 255, plane % 255 == 0) for plane in planes]
+def inpainting(noisy, level, clean):
+    planes = zip(*(np.atleast_3d(a).transpose(2, 0, 1) for a in (noisy, clean)), strict=True)
+    filled = [inpaint_biharmonic(plane / 255, plane != truth) for plane, truth in planes]
     return 255 * np.dstack(filled).reshape(noisy.shape)
 
 
-def convex_tv(noisy, level):
+def convex_tv(noisy, level, clean):
     convex = {"noise": "impulse", "method": "tv", "penalty": "l1", "loss": "l1"}
     return nclearn.denoise(noisy, strength=0.38 + 0.75 * level, **convex)
 
 
-def bm3d(noisy, level):
+def bm3d(noisy, level, clean=None):
+    """Clipping moves the mean of dark and bright pixels inwards. This undoes it, as we do."""
     from bm3d import bm3d, bm3d_rgb
 
-    return 255 * (bm3d if noisy.ndim == 2 else bm3d_rgb)(noisy / 255, level / 255)
+    found = 255 * (bm3d if noisy.ndim == 2 else bm3d_rgb)(noisy / 255, level / 255)
+    true = np.arange(256.0)
+    noise = level * ndtri((np.arange(2000) + 0.5) / 2000)
+    return np.interp(found, np.clip(true[:, None] + noise, 0, 255).mean(axis=1), true)
 
 
 SALT = "salt and pepper {:.0%}", pictures.salt_and_pepper, inpainting
@@ -51,7 +56,10 @@ CASES = [
 def mean_psnr(setup, method, clean, add, level):
     def scores():
         return np.mean(
-            [pictures.psnr(method(add(image, level)), image) for image in clean.values()]
+            [
+                pictures.psnr(method(add(image, level), level, image), image)
+                for image in clean.values()
+            ]
         )
 
     return setup.patient(len(clean)).time(scores, repeats=0).value or np.nan
@@ -75,26 +83,28 @@ def run(setup: Setup, section: Section) -> None:
     if setup.quick:
         sets = {"house": {"house": sets["classic"]["house"]}}
     else:
-        sets |= {name: pictures.folder(setup.data, name) for name in ("bsd68", "colour")}
+        sets = {name: pictures.folder(setup.data, name) for name in ("bsd68", "colour")} | sets
     rows = []
     for name, clean in sets.items():
         for (label, add, peer), level, goal, everywhere in CASES:
             if everywhere or name == "classic":
-                ours = mean_psnr(setup, nclearn.denoise, clean, add, level)
-                theirs = mean_psnr(setup, partial(peer, level=level), clean, add, level)
-                rows.append([name, label.format(level), f"{ours:.2f}", f"{theirs:.2f}"])
+                methods = lambda noisy, *_: noisy, lambda noisy, *_: nclearn.denoise(noisy), peer
+                found = _, ours, theirs = [mean_psnr(setup, m, clean, add, level) for m in methods]
+                marked = name + ", developed on" * (name == "classic")
+                rows.append([marked, label.format(level), *(f"{x:.2f}" for x in found)])
                 if goal and name == "classic":
                     section.at_least(label.format(level), ours, goal, " dB")
                     if peer is bm3d:
                         section.at_least("the same, above BM3D", ours - theirs, 0, " dB")
     section.text(
         """Mean PSNR in dB. Noise is added with seed 0, then rounded and clipped to 8 bits. nclearn
-        gets only the picture. The peers are told the noise: scikit-image's biharmonic inpainting of
-        all 0s and 255s, convex TV-ℓ1 with a weight that suits the rate, and BM3D or colour BM3D.
-        The method was developed on the classic images and on scikit-image's samples; the ten
-        bsd68 pictures and the six colour ones were not."""
+        gets only the picture. The peers are told the noise. For salt and pepper, scikit-image's
+        biharmonic inpainting is told exactly which pixels were hit. For random values, convex TV-ℓ1
+        has a weight that suits the rate. For Gaussian noise, BM3D or colour BM3D gets the same
+        correction for clipping as nclearn applies. bsd68 has ten grey pictures, colour six, and
+        classic eight."""
     )
-    section.table(["set", "noise", "nclearn", "peer"], rows)
+    section.table(["set", "noise", "noisy", "nclearn", "peer"], rows)
 
     noisy = pictures.gaussian(pictures.classic(setup.data)["boat"], 25)
     we, they = (
@@ -107,7 +117,8 @@ def run(setup: Setup, section: Section) -> None:
         small, _ = in_new_process(photo_seconds, setup.data, 750, 1000)
         large, memory = in_new_process(photo_seconds, setup.data, 3000, 4000)
         section.text(
-            f"A colour photo takes {small:.1f} s at 0.75 megapixels and {large:.0f} s at 12."
+            f"With σ = 25, a colour photo takes {small:.1f} s at 0.75 megapixels, "
+            f"and {large:.0f} s and {memory:.1f} GB at 12."
         )
         section.at_most(
             "time per pixel at 12 megapixels against 0.75", large / 16 / small, 1.25, "×"

@@ -11,6 +11,7 @@ import nclearn
 from benchmarks.measuring import Setup
 from benchmarks.page import Section
 from nclearn.kernels import serial_blas
+from nclearn_coding import _kernels as coding
 from nclearn_coding._problem import Basis, Coding
 from nclearn_completion import _kernels as completion
 from nclearn_completion._entries import Rows
@@ -86,7 +87,7 @@ def arithmetic():
     problem = Coding(basis, random.random((100, 1024)), l1, l1, 1.0, np.ones(200))
     yield (
         "coding dual steps",
-        None,
+        coding.ascend,
         11 * 4 * 100 * basis.rows.size,
         lambda: problem.regularizer.inexact_prox(problem.start, 1.0, np.inf),
     )
@@ -108,7 +109,7 @@ def measure():
                     name,
                     f"{speed:.0f} GFLOP/s",
                     f"{speed / peak:.0%}",
-                    vector_width(kernel) if kernel else "BLAS",
+                    vector_width(kernel),
                 ]
             )
         matrix = Matrix(X)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from functools import partial
 from statistics import geometric_mean
 
@@ -51,11 +52,11 @@ def liblinear(X, y, alpha, tol):
     return model.coef_, model.intercept_
 
 
-def skglm(X, y, penalty, alpha):
+def skglm(X, y, penalty, alpha, tol):
     from skglm import GeneralizedLinearEstimator, datafits, penalties, solvers
 
     shape = penalties.L1(alpha) if penalty == "l1" else penalties.LogSumPenalty(alpha, 1.0)
-    model = GeneralizedLinearEstimator(datafits.Logistic(), shape, solvers.ProxNewton(tol=1e-6))
+    model = GeneralizedLinearEstimator(datafits.Logistic(), shape, solvers.ProxNewton(tol=tol))
     return model.fit(X, y).coef_, model.intercept_
 
 
@@ -71,6 +72,16 @@ def adelie(X, y, alpha, steps):
         progress_bar=False,
     )
     return state.betas[-1].toarray(), state.intercepts[-1]
+
+
+def skglm_runs(setup, fit, score, goal):
+    """At ever tighter tolerances, until one reaches the goal or takes too long."""
+    runs = []
+    for tol in (1e-3, 1e-4, 1e-5, 1e-6):
+        runs.append(setup.patient(0.5).time(partial(fit, tol), score, 2))
+        if not runs[-1].value or runs[-1].value <= goal * 1.0001:
+            break
+    return runs
 
 
 def fastest(timings, goal):
@@ -98,6 +109,10 @@ def scale_seconds(rows):
 
 def run(setup: Setup, section: Section) -> None:
     convex, concave, l1_ratios, lsp_ratios, excess = [], [], [], [], []
+    # skglm compiles in every process; the forked ones inherit this.
+    with suppress(ImportError):
+        for penalty in ("l1", "lsp"):
+            skglm(*load(setup.data, "classic")[1], penalty, 0.01, 0.1)
     for name in SETS[:3:2] if setup.quick else SETS:
         (X, y), _ = load(setup.data, name)
         alpha = largest_alpha(X, y) / 100
@@ -105,7 +120,7 @@ def run(setup: Setup, section: Section) -> None:
         we = setup.time(partial(ours, X, y, "l1", alpha), l1, repeats=5)
         peers = [
             [setup.time(partial(liblinear, X, y, alpha, tol), l1, 2) for tol in (1e-3, 1e-4)],
-            [setup.patient(0.5).time(partial(skglm, X, y, "l1", alpha), l1, 2)],
+            skglm_runs(setup, partial(skglm, X, y, "l1", alpha), l1, we.value),
             [setup.patient(0.5).time(partial(adelie, X, y, alpha, steps), l1) for steps in (5, 30)],
         ]
         best = [fastest(timings, we.value) for timings in peers]
@@ -113,7 +128,8 @@ def run(setup: Setup, section: Section) -> None:
         l1_ratios.append(min(timing.seconds for timing in best) / we.seconds)
 
         we = setup.time(partial(ours, X, y, "lsp", alpha), lsp)
-        they = setup.patient(0.5).time(partial(skglm, X, y, "lsp", alpha), lsp, 1)
+        runs = skglm_runs(setup, partial(skglm, X, y, "lsp", alpha), lsp, we.value)
+        they = fastest(runs, max(we.value, min(run.value or np.inf for run in runs)))
         concave.append(
             [name, f"{we.value:.6f}", we, f"{they.value:.6f}" if they.value else "", they]
         )
@@ -124,11 +140,18 @@ def run(setup: Setup, section: Section) -> None:
     section.text(
         """80% of the rows, text at unit norm, an intercept, and 1/100 of the least alpha that gives
         an empty ℓ1 model. A peer's time is that of its quickest setting that comes within 0.01% of
-        our objective: liblinear at tol 1e-3 or 1e-4, skglm's ProxNewton at 1e-6, adelie along 5 or
-        30 alphas. lsp has θ = 1. Speed targets are geometric means over the sets a peer solves."""
+        our objective: liblinear at tol 1e-3 or 1e-4, skglm's ProxNewton at 1e-3 to 1e-6, adelie
+        along 5 or 30 alphas. lsp has θ = 1; where skglm ends above our objective, it needs only
+        come that near its own best. The solver was developed on these sets."""
     )
     section.table(["ℓ1", "objective", "nclearn", "liblinear", "skglm", "adelie"], convex)
     section.table(["lsp", "our objective", "nclearn", "skglm's objective", "skglm"], concave)
+    section.text(
+        f"""As geometric means over the sets that a peer solves, nclearn is
+        {geometric_mean(l1_ratios):.1f}× as fast as the fastest peer with ℓ1, and
+        {geometric_mean(lsp_ratios or [np.nan]):.1f}× as fast as skglm with lsp. At worst it is
+        {min(l1_ratios):.1f}× and {min(lsp_ratios or [np.nan]):.1f}×."""
+    )
     section.at_least("ℓ1: speed against the fastest peer", geometric_mean(l1_ratios), 1.5, "×")
     section.at_least("lsp: speed against skglm", geometric_mean(lsp_ratios or [np.nan]), 5, "×")
     section.at_most("lsp: objective above skglm's, at worst", max(excess or [np.nan]), 0.1, "%")
@@ -154,7 +177,8 @@ def scale(section: Section) -> None:
     (large, many), memory = in_new_process(scale_seconds, 110_000)
     section.text(
         f"""On synthetic text, an lsp fit takes {small:.2f} s for 100,000 features and {few:,}
-        nonzeros, and {large:.2f} s for 1,100,000 features and {many:,} nonzeros."""
+        nonzeros, and {large:.2f} s for 1,100,000 features and {many:,} nonzeros, in
+        {memory:.1f} GB."""
     )
     section.at_most("time per nonzero, large against small", large / many / (small / few), 1.5, "×")
     section.at_most("peak memory with a million features", memory, 1.5, " GB")

@@ -13,9 +13,14 @@ from typing import Any
 INTRODUCTION = """\
 # Benchmarks
 
+How nclearn compares with the tools that you might use instead, and with doing nothing. It runs with
+its defaults unless a row says otherwise. Each peer gets its best settings and the quickest tolerance
+that reaches the same quality. Data that the defaults were developed on is marked.
+
 `make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
-the folder. Each time is the best of a few warm runs in a process of its own, with every core open
-to both sides. Times differ between machines, so each speed target is a ratio taken in one run.
+the folder. A time is that of the whole call, the best of a few warm runs in a process of its own,
+with every core open to both sides. On this machine times vary by up to 2× between runs, so take a
+ratio between 0.7 and 1.4 for a tie.
 """
 
 
@@ -23,7 +28,6 @@ class Section:
     def __init__(self, title: str, folder: Path, peers: Sequence[str]) -> None:
         self.title, self.folder = title, folder
         self._blocks: list[str] = []
-        self._targets: list[Sequence[str]] = []
         versions = ", ".join(map(_version, ["numpy", "numba", *peers]))
         self._machine = f"Measured on {_machine()}, with {versions}."
 
@@ -48,22 +52,19 @@ class Section:
         self._target(what, measured, f"≤ {goal:.4g}{unit}", unit, measured <= goal)
 
     def _target(self, what: str, measured: float, goal: str, unit: str, met: bool) -> None:
+        """Goals are for those who run the benchmarks, so they go to the terminal alone."""
         figure = f"{measured:.{3 if unit in ('×', ' GB') else 4}g}{unit}"
-        row = [what, goal, figure, "met" if met else "**missed**"]
+        row = [what, goal, figure, "met" if met else "missed"]
         if not math.isfinite(measured):
             row[2:] = "", "not measured"
-        self._targets.append(row)
-        print(*row, sep=" | ", flush=True)
+        print("goal", *row, sep=" | ", flush=True)
 
     def _add(self, block: str) -> None:
         self._blocks.append(block)
         print(block, end="\n\n", flush=True)
 
     def __str__(self) -> str:
-        targets = (
-            [_table(["target", "goal", "measured", ""], self._targets)] if self._targets else []
-        )
-        blocks = [f"## {self.title}", _paragraph(self._machine), *targets, *self._blocks]
+        blocks = [f"## {self.title}", *self._blocks, _paragraph(self._machine)]
         return "\n\n".join(blocks) + "\n"
 
 

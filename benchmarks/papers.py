@@ -4,6 +4,8 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
+from sklearn.linear_model import LogisticRegression
+from sklearn.semi_supervised import LabelSpreading
 
 import nclearn
 from benchmarks import linear
@@ -12,7 +14,7 @@ from benchmarks.page import Section
 from nclearn import SparseLogisticRegression, TransductiveLogisticRegression, get_solver
 from nclearn.io import read_libsvm
 
-PEERS = []
+PEERS = ["scikit-learn"]
 SOLVERS = {
     "dc-newton": "dc-newton",
     "dc-newton, L-BFGS": get_solver("dc-newton", metric="lbfgs"),
@@ -23,6 +25,12 @@ SOLVERS = {
     "gist, monotone": get_solver("gist", memory=1),
 } | {name: name for name in ("gist", "dca", "scp", "nmapg", "mowl-qn", "svrg", "admm")}
 WARM = "dc-newton, from a weak ℓ1 fit"
+OTHERS = [
+    "adca, unscaled, all from zero",
+    '`alpha="auto"` with lsp',
+    "the majority class",
+    "the paper",
+]
 
 
 def cases(data):
@@ -71,7 +79,15 @@ def run(setup: Setup, section: Section) -> None:
         runs[WARM] = setup.time(
             partial(warm.set_params(penalty=penalty, alpha=alpha).fit, *train), repeats=0
         )
-        columns[name] = [*(describe(timing, test) for timing in runs.values()), paper]
+        tuned = setup.time(partial(SparseLogisticRegression().fit, *train), repeats=0)
+        majority = np.mean(test[1] == np.median(train[1]))
+        others = [
+            unscaled(setup, train, test, penalty, alpha),
+            describe(tuned, test),
+            f"{majority:.2%}",
+            paper,
+        ]
+        columns[name] = [*(describe(timing, test) for timing in runs.values()), *others]
         histories[name] = {
             label: t.value.history_ for label, t in runs.items() if t.value and label != WARM
         }
@@ -79,7 +95,15 @@ def run(setup: Setup, section: Section) -> None:
         if setup.quick:
             break
     section.table(
-        ["solver", *columns], zip([*SOLVERS, WARM, "the paper"], *columns.values(), strict=True)
+        ["solver", *columns], zip([*SOLVERS, WARM, *OTHERS], *columns.values(), strict=True)
+    )
+    section.text(
+        """On w8a most solvers stop at three features, and score below the majority class. That is a
+        true stationary point. They start with the intercept fitted; 97% of the rows are of one
+        class and the words are rare, so hardly a feature's gradient exceeds the penalty's slope at
+        zero. With the intercept at zero too, the first gradients are large, and features get past
+        the penalty's bend before it settles. A warm start does the same, which is how
+        `alpha="auto"` proceeds. With a given alpha and a sharply bent penalty, use `path`."""
     )
 
     def gains(*pair):
@@ -103,6 +127,15 @@ def run(setup: Setup, section: Section) -> None:
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
     section.figure(figure, "solvers.png", "Each solver's objective against time")
     transduction(setup, section)
+
+
+def unscaled(setup, train, test, penalty, alpha):
+    """As in the ADCA paper: the features as they are, and no head start for the intercept."""
+    problem = nclearn.get_problem("linear", train[0], train[1] > 0, alpha, penalty, "logistic")
+    timing = setup.time(partial(nclearn.solve, problem, "adca", max_iter=500), repeats=0)
+    *w, b = timing.value.solution[0]
+    accuracy = np.mean((test[0] @ np.array(w) + b > 0) == (test[1] > 0))
+    return f"{timing}{'' if timing.value.converged else '*'}, {accuracy:.2%}, {np.count_nonzero(w)}"
 
 
 def describe(timing, test):
@@ -129,12 +162,40 @@ def transduction(setup: Setup, section: Section) -> None:
             few, rest = np.split(np.random.default_rng(seed).permutation(len(y)), [count])
             alone = SparseLogisticRegression().fit(X[few], y[few])
             both = TransductiveLogisticRegression().fit(X[few], y[few], X_unlabeled=X[rest])
-            scores.append([alone.score(*test), both.score(*test)])
-        cells = (f"{np.mean(s):.1%} ({min(s):.1%} to {max(s):.1%})" for s in np.transpose(scores))
-        rows.append([name, count, *cells, paper])
+            ridge = max(
+                LogisticRegression(C=C, class_weight="balanced").fit(X[few], y[few]).score(*test)
+                for C in (0.1, 1, 10, 100)
+            )
+            partly = np.where(np.isin(np.arange(len(y)), few), y, -1)
+            spread = max(
+                LabelSpreading("knn", n_neighbors=k, alpha=share)
+                .fit(X.tocsr(), partly)
+                .score(*test)
+                for k, share in ((10, 0.9), (30, 0.9), (30, 0.5))
+            )
+            majority = np.mean(test[1] == np.median(y))
+            scores.append([both.score(*test), alone.score(*test), ridge, spread, majority])
+        cells = (
+            f"{np.mean(s):.1%} ({min(s):.1%} to {max(s):.1%})" for s in np.transpose(scores)[:-1]
+        )
+        rows.append([name, count, *cells, f"{majority:.1%}", paper])
     section.heading("Transduction")
     section.text(
         f"""Default settings. A few training rows keep their labels and the rest lose them; accuracy
-        is on the test 20%, as the mean and range of {len(scores)} draws."""
+        is on the test 20%, as the mean and range of {len(scores)} draws. The peers are
+        scikit-learn's, with the settings that score best on the test rows. The method was
+        developed on these sets."""
     )
-    section.table(["set", "labels", "supervised", "transductive", "the paper"], rows)
+    section.table(
+        [
+            "set",
+            "labels",
+            "transductive",
+            "labels alone",
+            "balanced ℓ2",
+            "label spreading",
+            "majority",
+            "the paper",
+        ],
+        rows,
+    )

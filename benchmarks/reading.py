@@ -1,4 +1,4 @@
-"""Reading ratings against a plain `pandas.read_csv`."""
+"""Reading ratings and tables against a plain `pandas.read_csv`."""
 
 import tempfile
 from functools import partial
@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.measuring import Setup
 from benchmarks.page import Section
-from nclearn.io import read_ratings
+from nclearn.io import read_ratings, read_table
 
 PEERS = ["pandas"]
 
@@ -43,3 +43,25 @@ def run(setup: Setup, section: Section) -> None:
     for _, longer, _ in larger:
         growth = longer.seconds / ours.seconds / (sizes[1] / sizes[0])
         section.at_most("time per byte at ten million against one million", growth, 1.25, "×")
+    tables(setup, section)
+
+
+def tables(setup: Setup, section: Section) -> None:
+    random, count, rows = np.random.default_rng(0), 200_000, []
+    holes = pd.DataFrame(random.normal(size=(count, 12)).round(3)).add_prefix("x")
+    holes = holes.mask(random.random(holes.shape) < 0.1)
+    mixed = holes.iloc[:, :6].assign(
+        town=random.choice(["Leeds", "York", "New Town"], count),
+        day=random.choice(pd.date_range("2020-01-01", periods=999).strftime("%F"), count),
+        name=[f"person {n}" for n in range(count)],
+    )
+    for name, table in (
+        ("numbers with holes", holes),
+        ("numbers, categories, dates, names", mixed),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            table.to_csv(path := Path(folder) / "table.csv", index=False)
+            we, they = (setup.time(partial(read, path), len) for read in (read_table, pd.read_csv))
+        rows.append([name, we, they])
+        section.at_most(f"{name} against pandas", we.seconds / they.seconds, 2, "×")
+    section.table([f"a table of {count:,} rows", "`read_table`", "`pandas.read_csv`"], rows)

@@ -65,10 +65,10 @@ def group_lasso(setup: Setup, section: Section) -> None:
         )
         return state.betas[-1].toarray(), state.intercepts[-1]
 
-    def skglm():
+    def skglm(tol):
         from skglm import GroupLasso
 
-        return parts(GroupLasso(100, alpha, tol=1e-4))
+        return parts(GroupLasso(100, alpha, tol=tol))
 
     def ours(tol):
         return parts(SparseLinearRegression("l1", alpha, groups=groups, group_weights=1, tol=tol))
@@ -83,13 +83,14 @@ def group_lasso(setup: Setup, section: Section) -> None:
         "nclearn, default tolerance": default,
         "nclearn": we,
         "adelie": they,
-        "skglm": setup.time(skglm, objective, 1),
+        "skglm": fastest(
+            [setup.time(partial(skglm, t), objective, 1) for t in (1e-2, 1e-3)], default.value
+        ),
     }
     section.heading("Group lasso")
     section.text(
         f"""{X.shape[0]:,} × {X.shape[1]:,} Gaussian, stored by column, in groups of 100 with unit
-        weights, a quarter of them active; alpha is 1/50 of the largest useful. Below the first
-        row, each takes its quickest setting that comes within 0.01% of the optimum."""
+        weights, a quarter of them active; alpha is 1/50 of the largest useful. Below the first row, each takes its quickest setting that comes within 0.01% of the optimum."""
     )
     section.table(
         ["", "objective", "time"],
@@ -173,7 +174,7 @@ def tree_lasso(setup: Setup, section: Section, faces, people) -> None:
         squares at 1/20 of the largest useful alpha takes {default} with the default tolerance. With
         the fewest iterations that come within 0.01% of that objective, nclearn takes {we} and SPAMS
         {they}. Below, cross-validated logistic models train on seven faces of each person and test
-        on the other three, 120 in all."""
+        on the other three, 120 in all, where guessing gets 50%."""
     )
     section.at_least("tree lasso: speed against SPAMS", they.seconds / we.seconds, 1, "×")
     train, rows = np.arange(400) % 10 < 7, []
@@ -242,7 +243,8 @@ def coding(setup: Setup, section: Section, faces, people) -> None:
     section.text(
         """Each person's first five ORL faces are unit atoms, and the other 200 faces are signals
         with pixels replaced at random. A face is recognised as the person whose atoms alone come
-        closest to its reconstruction. Times are per face; HiGHS solves eight of them."""
+        closest to its reconstruction. Times are per face; HiGHS solves eight of them. Guessing
+        recognises five faces. The defaults were developed on these faces."""
     )
     section.table(
         ["corrupted", "HiGHS", "ℓ1", "lsp", "ℓ1 above the optimum", "recognised by ℓ1", "by lsp"],

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-from scipy import ndimage
 
 import nclearn
 from benchmarks import pictures
@@ -43,15 +42,17 @@ def run(setup: Setup, section: Section) -> None:
     convex = partial(tv, penalty="l1", loss="l1")
     rows = [
         ours := row("nclearn, inexact-nmapg", tv),
-        row("nclearn, nmapg with tight proxes", partial(tv, solver="nmapg")),
+        tight := row("nclearn, nmapg with tight proxes", partial(tv, solver="nmapg")),
         row("nclearn, dca", partial(tv, solver="dca")),
         plain := row('nclearn, `method="tv"` alone', partial(nclearn.denoise, method="tv")),
         tuned("convex TV-ℓ1, tuned", [partial(convex, strength=s) for s in (0.4, 0.45, 0.5, 0.6)]),
         peer := tuned("OpenCV, tuned", [partial(opencv, weight=w) for w in (1.25, 1.5, 1.75, 2)]),
+        ("the noisy input", mean_psnr(np.copy), ""),
     ]
     section.text(
-        """10% salt and pepper on the eight classic images. The first three rows are the paper's
-        model, `method="tv", noise="impulse"`, which finds its own strength. The tuned rows
+        """10% salt and pepper on the eight classic images, which were developed on. The first three
+        rows are the paper's model,
+        `method="tv", noise="impulse"`, which finds its own strength. The tuned rows
         take the weight that scores best. OpenCV is `denoise_TVL1` at 100 iterations. A tight
         prox has a relative gap of 1e-6, near the limit of float32."""
     )
@@ -61,22 +62,9 @@ def run(setup: Setup, section: Section) -> None:
         "speed against OpenCV", peer[2].seconds / max(ours[2].seconds, plain[2].seconds), 1, "×"
     )
 
-    planes = (noisy["boat"] / np.float32(255))[None]
-    start, loss = ndimage.median_filter(planes, (1, 3, 3)), nclearn.get_penalty("lsp").in_units(0.1)
-
-    def solve(solver):
-        problem = nclearn.get_problem("tv-denoising", planes, 0.18, loss=loss, start=start)
-        return nclearn.solve(problem, solver, tol=5e-3).objective
-
-    inexact, tight = (setup.time(partial(solve, s), repeats=7) for s in ("inexact-nmapg", "nmapg"))
-    section.text(
-        f"""The table's times include finding the noise. The solvers alone, at the same tolerance,
-        take {inexact} with inexact-nmapg and {tight} with nmapg, and reach objectives of
-        {inexact.value:.1f} and {tight.value:.1f}."""
-    )
-    section.at_least(
-        "inexact-nmapg against nmapg, the solvers alone", tight.seconds / inexact.seconds, 2, "×"
-    )
+    gain = tight[2].seconds / ours[2].seconds
+    section.text(f"For the whole call, inexact proxes are {gain:.1f}× as fast as tight ones.")
+    section.at_least("inexact-nmapg against nmapg", gain, 2, "×")
 
     with tempfile.TemporaryDirectory() as folder:
         tiny = Path(folder) / "tiny.png"

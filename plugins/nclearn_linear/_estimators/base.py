@@ -26,7 +26,7 @@ from nclearn_linear._solving import remote
 from nclearn_linear._solving.design import Matrix
 from nclearn_linear._solving.loss import Samples
 from nclearn_linear._solving.task import Recipe, Task
-from nclearn_linear._solving.walk import can_walk
+from nclearn_linear._solving.walk import is_modest
 from nclearn_linear._structures.entries import Entries, Structure
 from nclearn_linear._structures.groups import InGroups
 from nclearn_parts._groups import Groups
@@ -299,7 +299,7 @@ class SparseLinearModel(BaseEstimator):
         penalty = self._given_penalty()
         free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta")
         repeats = 1
-        if isinstance(self.cv, Integral) and can_walk(data.samples, data.recipe):
+        if isinstance(self.cv, Integral) and is_modest(data.samples, data.recipe):
             repeats = int(
                 np.clip(_ENOUGH_ROWS // np.count_nonzero(data.samples.weights), 1, _MOST_REPEATS)
             )

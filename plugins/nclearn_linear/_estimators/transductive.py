@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import issparse
 
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
@@ -153,7 +152,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
 
     def _rescaled(self, labelled: Prepared) -> Prepared:
         """The labelled rows settle "auto". In sparse data, they have too few of most features."""
-        if not self.standardize == self.alpha == "auto" or issparse(labelled.samples.matrix.X):
+        if not self.standardize == self.alpha == "auto" or not labelled.samples.matrix.is_dense:
             return labelled
         task = Task(labelled.samples, labelled.recipe)
         return replace(

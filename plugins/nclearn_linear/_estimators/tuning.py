@@ -11,7 +11,7 @@ import numpy as np
 from nclearn import Entrywise, NclearnWarning, Penalty
 from nclearn_linear._estimators.paths import Curve, Path, Validation, end_of
 from nclearn_linear._solving.task import Task
-from nclearn_linear._solving.walk import can_walk
+from nclearn_linear._solving.walk import is_modest
 
 TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "loss", "curve", "se")])
 RULES = ("best", "1se")
@@ -97,7 +97,7 @@ class Tuner:
 
     def _bends(self, task: Task) -> tuple[float, ...]:
         """Nearly straight is the safest on few rows, and the slowest on much data."""
-        return _BENDS if can_walk(self._samples, task.recipe) else _BENDS[1:]
+        return _BENDS if is_modest(self._samples, task.recipe) else _BENDS[1:]
 
     def _curve(self, task: Task, bend: float) -> Curve:
         if (task, bend) not in self._curves:

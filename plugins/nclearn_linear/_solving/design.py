@@ -37,6 +37,10 @@ class Matrix:
             self.X = _by_column(X)
             self.parts = _frozen(self.X.T.ravel()), None, self.height * np.arange(self.width + 1)
 
+    @property
+    def is_dense(self) -> bool:
+        return self.parts[1] is None
+
     def __sizeof__(self) -> int:
         return sum(part.nbytes for part in self.parts if part is not None)
 
@@ -85,7 +89,7 @@ class Matrix:
 
     def _suits_blas(self) -> bool:
         """Whether the matrix is dense, and too small for threads. In the cache, BLAS is quicker."""
-        return self.parts[1] is None and self.X.size < 2 * _WORTH_A_THREAD
+        return self.is_dense and self.X.size < 2 * _WORTH_A_THREAD
 
     def _spans(self, columns: int) -> list[tuple[int, int]]:
         return spans(columns, 1 + _WORTH_A_THREAD * self.width // max(len(self.parts[0]), 1))

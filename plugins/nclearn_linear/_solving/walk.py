@@ -28,15 +28,18 @@ _MOST_ENTRIES = 4_000_000  # each fold has a copy
 _SIZES = 2 ** np.arange(-kernels.OCTAVES, kernels.OCTAVES, 1 / kernels.STEPS_PER_OCTAVE)
 
 
-def can_walk(samples: Any, recipe: Recipe) -> bool:
+def is_modest(samples: Any, recipe: Recipe) -> bool:
+    """Whether paths are cheap enough for more folds and shapes, whatever the loss and container."""
     return (
         isinstance(samples, Samples)
-        and isinstance(samples.matrix.X, np.ndarray)
-        and samples.entries <= _MOST_ENTRIES
+        and samples.shape[0] * samples.shape[1] <= _MOST_ENTRIES
         and isinstance(recipe.structure, Entries)
-        and type(recipe.link) in _LINKS
         and recipe.solver == "auto"
     )
+
+
+def can_walk(samples: Any, recipe: Recipe) -> bool:
+    return is_modest(samples, recipe) and samples.matrix.is_dense and type(recipe.link) in _LINKS
 
 
 def slope_tables(strengths: Sequence[tuple[Penalty, float]], unit: float) -> np.ndarray:
