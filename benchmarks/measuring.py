@@ -80,7 +80,7 @@ def command_seconds(*command: Any, repeats: int = 7) -> float:
 
 def peak_gigabytes() -> float:
     """The most memory that this process has held (Linux)."""
-    status = Path("/proc/self/status").read_text()
+    status = Path("/proc/self/status").read_text("utf-8")
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 

@@ -14,13 +14,13 @@ INTRODUCTION = """\
 # Benchmarks
 
 How nclearn compares with the tools that you might use instead, and with doing nothing. It runs with
-its defaults unless a row says otherwise. Each peer gets its best settings and the quickest tolerance
-that reaches the same quality. Data that the defaults were developed on is marked.
+its defaults unless a row says otherwise. Each peer gets its best settings and the quickest
+tolerance that reaches the same quality. Data that the defaults were developed on is marked.
 
 `make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
-the folder. A time is that of the whole call, the best of a few warm runs in a process of its own,
-with every core open to both sides. On this machine times vary by up to 2× between runs, so take a
-ratio between 0.7 and 1.4 for a tie.
+the folder. A time is that of the whole call, the best of a few warm runs in a process of its
+own, with every core open to both sides. On this machine times vary by up to 2× between runs,
+so take a ratio between 0.7 and 1.4 for a tie.
 """
 
 
@@ -70,10 +70,14 @@ class Section:
 
 def write(page: Path, section: Section, order: Sequence[str]) -> None:
     """Replace one section of the page, and keep the others."""
-    old = re.split(r"^(?=## )", page.read_text() if page.exists() else "", flags=re.MULTILINE)
+    old = re.split(
+        r"^(?=## )", page.read_text("utf-8") if page.exists() else "", flags=re.MULTILINE
+    )
     sections = {text.splitlines()[0][3:]: text.rstrip() + "\n" for text in old[1:]}
     sections[section.title] = str(section)
-    page.write_text("\n".join([INTRODUCTION, *(sections[t] for t in order if t in sections)]))
+    page.write_text(
+        "\n".join([INTRODUCTION, *(sections[t] for t in order if t in sections)]), "utf-8"
+    )
 
 
 def _paragraph(text: str) -> str:
@@ -94,6 +98,6 @@ def _version(package: str) -> str:
 
 def _machine() -> str:
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    model = re.search(r"model name\s*: (.*)", info.read_text("utf-8")) if info.exists() else None
     name = model[1] if model else platform.machine()
     return f"{os.cpu_count()} cores of {name}, Python {platform.python_version()}"

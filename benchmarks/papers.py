@@ -27,6 +27,7 @@ SOLVERS = {
 WARM = "dc-newton, from a weak ℓ1 fit"
 OTHERS = [
     "adca, unscaled, all from zero",
+    "adca, unscaled, from random",
     '`alpha="auto"` with lsp',
     "the majority class",
     "the paper",
@@ -82,7 +83,7 @@ def run(setup: Setup, section: Section) -> None:
         tuned = setup.time(partial(SparseLogisticRegression().fit, *train), repeats=0)
         majority = np.mean(test[1] == np.median(train[1]))
         others = [
-            unscaled(setup, train, test, penalty, alpha),
+            *(unscaled(setup, train, test, penalty, alpha, spread) for spread in (0, 0.3)),
             describe(tuned, test),
             f"{majority:.2%}",
             paper,
@@ -99,11 +100,12 @@ def run(setup: Setup, section: Section) -> None:
     )
     section.text(
         """On w8a most solvers stop at three features, and score below the majority class. That is a
-        true stationary point. They start with the intercept fitted; 97% of the rows are of one
-        class and the words are rare, so hardly a feature's gradient exceeds the penalty's slope at
-        zero. With the intercept at zero too, the first gradients are large, and features get past
-        the penalty's bend before it settles. A warm start does the same, which is how
-        `alpha="auto"` proceeds. With a given alpha and a sharply bent penalty, use `path`."""
+        true stationary point: 97% of the rows are of one class and the words are rare, so hardly a
+        feature's gradient exceeds the penalty's slope at zero. The paper's unscaled features do not
+        change that, nor does starting the intercept at zero too. What does is a start at which the
+        features are already past the penalty's bend. From a weak ℓ1 fit the objective ends lower
+        and the accuracy is the paper's; from random coefficients they are in between. With a given
+        alpha and a sharply bent penalty, set `warm_start` and fit a weaker one first."""
     )
 
     def gains(*pair):
@@ -129,9 +131,10 @@ def run(setup: Setup, section: Section) -> None:
     transduction(setup, section)
 
 
-def unscaled(setup, train, test, penalty, alpha):
+def unscaled(setup, train, test, penalty, alpha, spread):
     """As in the ADCA paper: the features as they are, and no head start for the intercept."""
     problem = nclearn.get_problem("linear", train[0], train[1] > 0, alpha, penalty, "logistic")
+    problem.start = np.random.default_rng(0).normal(0, spread, problem.start.shape)
     timing = setup.time(partial(nclearn.solve, problem, "adca", max_iter=500), repeats=0)
     *w, b = timing.value.solution[0]
     accuracy = np.mean((test[0] @ np.array(w) + b > 0) == (test[1] > 0))

@@ -90,7 +90,8 @@ def group_lasso(setup: Setup, section: Section) -> None:
     section.heading("Group lasso")
     section.text(
         f"""{X.shape[0]:,} × {X.shape[1]:,} Gaussian, stored by column, in groups of 100 with unit
-        weights, a quarter of them active; alpha is 1/50 of the largest useful. Below the first row, each takes its quickest setting that comes within 0.01% of the optimum."""
+        weights, a quarter of them active; alpha is 1/50 of the largest useful. Below the first
+        row, each takes its quickest setting that comes within 0.01% of the optimum."""
     )
     section.table(
         ["", "objective", "time"],

@@ -7,6 +7,7 @@ and forbid commercial use without permission.
 import argparse
 import sys
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -33,6 +34,8 @@ def folder(arguments: argparse.Namespace) -> Path:
         return Path(arguments.set)
     if arguments.set not in NAMES:
         raise nclearn.InputError(f"{arguments.set} is no folder, nor one of {', '.join(NAMES)}")
+    if not find_spec("pooch"):
+        raise nclearn.InputError("downloading needs the [movielens] extra: pip install pooch")
     import pooch
 
     url = f"{arguments.url}/{arguments.set}.zip"

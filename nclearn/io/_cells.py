@@ -22,6 +22,7 @@ MISSING = frozenset(
         "missing",
     ]
 ) | {"?", "-", "--", "–", "—", ".", "\\n"}
+SPELLINGS = sorted({case(word) for word in MISSING for case in (str.lower, str.upper, str.title)})
 
 _GAPS = " '’\u00a0\u202f"  # also written between thousands
 

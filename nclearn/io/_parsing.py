@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,7 +17,6 @@ from nclearn.io import _cells
 from nclearn.io._sniffing import Grid
 from nclearn.kernels import in_threads
 
-_MISSING = sorted({case(w) for w in _cells.MISSING for case in (str.lower, str.upper, str.title)})
 # From 3.1 on, pandas parses floats exactly without being asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
@@ -33,26 +33,35 @@ class Body:
     missing: Collection[str] | None = None  # among numbers; None for the usual words
 
     def parse(
-        self, floats: list[int], integers: list[int], unused: Collection[int], empty_rows: bool
+        self,
+        floats: list[int],
+        integers: list[int],
+        unused: Collection[int],
+        empty_rows: bool,
+        words: list[int],
     ) -> pd.DataFrame:
         """The rows, indexed by how far below the first line they are.
 
         Numbers parse several times faster than text, so the columns that look like `floats` or
-        `integers` are tried as such. If that could lose anything, they come back as text too.
+        `integers` are tried as such, and pandas is quickest if it finds `words` out for itself.
+        If that could lose anything, they come back as text too.
         """
         separators, padded_numbers = self._scan()
         text: dict[int, Any] = dict.fromkeys(range(self.width), object) | dict.fromkeys(
             unused, "S1"
         )
-        attempts = [text | dict.fromkeys(floats, float)] if floats else []
+        quick = {c: kind for c, kind in text.items() if c not in words} | dict.fromkeys(
+            floats, float
+        )
+        attempts = [quick] if floats else []
         if integers and not padded_numbers:
-            attempts.insert(
-                0, text | dict.fromkeys(floats, float) | dict.fromkeys(integers, np.int64)
-            )
+            attempts.insert(0, quick | dict.fromkeys(integers, np.int64))
         for types in attempts:
-            with suppress(ValueError, OverflowError):
+            with suppress(ValueError, OverflowError), warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
                 frame = self._read(types, floats)
-                break
+                if all(pd.api.types.infer_dtype(frame[c]) == "string" for c in words):
+                    break
         else:
             frame = self._read(text, [])
 
@@ -77,6 +86,19 @@ class Body:
         for _ in range(self.first_line - 1):
             start = self.grid.text.find(b"\n", start) + 1
         return start
+
+    @cached_property
+    def _has_leading_spaces(self) -> bool:
+        if self.grid.text.find(b" ", self._start) < 0:
+            return False
+        characters = np.frombuffer(self.grid.text, np.uint8)
+        before = characters[np.flatnonzero(characters == ord(" ")) - 1]
+        marks = [ord(mark) for mark in (self.grid.separator, "\n")]
+        return (
+            self.grid.separator == " "
+            or self.grid.text[:1] == b" "
+            or bool(np.isin(before, marks).any())
+        )
 
     def _scan(self) -> tuple[int, bool]:
         """The number of separators, and whether a number starts with a plus or a needless zero."""
@@ -106,12 +128,12 @@ class Body:
                 header=None,
                 dtype=types,
                 quoting=self.grid.quoting,
-                skipinitialspace=self.grid.text.find(b" ", self._start) >= 0,  # it halves the speed
+                skipinitialspace=self._has_leading_spaces,  # it halves the speed
                 skip_blank_lines=False,  # so that row numbers are line numbers
                 keep_default_na=False,
                 na_filter=bool(floats),
                 na_values=dict.fromkeys(
-                    floats, _MISSING if self.missing is None else ["", *self.missing]
+                    floats, _cells.SPELLINGS if self.missing is None else ["", *self.missing]
                 ),
                 **_EXACT,
             )
@@ -137,9 +159,9 @@ def _empty_rows(frame: pd.DataFrame) -> np.ndarray:
     for _, values in frame.items():
         if not empty.any():
             break
-        cells = values.to_numpy()
+        cells = values.to_numpy() if empty.all() else values[empty].to_numpy()
         if cells.dtype == float:
-            empty &= np.isnan(cells)
+            empty[empty] = np.isnan(cells)
         elif cells.dtype == object:
-            empty[empty] = (cells[empty] == "") | pd.isna(cells[empty])
+            empty[empty] = (cells == "") | pd.isna(cells)
     return empty

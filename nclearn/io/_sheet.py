@@ -127,8 +127,13 @@ class Sheet:
             others = [c for c in range(self.width) if c not in text and c not in unused]
             floats = list(filter(self._is_plain, others))
             integers = [c for c in text if all(row[c].isdecimal() for row in self.sample)]
+            words = [
+                c
+                for c in others
+                if self._starts_with_words(c) and self.sample[0][c].lower() not in ("true", "false")
+            ]
             body = Body(self.grid, self.first_line, self.width, self._missing)
-            self._frame = body.parse(floats, integers, unused, empty_rows)
+            self._frame = body.parse(floats, integers, unused, empty_rows, words)
             self._leave_out_totals([c for c in range(self.width) if c not in unused])
 
     def _leave_out_totals(self, columns: list[int]) -> None:
@@ -185,7 +190,7 @@ class Sheet:
         cells = [row[column] for row in self.sample[:30]]
         odd = any(_cells.is_word(cell) or _cells.is_code(cell) or "," in cell for cell in cells)
         doubtful = self._separator == ";" and self.decimal is None
-        odd = odd or not any(map(_cells.is_number, cells))
+        odd = odd or not any(_cells.is_number(row[column]) for row in self.sample)
         return not odd and not doubtful and self.decimal != ","
 
     def where(self, row: int, column: int) -> str:
@@ -205,6 +210,34 @@ class Sheet:
             merged.astype(np.int32)[codes], pd.Index(kept, dtype=object), validate=False
         )
 
+    def words(self, column: int) -> Any:
+        """`text` as plain values."""
+        assert self._frame is not None
+        values = self._frame.iloc[:, column]
+        if not (self.grid and self._is_tidy and values.dtype.kind == "O"):
+            return np.asarray(self.text(column), object)
+        values = values.reset_index(drop=True)
+        for word in {"", *(self._missing or ())}:
+            values = values.mask(absent) if (absent := values == word).any() else values
+        return values.to_numpy() if values.dtype == object else values
+
+    @cached_property
+    def _is_tidy(self) -> bool:
+        """Whether no cell needs cleaning, which for many different cells outlasts the parsing."""
+        assert self.grid
+        text, separator = self.grid.text, self.grid.separator.encode()
+        if not text.isascii() or b'"' in text or b"'" in text:
+            return False
+        characters = np.frombuffer(text, np.uint8)
+        blanks = np.flatnonzero((characters <= 32) & (characters != 10))
+        blanks = blanks[characters[blanks] != separator[0]]
+        ends = characters[(blanks + 1).clip(max=len(text) - 1)]
+        return bool(np.all((characters[blanks] == 32) & (ends > 32) & (ends != separator[0])))
+
+    def _starts_with_words(self, column: int) -> bool:
+        cells = [row[column] for row in self.sample if row[column]]
+        return len(cells) > _sniffing.SAMPLE_ROWS / 2 and all(map(_cells.is_word, cells))
+
     def numbers(self, column: int, or_none: bool = False) -> np.ndarray | None:
         """A column as floats, with NaN where missing. With `or_none`, None if it is mostly text."""
         assert self._frame is not None
@@ -212,6 +245,8 @@ class Sheet:
         if or_none and (
             values.dtype.kind in "Mm" or (self.form == "arff" and values.dtype == object)
         ):
+            return None
+        if or_none and values.dtype.kind == "O" and self._starts_with_words(column):
             return None
         if values.dtype.kind in "biuf":
             numbers = values.to_numpy(float, na_value=np.nan)

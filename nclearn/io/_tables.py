@@ -44,7 +44,7 @@ def read_table(
     with about(path):
         sheet = Sheet(path, Dialect(**dialect))
         table = pd.DataFrame(
-            {name: values for name, _, values in _columns(sheet, text, empty_rows)}
+            {name: values for name, _, values in _columns(sheet, text, empty_rows)}, copy=False
         )
     if dialect.get("missing") is None:
         _note_words_kept(table, path)
@@ -89,7 +89,7 @@ def _columns(
     for column, name in enumerate(names):
         values = None if column in textual else sheet.numbers(column, or_none=True)
         if values is None:
-            values = np.asarray(sheet.text(column), object)
+            values = sheet.words(column)
         if name != "" or not pd.isna(values).all():  # spreadsheets leave empty columns around
             yield f"column {column + 1}" if name == "" and column else name, column, values
 
@@ -99,8 +99,7 @@ def _note_words_kept(table: pd.DataFrame, path: PathLike) -> None:
         f"{word!r} in {name if isinstance(name, str) else f'column {name + 1}'}"
         for name, values in table.items()
         if values.dtype.kind != "f"
-        for word in values.dropna().unique()
-        if len(word) < 8 and _cells.is_missing(word)
+        for word in values[values.isin(_cells.SPELLINGS)].unique()
     ]
     if kept:
         note(f"{path}: among text, these are values (see --missing): {', '.join(kept[:8])}")

@@ -118,10 +118,10 @@ class Descent:
 class Momentum:
     """The extrapolation of Li & Lin (2015), restarted when it points uphill."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.x, self.y, self._a = problem.start, problem.start, 1.0
+    def __init__(self, start: np.ndarray, loss: object = None) -> None:
+        self.x, self.y, self._a = start, start, 1.0
         # A linear model can have the margins at y from those that it knows, without a product.
-        self._announce = getattr(problem.loss, "extrapolate", lambda *points: None)
+        self._announce = getattr(loss, "extrapolate", lambda *points: None)
 
     def advance(self, x: np.ndarray, z: Move) -> None:
         """Go on to the iterate `x`; `z` is the step from `y`, whether or not it was accepted."""

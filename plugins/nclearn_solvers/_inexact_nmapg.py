@@ -35,7 +35,7 @@ class InexactNmAPG(Solver):
         check_number("delta", self.delta, above=0)
 
     def iterate(self, problem: Problem) -> Iterator[State]:
-        descent, momentum = Descent(problem), Momentum(problem)
+        descent, momentum = Descent(problem), Momentum(problem.start, problem.loss)
         objective = problem.objective(problem.start)
         error = allowance = self.first_gap * abs(objective)
         while True:

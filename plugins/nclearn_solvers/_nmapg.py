@@ -31,7 +31,7 @@ class NmAPG(Solver):
         check_number("delta", self.delta, above=0)
 
     def iterate(self, problem: Problem) -> Iterator[State]:
-        descent, momentum = Descent(problem), Momentum(problem)
+        descent, momentum = Descent(problem), Momentum(problem.start, problem.loss)
         reference, q = problem.objective(problem.start), 1.0
         while True:
             best = z = descent.step_from(momentum.y)

@@ -68,8 +68,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     warm_start : bool
         Start from the last fit, when `alpha` is given.
     n_jobs : int, optional
-        For cross-validation, which by default has a thread for each core. It runs through joblib
-        unless the table is small enough to be done in compiled code.
+        For cross-validation, which by default has a thread for each core. A joblib backend, such
+        as Dask's, is used if one is set.
     random_state : int, RandomState or None
         Seeds the folds. With up to 500 rows and a number for `cv`, they are dealt several times.
 

@@ -10,8 +10,9 @@ from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
 from nclearn_linear._estimators.base import Prepared, Progress
 from nclearn_linear._estimators.classifier import SparseLogisticRegression
-from nclearn_linear._estimators.paths import Path, Validation
+from nclearn_linear._estimators.paths import Path
 from nclearn_linear._estimators.unlabelled import Transduction, joined, joined_remotely, stack
+from nclearn_linear._estimators.validation import Validation
 from nclearn_linear._solving.task import Recipe, Task
 from nclearn_linear._structures.entries import Structure
 

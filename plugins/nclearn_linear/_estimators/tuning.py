@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from nclearn import Entrywise, NclearnWarning, Penalty
-from nclearn_linear._estimators.paths import Curve, Path, Validation, end_of
+from nclearn_linear._estimators.paths import Path, Strengths, end_of
+from nclearn_linear._estimators.validation import Curve, Validation
 from nclearn_linear._solving.task import Task
 from nclearn_linear._solving.walk import is_modest
 
@@ -66,24 +67,24 @@ class Tuner:
     def choose(self, task: Task, rule: str) -> Choice:
         if not self._folds:
             path = Path(self._penalty, task.slopes())
-            return self._choice(task, path, _WITHOUT_FOLDS, np.zeros(0, TRIAL))
+            return self._choice(task, [*islice(path, _WITHOUT_FOLDS)], np.zeros(0, TRIAL))
         curves = self._shapes(task)
         records = [
             (alpha, getattr(member, "theta", np.nan), loss, number, error)
             for number, curve in enumerate(curves)
             for loss, error, (member, alpha) in zip(
-                curve.mean, curve.error(curve.losses), curve.path, strict=False
+                curve.mean, curve.error(curve.losses), curve.strengths, strict=True
             )
         ]
         best = min(curves, key=lambda curve: curve.mean.min())
         _warn_if_unfinished(best.mean)
         if rule == "1se":
             curve, place = best, _within_an_error(best)
-        elif Entrywise(*next(iter(best.path))).is_convex:
+        elif Entrywise(*best.strengths[0]).is_convex:
             curve, place = best, int(best.mean.argmin())
         else:
             curve, place = _sparsest(curves, best)
-        return self._choice(task, curve.path, place + 1, np.array(records, TRIAL))
+        return self._choice(task, curve.strengths[: place + 1], np.array(records, TRIAL))
 
     def _shapes(self, task: Task) -> list[Curve]:
         """Each is bent more than the last, for as long as that does no harm."""
@@ -115,9 +116,8 @@ class Tuner:
             )
         return self._curves[task, bend]
 
-    def _choice(self, task: Task, path: Path, length: int, trials: np.ndarray) -> Choice:
-        *_, (penalty, alpha) = islice(path, length)
-        return Choice(task, penalty, alpha, end_of(task, path, length), trials)
+    def _choice(self, task: Task, strengths: Strengths, trials: np.ndarray) -> Choice:
+        return Choice(task, *strengths[-1], end_of(task, strengths), trials)
 
 
 def _raised(loss: float, share: float) -> float:

@@ -102,6 +102,7 @@ class Walk:
         task, rows = self._task, self._rows
         points, steepest = np.empty((len(tables), *self._x.shape)), np.empty(len(tables))
         tolerances = SCOUTING * task.recipe.tol * np.array([*map(task.unit, tables[:, 0].tolist())])
+        self._x, self._margins = self._x.copy(), self._margins.copy()  # joblib ships them read-only
         state = self._x, self._margins, _LINKS[type(rows.link)]
         given = (rows.Z, rows.y, rows.weights), self._features, tables, tolerances
         kernels.walk(points, steepest, *state, *given)
