@@ -84,9 +84,21 @@ def survey() -> None:
     table.set_axis(range(1, 301)).to_csv(HERE / "survey.csv", index_label="id")
 
 
+def signals() -> None:
+    """Each is a sum of two atoms, with a tenth of its entries wild and one missing."""
+    random = np.random.default_rng(0)
+    atoms = random.normal(size=(30, 40)).round(2)
+    table = 2 * atoms[[3, 7, 11]] - atoms[[20, 1, 5]]
+    table[:, 5:9] += 10
+    table[:, 20] = np.nan
+    for name, rows in (("atoms", atoms), ("signals", table.round(2))):
+        pd.DataFrame(rows).to_csv(HERE / f"{name}.csv", index=False, header=False)
+
+
 if __name__ == "__main__":
     pictures()
     photo()
     ratings()
     patients()
     survey()
+    signals()

@@ -49,4 +49,6 @@ def surface():
 
 
 def test_the_public_names_signatures_and_flags_are_those_on_record(root):
-    assert sorted(surface()) == (root / "tests" / "public_surface.txt").read_text().splitlines()
+    assert (
+        sorted(surface()) == (root / "tests" / "public_surface.txt").read_text("utf-8").splitlines()
+    )

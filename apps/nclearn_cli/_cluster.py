@@ -54,11 +54,6 @@ def read_ratings(path: Path, **reading: Any) -> Any:
     return dask.dataframe.from_map(read, partitions(path), meta=types).persist()
 
 
-def feedback(path: Path, **reading: Any) -> str:
-    """What the first file's columns say."""
-    return io.read_ratings(partitions(path)[0], **reading).attrs["feedback"]
-
-
 def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any]:
     """As `Reader.learn`, with Dask arrays. Categories and means come from the first file."""
     import dask.array

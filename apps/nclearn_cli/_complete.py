@@ -7,7 +7,7 @@ import click
 
 import nclearn
 from nclearn import InputError, io
-from nclearn_cli import _cluster, _options, _plots
+from nclearn_cli import _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 
@@ -79,20 +79,17 @@ def complete(
         fitted, report = _holes.complete(terminal, source, test, output, settings, guessed, dialect)
     else:
         reading: dict[str, Any] = dialect | {"columns": columns}
-        rows = (
-            _cluster.read_ratings(ratings, **reading)
-            if client
-            else io.read_ratings(source, **reading)
-        )
+        rows, found = _ratings.read(source, bool(client), reading)
         if guessed:
             _ratings.check_guess(rows, ratings)
-        if settings["feedback"] == "auto":
-            settings["feedback"] = (
-                _cluster.feedback(ratings, **reading) if client else rows.attrs["feedback"]
-            )
+        terminal.note(f"Taking {found['roles']} (see --columns and --layout).")
+        # With settings that were given for ratings, a column's name must not change their meaning.
+        left_to_us = settings["alpha"] == settings["solver"] == "auto"
+        if settings["feedback"] == "auto" and (left_to_us or not found["values"]):
+            settings["feedback"] = found["feedback"]
         held_out = io.read_ratings(test, **reading) if test else None
         del source  # and the file's bytes with it
-        fitted, report = _from_ratings(terminal, rows, held_out, output, settings, bool(client))
+        fitted, report = _ratings.complete(terminal, rows, held_out, output, settings, bool(client))
 
     for part in ("train", "validation", "test"):
         if report.setdefault(f"{part}_rmse", None) is not None:
@@ -114,40 +111,3 @@ def complete(
         terminal.report(
             {"layout": layout} | {k: getattr(completion, f"{k}_") for k in keys} | report
         )
-
-
-def _from_ratings(
-    terminal: Terminal,
-    ratings: Any,
-    held_out: Any,
-    output: Path | None,
-    settings: dict[str, Any],
-    remote: bool,
-) -> tuple[Any, dict[str, Any]]:
-    from nclearn_cli import _frames, _ratings
-
-    if not remote:
-        terminal.note(f"Taking {ratings.attrs['roles']} (see --columns and --layout).")
-    users, items = (len(ratings[side].drop_duplicates()) for side in ("user", "item"))
-    if output:
-        _ratings.check_dense_size(users, items)
-    model = nclearn.MatrixCompletion(**settings)
-    report: dict[str, Any] = {"ratings": len(ratings), "users": users, "items": items}
-    report["seconds"] = terminal.timed_fit(model, ratings[["user", "item"]], ratings["rating"])
-    report["feedback"], implicit = model.feedback_, model.feedback_ == "implicit"
-    kind = "rows of implicit feedback (clicks, purchases or plays)" if implicit else "ratings"
-    terminal.say(f"{len(ratings):,} {kind} by {users:,} users of {items:,} items")
-    terminal.say(_options.describe_fit(model, settings["penalty"], report["seconds"]))
-    terminal.say(f"Rank {model.rank_}")
-    if not (remote or implicit):
-        report["train_rmse"] = _ratings.predict_ratings(model, ratings, terminal)[1]["rmse"]
-    with terminal.progress("Ranking"):
-        report |= {f"validation_{name}": score for name, score in model.validation_.items()}
-        if held_out is not None:
-            report |= _ratings.predict_ratings(model, held_out, terminal)[1]
-            report["test_rmse"] = report.pop("rmse")
-            lists = model.score_lists(held_out[["user", "item"]], held_out["rating"])
-            report |= {f"test_{name}": score for name, score in lists.items()}
-    if output:
-        _frames.deliver(_ratings.filled_ratings(model, ratings), output, terminal)
-    return model, report

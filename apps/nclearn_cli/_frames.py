@@ -1,7 +1,6 @@
 """Tables on their way between files and estimators."""
 
 import io
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,10 +23,6 @@ def has_header(table: pd.DataFrame) -> bool:
 def number_columns(table: pd.DataFrame) -> list[Any]:
     """The columns of numbers, apart from an unnamed first one, which numbers the rows."""
     return [name for name in table.columns if table[name].dtype.kind == "f" and name != ""]
-
-
-def fold(name: object) -> str:
-    return re.sub(r"[\s_-]+", "", str(name)).casefold()
 
 
 @contextmanager

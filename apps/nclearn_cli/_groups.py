@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from nclearn import InputError, io
+from nclearn.tables import fold
 from nclearn_cli._features import Schema
-from nclearn_cli._frames import fold
 
 _DEEPEST = 200
 
@@ -25,7 +25,7 @@ def read_groups(path: Path, schema: Schema, encoding: str | None) -> Any:
     numbers: dict[str, list[int]] = {}
     for number, ((column, _), name) in enumerate(zip(features, schema.names(), strict=True)):
         position = column + 1 if schema.columns and isinstance(column, int) else column
-        for key in {name, fold(name), str(position), fold(position)}:
+        for key in {name, fold(name), str(position), fold(str(position))}:
             numbers.setdefault(key, []).append(number)
 
     def members(group: Any, name: Any, depth: int) -> list[Any]:
@@ -41,7 +41,7 @@ def read_groups(path: Path, schema: Schema, encoding: str | None) -> Any:
         ):
             if isinstance(item, list | dict):
                 found.append(members(item, name, depth + 1))
-            elif known := numbers.get(str(item)) or numbers.get(fold(item)):
+            elif known := numbers.get(str(item)) or numbers.get(fold(str(item))):
                 found += known
             else:
                 raise InputError(f"{path}: group {name!r} holds {item!r}, which is not a feature")

@@ -6,11 +6,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nclearn import InputError
+import nclearn
+from nclearn import InputError, io
+from nclearn_cli import _cluster, _frames, _options
 from nclearn_cli._terminal import Terminal
 
 _MOST_CELLS = 250_000_000
 _TELLING, _FEW_GAPS = 20, 0.02  # rows, and the share of them
+
+
+def read(source: io.Source, remote: bool, options: dict[str, Any]) -> tuple[Any, dict[Any, Any]]:
+    """The ratings, and what the reader found out; on a cluster, from the first file."""
+    if not remote:
+        return (ratings := io.read_ratings(source, **options)), ratings.attrs
+    first = io.read_ratings(_cluster.partitions(Path(source))[0], **options)
+    return _cluster.read_ratings(Path(source), **options), first.attrs
+
+
+def complete(
+    terminal: Terminal,
+    ratings: Any,
+    held_out: Any,
+    output: Path | None,
+    settings: dict[str, Any],
+    remote: bool,
+) -> tuple[Any, dict[str, Any]]:
+    users, items = (len(ratings[side].drop_duplicates()) for side in ("user", "item"))
+    if output:
+        check_dense_size(users, items)
+    model = nclearn.MatrixCompletion(**settings)
+    report: dict[str, Any] = {"ratings": len(ratings), "users": users, "items": items}
+    report["seconds"] = terminal.timed_fit(model, ratings[["user", "item"]], ratings["rating"])
+    report["feedback"], implicit = model.feedback_, model.feedback_ == "implicit"
+    kind = "rows of implicit feedback (clicks, purchases or plays)" if implicit else "ratings"
+    terminal.say(f"{len(ratings):,} {kind} by {users:,} users of {items:,} items")
+    terminal.say(_options.describe_fit(model, settings["penalty"], report["seconds"]))
+    terminal.say(f"Rank {model.rank_}")
+    if not (remote or implicit):
+        report["train_rmse"] = predict_ratings(model, ratings, terminal)[1]["rmse"]
+    with terminal.progress("Ranking"):
+        report |= {f"validation_{name}": score for name, score in model.validation_.items()}
+        if held_out is not None:
+            report |= predict_ratings(model, held_out, terminal)[1]
+            report["test_rmse"] = report.pop("rmse")
+            lists = model.score_lists(held_out[["user", "item"]], held_out["rating"])
+            report |= {f"test_{name}": score for name, score in lists.items()}
+    if output:
+        _frames.deliver(filled_ratings(model, ratings), output, terminal)
+    return model, report
 
 
 def predict_ratings(

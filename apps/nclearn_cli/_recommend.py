@@ -17,7 +17,7 @@ from nclearn_cli._terminal import Terminal
 @click.argument("model", type=FILE)
 @click.option("--user", metavar="ID", help="List items for this user.")
 @click.option("--all", "everyone", is_flag=True, help="List items for every user, as a table.")
-@click.option("--item", "--like", metavar="ID", help="List the items most like this one.")
+@click.option("--item", metavar="ID", help="List the items most like this one.")
 @click.option(
     "-n", "count", type=_options.Whole(1), default=10, show_default=True, help="How many."
 )

@@ -29,12 +29,13 @@ def read_groups(path: PathLike, **dialect: Any) -> Any:
             if text.startswith((b"[", b"{")):
                 return _from_json(text)
         sheet = Sheet(source, Dialect(**dialect), _GROUP | _FEATURE)
-        sheet.load(range(sheet.width))
+        loaded = sheet.load(range(sheet.width))
         if sheet.width == 1:
             return [
-                None if pd.isna(cell) or _cells.is_missing(cell) else cell for cell in sheet.text(0)
+                None if pd.isna(cell) or _cells.is_missing(cell) else cell
+                for cell in loaded.text(0)
             ]
-        features, labels = (sheet.text(column, ids=True) for column in _roles(sheet))
+        features, labels = (loaded.text(column, ids=True) for column in _roles(sheet))
         groups: dict[str, list[str]] = {}
         for feature, group in zip(features, labels, strict=True):
             if not pd.isna(feature) and not pd.isna(group):

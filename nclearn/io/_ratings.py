@@ -61,7 +61,8 @@ def read_ratings(
         "user" and "item" are categoricals of the ids as written; "rating" is float.
         `attrs["feedback"]` is "implicit" if there is no such column or its name says that it
         counts, and otherwise "auto". `attrs["roles"]` says which column was taken for what,
-        "named" whether the header said so, and "skipped" how many rows had no rating.
+        "values" whether one holds values, "named" whether the header named the user and item,
+        and "skipped" how many rows had no rating.
     """
     with about(path):
         named = {_cells.fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
@@ -78,19 +79,20 @@ def read_ratings(
         taken = ", ".join(f"{sheet.label(c)} as the {role}" for role, c in roles.items())
         if guessed and not columns:
             note(f"{path}: taking {taken} (see --columns)")
-        sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
+        loaded = sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
 
-        both = in_threads(lambda column: sheet.text(column, ids=True), used[:2])
+        both = in_threads(lambda column: loaded.text(column, ids=True), used[:2])
         table: dict[str, Any] = dict(zip(("user", "item"), both, strict=True))
         for role, ids in table.items():
             if ids.codes.min(initial=0) < 0:
-                where = sheet.where(int(ids.codes.argmin()), roles[role])
+                where = loaded.where(int(ids.codes.argmin()), roles[role])
                 raise InputError(f"{where}: the {role} id is missing")
         absent = 1.0 if need_ratings else np.nan
-        table["rating"] = sheet.numbers(roles["rating"]) if "rating" in roles else absent
+        table["rating"] = loaded.numbers(roles["rating"]) if "rating" in roles else absent
         ratings = pd.DataFrame(table, copy=False)
         counts = "rating" not in roles or bool(names and names[2] in _COUNTS.split())
         ratings.attrs = {"feedback": "implicit" if counts else "auto", "roles": taken}
+        ratings.attrs["values"] = "rating" in roles
         ratings.attrs["named"] = {"user", "item"} <= named_roles(sheet).keys()
         ratings.attrs["skipped"] = int(ratings["rating"].isna().sum()) * need_ratings
         if need_ratings and (unrated := ratings["rating"].isna()).any():

@@ -44,6 +44,20 @@ class Grid:
         around = rb'(?m)(?:^|(?<=%b)) *"(?:[^"]|"")*(?:" *(?=%b|$)|\Z)'
         return b'"' in re.sub(around % ((re.escape(self.separator.encode()),) * 2), b"", self.text)
 
+    def is_tidy(self) -> bool:
+        """Whether it is plain ASCII with no quotes, and no blanks at the end of a cell."""
+        if not self.text.isascii() or b'"' in self.text or b"'" in self.text:
+            return False
+        characters, separator, space = (
+            np.frombuffer(self.text, np.uint8),
+            ord(self.separator),
+            ord(" "),
+        )
+        blanks = np.flatnonzero((characters <= space) & (characters != ord("\n")))
+        blanks = blanks[characters[blanks] != separator]
+        nexts = characters[(blanks + 1).clip(max=len(characters) - 1)]
+        return bool(np.all((characters[blanks] == space) & (nexts > space) & (nexts != separator)))
+
     def rows(self, as_typed: bool = False) -> Iterator[Row]:
         """The rows that are not empty; or all, with the spaces that lead their cells."""
         padded = self.separator == SPACES or f'{self.separator} "'.encode() in self.text

@@ -2,14 +2,14 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from nclearn._errors import InputError, NclearnWarning
 from nclearn.io import _cells
+from nclearn.io._columns import Columns
 from nclearn.io._content import PathLike, about, note
 from nclearn.io._sheet import Dialect, Sheet
 
@@ -42,10 +42,8 @@ def read_table(
         Without a header the columns are numbered from 0. A row of totals is left out.
     """
     with about(path):
-        sheet = Sheet(path, Dialect(**dialect))
-        table = pd.DataFrame(
-            {name: values for name, _, values in _columns(sheet, text, empty_rows)}, copy=False
-        )
+        _, columns = _load(Sheet(path, Dialect(**dialect)), text, empty_rows)
+        table = pd.DataFrame({name: values for name, (_, values) in columns.items()}, copy=False)
     if dialect.get("missing") is None:
         _note_words_kept(table, path)
     return table
@@ -60,12 +58,12 @@ def with_fills(path: PathLike, fills: pd.DataFrame, **dialect: Any) -> pd.DataFr
     with about(path), warnings.catch_warnings():
         warnings.simplefilter("ignore", NclearnWarning)  # `read_table` has said it
         sheet = Sheet(path, Dialect(**dialect))
-        positions = {name: column for name, column, _ in _columns(sheet, (), empty_rows=True)}
-        cells = sheet.as_typed()
+        loaded, columns = _load(sheet, (), empty_rows=True)
+        cells = loaded.as_typed()
     for name, values in fills.items():
         given = values.notna().to_numpy()
         texts = [_spelled(value, sheet.decimal or ".") for value in values[given].tolist()]
-        cells.loc[sheet.places[given], positions[name]] = texts
+        cells.loc[loaded.places[given], columns[name][0]] = texts
     return cells.set_axis(sheet.names or range(sheet.width), axis=1)
 
 
@@ -75,23 +73,22 @@ def _spelled(value: Any, decimal: str) -> str:
     return repr(value + 0.0).removesuffix(".0").replace(".", decimal)
 
 
-def _columns(
+def _load(
     sheet: Sheet, text: Collection[str], empty_rows: bool
-) -> Iterator[tuple[Any, int, np.ndarray]]:
-    """Each column's name, position and values."""
+) -> tuple[Columns, dict[Any, tuple[int, Any]]]:
+    """Also each column's position and values, by its name."""
     names: list[Any] = sheet.names or list(range(sheet.width))
     for name, count in Counter(filter(None, names)).items():
         if count > 1:
             raise InputError(f"{count} columns are named {name!r}")
     wanted = {_cells.fold(name) for name in text}
     textual = [c for c, name in enumerate(names) if _cells.fold(str(name)) in wanted]
-    sheet.load(textual, empty_rows=empty_rows)
+    loaded, found = sheet.load(textual, empty_rows=empty_rows), {}
     for column, name in enumerate(names):
-        values = None if column in textual else sheet.numbers(column, or_none=True)
-        if values is None:
-            values = sheet.words(column)
+        values = loaded.words(column) if column in textual else loaded.numbers_or_words(column)
         if name != "" or not pd.isna(values).all():  # spreadsheets leave empty columns around
-            yield f"column {column + 1}" if name == "" and column else name, column, values
+            found[f"column {column + 1}" if name == "" and column else name] = column, values
+    return loaded, found
 
 
 def _note_words_kept(table: pd.DataFrame, path: PathLike) -> None:

@@ -36,7 +36,8 @@ def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
         if sheet.grid:
             pairs = _leniently(sheet, sheet.grid, item, title, path)
         else:
-            pairs = zip(sheet.text(item, ids=True), sheet.text(title), strict=True)
+            loaded = sheet.load([item, title])
+            pairs = zip(loaded.text(item, ids=True), loaded.text(title), strict=True)
         return {key: text for key, text in pairs if isinstance(key, str) and isinstance(text, str)}
 
 

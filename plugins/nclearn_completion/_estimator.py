@@ -13,18 +13,14 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from nclearn import InputError, NclearnWarning, Penalty, Solver, check_number
-from nclearn.kernels import serial_blas
 from nclearn.remote import by_blocks, is_dask, require_on_workers
-from nclearn_completion import _feedback, _ids, _inputs, _kernels, _remote
+from nclearn_completion import _feedback, _ids, _inputs, _kernels, _learning, _remote
 from nclearn_completion._bayes.newcomers import Prior
 from nclearn_completion._entries import Ratings, Rows
-from nclearn_completion._fitting import Fit, Progress, Settings, within
+from nclearn_completion._fitting import Progress, Settings
 from nclearn_completion._misfit import COLUMNS, ROWS
 from nclearn_completion._ranking.lists import Judge, best_items
-from nclearn_completion._ranking.ranking import Ranking, RankingFit, RankingSettings
-from nclearn_completion._tuning import Family
-
-_RATING_SHARE = 0.7  # of the time of a fit that also ranks
+from nclearn_completion._ranking.ranking import Ranking, RankingSettings
 
 
 class MatrixCompletion(RegressorMixin, BaseEstimator):
@@ -113,6 +109,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         "prior": "_prior",
         "ranking": "_saved_ranking",
     }
+    user_factors_: np.ndarray
+    user_biases_: np.ndarray
+    _rated: sparse.csr_array
     # What a model from a file of version 1 lacks.
     _validation_rmse: float | None = None
     _prior: dict[str, Any] | None = None
@@ -176,19 +175,16 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         source: Any = _remote if is_dask(X) else _inputs
         given, users, items = source.read(X, y, sample_weight)
         if _feedback.is_implicit(given, self.feedback, source.has_values(X, y), settings.automatic):
-            ratings = _feedback.counted(given)
-            self._fit_counts(ratings, settings, progress)
+            learnt = _learning.from_counts(_feedback.counted(given), settings, progress)
         else:
-            ratings = _feedback.without_repeats(given)
-            self._fit_ratings(ratings, settings, progress)
-        return self._keep_ids(ratings, users, items)
+            learnt = _learning.from_ratings(_feedback.without_repeats(given), settings, progress)
+        return self._keep(learnt, users, items)
 
     def _fit_table(self, table: np.ndarray, progress: Progress | None) -> Self:
         """`fit` to the cells that are not NaN, with no lists, and in half the memory."""
         ratings, users, items = _inputs.cells(table)
-        with serial_blas():
-            self._keep(self._settings().fit(ratings, progress or (lambda done: None)), ratings)
-        return self._keep_ids(ratings, users, items)
+        learnt = _learning.ratings_alone(ratings, self._settings(), progress or (lambda done: None))
+        return self._keep(learnt, users, items)
 
     def _settings(self) -> Settings:
         options = self.get_params(deep=False)
@@ -196,90 +192,11 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         seed = check_random_state(options.pop("random_state")).randint(2**31)
         return Settings(**options, seed=seed)
 
-    def _keep_ids(self, ratings: Ratings, users: np.ndarray, items: np.ndarray) -> Self:
-        rated = ratings.pattern()
-        self._knows_rated = rated is not None
-        self._rated = sparse.csr_array(ratings.shape, dtype=bool) if rated is None else rated
+    def _keep(self, learnt: dict[str, Any], users: np.ndarray, items: np.ndarray) -> Self:
+        self.__dict__.update(learnt)
         self.users_, self.items_ = users, items
         self._indexes: tuple[pd.Index, pd.Index] | None = None
         return self
-
-    def _fit_counts(self, counts: Ratings, settings: Settings, progress: Progress) -> None:
-        if not settings.alternates:
-            raise InputError(f"implicit feedback is fitted by als, not by {self.solver!r}")
-        alpha, popularity = (
-            None if s == "auto" else s for s in (settings.alpha, settings.popularity)
-        )
-        fit = RankingSettings(
-            settings.family,
-            self.max_rank,
-            settings.seed,
-            True,
-            alpha,
-            popularity,
-            self.tol,
-            self.max_iter,
-        ).fit(counts, progress)
-        self._keep_course(fit, fit.ranking.weighting.popularity)
-        self.feedback_, self._ranked = "implicit", fit.ranking
-        self.user_factors_ = fit.ranking.users.astype(float)
-        self.item_factors_ = fit.ranking.items.astype(float)
-        self.singular_values_ = fit.result.solution.sigma
-        self.rank_, self.mean_ = len(self.singular_values_), 0.0
-        self.user_biases_, self.item_biases_ = map(np.zeros, counts.shape)
-        self._bounds, self._centred = (-np.inf, np.inf), True
-        self._prior = self._validation_rmse = None
-
-    def _fit_ratings(self, ratings: Any, settings: Settings, progress: Progress) -> None:
-        remote = isinstance(ratings, _remote.RemoteRatings)
-        if remote:
-            _remote.note_limits(settings.automatic, settings.alternates)
-        rank_now = settings.automatic or remote
-        with serial_blas():
-            fit = settings.fit(
-                replace(ratings, gathered=not settings.alternates) if remote else ratings,
-                within(progress, 0, _RATING_SHARE if rank_now else 1),
-                refine=settings.automatic and not remote,
-            )
-        self._keep(fit, ratings)
-        del fit
-        # Those who give the settings often want only the ratings, so the ranking waits until used.
-        ranking = RankingSettings(
-            Family(settings.family.default, True), self.max_rank, settings.seed
-        )
-        self._ranked = (
-            ranking.fit(ratings, within(progress, _RATING_SHARE, 1)).ranking
-            if rank_now
-            else (ranking, replace(ratings, values=ratings.values.copy()))
-        )
-
-    def _keep_course(self, fit: Fit | RankingFit, popularity: float) -> None:
-        self.alpha_, self.theta_ = fit.alpha, getattr(fit.penalty, "theta", None)
-        self.popularity_, self.path_ = popularity, fit.path
-        self.converged_, self.n_iter_ = fit.result.converged, fit.result.iterations
-        self.objective_, self.history_ = fit.result.objective, fit.result.history
-
-    def _keep(self, fit: Fit, ratings: Ratings) -> None:
-        x, misfit = fit.result.solution, fit.misfit
-        self._keep_course(fit, fit.popularity)
-        self.feedback_, self._validation_rmse = "ratings", fit.rmse
-        model, prior = fit.refined or (fit.penalised(), None)
-        self._prior = prior.state() if prior else None
-        self.rank_, self.singular_values_ = len(model.sigma), model.sigma
-        self.user_factors_, self.item_factors_ = model.factors
-        self.user_biases_, self.item_biases_ = model.biases
-        self.mean_ = model.mean if self.biases else ratings.mean()
-
-        ends = np.sort(ratings.extremes())
-        low, high = ends[:2].tolist().count(ends[0]) > 1, ends[-2:].tolist().count(ends[-1]) > 1
-        self._bounds = ends[0] if low else -np.inf, ends[-1] if high else np.inf
-        self._centred = bool(self.biases)
-        # What `fold_in` needs: the ridges of a user who has no ratings yet.
-        self._unit_weight = misfit.sides[ROWS].mean_weight
-        counts = np.asarray(misfit.sides[ROWS].counts)[0] / self._unit_weight
-        scale = np.asarray(misfit.scales[ROWS])[0] ** 2 / (counts + 1) ** fit.popularity
-        self._ridges = scale * fit.penalty.derivative(x.sigma, fit.alpha)
-        self._bias_ridge = misfit.bias_ridges[ROWS] if misfit.bias_ridges else None
 
     @property
     def _ranking(self) -> Ranking | None:

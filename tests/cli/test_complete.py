@@ -30,7 +30,7 @@ def test_from_ratings_to_recommendations(cli, root):
     )
     report = json.loads(done.out)
     assert report["test_rmse"] < 0.6 and 3 <= report["rank"] <= 8
-    assert "held-out RMSE" in Path("p.svg").read_text()
+    assert "held-out RMSE" in Path("p.svg").read_text("utf-8")
 
     assert cli("predict", "m", test, "-o", "p.csv").status == 0
     errors = pd.read_csv("p.csv")["prediction"] - pd.read_csv(test)["rating"]
@@ -45,7 +45,7 @@ def test_from_ratings_to_recommendations(cli, root):
     ).out.splitlines()
     assert len(lines) == 4 and lines[1].endswith(pd.read_csv(titles, index_col=0)["title"][best])
 
-    Path("new.csv").write_text("7,1\nnobody,1\nnobody,nothing\n")
+    Path("new.csv").write_text("7,1\nnobody,1\nnobody,nothing\n", "utf-8")
     assert "2 have an unseen user and 1 an unseen item" in cli("predict", "m", "new.csv").err
     assert "not in the model" in cli("recommend", "m", "--user", "nobody").err
 
@@ -65,7 +65,7 @@ def test_a_table_with_empty_cells(cli, named):
     assert filled.to_numpy() == pytest.approx(possible, abs=0.05)
     errors = (filled.to_numpy() - matrix)[~seen]
     assert json.loads(done.out)["test_rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
-    assert cli("predict", "m", "holes.csv").out == Path("f.csv").read_text()
+    assert cli("predict", "m", "holes.csv").out == Path("f.csv").read_text("utf-8")
 
 
 def test_a_file_that_is_no_model(cli, root):
@@ -120,10 +120,12 @@ def test_fills_could_be_true(cli):
         id=np.arange(90) + 1001, kids=(wet[:, 0] > 0) * 2, sky=np.where(wet[:, 0] > 0, "NA", "dry")
     )
     holed = truth.astype(object).mask(np.arange(90)[:, None] % 9 == np.arange(6))
-    Path("t.csv").write_text(holed.to_csv(index=False) + f"{holed['r0'].sum():.1f},,,,,Total\n")
+    Path("t.csv").write_text(
+        holed.to_csv(index=False) + f"{holed['r0'].sum():.1f},,,,,Total\n", "utf-8"
+    )
     done = cli("complete", "t.csv", "-o", "f.csv", "--plot", "p.svg")
     assert "held-out error" in done.out and "holds a total" in done.err
-    assert Path("f.csv").read_text().endswith(",,,,,Total\n")
+    assert Path("f.csv").read_text("utf-8").endswith(",,,,,Total\n")
     filled = pd.read_csv("f.csv", keep_default_na=False, dtype=str)[:-1]
     assert filled[["r0", "r1", "r2"]].astype(float).min(axis=None) == 0
     assert set(filled["kids"]) <= {"0", "1", "2"} and (filled["id"] == "").sum() == 10
@@ -132,15 +134,17 @@ def test_fills_could_be_true(cli):
 
 def test_a_table_is_not_taken_for_ratings(cli):
     rows = [f"{n},{20 + n % 7},{'' if n % 6 == 0 else 900 + n % 7 * 50}" for n in range(1, 61)]
-    Path("t.csv").write_text("\n".join(["id,age,income", *rows]))
+    Path("t.csv").write_text("\n".join(["id,age,income", *rows]), "utf-8")
     assert json.loads(cli("complete", "t.csv", "--json").out)["filled"] == 10
     rows = [f"{2000 + n // 12},{n % 12},{'' if n % 7 == 3 else n / 4}" for n in range(60)]
-    Path("t.csv").write_text("\n".join(["year,month,rain", *rows]))
+    Path("t.csv").write_text("\n".join(["year,month,rain", *rows]), "utf-8")
     assert "could be ratings" in (said := cli("complete", "t.csv").err) and "--layout" in said
 
 
 def test_a_file_is_read_once(cli, root, monkeypatch):
-    Path("t.csv").write_text((root / "data" / "patients.csv").read_text().replace(",east,", ",,"))
+    Path("t.csv").write_text(
+        (root / "data" / "patients.csv").read_text("utf-8").replace(",east,", ",,"), "utf-8"
+    )
     reads, read = [], Path.read_bytes
     monkeypatch.setattr(Path, "read_bytes", lambda path: reads.append(path.name) or read(path))
     assert (

@@ -37,7 +37,7 @@ def test_scores_agree_with_scikit_image(cli):
 
 
 def test_a_bad_file_does_not_stop_the_batch(cli):
-    Path("text.png").write_text("not a picture")
+    Path("text.png").write_text("not a picture", "utf-8")
     done = cli("denoise", "a.png", "text.png", "missing.png", "b.png")
     assert done.status == 2
     assert "text.png" in done.err and "missing.png" in done.err
@@ -48,9 +48,9 @@ def test_a_bad_file_does_not_stop_the_batch(cli):
 
 
 def test_nothing_is_replaced_without_force(cli):
-    Path("out.png").write_text("precious")
+    Path("out.png").write_text("precious", "utf-8")
     assert "--force" in cli("denoise", "a.png", "-o", "out.png").err
-    assert Path("out.png").read_text() == "precious"
+    assert Path("out.png").read_text("utf-8") == "precious"
     assert cli("denoise", "a.png", "-o", "out.png", "--force").status == 0
     assert iio.imread("out.png").shape == (96, 96)
 

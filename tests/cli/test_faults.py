@@ -44,12 +44,12 @@ def capped(tmp_path):
 
 
 def test_the_limit_on_feature_indices(capped, tmp_path):
-    (tmp_path / "data").write_text("1 1:1\n0 2000000000:1\n")
+    (tmp_path / "data").write_text("1 1:1\n0 2000000000:1\n", "utf-8")
     assert "line 2: index 2000000000 is above the limit" in capped("fit", "data")
 
 
 def test_the_limit_on_dense_output(capped, tmp_path):
-    (tmp_path / "data").write_text("".join(f"{n},{n},3\n" for n in range(1, 100_001)))
+    (tmp_path / "data").write_text("".join(f"{n},{n},3\n" for n in range(1, 100_001)), "utf-8")
     assert "100,000 × 100,000 cells, more than the limit" in capped(
         "complete", "data", "-o", "out.csv"
     )
@@ -57,8 +57,8 @@ def test_the_limit_on_dense_output(capped, tmp_path):
 
 @pytest.mark.parametrize("depth", [300, 100_000])
 def test_the_limit_on_tree_depth(capped, tmp_path, depth):
-    (tmp_path / "data").write_text("1 1:1\n0 2:1\n")
-    (tmp_path / "tree").write_text("[" * depth + "1" + "]" * depth)
+    (tmp_path / "data").write_text("1 1:1\n0 2:1\n", "utf-8")
+    (tmp_path / "tree").write_text("[" * depth + "1" + "]" * depth, "utf-8")
     assert "beyond the limit" in capped("fit", "data", "--groups", "tree")
 
 
@@ -83,7 +83,7 @@ def test_a_disk_that_fills_leaves_the_earlier_file(capped, cli, root, tmp_path, 
 
 
 def test_a_kill_in_mid_write_leaves_the_earlier_model(tmp_path):
-    (tmp_path / "model").write_text("earlier")
+    (tmp_path / "model").write_text("earlier", "utf-8")
     program = """
 import os, signal, numpy, nclearn
 numpy.lib.format.write_array = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
@@ -92,7 +92,7 @@ nclearn.save(nclearn.RobustSparseCoder(numpy.eye(3)), "model")
     assert (
         subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == -signal.SIGKILL
     )
-    assert (tmp_path / "model").read_text() == "earlier"
+    assert (tmp_path / "model").read_text("utf-8") == "earlier"
 
 
 @pytest.mark.parametrize(
@@ -121,13 +121,13 @@ def test_a_closed_pipe_ends_quietly(cli, root, tmp_path):
 def test_ids_and_titles_stay_text(cli):
     items = ["=cmd()", "\x1b[2J", "[bold]x[/bold]", "-7"]
     Path("r.csv").write_text(
-        "user,item,rating\nme,seen,3\n" + "".join(f"you,{item},-4\n" for item in items)
+        "user,item,rating\nme,seen,3\n" + "".join(f"you,{item},-4\n" for item in items), "utf-8"
     )
-    Path("t.csv").write_text("item,title\n=cmd(),\x1b]0;owned\x07\n")
+    Path("t.csv").write_text("item,title\n=cmd(),\x1b]0;owned\x07\n", "utf-8")
     cli("complete", "r.csv", "--model", "m", "-o", "filled.csv")
     assert (
         Path("filled.csv")
-        .read_text()
+        .read_text("utf-8")
         .startswith("user,seen,'=cmd(),\x1b[2J,[bold]x[/bold],-7\nme,3,")
     )
     for done in (

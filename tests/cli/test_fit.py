@@ -27,7 +27,7 @@ def test_a_table_from_fit_to_predict(cli, root, patients):
     files = root / "data" / "patients.csv", "--test", root / "data" / "patients-test.csv"
     report = json.loads(cli("fit", *files, "--model", "m", "--plot", "p.svg", "--json").out)
     assert set(report["selected"][:4]) == {"marker_2", "marker_7", "marker_11", "smoker=yes"}
-    assert report["test_accuracy"] > 0.78 and "smoker=yes" in Path("p.svg").read_text()
+    assert report["test_accuracy"] > 0.78 and "smoker=yes" in Path("p.svg").read_text("utf-8")
 
     shuffled = (
         patients.drop(columns="outcome").iloc[:, ::-1].rename(columns=str.upper).assign(extra=1)
@@ -105,7 +105,7 @@ def test_unlabelled_rows(cli, patients):
     ],
 )
 def test_groups_enter_together(cli, root, text):
-    Path("groups").write_text(text)
+    Path("groups").write_text(text, "utf-8")
     done = cli(
         "fit", root / "data" / "patients.csv", "--groups", "groups", "--alpha", 0.01, "--json"
     )
@@ -113,7 +113,7 @@ def test_groups_enter_together(cli, root, text):
 
 
 def test_a_group_with_an_unknown_feature_is_named(cli, root):
-    Path("groups").write_text("marker_2,a\nheight,b\n")
+    Path("groups").write_text("marker_2,a\nheight,b\n", "utf-8")
     assert (
         "group 'b' holds 'height'"
         in cli("fit", root / "data" / "patients.csv", "--groups", "groups").err
@@ -191,7 +191,9 @@ def test_counts_with_weights_and_an_offset(cli):
     report = json.loads(cli("fit", "t.csv", *options, "--json").out)
     assert report["loss"] == "poisson" and report["selected"][:2] == ["b", "a"]
     assert report["train_rmse"] < report["cv_rmse"] < report["cv_baseline_rmse"] / 2
-    assert report["frequencies"][:2] == [1, 1] and "standard error" in Path("p.svg").read_text()
+    assert report["frequencies"][:2] == [1, 1] and "standard error" in Path("p.svg").read_text(
+        "utf-8"
+    )
     model = nclearn.SparseLinearRegression(loss="poisson")
     model.fit(table[list("abc")], table["n"], table["w"], offset=table["log_years"])
     expected = model.predict(table[list("abc")], table["log_years"])

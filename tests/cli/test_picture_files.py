@@ -12,7 +12,7 @@ def denoise(cli):
     for name in ("pics/a.png", "pics/b.JPG", "pics/.hidden.png", "pics/inner/c.png"):
         Path(name).parent.mkdir(exist_ok=True)
         Image.fromarray(np.full((16, 16), 90, np.uint8)).save(name)
-    Path("pics/notes.txt").write_text("no picture")
+    Path("pics/notes.txt").write_text("no picture", "utf-8")
     return lambda *arguments: cli("denoise", *arguments, "--noise", "none")
 
 
@@ -32,14 +32,14 @@ def test_a_rerun_skips_what_is_done_and_force_redoes_it(denoise, pattern):
         return denoise(*sorted(Path().glob(pattern)), "--json", *more)
 
     run()
-    Path("pics/a.denoised.png").write_text("earlier")
+    Path("pics/a.denoised.png").write_text("earlier", "utf-8")
     Path("pics/b.denoised.JPG").unlink()
     again = run()
     report = json.loads(again.out)
     assert again.status == 0 and "--force" in again.err
     assert report["skipped"] == [{"input": "pics/a.png", "output": "pics/a.denoised.png"}]
     assert [image["input"] for image in report["images"]] == ["pics/b.JPG"]
-    assert Path("pics/a.denoised.png").read_text() == "earlier"
+    assert Path("pics/a.denoised.png").read_text("utf-8") == "earlier"
     assert run().status == run("--force").status == 0
     assert Path("pics/a.denoised.png").read_bytes().startswith(b"\x89PNG")
     assert results() == ["pics/a.denoised.png", "pics/b.denoised.JPG"]

@@ -71,10 +71,10 @@ BROKEN = {
 
 
 def install(folder, name, source):
-    (folder / f"{name}.py").write_text(source)
+    (folder / f"{name}.py").write_text(source, "utf-8")
     (info := folder / f"{name}-1.dist-info").mkdir()
-    (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n")
-    (info / "entry_points.txt").write_text(f"[nclearn]\n{name} = {name}\n")
+    (info / "METADATA").write_text(f"Name: {name}\nVersion: 1\n", "utf-8")
+    (info / "entry_points.txt").write_text(f"[nclearn]\n{name} = {name}\n", "utf-8")
 
 
 def test_broken_plugins_are_named_and_skipped(process, tmp_path):

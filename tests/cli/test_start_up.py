@@ -36,7 +36,7 @@ sys.meta_path.insert(0, Interrupter())
 )
 def test_an_interrupt_during_an_import(process, tmp_path, module, signal, disguised):
     site = SITE.format(module=module, signal=signal, disguised=disguised)
-    (tmp_path / "sitecustomize.py").write_text(site)
+    (tmp_path / "sitecustomize.py").write_text(site, "utf-8")
     Image.fromarray(np.zeros((8, 8), np.uint8)).save(tmp_path / "a.png")
     done = process("denoise", "a.png", PYTHONPATH=tmp_path)
     assert (done.status, done.err.strip()) == (130, "Interrupted.")

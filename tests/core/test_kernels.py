@@ -68,10 +68,10 @@ def value(): return {0}
     ],
 )
 def test_an_upgrade_of_another_file_leaves_no_old_machine_code(tmp_path, imports, call):
-    (tmp_path / "caller.py").write_text(CALLER.format(imports=imports, call=call))
+    (tmp_path / "caller.py").write_text(CALLER.format(imports=imports, call=call), "utf-8")
 
     def value_and_cache_hits(version):
-        (tmp_path / "callee.py").write_text(CALLEE.format(version))
+        (tmp_path / "callee.py").write_text(CALLEE.format(version), "utf-8")
         command = [sys.executable, "-B", "caller.py"]
         return subprocess.check_output(command, cwd=tmp_path, text=True, timeout=120).split()
 

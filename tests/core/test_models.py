@@ -159,7 +159,9 @@ def test_a_file_of_each_format_still_gives_its_answers(root, kind, version):
     folder = root / "tests" / "fixtures"
     _, answers = fitted(kind, "lsp", None, ["no", "sí"])
     found = answers(nclearn.load(folder / f"{kind}-v{version}.nclearn"))[:4]
-    expected = np.array(json.loads((folder / f"answers-v{version}.json").read_text())[kind], object)
+    expected = np.array(
+        json.loads((folder / f"answers-v{version}.json").read_text("utf-8"))[kind], object
+    )
     # The coder solves anew each time, so it agrees only to its tolerance.
     slack = 0.05 if kind == "RobustSparseCoder" else 1e-6
     assert found.ravel().tolist() == pytest.approx(expected.ravel().tolist(), abs=slack)
@@ -190,7 +192,7 @@ def test_migration_loses_nothing(root, tmp_path, kind):
 def test_ratings_of_format_1_recommend_and_fold_in_as_they_did(root):
     folder = root / "tests" / "fixtures"
     model = nclearn.load(folder / "MatrixCompletion-v1.nclearn").fold_in(99, [1, 2], [0.5, 1.0])
-    expected = json.loads((folder / "more-answers-v1.json").read_text())
+    expected = json.loads((folder / "more-answers-v1.json").read_text("utf-8"))
     assert model.recommend([0, 3, 99], 2).tolist() == expected["recommended"]
     assert model.predict([[99, 4]]) == pytest.approx(expected["folded in"])
 
@@ -200,7 +202,7 @@ def test_the_commands_model_of_format_1_predicts_as_it_did(root, cli):
     done = cli(
         "predict", folder / "command-v1.nclearn", root / "data" / "patients-test.csv", "--json"
     )
-    expected = json.loads((folder / "more-answers-v1.json").read_text())
+    expected = json.loads((folder / "more-answers-v1.json").read_text("utf-8"))
     assert json.loads(done.out)["predictions"] == expected["command"]
 
 
@@ -229,3 +231,24 @@ def test_a_private_attribute_can_be_renamed(saved, monkeypatch):
     renamed = nclearn.MatrixCompletion.saved_state | {"bounds": "_limits"}
     monkeypatch.setattr(nclearn.MatrixCompletion, "saved_state", renamed)
     assert nclearn.load(saved[1])._limits == saved[0]._bounds
+
+
+def test_rankings_priors_mixtures_and_dates_of_format_2_answer_as_they_did(root):
+    folder = root / "tests" / "fixtures"
+    expected = json.loads((folder / "more-answers-v2.json").read_text("utf-8"))
+    for name, ratings in (("averaged", [5, 1, 4]), ("clicks", None)):
+        model = nclearn.load(folder / f"{name}-v2.nclearn").fold_in("new", [1, 2, 3], ratings)
+        assert model.recommend([4, "new", "unseen"], 4).tolist() == expected[name]["lists"]
+        assert model.predict([(4, 7), ("new", 7)]) == pytest.approx(
+            expected[name]["values"], rel=1e-4
+        )
+    row = pd.DataFrame(
+        {"day": ["05/03/2021"], "kind": [None], "x": [1.5], "z": [np.nan], "t": [0.5]}
+    )
+    assert (
+        nclearn.load(folder / "mixtures-v2.nclearn").fills(row)[["kind", "z"]].to_numpy().tolist()
+        == expected["fills"]
+    )
+    assert nclearn.load(folder / "command-v2.nclearn").predict(row) == pytest.approx(
+        expected["counts"]
+    )

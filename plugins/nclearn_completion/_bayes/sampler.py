@@ -53,7 +53,10 @@ class _Side:
 
 
 def _wishart_root(degrees: int, scatter: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """H for which HHᵀ is Wishart with the scale scatter⁻¹, by Bartlett's decomposition."""
+    """H for which HHᵀ is Wishart with the scale scatter⁻¹, by Bartlett's decomposition.
+
+    SciPy's sampler would multiply out the root, which is what is needed.
+    """
     triangle = np.tril(random.normal(size=scatter.shape), -1)
     np.fill_diagonal(triangle, np.sqrt(random.chisquare(degrees - np.arange(len(scatter)))))
     return solve_triangular(np.linalg.cholesky(scatter).T, triangle)

@@ -7,7 +7,6 @@ from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import check_random_state
@@ -18,7 +17,7 @@ from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
 from nclearn_linear._arguments import FEATURES, offsets_of, weights_of
 from nclearn_linear._estimators import raw
-from nclearn_linear._estimators.checking import cross_check
+from nclearn_linear._estimators.checking import Table, cross_check
 from nclearn_linear._estimators.folds import make_folds
 from nclearn_linear._estimators.paths import Path, until_explained
 from nclearn_linear._estimators.tuning import RULES, TRIAL, Choice, Tuner
@@ -181,7 +180,8 @@ class SparseLinearModel(BaseEstimator):
             raise InputError("cross_check takes local data")
         X, y = self._features(X), np.ravel(y)
         weights = weights_of(sample_weight, len(y), "sample_weight")
-        return cross_check(self, X, y, weights, offsets_of(offset, len(y)), groups)
+        more = offsets_of(offset, len(y)), None if groups is None else np.asarray(groups)
+        return cross_check(self, self._groups(), Table(X, y, weights, *more))
 
     def _given_penalty(self) -> Penalty:
         return get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
@@ -343,11 +343,6 @@ class SparseLinearModel(BaseEstimator):
         if self._schema_ and not hasattr(self, "feature_names_in_") and hasattr(X, "columns"):
             X = X.to_numpy()  # it learnt from Dask's blocks, which had no names
         return validate_data(self, X, reset=False, **FEATURES)
-
-    def _named(self, X: Any) -> Any:
-        """With the features' names, if the groups need them."""
-        names = getattr(self, "feature_names_in_", None)
-        return X if names is None or self.groups is None else pd.DataFrame(X, columns=names)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,9 +1,12 @@
 """Scores that can be trusted: the whole fit is repeated without each fold, and judged on it."""
 
 import warnings
-from typing import Any
+from contextlib import suppress
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.metrics import roc_auc_score
@@ -12,63 +15,97 @@ from nclearn import ConvergenceWarning, InputError, NclearnWarning
 from nclearn_linear._estimators.folds import fold_masks
 
 _MOST_RETUNED = 100_000  # entries; on more, the choice of alpha flatters the score but little
+_STRIDE = 3  # of the path's strengths, on the way to a chosen one
 
 
-def cross_check(
-    model: Any, X: Any, y: np.ndarray, weights: np.ndarray, offsets: np.ndarray | None, groups: Any
-) -> dict[str, Any]:
-    classifies, twin = is_classifier(model), clone(model).set_params(groups=model._groups())
-    X = sparse.csr_array(X) if sparse.issparse(X) else X
-    if X.size * len(np.atleast_2d(model.coef_)) > _MOST_RETUNED:
-        chosen = {"alpha": model.alpha_, "standardize": getattr(model, "standardize_", False)}
-        if isinstance(model.penalty, str):
-            chosen["theta"] = model.theta_ or "auto"
-        twin.set_params(**chosen)
-    if not isinstance(model.cv, int):  # its splits are for all of the rows
-        twin.set_params(cv=5)
+class Table(NamedTuple):
+    X: Any
+    y: np.ndarray
+    weights: np.ndarray
+    offsets: np.ndarray | None
+    groups: np.ndarray | None
 
-    judged, chosen_by = [], []
-    for training, held_out in fold_masks(
-        weights, y, model.cv, classifies, model.random_state, groups
-    ):
-        kept, rows = np.flatnonzero(training), np.flatnonzero(held_out)
-        more = {"offset": offsets[kept]} if offsets is not None else {}
-        with warnings.catch_warnings():
+    def rows(self, mask: np.ndarray) -> "Table":
+        kept = np.flatnonzero(mask)
+        return Table(*(None if part is None else part[kept] for part in self))  # type: ignore[arg-type]
+
+
+def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]:
+    table = table._replace(X=sparse.csr_array(table.X) if sparse.issparse(table.X) else table.X)
+    retune = table.X.size * len(np.atleast_2d(model.coef_)) <= _MOST_RETUNED
+    splitting = model.cv, is_classifier(model), model.random_state, table.groups
+    folds = []
+    for masks in fold_masks(table.weights, table.y, *splitting):
+        training, held_out = map(table.rows, masks)
+        # A class with one row can leave its fold's training rows with no other.
+        with warnings.catch_warnings(), suppress(InputError):
             warnings.simplefilter("ignore", NclearnWarning)
             warnings.simplefilter("ignore", ConvergenceWarning)
-            try:
-                twin.fit(
-                    model._named(X[kept]),
-                    y[kept],
-                    weights[kept],
-                    **more,
-                    groups=None if groups is None else np.asarray(groups)[kept],
-                )
-            except InputError:  # a class with one row leaves its fold only the other class
-                continue
-        chosen_by.append(np.atleast_2d(twin.coef_).any(axis=0))
-        if classifies:
-            ours, trivial = np.zeros((2, len(rows), len(model.classes_)))
-            ours[:, np.searchsorted(model.classes_, twin.classes_)] = twin.predict_proba(
-                model._named(X[rows])
+            twin = _refitted(model, feature_groups, training, retune)
+            guesses = (_probabilities if is_classifier(model) else _values)(
+                model, twin, training, held_out
             )
-            trivial += weights[kept] @ (y[kept, None] == model.classes_) / weights[kept].sum()
-        else:
-            shift = None if offsets is None else offsets[rows]
-            ours = twin.predict(model._named(X[rows]), shift)
-            empty = clone(twin).set_params(alpha=0, groups=None, penalty_weights=None)
-            empty.fit(np.zeros((len(kept), 1)), y[kept], weights[kept], **more)
-            trivial = empty.predict(np.zeros((len(rows), 1)), shift)
-        judged.append((rows, ours, trivial))
-    if not judged:
+            folds.append(
+                (held_out.y, held_out.weights, *guesses, [np.atleast_2d(twin.coef_).any(axis=0)])
+            )
+    if not folds:
         return {}
 
-    rows, ours, trivial = map(np.concatenate, zip(*judged, strict=True))
-    truth = np.searchsorted(model.classes_, y[rows]) if classifies else y[rows]
-    found, baseline = (_scores(truth, guess, weights[rows]) for guess in (ours, trivial))
+    y, weights, ours, trivial, chosen = map(np.concatenate, zip(*folds, strict=True))
+    truth = np.searchsorted(model.classes_, y) if is_classifier(model) else y
+    found, baseline = (_scores(truth, guess, weights) for guess in (ours, trivial))
     baseline |= {"auc": 0.5} if "auc" in found else {}  # the folds' differing priors rank nothing
-    frequencies = {"frequency": np.mean(chosen_by, axis=0), "folds": len(chosen_by)}
+    frequencies = {"frequency": chosen.mean(axis=0), "folds": len(folds)}
     return found | {f"baseline_{name}": score for name, score in baseline.items()} | frequencies
+
+
+def _refitted(model: Any, feature_groups: Any, table: Table, retune: bool) -> Any:
+    # A splitter's splits are for all of the rows.
+    twin = clone(model).set_params(
+        groups=feature_groups, cv=model.cv if isinstance(model.cv, Integral) else 5
+    )
+    if retune or not len(model.path_):
+        return _fit(model, twin, table)
+    # A concave fit from zero could stop elsewhere than the path did, so it follows the path too.
+    trials = model.path_
+    curve = trials[
+        trials["curve"] == trials["curve"][np.abs(trials["alpha"] - model.alpha_).argmin()]
+    ]
+    end = np.abs(curve["alpha"] - model.alpha_).argmin()
+    twin.set_params(standardize=getattr(model, "standardize_", False))
+    twin.warm_start = True
+    for alpha, theta in curve[["alpha", "theta"]][end::-_STRIDE][::-1].tolist():
+        named = isinstance(model.penalty, str) and not np.isnan(theta)
+        _fit(model, twin.set_params(alpha=alpha, theta=theta if named else "auto"), table)
+    return twin
+
+
+def _fit(model: Any, twin: Any, table: Table) -> Any:
+    offset = {} if table.offsets is None else {"offset": table.offsets}
+    return twin.fit(_named(model, table.X), table.y, table.weights, groups=table.groups, **offset)
+
+
+def _named(model: Any, X: Any) -> Any:
+    """With the features' names, if the groups may need them."""
+    names = getattr(model, "feature_names_in_", None)
+    return X if names is None or model.groups is None else pd.DataFrame(X, columns=names)
+
+
+def _probabilities(model: Any, twin: Any, training: Table, held_out: Table) -> Any:
+    """The twin's, and the classes' shares."""
+    ours, trivial = np.zeros((2, len(held_out.y), len(model.classes_)))
+    present = np.searchsorted(model.classes_, twin.classes_)
+    ours[:, present] = twin.predict_proba(_named(model, held_out.X))
+    trivial += np.average(training.y[:, None] == model.classes_, 0, training.weights)
+    return ours, trivial
+
+
+def _values(model: Any, twin: Any, training: Table, held_out: Table) -> Any:
+    """The twin's, and those of an intercept alone."""
+    empty = clone(twin).set_params(alpha=0, groups=None, penalty_weights=None, solver="auto")
+    empty.fit(np.zeros((len(training.y), 1)), training.y, training.weights, offset=training.offsets)
+    ours = twin.predict(_named(model, held_out.X), held_out.offsets)
+    return ours, empty.predict(np.zeros((len(held_out.y), 1)), held_out.offsets)
 
 
 def _scores(truth: np.ndarray, guess: np.ndarray, weights: np.ndarray) -> dict[str, float]:

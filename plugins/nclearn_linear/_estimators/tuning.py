@@ -76,6 +76,7 @@ class Tuner:
                 curve.mean, curve.error(curve.losses), curve.strengths, strict=True
             )
         ]
+        curves = [curve for curve in curves if _is_safe(curve, curves[-1])]
         best = min(curves, key=lambda curve: curve.mean.min())
         _warn_if_unfinished(best.mean)
         if rule == "1se":
@@ -103,11 +104,8 @@ class Tuner:
     def _curve(self, task: Task, bend: float) -> Curve:
         if (task, bend) not in self._curves:
             size = bend * (task.margin_spread or 1.0) * task.typical_size
-            path, done = (
-                Path(self._penalty, task.slopes(), size if self._free else None),
-                len(self._curves),
-            )
-            expected = 5 if self._free else 2
+            path = Path(self._penalty, task.slopes(), size if self._free else None)
+            done, expected = len(self._curves), 1 + (len(_BENDS) if self._free else 1)
             self._curves[task, bend] = self._validation.curve(
                 task.recipe,
                 path,
@@ -122,6 +120,14 @@ class Tuner:
 
 def _raised(loss: float, share: float) -> float:
     return loss + share * abs(loss)  # a perfect fit may round to below zero
+
+
+def _is_safe(curve: Curve, straightest: Curve) -> bool:
+    """Whether a shape is surely no worse. Bent ones vary more, and would often win by luck."""
+    excess = curve.best - straightest.best
+    return not curve.weights @ excess + curve.error(excess) > _MOST_SLACK * abs(
+        straightest.mean.min()
+    )
 
 
 def _warn_if_unfinished(losses: np.ndarray) -> None:

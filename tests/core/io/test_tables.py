@@ -152,7 +152,10 @@ def test_formulas_stay_text_and_negative_numbers_numbers(file):
     write_table(
         path := file(""), pd.DataFrame({"=name": ["=1+1", "-5", "@a", "+b", "x;=2"], "n": -1.5})
     )
-    assert path.read_text() == "'=name,n\n'=1+1,-1.5\n-5,-1.5\n'@a,-1.5\n'+b,-1.5\n\"x;=2\",-1.5\n"
+    assert (
+        path.read_text("utf-8")
+        == "'=name,n\n'=1+1,-1.5\n-5,-1.5\n'@a,-1.5\n'+b,-1.5\n\"x;=2\",-1.5\n"
+    )
 
 
 WORDS = st.builds(
