@@ -41,7 +41,10 @@ def complete(
     kind = "rows of implicit feedback (clicks, purchases or plays)" if implicit else "ratings"
     terminal.say(f"{len(ratings):,} {kind} by {users:,} users of {items:,} items")
     terminal.say(_options.describe_fit(model, settings["penalty"], report["seconds"]))
-    terminal.say(f"Rank {model.rank_}")
+    averaged = (
+        not implicit and len(model.path_) and model.validation_["rmse"] < model.path_["rmse"].min()
+    )
+    terminal.say(f"Rank {model.rank_}" + ", after averaging over a Bayesian model" * bool(averaged))
     if not (remote or implicit):
         report["train_rmse"] = predict_ratings(model, ratings, terminal)[1]["rmse"]
     with terminal.progress("Ranking"):
