@@ -21,7 +21,7 @@ def categories(column: pd.Series) -> tuple[list[str], dict[str, str]]:
     codes, distinct = column.factorize()
     spellings: dict[str, str] = {}
     counts: dict[str, int] = {}
-    for value, count in zip(distinct, np.bincount(codes[codes >= 0]), strict=True):
+    for value, count in zip(distinct, np.bincount(codes[codes >= 0]).tolist(), strict=True):
         text = spellings.setdefault(look(as_text(value)), as_text(value))
         counts[text] = counts.get(text, 0) + count
     usual: dict[str, str] = {}

@@ -76,7 +76,8 @@ class Tuner:
                 curve.mean, curve.error(curve.losses), curve.strengths, strict=True
             )
         ]
-        curves = [curve for curve in curves if _is_safe(curve, curves[-1])]
+        if self._bends(task) == _BENDS:  # else there is no nearly straight shape to fall back on
+            curves = [curve for curve in curves if _is_safe(curve, curves[-1])]
         best = min(curves, key=lambda curve: curve.mean.min())
         _warn_if_unfinished(best.mean)
         if rule == "1se":
