@@ -1,5 +1,6 @@
 """Formats that announce themselves: those that SciPy reads, and those that we can only name."""
 
+import inspect
 import io
 import re
 import zipfile
@@ -89,7 +90,9 @@ def matrix_market(text: bytes) -> Any:
         *_, entries, _, _, _ = mminfo(io.BytesIO(text))
         if entries > len(text):
             raise ValueError(f"it claims {entries:,} entries")
-        return _real(mmread(io.BytesIO(text + b"\n")))
+        # Newer SciPy warns unless it is told which of its sparse types to give; either serves.
+        kind = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
+        return _real(mmread(io.BytesIO(text + b"\n"), **kind))
     except (ValueError, OverflowError, IndexError) as error:
         raise InputError(f"it is not a readable Matrix Market file: {error}") from None
 
