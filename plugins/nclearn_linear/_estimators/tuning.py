@@ -19,7 +19,7 @@ RULES = ("best", "1se")
 
 # The sizes at which a penalty's slope may halve, in units of the coefficient that would explain
 # about all of the target on its own.
-_BENDS = (30.0, 3.0, 0.3, 0.03)
+_BENDS = (1e4, 3.0, 0.3, 0.03)
 _ALIKE = 1.5  # features whose deviations are within this ratio gain nothing from standardising
 _CLEARLY = 0.25  # standard errors of the difference, by which standardising must win
 _AS_GOOD = 1e-3  # a loss within this share of the least
