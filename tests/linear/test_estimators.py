@@ -52,7 +52,7 @@ def test_huber_ignores_outliers():
 
 def test_cross_validation_matches_refitting_the_same_folds():
     model = SparseLinearRegression("l1", cv=KFold(3), tol=1e-8).fit(X, y)
-    for alpha, loss in model.path_[["alpha", "loss"]][[2, 5]]:
+    for alpha, _, loss, _ in model.path_[[2, 5]]:
         predicted = cross_val_predict(
             SparseLinearRegression("l1", alpha, tol=1e-8), X, y, cv=KFold(3)
         )
@@ -234,3 +234,11 @@ def test_fitting_in_threads_and_after_a_fork():
         assert all(np.array_equal(found, expected) for found in pool.map(coefficients, range(2)))
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(coefficients).get(timeout=100) == pytest.approx(expected)
+
+
+def test_a_row_of_the_path_unpacks_into_four_names_in_a_loaded_model_too(tmp_path):
+    nclearn.save(SparseLinearRegression().fit(X, y), tmp_path / "model")
+    row = nclearn.load(tmp_path / "model").path_[3]
+    alpha, theta, loss, curve = row
+    assert [alpha, theta, loss, curve] == [row[k] for k in ("alpha", "theta", "loss", "curve")]
+    assert 0 < row["se"] < loss

@@ -20,7 +20,7 @@ from nclearn_linear._estimators import raw
 from nclearn_linear._estimators.checking import Table, cross_check
 from nclearn_linear._estimators.folds import make_folds
 from nclearn_linear._estimators.paths import Path, until_explained
-from nclearn_linear._estimators.tuning import RULES, TRIAL, Choice, Tuner
+from nclearn_linear._estimators.tuning import RULES, TRIAL, Choice, Trial, Tuner
 from nclearn_linear._solving import remote
 from nclearn_linear._solving.design import Matrix
 from nclearn_linear._solving.loss import Samples
@@ -35,6 +35,8 @@ Encoder = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Few rows are dealt into folds several times; once, the luck of the deal costs 5% of the loss.
 _ENOUGH_ROWS, _MOST_REPEATS = 1000, 4
+_WORTH_NARROWING = 0.9  # the share of columns in use, below which the others are dropped
+_TUNING_SHARE = 0.9  # of the work, for the progress
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class SparseLinearModel(BaseEstimator):
         "intercept": "intercept_",
         "alpha": "alpha_",
         "theta": "theta_",
-        "path": "path_",
+        "path": "_trials",
         "standardize": "standardize_",
         "deviations": "deviations_",
         "converged": "converged_",
@@ -92,6 +94,10 @@ class SparseLinearModel(BaseEstimator):
     # The loss that was fitted, if predictions need it. The usual ones are spelled out.
     _unusual_loss: Loss | None = None
     _schema_: dict[str, Any] | None = None
+
+    @property
+    def path_(self) -> np.ndarray:
+        return self._trials.view((Trial, self._trials.dtype))
 
     def _set_arguments(self, arguments: dict[str, Any]) -> None:
         for name in arguments.keys() - {"self"}:
@@ -242,28 +248,15 @@ class SparseLinearModel(BaseEstimator):
         kept: np.ndarray | slice = slice(None)
         if self.groups is not None:
             columns = getattr(self, "feature_names_in_", None)
-            return (
-                X,
-                InGroups(
-                    Groups.of(
-                        self._groups(),
-                        self.group_weights,
-                        self.l1_ratio,
-                        weights,
-                        columns,
-                    )
-                ),
-                kept,
-            )
+            groups = Groups.of(self._groups(), self.group_weights, self.l1_ratio, weights, columns)
+            return X, InGroups(groups), kept
         if sparse.issparse(X):  # hashed features, and other vocabularies, leave most columns empty
             X = sparse.csc_array(X)
             (used,) = np.nonzero(np.diff(X.indptr))
-            if 0 < len(used) < 0.9 * X.shape[1]:
+            if 0 < len(used) < _WORTH_NARROWING * X.shape[1]:
                 pointers = np.r_[X.indptr[used], X.indptr[-1]]
-                X, kept = (
-                    sparse.csc_array((X.data, X.indices, pointers), (X.shape[0], len(used))),
-                    used,
-                )
+                X = sparse.csc_array((X.data, X.indices, pointers), (X.shape[0], len(used)))
+                kept = used
         return X, Entries(weights[kept]), kept
 
     def _groups(self) -> Any:
@@ -272,9 +265,9 @@ class SparseLinearModel(BaseEstimator):
     def _tune_and_fit(self, data: Prepared, progress: Progress) -> tuple[Task, Result]:
         task = Task(data.samples, data.recipe)
         chosen = self._tune(
-            data, task, lambda share: progress(0.9 * share), self.standardize == "auto"
+            data, task, lambda share: progress(_TUNING_SHARE * share), self.standardize == "auto"
         )
-        done = 0.9 if len(self.path_) else 0.0
+        done = _TUNING_SHARE if len(self.path_) else 0.0
         result = chosen.task.fit(
             chosen.penalty,
             chosen.alpha,
@@ -292,7 +285,7 @@ class SparseLinearModel(BaseEstimator):
         else:
             start = self._warm_point(task, data.kept)
             chosen = Choice(task, self._given_penalty(), self.alpha, start, np.zeros(0, TRIAL))
-        self.path_ = chosen.trials
+        self._trials = chosen.trials
         return chosen
 
     def _tuner(self, data: Prepared, progress: Progress) -> Tuner:

@@ -16,6 +16,12 @@ from nclearn_linear._solving.loss import Samples
 from nclearn_linear._solving.task import Recipe, Task
 from nclearn_parts._losses import Huber, Squared
 
+# Huber's 1.345 deviations cost 5% of the efficiency on Gaussian noise; a deviation is 1.4826 times
+# the median distance from the median.
+_DELTA_IN_MEDIANS = 1.345 * 1.4826
+_PILOT_SLOPES = 0.3, 0.1, 0.05  # of the least that gives an empty model
+_FASTEST_SHRINKING = 0.1  # of delta from one pilot to the next, in case one fits most rows exactly
+
 
 class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     """Regression with any loss and a nonconvex penalty.
@@ -84,7 +90,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         The features' standard deviations. Times `coef_`, they give effects that can be compared.
     path_ : structured array
         "alpha", "theta" and held-out "loss" of each setting tried on the chosen scale, the number
-        of its "curve", and the loss's standard error "se".
+        of its "curve", and the loss's standard error "se". A row unpacks into the first four.
     converged_ : bool
     n_iter_ : int
     objective_ : float
@@ -177,14 +183,14 @@ def _pilot_delta(recipe: Recipe, samples: Samples) -> float:
         return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
     def delta_of(residuals: np.ndarray) -> float:
-        return 1.345 * 1.4826 * median(np.abs(residuals - median(residuals)))
+        return _DELTA_IN_MEDIANS * median(np.abs(residuals - median(residuals)))
 
     delta = delta_of(y) or float(np.abs(y - median(y)).mean()) or 1.0
-    for share in (0.3, 0.1, 0.05):
+    for share in _PILOT_SLOPES:
         task = Task(samples, replace(recipe, link=Huber(delta), solver="auto"))
         null, slope = task.null
         x = task.fit(get_penalty("l1"), share * slope, null, scouting=True).solution
         if np.count_nonzero(x) > np.count_nonzero(weights) / 2:
             break
-        delta = max(delta_of(y - task.loss.margins(x)[0]), 0.1 * delta)
+        delta = max(delta_of(y - task.loss.margins(x)[0]), _FASTEST_SHRINKING * delta)
     return delta

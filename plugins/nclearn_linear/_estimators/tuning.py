@@ -1,7 +1,7 @@
 """Choosing the scale, the penalty's shape and its strength by cross-validation."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -25,6 +25,13 @@ _CLEARLY = 0.25  # standard errors of the difference, by which standardising mus
 _AS_GOOD = 1e-3  # a loss within this share of the least
 _SLACK, _MOST_SLACK = 0.5, 0.01  # standard errors and share of the loss, paid for fewer features
 _WITHOUT_FOLDS = 8  # strengths down the path
+
+
+class Trial(np.void):  # type: ignore[misc]  # as np.record does
+    """A row of `path_`. Programs unpack it into four names, so any further field is had by name."""
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self.item()[:4])
 
 
 @dataclass(frozen=True)
