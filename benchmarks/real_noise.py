@@ -1,6 +1,7 @@
 """`nclearn.denoise` with no options on cameras, microscopes, and noise that imitates them."""
 
 import time
+from dataclasses import dataclass
 from functools import partial
 from io import BytesIO
 
@@ -29,6 +30,23 @@ def bm3d(noisy, sigma):
     from bm3d import bm3d, bm3d_rgb
 
     return 255 * (bm3d if noisy.ndim == 2 else bm3d_rgb)(noisy / 255, sigma / 255)
+
+
+@dataclass(frozen=True)
+class BM3D(nclearn.Denoiser):
+    """As a method of `denoise`, BM3D gets every step before and after our own."""
+
+    def restore(self, picture):
+        (planes,) = picture.planes
+        restored = bm3d(255 * np.moveaxis(planes, 0, -1).squeeze(), 255 * picture.sigma) / 255
+        return np.moveaxis(np.atleast_3d(restored), -1, 0)[None]
+
+
+def bm3d_in_our_steps(setup, noisy, score):
+    """Its best score, over factors on the noise that we measure."""
+    strengths = (1.0,) if setup.quick else (0.7, 0.85, 1.0, 1.2, 1.4)
+    jobs = (partial(nclearn.denoise, noisy, method=BM3D(), strength=s) for s in strengths)
+    return max(setup.time(job, score, repeats=0).value or np.nan for job in jobs)
 
 
 def scores(setup, method, pairs):
@@ -74,14 +92,19 @@ def against_bm3d(setup, section):
     for name, (noisy, clean, sigmas) in cases.items():
         peers = [partial(bm3d, sigma=sigma) for sigma in sigmas[:: 4 if setup.quick else 1]]
         each = [scores(setup, m, [(noisy, clean)])[0] for m in (np.copy, nclearn.denoise, *peers)]
-        found[name] = *each[:2], max(each[2:])
-    section.text("The confocal pictures are the central 256×256. BM3D gets each picture's best σ.")
+        helped = bm3d_in_our_steps(setup, noisy, partial(pictures.psnr, clean=clean))
+        found[name] = *each[:2], max(each[2:]), helped
+    section.text(
+        """The confocal pictures are the central 256×256. BM3D gets each picture's best σ. In the
+        last column it runs as a [method](plugins.md#a-denoising-method) of nclearn, at its best
+        `strength`, and so gets the same evening of the noise, coarser scales and corrections."""
+    )
     section.table(
-        ["picture", "noisy", "nclearn", "BM3D, tuned"],
+        ["picture", "noisy", "nclearn", "BM3D, tuned", "BM3D in nclearn, tuned"],
         [[name, *(f"{x:.2f}" for x in row)] for name, row in found.items()],
     )
     section.at_least("the phone crop", found.pop("phone, sidd")[1], 26.2, " dB")
-    _, ours, theirs = np.transpose(list(found.values()))
+    _, ours, theirs, _ = np.transpose(list(found.values()))
     section.at_least("confocal", ours.mean(), 36.8, " dB")
     section.at_least("confocal, the least lead over BM3D", np.min(ours - theirs), 0, " dB")
 
@@ -139,13 +162,14 @@ def simulated(setup, section):
     for name, noisy, truth, goal in simulated_cases():
         score = partial(psnr_in_range, truth=truth)
         ours = setup.time(partial(nclearn.denoise, noisy), score, repeats=0).value
-        rows.append([name, f"{score(noisy):.2f}", f"{ours:.2f}"])
+        found = score(noisy), ours, bm3d_in_our_steps(setup, noisy, score)
+        rows.append([name, *(f"{x:.2f}" for x in found)])
         section.at_least(name, ours, goal, " dB")
     section.text(
-        """Simulated noise on crops of scikit-image's cameraman (grey) and astronaut (colour). The
-        peak is the truth's range."""
+        """Simulated noise on crops of scikit-image's cameraman (grey) and astronaut (colour), which
+        were developed on. The peak is the truth's range."""
     )
-    section.table(["noise", "noisy", "nclearn"], rows)
+    section.table(["noise", "noisy", "nclearn", "BM3D in nclearn, tuned"], rows)
 
     drifting = np.array([ndimage.shift(samples.camera() * 1.0, (k / 2, k / 2)) for k in range(8)])
     clean = drifting[:, 64:320, 128:384]
@@ -175,9 +199,9 @@ def speed(setup, section):
     they = setup.time(partial(opencv, photo, (5, 8)), score)
     seconds, memory = in_new_process(twelve_megapixels, setup.data)
     section.text(
-        f"""A 5-megapixel photo at {score(photo):.2f} dB takes {we} and reaches {we.value:.2f} dB;
-        OpenCV takes {they} and reaches {they.value:.2f} dB. Mirrored to 12 megapixels it takes
-        {seconds:.0f} s and {memory:.2f} GB."""
+        f"""A 5-megapixel photo from polyu's camera, at {score(photo):.2f} dB, takes {we} and
+        reaches {we.value:.2f} dB; OpenCV takes {they} and reaches {they.value:.2f} dB.
+        Mirrored to 12 megapixels it takes {seconds:.0f} s and {memory:.2f} GB."""
     )
     section.at_most("a photo's time against OpenCV's", we.seconds / they.seconds, 1.5, "×")
     section.at_most("peak memory at 12 megapixels", memory, 1, " GB")
