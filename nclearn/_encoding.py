@@ -4,9 +4,9 @@ Decoding builds only the types named here and the classes that installed plugins
 
 A registered value is its "arguments", its "state" and its other "fitted" attributes. An estimator's
 `saved_state` maps each name in the state to the attribute that holds it, so attributes can be
-renamed without a new format; a property that gives None is left out.
- Public attributes that end in `_` are kept even if it does not list
-them, such as those that a user adds; without `saved_state`, private ones are too.
+renamed without a new format; a property that gives None is left out. Public attributes that end in
+`_` are kept even if it does not list them, such as those that a user adds; without `saved_state`,
+private ones are too.
 """
 
 import dataclasses

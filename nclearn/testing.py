@@ -57,7 +57,8 @@ def check_loss(loss: str | Loss, targets: Any = None) -> None:
     `targets` are some that it takes: by default 0 and 1 if it is `binary`, else 1, 2 and 7.
     """
     loss = get_loss(loss)
-    targets = ([0, 1] if loss.binary else [1, 2, 7]) if targets is None else targets
+    if targets is None:
+        targets = [0, 1] if loss.binary else [1, 2, 7]
     z, y = np.meshgrid(np.linspace(-5, 9, 141) + 0.0123, np.array(targets, float))
     loss.check_targets(y)
     before = z.copy(), y.copy()

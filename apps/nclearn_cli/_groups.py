@@ -32,13 +32,7 @@ def read_groups(path: Path, schema: Schema, encoding: str | None) -> Any:
         if depth > _DEEPEST:
             raise InputError(f"{path}: the groups are nested beyond the limit of {_DEEPEST} levels")
         found: list[Any] = []
-        for item in (
-            group.values()
-            if isinstance(group, dict)
-            else group
-            if isinstance(group, list)
-            else [group]
-        ):
+        for item in _items(group):
             if isinstance(item, list | dict):
                 found.append(members(item, name, depth + 1))
             elif known := numbers.get(str(item)) or numbers.get(fold(str(item))):
@@ -49,3 +43,9 @@ def read_groups(path: Path, schema: Schema, encoding: str | None) -> Any:
 
     named = given.items() if isinstance(given, dict) else enumerate(given, 1)
     return {name: members(group, name, 1) for name, group in named}
+
+
+def _items(group: Any) -> list[Any]:
+    if isinstance(group, dict):
+        return list(group.values())
+    return group if isinstance(group, list) else [group]

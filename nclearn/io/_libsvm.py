@@ -57,7 +57,8 @@ def read_libsvm(
         X, y = _parse_quickly(text) or _parse_carefully(text)
         if not len(y):
             raise InputError("it has no rows")
-    first = 0 if X.indices.min(initial=1) == 0 else 1 if first_index is None else first_index
+    expected = 1 if first_index is None else first_index
+    first = 0 if X.indices.min(initial=1) == 0 else expected
     if first_index == 1 and first == 0:
         note(f"{path}: its indices start at 0, not at 1, so each is taken one higher")
     found = int(X.indices.max(initial=first)) + 1 - first

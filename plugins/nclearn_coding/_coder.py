@@ -18,6 +18,10 @@ from nclearn_coding._problem import Basis, Coding
 _TOGETHER = 128  # signals
 _START_TOLERANCE, _START_ITERATIONS = 1e-2, 1000
 _LOSS_UNIT, _CODE_UNIT = 0.5, 0.1  # of a signal's typical entry, and of its norm
+# ℓ1 for both should match a linear program, so it gets the tightest that float32 allows.
+_TOLERANCE, _CONVEX_TOLERANCE = 5e-3, 5e-4
+_LEAST_RESCALING = 0.05  # a start that rebuilds next to nothing must not blow the signal up
+_WILD = 5  # times the typical entry
 
 
 class Decomposition(NamedTuple):
@@ -109,7 +113,8 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         loss = get_penalty(self.loss)
         penalty = get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
         convex = penalty == loss == get_penalty("l1")
-        tol = self.tol if self.tol is not None else 5e-4 if convex else 5e-3
+        usual = _CONVEX_TOLERANCE if convex else _TOLERANCE
+        tol = usual if self.tol is None else self.tol
         check_number("tol", tol, at_least=0)
         check_number("max_iter", self.max_iter, at_least=1, whole=True)
         # Any solver can do one signal at a time; only the default can keep several apart.
@@ -124,7 +129,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             return codes
 
         with serial_blas():
-            basis = Basis.of(atoms, np.float32 if tol >= 5e-4 else np.float64)
+            basis = Basis.of(atoms, np.float32 if tol >= _CONVEX_TOLERANCE else np.float64)
             codes = np.vstack(in_threads(code, np.array_split(np.ascontiguousarray(X), count)))
         reconstructions = codes @ atoms
         least = 3 * max(tol, 1e-6) * _typical_entry(reconstructions)[:, 0]
@@ -147,7 +152,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             convex = Coding(basis, signals / scales, l1, l1, penalty.slope(alpha), weights)
             start, _, _ = solve_each(convex, _START_TOLERANCE, _START_ITERATIONS)
             # Outliers distort the first estimate of the scale, but not the reconstruction.
-            change = np.maximum(_typical_entry(basis.combine(start)[:, :length]), 0.05)
+            change = np.maximum(_typical_entry(basis.combine(start)[:, :length]), _LEAST_RESCALING)
             scales, start = scales * change, start / change
         code_unit = _CODE_UNIT * np.sqrt(length) * float(np.median(weights))
         problem = Coding(
@@ -183,5 +188,5 @@ def _typical_entry(signals: np.ndarray) -> np.ndarray:
     known = np.maximum(np.sum(~np.isnan(signals), axis=1, keepdims=True), 1)
     for _ in range(3):
         mean = sizes.sum(axis=1, keepdims=True) / known
-        sizes = np.minimum(sizes, 5 * mean)
+        sizes = np.minimum(sizes, _WILD * mean)
     return np.where(mean > 0, mean, 1.0)

@@ -3,6 +3,9 @@
 import numpy as np
 
 _CUT = 3.5  # standard deviations
+_ACCEPTED, _ROUNDS = 2.5, 20  # deviations, within which residuals are used to estimate the next
+# For the size of a standard normal value: its lower quartile, and its median if it is accepted.
+_QUARTILE, _ACCEPTED_MEDIAN = 0.319, 0.665
 
 
 def find_outliers(residuals: np.ndarray, fitted: int, least: float) -> np.ndarray:
@@ -13,8 +16,8 @@ def find_outliers(residuals: np.ndarray, fitted: int, least: float) -> np.ndarra
     residuals that it accepts. It is never below `least`.
     """
     sizes = np.sort(np.abs(residuals[~np.isnan(residuals)]))[fitted:]
-    deviation = sizes[len(sizes) // 4] / 0.319 if len(sizes) else 0.0
-    for _ in range(20 if len(sizes) else 0):
-        accepted = np.searchsorted(sizes, 2.5 * deviation, side="right")
-        deviation = sizes[accepted // 2] / 0.665  # the median of |N(0, 1)| cut off at 2.5
+    deviation = sizes[len(sizes) // 4] / _QUARTILE if len(sizes) else 0.0
+    for _ in range(_ROUNDS if len(sizes) else 0):
+        accepted = np.searchsorted(sizes, _ACCEPTED * deviation, side="right")
+        deviation = sizes[accepted // 2] / _ACCEPTED_MEDIAN
     return np.abs(residuals) > _CUT * max(deviation, least)

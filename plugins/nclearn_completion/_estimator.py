@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from nclearn import InputError, NclearnWarning, Penalty, Solver, check_number
+from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, check_number
 from nclearn.remote import by_blocks, is_dask, require_on_workers
 from nclearn_completion import _feedback, _ids, _inputs, _kernels, _learning, _remote
 from nclearn_completion._bayes.newcomers import Prior
@@ -166,9 +166,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
-        if self.feedback not in _feedback.KINDS:
-            kinds = ", ".join(_feedback.KINDS)
-            raise InputError(f"feedback must be one of {kinds}, not {self.feedback!r}")
+        check_choice("feedback", self.feedback, _feedback.KINDS)
         settings, progress = self._settings(), progress or (lambda done: None)
         if is_dask(X):
             require_on_workers(penalty=self.penalty, solver=self.solver)

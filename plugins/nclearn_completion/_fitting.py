@@ -9,13 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nclearn import (
-    Penalty,
-    Result,
-    check_number,
-    get_penalty,
-    solve,
-)
+from nclearn import Penalty, Result, check_number, get_penalty, solve
 from nclearn_completion._als import ALS
 from nclearn_completion._bayes.average import Average
 from nclearn_completion._bayes.newcomers import Prior
@@ -29,7 +23,12 @@ from nclearn_completion._tuning import TRIAL, Family, Search, largest_slope
 _HELD_OUT = 0.125
 _POPULARITIES = [0.5, 0.0]
 _MANY = 20_000  # ratings
+# For few ratings, and for many, whose predictions settle long before their factors. The first is
+# also the tightest that float32 allows.
+_TIGHT, _LOOSE = 1e-3, 2e-2
 _CLEAR_GAIN = 0.02
+# The shares of the work that are done after tuning and after solving, for the progress.
+_STAGES, _STAGES_IF_REFINED = (0.85, 1.0), (0.5, 0.55)
 
 Progress = Callable[[float], None]
 
@@ -115,11 +114,15 @@ class Settings:
         return Family(given, free)
 
     def fit(self, ratings: Ratings, progress: Progress, refine: bool = False) -> Fit:
-        tol = self.tol if self.tol is not None else 2e-2 if len(ratings) > _MANY else 1e-3
-        dtype = np.float32 if len(ratings) > _MANY and tol >= 1e-3 else np.float64
+        many = len(ratings) > _MANY
+        usual = _LOOSE if many else _TIGHT
+        tol = usual if self.tol is None else self.tol
+        dtype = np.float32 if many and tol >= _TIGHT else np.float64
         centre = ratings.mean() if self.biases else 0.0
         refine = refine and len(ratings) >= FEWEST
-        tuned, solved = (0.5, 0.55) if refine else (0.85 * (self.alpha == "auto"), 1.0)
+        tuned, solved = _STAGES_IF_REFINED if refine else _STAGES
+        if self.alpha != "auto":
+            tuned = 0.0
 
         choice = _Choice(
             0.0 if self.popularity == "auto" else self.popularity, max_rank=self.max_rank

@@ -41,10 +41,10 @@ def roughness(
     not count.
     """
     counts = (planes > 0) & (planes < 1) & ~unknown & ~box_max(blank(planes), _BLANK)
-    medians = []
+    medians, some = [], np.s_[:: 1 + planes.size // _ENOUGH_PIXELS]
     for values, counted in ((planes, counts), (planes.swapaxes(2, 3), counts.swapaxes(2, 3))):
-        *outer, x = np.nonzero(counted[..., :: 1 + planes.size // _ENOUGH_PIXELS, 1:-1])
-        rows = values[..., :: 1 + planes.size // _ENOUGH_PIXELS, :]
+        *outer, x = np.nonzero(counted[..., some, 1:-1])
+        rows = values[..., some, :]
         before, own, after = (rows[*outer, x + k] for k in range(3))
         deviations = np.sqrt(variance((before + own + after) / 3) + 1e-30)
         medians.append(

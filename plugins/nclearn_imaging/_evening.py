@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nclearn.kernels import in_threads
+from nclearn_imaging._filters import thinned
 from nclearn_imaging._noise import Noise
 
 # Of a photon's variance, added so that the lowest counts are not overstretched. Anscombe's 3/8
@@ -61,9 +62,8 @@ class Tones:
         # To second order, the bend of the map lowers a mean by a quarter of the variance's slope.
         lowered = np.gradient(self.noise.curve.variance(self.levels), self.levels) / 4
         brightness = self.levels + lowered
-        some = np.s_[:: 1 + 6 * (restored.size // _ENOUGH_PIXELS)]
-        found = restored.ravel()[some]
-        residuals = noisy.ravel()[some] - np.interp(found, self.mapped, brightness)
+        found = thinned(restored, _ENOUGH_PIXELS)
+        residuals = thinned(noisy, _ENOUGH_PIXELS) - np.interp(found, self.mapped, brightness)
         knots, means = _mean_by_level(residuals, found, self.gain * self.noise.sigma)
         return _look_up(restored, self.mapped, brightness + np.interp(self.mapped, knots, means))
 

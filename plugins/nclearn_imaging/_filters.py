@@ -95,6 +95,11 @@ def doubled(planes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return planes[..., : shape[-2], : shape[-1]]
 
 
+def thinned(values: np.ndarray, enough: int) -> np.ndarray:
+    """A flat sample of fewer than `enough` values. Its stride skips no colour of three or four."""
+    return values.ravel()[:: 1 + 6 * (values.size // enough)]
+
+
 def cosines(length: int) -> np.ndarray:
     """The orthonormal cosine transform. Across three colours, it gives brightness and two hues."""
     basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)

@@ -15,13 +15,15 @@ from nclearn_imaging._tv_method import TV
 THINNEST = 12  # pixels across, for patches
 
 # Unless a reason is given, these values are those that did best on the development pictures.
+_GREY_SIZE, _DEEP_SIZE = 6, 4  # patches are narrower when each holds several channels or slices
+
 # Noise on every pixel:
 _SHAPE = 0.9, 0.33  # the penalty's slope at zero and where it has halved, in units of noise's reach
 _UNDERRATED = 0.97  # overrating white noise costs more than underrating it
 _FEEDBACK = 0.08  # of what the last round removed (Osher et al. 2005)
 _LEFT = 0.31  # of the noise that has not been removed, what the next round is told
 _COUNTED, _LEAST_LEFT = 0.8, 0.01  # removed variance is partly detail, so some noise is always left
-_ROUNDS = 2, 7, 9  # the fewest; and the most for colour, and for grey, whose rounds are cheaper
+_FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_GREY_ROUNDS = 2, 7, 9  # rounds on grey are cheaper
 _MEMBERS = 90, 45  # in the first and the last round: a cleaner picture has fewer good matches
 _FEW_MEMBERS = 48  # when there are only a few rounds
 _HURRIED = 0.1  # below this effort, wide patches on a sparse grid do as well in a third of the time
@@ -130,7 +132,7 @@ class LowRank(Denoiser):
         polynomial = self._polynomial(1.0, 1.0)
         slices, channels = picture.planes.shape[:2]
         depth = min(slices, slices_alike(picture), 4 if channels == 1 else 2)
-        size = 6 if depth == channels == 1 else 4
+        size = _GREY_SIZE if depth == channels == 1 else _DEEP_SIZE
         grouping = Grouping(size, _FILL_MEMBERS, size - 1, depth)
         found: list[Groups] = []
 
@@ -156,16 +158,15 @@ def _groupings(picture: NoisyPicture) -> list[Grouping]:
     """
     slices, channels = picture.planes.shape[:2]
     depth = min(slices, slices_alike(picture))
-    grey = depth == channels == 1
-    fewest, most = _ROUNDS[0], _ROUNDS[2 if grey else 1]
     if picture.effort < _HURRIED:
-        return [
-            Grouping(_WIDE_PATCHES.size, _WIDE_PATCHES.count, _WIDE_PATCHES.stride, depth)
-        ] * fewest
-    # Patches are narrower when each holds several channels or slices.
-    size = 6 if grey else 5 if picture.sigma > _HEAVY else 4
-    rounds = max(round(picture.effort * most), fewest)
-    counts = np.linspace(*_MEMBERS, rounds) if rounds > 2 * fewest else [_FEW_MEMBERS] * rounds
+        return [replace(_WIDE_PATCHES, depth=depth)] * _FEWEST_ROUNDS
+    if depth == channels == 1:
+        size, most = _GREY_SIZE, _MOST_GREY_ROUNDS
+    else:
+        size, most = _DEEP_SIZE + int(picture.sigma > _HEAVY), _MOST_ROUNDS
+    rounds = max(round(picture.effort * most), _FEWEST_ROUNDS)
+    few = rounds <= 2 * _FEWEST_ROUNDS
+    counts = np.full(rounds, _FEW_MEMBERS) if few else np.linspace(*_MEMBERS, rounds)
     return [Grouping(size, int(count), size, depth) for count in counts]
 
 

@@ -5,11 +5,36 @@ import numpy as np
 from nclearn.kernels import kernel
 from nclearn_imaging._filters import box_mean, neighbours
 
-_CELL = 32
-_NEARLY_BLACK = 0.04
+_ENOUGH_PIXELS = 50_000
+_FEW_GREYS = 0.1  # with a smaller share of them around, black and white are the ground itself
+
+# Pepper is counted, and salt as the pepper of the negative. Brightnesses:
+_NEARLY_BLACK, _DARK = 0.04, 0.1
+_MID_TONES = 0.3, 0.8  # on a darker ground a speck does not show; on a brighter, it may be text
 _REACH, _TAIL = 3.5, 1.5  # in deviations of other noise: how far it goes, and its last stretch
+_LEAST_VISIBLE = 0.03  # the share of the picture that must be bright enough to show specks
+_BLACK_TO_NEARLY = 4  # pepper has more black specks than this for each that is nearly black
 _LEAST_RATE = 3e-4  # on mid-tones
 _LEAST_RATE_ON_EXTREMES = 0.012  # sparser specks on black or white are stars, or the dots of text
+_HIGHEST_RATE = 0.495  # of each kind, so that some pixels are left to be sound
+_CHANCE_SPECKS = 2  # so many prove nothing
+
+# Noise may cover only a part of the picture, so it is counted in squares of this side.
+_CELL = 32
+_FEWEST_IN_CELL = 16  # fewer specks cannot tell a noisy cell from a clean one
+_CROWDED_RATE, _CROWDED_SHARE = 0.06, 0.1  # specks in a cell, and such cells in the picture
+_DENSE = 0.15  # from this rate on, specks touch at their corners by chance
+_EVEN_SHARE = 0.6  # of the cells have a like rate in noise, but not in dithering
+
+_STARK = 0.25  # a speck has no neighbour within this distance of its own end of the range
+# A window wide enough for so many specks, and the share of them that makes it noisy. The small
+# one finds a sharp boundary, and the large one is not fooled by a few stars.
+_WINDOWS = (40, 0.15), (160, 0.25)
+_FILLED = 0.7  # of those specks must still be expected, where the picture cuts a window short
+
+_OTHER, _BLACK, _WHITE = 0, 1, 2
+# −log of the chance that a run of black or white begins or ends, or turns into its opposite.
+_RUN_COST, _FLIP_COST = 8.0, 5.5
 
 
 def _specks(marked: np.ndarray, around: int = 8) -> np.ndarray:
@@ -24,9 +49,8 @@ def find_rates(planes: np.ndarray, known: np.ndarray, step: float) -> tuple[floa
     """
     between = (planes > 0) & (planes < 1)
     share = box_mean(between, 2)
-    ground = np.where(
-        share > 0.1, box_mean(planes * between, 2) / np.maximum(share, 0.1), box_mean(planes, 2)
-    )
+    greys = box_mean(planes * between, 2) / np.maximum(share, _FEW_GREYS)
+    ground = np.where(share > _FEW_GREYS, greys, box_mean(planes, 2))
     roughness = max(_roughness(planes, between), step) if between.any() else 0.0
     pepper = _rate(planes, ground, known, roughness)
     salt = _rate(1 - planes, 1 - ground, known, roughness)
@@ -36,7 +60,7 @@ def find_rates(planes: np.ndarray, known: np.ndarray, step: float) -> tuple[floa
 
 def _roughness(planes: np.ndarray, between: np.ndarray) -> float:
     """About the deviation of any other noise, from pixels two apart that are not black or white."""
-    rows = slice(None, None, 1 + planes.size // 50_000)
+    rows = slice(None, None, 1 + planes.size // _ENOUGH_PIXELS)
     pairs = between[..., rows, 2:] & between[..., rows, :-2]
     differences = (planes[..., rows, 2:] - planes[..., rows, :-2])[pairs]
     return float(np.median(np.abs(differences))) if pairs.any() else 0.0
@@ -50,39 +74,44 @@ def _rate(
     Clipped noise, low counts of photons and fine dark detail give black specks too. But those
     are on a ground within reach of black, and come with specks that are nearly black.
     """
-    visible, black = (ground > max(0.3, _REACH * roughness)) & known, planes <= 0
-    tail = min(max(_NEARLY_BLACK, _TAIL * roughness), 0.3)
-    if visible.mean() < 0.03:
+    visible, black = (ground > max(_MID_TONES[0], _REACH * roughness)) & known, planes <= 0
+    if visible.mean() < _LEAST_VISIBLE:
         return None
-    apart = _specks(planes < max(0.1, tail), 4) & visible
-    specks = apart & black
-    nearly = apart & (planes < tail) & ~black
-    middle = visible & (ground < 0.8)
-    alone = _specks(planes < 0.1) & specks
-    on_middle = np.sum(alone & middle) > max(2, _LEAST_RATE * middle.sum())
-    if specks.sum() <= 4 * nearly.sum() or not (on_middle or _dense(alone, specks, visible)):
+    tail = min(max(_NEARLY_BLACK, _TAIL * roughness), _MID_TONES[0])
+    apart = _specks(planes < max(_DARK, tail), 4) & visible
+    specks, nearly = apart & black, apart & (planes < tail) & ~black
+    if specks.sum() <= _BLACK_TO_NEARLY * nearly.sum():
         return 0.0
+    alone, middle = _specks(planes < _DARK) & specks, visible & (ground < _MID_TONES[1])
+    on_middle = np.sum(alone & middle) > max(_CHANCE_SPECKS, _LEAST_RATE * middle.sum())
+    if not (on_middle or _thick(alone, specks, visible)):
+        return 0.0
+    return _rate_where_noisy(planes, specks, visible)
 
+
+def _rate_where_noisy(planes: np.ndarray, specks: np.ndarray, visible: np.ndarray) -> float:
+    """The share of black pixels in the cells that are like that of the typical speck."""
+    black = planes <= 0
     areas, blacks, counts = (_per_cell(marks) for marks in (visible, black & visible, specks))
     shares = blacks / np.maximum(areas, 1)
     typical = np.quantile(shares, 0.5, weights=counts, method="inverted_cdf")
-    if typical * _CELL**2 < 16:  # too few to a cell to tell noisy cells from clean ones
+    if typical * _CELL**2 < _FEWEST_IN_CELL:
         return float(counts.sum() / areas.sum())
     alike = (shares >= typical / 2) & (shares <= typical * 1.5)
-    if np.all(black | (planes >= 1)) and (typical > 0.15 or areas[alike].sum() < 0.6 * areas.sum()):
+    uneven = areas[alike].sum() < _EVEN_SHARE * areas.sum()
+    if np.all(black | (planes >= 1)) and (typical > _DENSE or uneven):
         return 0.0  # pure black and white with dense or uneven specks is a dithered picture
-    return float(min(blacks[alike].sum() / areas[alike].sum(), 0.495))
+    return float(min(blacks[alike].sum() / areas[alike].sum(), _HIGHEST_RATE))
 
 
-def _dense(alone: np.ndarray, specks: np.ndarray, visible: np.ndarray) -> bool:
+def _thick(alone: np.ndarray, specks: np.ndarray, visible: np.ndarray) -> bool:
     """Whether some part of the picture is thick with specks."""
     areas = _per_cell(visible)
-    crowded = (_per_cell(alone) > 2 * _LEAST_RATE_ON_EXTREMES * areas + 2) | (
-        _per_cell(specks) > 0.06 * areas + 2
-    )
+    crowded = _per_cell(alone) > 2 * _LEAST_RATE_ON_EXTREMES * areas + _CHANCE_SPECKS
+    crowded |= _per_cell(specks) > _CROWDED_RATE * areas + _CHANCE_SPECKS
     return bool(
         alone.sum() > _LEAST_RATE_ON_EXTREMES * areas.sum()
-        or areas[crowded].sum() > 0.1 * areas.sum()
+        or areas[crowded].sum() > _CROWDED_SHARE * areas.sum()
     )
 
 
@@ -102,17 +131,16 @@ def judge(
     run of its kind that is too long for chance. Third come the suspects that touch such pixels.
     """
     black, white = planes <= 0, planes >= 1
-    kinds = black + 2 * white.astype(np.uint8)
+    kinds = _BLACK * black.astype(np.uint8) + _WHITE * white.astype(np.uint8)
     chances = np.array(
         [[1 - pepper - salt, pepper, salt], [0, 1 - salt, salt], [0, pepper, 1 - pepper]]
     )
     costs = -np.log(np.maximum(chances, 1e-6))
     across, down = _runs(kinds, costs), _runs(kinds.swapaxes(-1, -2), costs).swapaxes(-1, -2)
-    in_black, in_white = (across == 1) | (down == 1), (across == 2) | (down == 2)
+    in_black, in_white = ((across == ground) | (down == ground) for ground in (_BLACK, _WHITE))
 
-    hit = ((black & ~in_black & (pepper > 0)) | (white & ~in_white & (salt > 0))) & _noisy_areas(
-        planes, pepper, salt
-    )
+    hit = (black & ~in_black & (pepper > 0)) | (white & ~in_white & (salt > 0))
+    hit &= _noisy_areas(planes, pepper, salt)
     # Beside the picture's own black, a black pixel may as well be the end of a stroke.
     own = [np.logical_or.reduce(neighbours(kind & ~hit)[:4]) & kind for kind in (black, white)]
     beside = hit & (own[0] | own[1])
@@ -122,58 +150,52 @@ def judge(
 
 def _noisy_areas(planes: np.ndarray, pepper: float, salt: float) -> np.ndarray:
     """Where stark, lone specks are not far rarer than the rates predict."""
-    around = 8 if max(pepper, salt) < 0.15 else 4
+    around = 8 if max(pepper, salt) < _DENSE else 4
     expected = min(rate * (1 - rate) ** around for rate in (pepper, salt) if rate)
-    specks = (planes <= 0) & _specks(planes < 0.25, around) | (planes >= 1) & _specks(
-        planes > 0.75, around
-    )
+    specks = (planes <= 0) & _specks(planes < _STARK, around)
+    specks |= (planes >= 1) & _specks(planes > 1 - _STARK, around)
     noisy = np.ones_like(specks)
-    # The small window finds a sharp boundary, and the large one is not fooled by a few stars.
-    for count, least in ((40, 0.15), (160, 0.25)):
+    for count, least in _WINDOWS:
         radius = int(np.sqrt(count / expected) / 2)
-        if np.prod(np.minimum(2 * radius + 1, planes.shape[-2:])) * expected > 0.7 * count:
+        if np.prod(np.minimum(2 * radius + 1, planes.shape[-2:])) * expected > _FILLED * count:
             noisy &= box_mean(specks, radius) >= least * expected
     return noisy
 
 
 def _runs(kinds: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    planes = np.ascontiguousarray(kinds).reshape(-1, *kinds.shape[-2:])
-    return _label_runs(planes, costs).reshape(kinds.shape)
+    rows = np.ascontiguousarray(kinds).reshape(-1, kinds.shape[-1])
+    return _label_runs(rows, costs).reshape(kinds.shape)
 
 
 @kernel
 def _label_runs(kinds: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Along each row, the likeliest stretches of other (0), black (1) and white (2) ground.
+    """Along each row, the likeliest stretches of other, black and white ground.
 
     This is Viterbi's algorithm; costs[ground, kind] is −log of a pixel's chance on that ground.
+    Beyond both ends of a row the ground is other.
     """
-    changes = ((0.0, 8.0, 8.0), (8.0, 0.0, 5.5), (8.0, 5.5, 0.0))
-    labels, came_from = np.empty_like(kinds), np.empty((kinds.shape[2], 3), np.uint8)
+    changes = (
+        (0.0, _RUN_COST, _RUN_COST),
+        (_RUN_COST, 0.0, _FLIP_COST),
+        (_RUN_COST, _FLIP_COST, 0.0),
+    )
+    height, width = kinds.shape
+    labels, came_from = np.empty_like(kinds), np.empty((width, 3), np.uint8)
     totals, before = np.empty(3), np.empty(3)
-    for c in range(kinds.shape[0]):
-        for i in range(kinds.shape[1]):
-            totals[0], totals[1], totals[2] = 0.0, 8.0, 8.0
-            for j in range(kinds.shape[2]):
-                before[0], before[1], before[2] = totals[0], totals[1], totals[2]
-                for ground in range(3):
-                    best = ground
-                    for last in range(3):
-                        if (
-                            before[last] + changes[last][ground]
-                            < before[best] + changes[best][ground]
-                        ):
-                            best = last
-                    came_from[j, ground] = best
-                    totals[ground] = (
-                        before[best] + changes[best][ground] + costs[ground, kinds[c, i, j]]
-                    )
-            ground = (
-                0
-                if totals[0] <= min(totals[1], totals[2]) + 8
-                else 1
-                if totals[1] < totals[2]
-                else 2
-            )
-            for j in range(kinds.shape[2] - 1, -1, -1):
-                labels[c, i, j], ground = ground, came_from[j, ground]
+    for i in range(height):
+        totals[_OTHER], totals[_BLACK], totals[_WHITE] = changes[_OTHER]
+        for j in range(width):
+            before[0], before[1], before[2] = totals[0], totals[1], totals[2]
+            for ground in range(3):
+                best, least = ground, before[ground]
+                for last in range(3):
+                    if before[last] + changes[last][ground] < least:
+                        best, least = last, before[last] + changes[last][ground]
+                came_from[j, ground] = best
+                totals[ground] = least + costs[ground, kinds[i, j]]
+        ground = _BLACK if totals[_BLACK] < totals[_WHITE] else _WHITE
+        if totals[_OTHER] <= totals[ground] + _RUN_COST:
+            ground = _OTHER
+        for j in range(width - 1, -1, -1):
+            labels[i, j], ground = ground, came_from[j, ground]
     return labels

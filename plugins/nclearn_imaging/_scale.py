@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nclearn_imaging._filters import box_min, median_filter
+from nclearn_imaging._filters import box_min, median_filter, thinned
 from nclearn_imaging._impulses import stray_pixels
 
 _BULK = 0.002, 0.998  # the quantiles between which most of a picture lies
+_ENOUGH_PIXELS = 300_000
 _SOLID = 2  # the radius of a square of equal pixels that no impulses would make
 _FARTHEST = 1e6  # in ranges; keeps the squares of wild values within float32
 
@@ -65,14 +66,14 @@ class Scale:
         """`keep_mean` moves the point at which whole numbers round up, as low counts need."""
         values = unit.astype(float) * self.span + self.black
         if keep_mean and dtype.kind != "f":
-            parts = _thinned(values) % 1
+            parts = _sample(values) % 1
             values += 0.5 - np.quantile(parts, 1 - parts.mean()).clip(0.25, 0.75)
         return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
 
 
-def _thinned(values: np.ndarray) -> np.ndarray:
+def _sample(values: np.ndarray) -> np.ndarray:
     """Enough of the values for a quantile."""
-    return values.ravel()[:: 1 + 6 * (values.size // 300_000)].astype(float)
+    return thinned(values, _ENOUGH_PIXELS).astype(float)
 
 
 def _no_data_values(planes: np.ndarray, known: np.ndarray) -> tuple[float, ...]:
@@ -85,7 +86,7 @@ def _no_data_values(planes: np.ndarray, known: np.ndarray) -> tuple[float, ...]:
     rest = values[(values > lowest) & (values < highest)]
     if not rest.size:
         return ()
-    low, high = np.quantile(_thinned(rest), _BULK)
+    low, high = np.quantile(_sample(rest), _BULK)
     gaps = {lowest: float(rest.min()) - float(lowest), highest: float(highest) - float(rest.max())}
     return tuple(
         float(value)
@@ -97,8 +98,8 @@ def _no_data_values(planes: np.ndarray, known: np.ndarray) -> tuple[float, ...]:
 
 def _far_and_lone(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The single pixels that lie a whole range outside the bulk of the picture."""
-    low, high = np.quantile(_thinned(planes[known]), _BULK)
-    wide_low, wide_high = np.quantile(_thinned(median_filter(planes)[known]), _BULK)
+    low, high = np.quantile(_sample(planes[known]), _BULK)
+    wide_low, wide_high = np.quantile(_sample(median_filter(planes)[known]), _BULK)
     low, high = max(low, 2 * wide_low - wide_high), min(high, 2 * wide_high - wide_low)
     if not high > low:
         return np.zeros_like(known)
@@ -107,11 +108,11 @@ def _far_and_lone(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 def contrast(planes: np.ndarray) -> float:
     """The range that most of a picture spans, whatever impulses it has."""
-    low, high = np.quantile(_thinned(median_filter(planes)), _BULK)
+    low, high = np.quantile(_sample(median_filter(planes)), _BULK)
     return float(high - low) or 1.0
 
 
 def level_step(planes: np.ndarray) -> float:
     """The distance between neighbouring grey levels; next to nothing for continuous values."""
-    levels = np.unique(_thinned(planes))
+    levels = np.unique(_sample(planes))
     return float(np.median(np.diff(levels))) if len(levels) > 1 else 1.0

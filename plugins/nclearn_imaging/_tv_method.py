@@ -14,6 +14,13 @@ _TOLERANCE = 5e-3  # any tighter, and the PSNR no longer changes
 _LOSS_UNIT = 0.1  # of the range
 _GUESS = 0.15  # the weight of a guessed pixel; with none, each hole would go flat
 
+# The strengths that did best on the development photographs.
+_PER_SIGMA, _AT_SIGMA = 0.55, 0.1  # at that deviation; the ratio grows with its fourth root
+_FOR_HOLES = 0.05
+_FOR_IMPULSES, _PER_RATE = 0.125, 0.55
+# A loss that still pulls hard on a typical impulse needs a stronger regularizer against it.
+_TYPICAL_IMPULSE, _LSP_PULL, _PER_PULL = 4.0, 0.2, 0.35
+
 
 @dataclass(frozen=True)
 class TV(Denoiser):
@@ -62,13 +69,12 @@ class TV(Denoiser):
         if self.strength:
             return self.strength
         if sigma:
-            return 0.55 * sigma * (sigma / 0.1) ** 0.25
+            return _PER_SIGMA * sigma * (sigma / _AT_SIGMA) ** 0.25
         if not impulses:
-            return 0.05
-        # A loss that still pulls hard on a typical impulse needs a stronger regularizer against it.
+            return _FOR_HOLES
         loss = get_penalty(self.loss)
-        pull = float(loss.derivative(np.array([4.0]), loss.alpha_for(1.0))[0])
-        return 0.125 + 0.55 * impulses + 0.35 * max(pull - 0.2, 0)
+        pull = float(loss.derivative(np.array([_TYPICAL_IMPULSE]), loss.alpha_for(1.0))[0])
+        return _FOR_IMPULSES + _PER_RATE * impulses + _PER_PULL * max(pull - _LSP_PULL, 0)
 
     def _solve(
         self,

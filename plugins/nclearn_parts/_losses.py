@@ -7,6 +7,8 @@ import numpy as np
 
 from nclearn import InputError, Loss, check_number
 
+_OUTLIER_CURVATURE = 0.2  # of that of the parabola that touches Huber's loss from above
+
 
 def softplus(z: np.ndarray) -> np.ndarray:
     return np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z)))
@@ -57,7 +59,7 @@ class Huber(Squared):
     def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         # The true zero would leave the model without a minimum when most rows are outliers.
         size = np.maximum(np.abs(z - y), self.delta)
-        return np.where(size > self.delta, 0.2 * self.delta / size, 1.0)
+        return np.where(size > self.delta, _OUTLIER_CURVATURE * self.delta / size, 1.0)
 
 
 @dataclass(frozen=True)

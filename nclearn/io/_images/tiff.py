@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 
 from nclearn._errors import InputError
+from nclearn.io._images import tiff_codes as codes
 from nclearn.io._images import tiff_tags
 from nclearn.io._images.picture import MAX_PIXELS, Page, check_pixel_count, split_alpha
 from nclearn.io._images.tiff_layout import Directory, find_pictures
 
-_WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
-_UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
-_NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
 _JPEG_COMPRESSIONS = (6, 7)
-_ORIENTATION, _XMP = 274, 700
 _MOST_OME_PLANES = 10_000_000  # tifffile makes a list as long as the description claims
 _RAMP_STEP = 0.03  # of the range, on average: a ramp of 256 colours takes about 0.004
 
@@ -41,7 +38,7 @@ def decode(data: bytes) -> list[Page]:
         measured = file.is_imagej or file.is_ome
         stored = [_keeps_values(directory.page, measured) for directory in directories]
         widened = any(
-            directory.page.photometric == _PALETTE and not as_stored
+            directory.page.photometric == codes.PALETTE and not as_stored
             for directory, as_stored in zip(directories, stored, strict=True)
         )
         texts = tiff_tags.descriptions(file, directories, not widened, left_out)
@@ -87,12 +84,14 @@ def _keeps_values(page: Any, measured: bool) -> bool:
 
     A microscope's file may attach a ramp of colours, which only says how to show intensities.
     """
-    if page.photometric == _PALETTE:
+    if page.photometric == codes.PALETTE:
         table = page.colormap.astype(float)
         return measured and np.abs(np.diff(table)).mean() <= _RAMP_STEP * table.max()
     if page.bitspersample in (2, 4):
         return False
-    return page.photometric in (_GREY, _RGB) or (measured and page.photometric == _WHITE_IS_ZERO)
+    return page.photometric in (codes.GREY, codes.RGB) or (
+        measured and page.photometric == codes.WHITE_IS_ZERO
+    )
 
 
 def _planes(directory: Directory) -> Iterator[np.ndarray]:
@@ -114,33 +113,34 @@ def _to_page(samples: np.ndarray, page: Any, as_stored: bool) -> Page:
     bits = int(np.max(page.bitspersample))
     narrow = samples.dtype.kind == "u" and bits < 8 * samples.itemsize
     maxval = 2**bits - 1 if narrow else None
-    if bits in (2, 4) and page.photometric != _PALETTE:
+    if bits in (2, 4) and page.photometric != codes.PALETTE:
         samples, maxval = samples * np.uint8(255 // (2**bits - 1)), None
     extras = list(page.extrasamples)
-    if page.photometric == _RGB and samples.shape[2] == 4 and not extras:
-        extras = [_STRAIGHT]
-    alpha_at = next((i for i, extra in enumerate(extras) if extra != _UNSPECIFIED), None)
+    if page.photometric == codes.RGB and samples.shape[2] == 4 and not extras:
+        extras = [codes.STRAIGHT]
+    alpha_at = next((i for i, extra in enumerate(extras) if extra != codes.UNSPECIFIED), None)
     if alpha_at is not None:
         order = list(range(samples.shape[2]))
         order.append(order.pop(alpha_at - len(extras)))
         samples = samples[..., order]
     colour, alpha = split_alpha(samples, alpha_at is not None)
-    orientation = page.tags.valueof(_ORIENTATION, 1)
-    unit = page.tags.valueof("ResolutionUnit", _INCH)
-    from_palette = page.photometric == _PALETTE and not as_stored
-    xmp = page.tags.valueof(_XMP)
+    orientation = page.tags.valueof(codes.ORIENTATION, 1)
+    unit = page.tags.valueof("ResolutionUnit", codes.INCH)
+    from_palette = page.photometric == codes.PALETTE and not as_stored
+    if isinstance(xmp := page.tags.valueof(codes.XMP), str):
+        xmp = xmp.encode()
     return Page(
         colour if as_stored else _as_displayed(colour, page, maxval),
         alpha,
-        premultiplied=_PREMULTIPLIED in extras,
-        cmyk=page.photometric == _CMYK and colour.shape[2:] == (4,),
+        premultiplied=codes.PREMULTIPLIED in extras,
+        cmyk=page.photometric == codes.CMYK and colour.shape[2:] == (4,),
         from_palette=from_palette,
         maxval=None if from_palette else maxval,
         orientation=int(orientation) if orientation in range(1, 9) else 1,
-        resolution=_resolution(page, 2.54 if unit == _CENTIMETRE else 1),
-        per_inch=unit != _NO_UNIT,
+        resolution=_resolution(page, 2.54 if unit == codes.CENTIMETRE else 1),
+        per_inch=unit != codes.NO_UNIT,
         icc=page.tags.valueof("InterColorProfile"),
-        xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
+        xmp=xmp if isinstance(xmp, bytes) else None,
         no_data=tiff_tags.no_data(page) if as_stored else None,
     )
 
@@ -148,16 +148,19 @@ def _to_page(samples: np.ndarray, page: Any, as_stored: bool) -> Page:
 def _as_displayed(colour: np.ndarray, page: Any, maxval: int | None) -> np.ndarray:
     """Turn stored values into grey, RGB or CMYK."""
     kind = page.photometric
-    if kind == _PALETTE:
+    if kind == codes.PALETTE:
         table = page.colormap.T
         if table.max() < 256:  # Some writers forget to scale an 8-bit palette.
             table = table.astype(np.uint8)
         elif ((table % 257 == 0) | (table % 256 == 0)).all():
             table = (table >> 8).astype(np.uint8)
         return table[colour.astype(np.intp)]
-    if kind == _WHITE_IS_ZERO:
-        return 1 - colour if colour.dtype.kind == "f" else maxval - colour if maxval else ~colour
-    if kind in (_GREY, _RGB, _CMYK) or (kind == _YCBCR and page.compression in _JPEG_COMPRESSIONS):
+    if kind == codes.WHITE_IS_ZERO:
+        white = 1 if colour.dtype.kind == "f" else maxval
+        return white - colour if white else ~colour
+    if kind in (codes.GREY, codes.RGB, codes.CMYK) or (
+        kind == codes.YCBCR and page.compression in _JPEG_COMPRESSIONS
+    ):
         return colour
     raise InputError(f"its colour space, {getattr(kind, 'name', kind)}, is not supported")
 

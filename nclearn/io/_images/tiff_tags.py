@@ -8,14 +8,14 @@ import json
 import re
 from typing import Any
 
+from nclearn.io._images import tiff_codes as codes
 from nclearn.io._images.picture import TiffTags
 from nclearn.io._images.tiff_layout import Directory
 
-_DESCRIPTION, _COLOUR_MAP, _GDAL_METADATA, _NO_DATA = 270, 320, 42112, 42113
 _CARRIED = {
-    _COLOUR_MAP: "the colour table",
-    _GDAL_METADATA: "the bands' names, units and scales",
-    _NO_DATA: "the no-data value",
+    codes.COLOUR_MAP: "the colour table",
+    codes.GDAL_METADATA: "the bands' names, units and scales",
+    codes.NO_DATA: "the no-data value",
     **dict.fromkeys([33550, 33920, 33922, 34264, 50844], "the position on the map"),
     **dict.fromkeys([34735, 34736, 34737], "the map's coordinate system"),
     **dict.fromkeys([50838, 50839], "ImageJ's labels, colour tables and regions"),
@@ -76,13 +76,15 @@ def carry(
     page, (text, meaning) = directory.page, description
     tags, meanings, dropped = [], [meaning] if meaning else [], []
     for tag in page.tags:
-        if tag.code in _CARRIED and (as_stored or tag.code not in (_COLOUR_MAP, _NO_DATA)):
+        if tag.code in _CARRIED and (
+            as_stored or tag.code not in (codes.COLOUR_MAP, codes.NO_DATA)
+        ):
             content = data[tag.valueoffset : tag.valueoffset + tag.valuebytecount]
-            if tag.code == _GDAL_METADATA:  # the statistics are those of the old pixels
+            if tag.code == codes.GDAL_METADATA:  # the statistics are those of the old pixels
                 content = re.sub(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>', b"", content)
             tags.append((tag.code, int(tag.dtype), content))
             meanings.append(_CARRIED[tag.code])
-        elif tag.code == _DESCRIPTION:
+        elif tag.code == codes.DESCRIPTION:
             ours = text and re.match(r'ImageJ=|\{.*"shape"|shape=|.*OME>\s*$', str(tag.value), re.S)
             if not ours and not re.fullmatch(r'(\{"shape": \[[\d, ]*\]\})?', str(tag.value)):
                 dropped.append(tag.name)
@@ -104,6 +106,6 @@ def carry(
 
 def no_data(page: Any) -> float | None:
     try:
-        return float(page.tags.valueof(_NO_DATA, "").replace(",", "."))
+        return float(page.tags.valueof(codes.NO_DATA, "").replace(",", "."))
     except (ValueError, AttributeError):
         return None

@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from nclearn.io._images import tiff_codes as codes
 from nclearn.io._images.picture import Page, TiffTags
 
-_GREY, _RGB, _PALETTE, _CMYK = 1, 2, 3, 5
-_UNSPECIFIED, _PREMULTIPLIED, _STRAIGHT = 0, 1, 2
-_NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
-_ORIENTATION, _COLOUR_MAP, _XMP = 274, 320, 700
 _CLASSIC_BYTES = 2**32 - 2**26  # beyond this, less a margin for tags, offsets need BigTIFF
 
 
@@ -30,7 +27,9 @@ def encode(pages: list[Page], notes: list[str]) -> bytes:
             planes = list(run)
             tags = planes[0].tiff or TiffTags()
             samples = planes[0].samples()
-            layout = None if samples.ndim == 2 else "separate" if tags.planar else "contig"
+            layout = None
+            if samples.ndim == 3:
+                layout = "separate" if tags.planar else "contig"
             if len(planes) > 1:
                 samples = np.stack([plane.samples() for plane in planes])
             if layout == "separate":
@@ -70,32 +69,33 @@ def _tag_options(page: Page, tags: TiffTags, notes: list[str]) -> dict[str, Any]
     """tifffile's arguments for all that says what the samples mean."""
     others = {code: (code, kind, None, content, True) for code, kind, content in tags.others}
     kind, colour_map = tags.photometric, None
-    if kind == _PALETTE:
-        table = others.pop(_COLOUR_MAP)[3]
+    if kind == codes.PALETTE:
+        table = others.pop(codes.COLOUR_MAP)[3]
         if page.colour.dtype == tags.dtype:
             colour_map = np.frombuffer(table, f"{tags.byte_order}u2").reshape(3, -1).astype("=u2")
         else:
             notes.append("the colour table does not fit the new type of pixel, so it was left out")
             kind = None
     if kind is None:
-        kind = _CMYK if page.cmyk else _RGB if page.channels == 3 else _GREY
-    extras = [_UNSPECIFIED] * (page.channels - {_CMYK: 4, _RGB: 3}.get(kind, 1))
+        by_channels = codes.RGB if page.channels == 3 else codes.GREY
+        kind = codes.CMYK if page.cmyk else by_channels
+    extras = [codes.UNSPECIFIED] * (page.channels - {codes.CMYK: 4, codes.RGB: 3}.get(kind, 1))
     if page.alpha is not None:
-        extras.append(_PREMULTIPLIED if page.premultiplied else _STRAIGHT)
+        extras.append(codes.PREMULTIPLIED if page.premultiplied else codes.STRAIGHT)
 
     resolution: Any = page.resolution
-    unit = _INCH if page.resolution and page.per_inch else _NO_UNIT
+    unit = codes.INCH if page.resolution and page.per_inch else codes.NO_UNIT
     if page.resolution and tags.resolution:
         *resolution, unit = tags.resolution
-    extra_tags: list[Any] = [(_ORIENTATION, "H", 1, page.orientation, False), *others.values()]
+    extra_tags: list[Any] = [(codes.ORIENTATION, "H", 1, page.orientation, False), *others.values()]
     if page.xmp:
-        extra_tags.append((_XMP, "B", len(page.xmp), page.xmp, True))
+        extra_tags.append((codes.XMP, "B", len(page.xmp), page.xmp, True))
     return {
         "photometric": kind,
         "colormap": colour_map,
         "extrasamples": extras or None,
         "resolution": resolution,
-        "resolutionunit": unit if unit in (_NO_UNIT, _CENTIMETRE) else _INCH,
+        "resolutionunit": unit if unit in (codes.NO_UNIT, codes.CENTIMETRE) else codes.INCH,
         "iccprofile": page.icc,
         "extratags": extra_tags,
     }

@@ -166,11 +166,8 @@ class Validation:
         self, folds: list[Any], path: Path, unit: float, compiled: bool
     ) -> Iterator[tuple[Any, np.ndarray]]:
         """Each strength, and a row of findings for each fold."""
-        shipped = self._backend != "ThreadingBackend"
-        ahead, length = (
-            iter(path),
-            _COMPILED_STRETCH if compiled else _SHIPPED_STRETCH if shipped else 1,
-        )
+        stepped = 1 if self._backend == "ThreadingBackend" else _SHIPPED_STRETCH
+        ahead, length = iter(path), _COMPILED_STRETCH if compiled else stepped
         while stretch := [*islice(ahead, length)]:
             given = slope_tables(stretch, unit) if compiled else stretch
             folds, found = map(list, zip(*self._advanced(folds, given, compiled), strict=True))

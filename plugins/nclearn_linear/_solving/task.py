@@ -18,8 +18,11 @@ from nclearn_linear._structures.entries import Structure
 from nclearn_linear._structures.positive import Positive, clipped
 
 SCOUTING = 10  # times the tolerance, for the points on a path
+_SCOUTING_NEWTON_STEPS, _SCOUTING_STEPS = 40, 300  # a point that needs more is far from the best
 _FALL = 0.7  # from one strength to the next
 _DEPTH = 1e-9  # of the path, which collinear features need; others end it far sooner
+_NEARLY_GONE = 0.01  # of the empty model's loss
+_TOSS = 0.69  # the loss of a row on the boundary, just under log 2
 SEPARATED = (
     "the classes are separable and the penalty is flat at the coefficients, so the objective has "
     "no minimum; set ridge, or choose a penalty that keeps rising, such as lsp"
@@ -130,11 +133,15 @@ class Task:
     ) -> Result:
         """Solve at one strength. A `scouting` fit on a path is looser, and never warns."""
         recipe = self.recipe
-        start = self.origin if start is None else clipped(start) if recipe.positive else start
+        if start is None:
+            start = self.origin
+        elif recipe.positive:
+            start = clipped(start)
         problem = self.problem(penalty, alpha, start)
         tol, max_iter = recipe.tol, recipe.max_iter
         if scouting:
-            tol, max_iter = SCOUTING * tol, 40 if isinstance(problem, SeparableProblem) else 300
+            by_newton = isinstance(problem, SeparableProblem)
+            tol, max_iter = SCOUTING * tol, _SCOUTING_NEWTON_STEPS if by_newton else _SCOUTING_STEPS
 
         def watch(state: State) -> bool:
             if progress and state.residual > 0:
@@ -153,8 +160,9 @@ class Task:
         """Whether all rows are confidently right, and scaling the model up would cost nothing."""
         if not (self.recipe.classifies and self.recipe.all_labelled) or np.any(self.recipe.ridge):
             return False
+        rows = self.loss.samples.shape[0]
         # Under this loss, even the lightest row can hardly be on the wrong side.
-        if self.loss.value(x) > min(0.01 * self.null_loss, 0.69 / self.loss.samples.shape[0]):
+        if self.loss.value(x) > min(_NEARLY_GONE * self.null_loss, _TOSS / rows):
             return False
         return problem.regularizer.value(2 * x) <= problem.regularizer.value(x) * (1 + 1e-3)
 

@@ -97,8 +97,12 @@ def _moments(
 ) -> None:
     """Each row's weighted derivative and curvature, from its `raised` margin."""
     for i in range(len(y)):
-        mean = raised[i] / (raised[i] + rivals[i]) if link == LOGISTIC else raised[i]
-        bend = 1.0 if link == SQUARED else mean * (1 - mean) if link == LOGISTIC else mean
+        if link == LOGISTIC:
+            mean = raised[i] / (raised[i] + rivals[i])
+            bend = mean * (1 - mean)
+        else:
+            mean = raised[i]
+            bend = 1.0 if link == SQUARED else mean
         pulls[i], curvatures[i] = weights[i] * (mean - y[i]), weights[i] * max(bend, 1e-10)
 
 
