@@ -87,6 +87,7 @@ def _from_blocks(noise: Noise, blocks: Blocks, step: float, hints: Hints) -> Noi
     if may_grow and (curve := photon_curve(blocks, step, must_grow=hints.kind == "photon")):
         return _growing(noise, blocks, curve)
     spectrum = Spectrum.of(blocks, Curve(1.0))
+    white = white or (spectrum.is_independent and hints.kind != "camera")
     found = _white(noise, spectrum) if white else _blotchy(noise, spectrum, hints)
     if found.blotchiness <= BLOTCHY:
         return found
@@ -110,6 +111,8 @@ def _growing(noise: Noise, blocks: Blocks, curve: Curve) -> Noise:
 
 def _white(noise: Noise, spectrum: Spectrum) -> Noise:
     levels = white_level(spectrum.luma), white_level(spectrum.chroma)
+    if spectrum.is_independent:  # the hues are then the better measure of both
+        levels = levels[1], levels[1]
     if noise.random and levels[0] >= _OWN_GRAIN * noise.contrast:
         # JPEG turns impulses into ripples, which spare the flattest places.
         levels = max(levels[0], float(spectrum.wider[3])), levels[1]

@@ -53,6 +53,9 @@ _STEEP = 1.6, 2.0  # the coarsest band over the second, where texture takes over
 _ABOVE_GRAIN = 3.5 * _EIGHT_BIT, 6 * _EIGHT_BIT
 _CHROMA_OF_TEXTURE = 0.8  # at most this much of luma's, in the coarsest band
 _NO_GRADIENT = 0.15, 0.3  # the second band over the coarsest; a smooth ramp has the latter alone
+# Noise that each channel gets by itself: how far the hues' second band may exceed their finest, and
+# how far brightness and hue may differ. A camera goes far beyond the first.
+_LEVEL_HUES, _ALIKE = 1.15, 1.2
 _ENLARGED = 0.12  # below this ratio of the third band to the first, the noise is coarser still
 
 
@@ -107,6 +110,13 @@ class Spectrum:
     @property
     def is_enlarged(self) -> bool:
         return bool(self.luma[2] < _ENLARGED * self.luma[0])
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether the hues, which have little texture, show white noise as strong as luma's."""
+        _, second, _, finest = self.chroma
+        weaker, stronger = sorted(map(white_level, (self.luma, self.chroma)))
+        return self.channels > 1 and second < _LEVEL_HUES * finest and stronger < _ALIKE * weaker
 
     def plain_blotches(self, contrast: float) -> float:
         """The strength of blotchy noise whose level part can be seen."""

@@ -41,6 +41,13 @@ def test_blotchy_noise_goes_about_as_well_as_under_tuned_non_local_means(noisy, 
     assert psnr(denoise(noisy), clean) > max(psnr(result, clean) for result in peer) - 0.75
 
 
+@pytest.mark.parametrize("sigma", [10, 25])
+def test_the_hues_tell_white_noise_from_texture_that_fills_the_picture(sigma):
+    gravel = 40 + data.gravel()[:192, :192, None] * [0.6, 0.7, 0.5]
+    noise = find_noise(spoil(gravel, sigma=sigma))
+    assert noise.kind == "gaussian" and noise.sigma == pytest.approx(sigma, rel=0.04)
+
+
 def test_noise_in_the_colours_alone_spares_the_brightness():
     noise = np.random.default_rng(0).normal(0, 15, SCENE.shape)
     noisy = SCENE + noise - noise.mean(axis=2, keepdims=True)
