@@ -7,6 +7,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from nclearn.kernels import in_threads
 # From 3.1 on, pandas parses floats exactly without being asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-_PIECE = 2**18  # bytes that stay in the cache
+_PART = 2**21  # bytes that a thread parses at a time
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,6 @@ class Body:
         `integers` are tried as such, and pandas is quickest if it finds `words` out for itself.
         If that could lose anything, they come back as text too.
         """
-        separators, padded_numbers = self._scan()
         text: dict[int, Any] = dict.fromkeys(range(self.width), object) | dict.fromkeys(
             unused, "S1"
         )
@@ -54,7 +54,7 @@ class Body:
             floats, float
         )
         attempts = [quick] if floats else []
-        if integers and not padded_numbers:
+        if integers and not self._has_padded_numbers():
             attempts.insert(0, quick | dict.fromkeys(integers, np.int64))
         for types in attempts:
             with suppress(ValueError, OverflowError), warnings.catch_warnings():
@@ -66,7 +66,8 @@ class Body:
             frame = self._read(text, [])
 
         empty = _empty_rows(frame)
-        if b'"' in self.grid.text or separators != (len(frame) - empty.sum()) * (self.width - 1):
+        separators = (len(frame) - empty.sum()) * (self.width - 1)
+        if b'"' in self.grid.text or self._count_separators() != separators:
             self._check_widths()  # pandas pads a short row without a word
         if not empty.any():
             return frame
@@ -89,65 +90,77 @@ class Body:
 
     @cached_property
     def _has_leading_spaces(self) -> bool:
-        if self.grid.text.find(b" ", self._start) < 0:
+        text, separator = self.grid.text, ord(self.grid.separator)
+        if text.find(b" ", self._start) < 0:
             return False
-        characters = np.frombuffer(self.grid.text, np.uint8)
-        before = characters[np.flatnonzero(characters == ord(" ")) - 1]
-        marks = [ord(mark) for mark in (self.grid.separator, "\n")]
-        return (
-            self.grid.separator == " "
-            or self.grid.text[:1] == b" "
-            or bool(np.isin(before, marks).any())
-        )
 
-    def _scan(self) -> tuple[int, bool]:
-        """The number of separators, and whether a number starts with a plus or a needless zero."""
+        def has_one(piece: np.ndarray) -> bool:
+            own, after = piece[:-2], piece[1:-1]
+            return bool(np.any((after == ord(" ")) & ((own == separator) | (own == ord("\n")))))
+
+        return separator == ord(" ") or text[:1] == b" " or any(self.grid.map_pieces(has_one))
+
+    def _count_separators(self) -> int:
+        def count(piece: np.ndarray) -> int:
+            return int(np.count_nonzero(piece[:-2] == ord(self.grid.separator)))
+
+        return sum(self.grid.map_pieces(count, self._start))
+
+    def _has_padded_numbers(self) -> bool:
+        """Whether a number starts with a plus or a needless zero."""
         text, start = self.grid.text, self._start
 
-        def scan(first: int) -> tuple[int, bool]:
-            piece = np.frombuffer(text, np.uint8, min(_PIECE + 2, len(text) - first), first)
-            count = np.count_nonzero(piece[:_PIECE] == ord(self.grid.separator))
-            in_number, digit = (
-                piece[:-2] - np.uint8(ord(".")) < 12,
-                piece[2:] - np.uint8(ord("0")) < 10,
-            )
-            return int(count), bool(np.any((piece[1:-1] == ord("0")) & digit & ~in_number))
+        def has_zero(piece: np.ndarray) -> bool:
+            in_number = piece[:-2] - np.uint8(ord(".")) <= ord("9") - ord(".")
+            digit = piece[2:] - np.uint8(ord("0")) < 10
+            return bool(np.any((piece[1:-1] == ord("0")) & digit & ~in_number))
 
-        counts, padded = zip(*in_threads(scan, range(start, len(text), _PIECE)), strict=True)
-        first_padded = re.match(rb"0\d", text[start : start + 2])
-        return sum(counts), bool(any(padded) or first_padded or text.find(b"+", start) >= 0)
+        if re.match(rb"0\d", text[start : start + 2]) or text.find(b"+", start) >= 0:
+            return True
+        return any(self.grid.map_pieces(has_zero, start))
 
     def _read(self, types: dict[int, Any], floats: list[int]) -> pd.DataFrame:
-        stream = io.BytesIO(self.grid.text)
-        stream.seek(self._start)
-        try:
-            frame = pd.read_csv(
-                stream,
-                sep=self.grid.separator,
-                names=range(self.width),
-                header=None,
-                dtype=types,
-                quoting=self.grid.quoting,
-                skipinitialspace=self._has_leading_spaces,  # it halves the speed
-                skip_blank_lines=False,  # so that row numbers are line numbers
-                keep_default_na=False,
-                na_filter=bool(floats),
-                na_values=dict.fromkeys(
-                    floats, _cells.SPELLINGS if self.missing is None else ["", *self.missing]
-                ),
-                **_EXACT,
-            )
-        except pd.errors.ParserError as error:
-            self._check_widths()
-            raise InputError(f"a quote is not closed, or a row is too long ({error})") from None
-        if not isinstance(frame.index, pd.RangeIndex):  # pandas made an index of extra cells
-            self._check_widths()
-            raise InputError(f"line {self.first_line} has more than {self.width} cells")
-        return frame
+        options = {
+            "sep": self.grid.separator,
+            "names": range(self.width),
+            "header": None,
+            "dtype": types,
+            "quoting": self.grid.quoting,
+            "skipinitialspace": self._has_leading_spaces,  # it halves the speed
+            "skip_blank_lines": False,  # so that row numbers are line numbers
+            "keep_default_na": False,
+            "na_filter": bool(floats),
+            "na_values": dict.fromkeys(
+                floats, _cells.SPELLINGS if self.missing is None else ["", *self.missing]
+            ),
+        }
 
-    def _check_widths(self) -> None:
-        for line, cells in self.grid.rows():
-            if line >= self.first_line and len(cells) != self.width:
+        def read(part: slice) -> pd.DataFrame:
+            return pd.read_csv(io.BytesIO(self.grid.text[part]), **options, **_EXACT)
+
+        try:
+            frames = in_threads(read, self._parts())
+        except pd.errors.ParserError as error:
+            self._check_widths(empty_too=True)
+            raise InputError(f"a quote is not closed, or a row is too long ({error})") from None
+        if not all(isinstance(frame.index, pd.RangeIndex) for frame in frames):
+            self._check_widths(empty_too=True)  # pandas made an index of extra cells
+            raise InputError(f"line {self.first_line} has more than {self.width} cells")
+        return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+
+    def _parts(self) -> list[slice]:
+        """Stretches of whole lines. Within quotes, a line's end need not be a row's."""
+        text, start = self.grid.text, self._start
+        if b'"' in text:
+            return [slice(start, None)]
+        ends = {text.find(b"\n", at) + 1 for at in range(start + _PART, len(text), _PART)} - {0}
+        return [slice(*part) for part in pairwise(sorted({start, *ends, len(text)}))]
+
+    def _check_widths(self, empty_too: bool = False) -> None:
+        """An empty row may be short; and long, unless pandas has stumbled."""
+        for line, cells in self.grid.rows(as_typed=empty_too):
+            excused = len(cells) < self.width and not "".join(cells).strip()
+            if line >= self.first_line and len(cells) != self.width and not excused:
                 raise InputError(
                     f"line {line} has {len(cells)} cells where the others have {self.width}: "
                     f"{self.grid.separator.join(cells)[:60]!r}; mend it, or set --separator"

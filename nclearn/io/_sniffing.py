@@ -4,19 +4,22 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from nclearn._errors import InputError
 from nclearn.io import _cells
+from nclearn.kernels import in_threads
 
 SPACES = " "
 _SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
 SAMPLE_ROWS, _SAMPLE_BYTES, _SCORED_CELLS = 200, 2**18, 2000
+_PIECE = 2**18  # bytes that stay in the cache
+T = TypeVar("T")
 Row = tuple[int, list[str]]  # the line on which it ends, and its cells
 
 
@@ -48,15 +51,25 @@ class Grid:
         """Whether it is plain ASCII with no quotes, and no blanks at the end of a cell."""
         if not self.text.isascii() or b'"' in self.text or b"'" in self.text:
             return False
-        characters, separator, space = (
-            np.frombuffer(self.text, np.uint8),
-            ord(self.separator),
-            ord(" "),
-        )
-        blanks = np.flatnonzero((characters <= space) & (characters != ord("\n")))
-        blanks = blanks[characters[blanks] != separator]
-        nexts = characters[(blanks + 1).clip(max=len(characters) - 1)]
-        return bool(np.all((characters[blanks] == space) & (nexts > space) & (nexts != separator)))
+        separator, space = ord(self.separator), ord(" ")
+
+        def is_flawed(piece: np.ndarray) -> bool:
+            own, after = piece[:-2], piece[1:-1]
+            ends_cell = (after <= space) | (after == separator)
+            is_control = (own < space) & (own != ord("\n"))
+            return bool(np.any((is_control | (own == space) & ends_cell) & (own != separator)))
+
+        return not any(self.map_pieces(is_flawed))
+
+    def map_pieces(self, function: Callable[[np.ndarray], T], start: int = 0) -> list[T]:
+        """Over stretches of the bytes, in threads. Each comes with the two bytes that follow it."""
+
+        def on_piece(first: int) -> T:
+            piece = self.text[first : first + _PIECE + 2]
+            own = min(_PIECE, len(piece))
+            return function(np.frombuffer(piece.ljust(own + 2, b"\n"), np.uint8))
+
+        return in_threads(on_piece, range(start, len(self.text), _PIECE))
 
     def rows(self, as_typed: bool = False) -> Iterator[Row]:
         """The rows that are not empty; or all, with the spaces that lead their cells."""

@@ -212,3 +212,26 @@ def test_damaged_data_is_read_or_refused_by_name(file, sample, edits):
             read(file(sample))
         except InputError as error:
             assert "file.csv" in str(error)
+
+
+CELLS = st.sampled_from(["1", "2.5", "", " ", "NA", "York", " York", "York ", "+3"])
+ROWS = st.lists(CELLS, min_size=3, max_size=3) | st.lists(CELLS, max_size=4)
+
+
+@pytest.mark.filterwarnings("ignore::nclearn.NclearnWarning")
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.lists(ROWS, max_size=4), st.sampled_from([read_table, read_ratings]))
+def test_a_file_in_many_parts_is_read_or_refused_as_it_is_in_one(file, rows, read):
+    usual = [f"{n},town {n},{n}.5" for n in range(210)]
+    path = file("\n".join(["user,item,rating", *usual, *map(",".join, rows * 40)]))
+
+    def outcome(size):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("nclearn.io._parsing._PART", size)
+            patch.setattr("nclearn.io._sniffing._PIECE", size)
+            try:
+                return read(path).to_csv()
+            except InputError as error:
+                return str(error)
+
+    assert outcome(401) == outcome(10**6)
