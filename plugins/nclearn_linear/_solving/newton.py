@@ -21,13 +21,14 @@ _FIRST_SET, _FIRST_BLOCKS = 128, 10  # features, and at least this many blocks
 _FORCING = 0.1  # each model is solved to this share of the violation
 _MOST_WORK = 2e7  # multiplications, beyond the first few passes over one model
 _ARMIJO = 1e-4
+_CAUTION = 0.25  # after a shortened step; each full one halves it
 
 
 class Newton:
     def __init__(self, problem: Any, partition: Partition) -> None:
         self._problem, self._loss, self._partition = problem, problem.loss, partition
         self._units = problem.units[partition.members]
-        self._passes = 10.0
+        self._passes, self._caution = 10.0, 0.0
 
     def __iter__(self) -> Iterator[State]:
         problem, x, stalls = self._problem, self._problem.start, 0
@@ -89,7 +90,7 @@ class Newton:
 
         part = self._partition.take(chosen := self._working_set(violations, active))
         start, slope = x[part.members], gradient[part.members]
-        curvatures = positive_curvature(link, z, y) * samples.weights
+        curvatures = self._curvatures(link, z, y) * samples.weights
         if type(link) is Squared:  # its curvature never changes
             moments = samples.moments[:, part.members]
         else:
@@ -114,9 +115,21 @@ class Newton:
             for step in 0.5 ** np.arange(40 if w is candidates[-1] else 1):
                 after = self._cost(link, z + step * push, y, part, start + step * (w - start))
                 if after - before <= _ARMIJO * step * min(promise, 0) + 1e-15 * abs(before):
+                    self._caution = self._caution / 2 if step == 1 else _CAUTION
                     x += step * direction
                     margins[output] += step * push
                     return
+
+    def _curvatures(self, link: Loss, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """A row that is far on the wrong side has a slope but hardly any curvature.
+
+        The model would send its margin far off, and the line search would then shorten the step
+        for all rows. So once that has happened, no row may ask for more than 1/caution.
+        """
+        curvatures = positive_curvature(link, z, y)
+        if not (link.binary and self._caution):
+            return curvatures
+        return np.maximum(curvatures, self._caution * np.abs(link.derivative(z, y)))
 
     def _minimise(self, model: Quadratic, tolerance: float) -> list[np.ndarray]:
         """The model's minimisers with the penalty reweighted many times, and weighted once."""
