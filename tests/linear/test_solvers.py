@@ -118,3 +118,12 @@ def test_link_derivatives_match_differences(link, outputs):
         targets[0, 2:] = [unlabelled.UNLABELLED] * 3 + [unlabelled.ANCHOR]
     expected = numerical_gradient(lambda z: link.value(z, targets).sum(), z)
     assert link.derivative(z, targets) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_rare_class_does_not_make_newton_s_steps_overshoot_for_long(data_dir, monkeypatch):
+    X, y, _ = read_libsvm(data_dir / "libsvm" / "w8a")
+    careful = SparseLogisticRegression("l1", 1e-4).fit(X, y)
+    monkeypatch.setattr("nclearn_linear._solving.newton._CAUTION", 0.0)
+    plain = SparseLogisticRegression("l1", 1e-4).fit(X, y)
+    assert careful.objective_ == pytest.approx(plain.objective_, rel=1e-5)
+    assert careful.n_iter_ < plain.n_iter_
