@@ -19,7 +19,7 @@ tolerance that reaches the same quality. Data that the defaults were developed o
 
 `make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
 the folder. A time is that of the whole call, the best of a few warm runs in a process of its
-own, with every core open to both sides. On this machine times vary by up to 2× between runs,
+own, with every core open to both sides. On these machines times vary by up to 2× between runs,
 so take a ratio between 0.7 and 1.4 for a tie.
 """
 
@@ -98,6 +98,9 @@ def _version(package: str) -> str:
 
 def _machine() -> str:
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text("utf-8")) if info.exists() else None
+    text = info.read_text("utf-8") if info.exists() else ""
+    model = re.search(r"model name\s*: (.*)", text)
     name = model[1] if model else platform.machine()
+    if " avx2" in text:  # one name covers processors whose speeds differ twofold
+        name += " (AVX-512)" if " avx512f" in text else " (AVX2)"
     return f"{os.cpu_count()} cores of {name}, Python {platform.python_version()}"
