@@ -20,6 +20,7 @@ _GOOD_FIT = 0.12  # a curve is believed if it comes this close to the typical bi
 _STEEPEST = 1.45
 # Bright texture can mimic growth by less than this factor; then the noisiest bin must be level.
 _PLAIN_GROWTH, _LEVEL = 2.0, 1.2
+_FAR_BELOW, _FAR_ABOVE = 2, 5  # deviations in the darkest blocks, from where the variance vanishes
 
 
 @dataclass(frozen=True)
@@ -178,12 +179,16 @@ def _growing_curve(bins: _Bins) -> Curve:
     """The origin is a detector's dark level.
 
     Counts begin where their variance would vanish. If pixels lie far below that, the noise in the
-    dark is the electronics', and the light begins with the darkest blocks.
+    dark is the electronics', and the light begins with the darkest blocks. So it does if even those
+    lie far above: a curve that went on falling would only stretch dark outliers into specks.
     """
     darkest = float(bins.brightness[0])
     first = bins.fit(darkest)
     vanishing = max(darkest - first.constant / (first.linear or 1e-30), 0.0)
-    return first if vanishing > 2 * np.sqrt(bins.variance[0]) else bins.fit(vanishing)
+    deviation = np.sqrt(bins.variance[0])
+    if vanishing > _FAR_BELOW * deviation or darkest - vanishing > _FAR_ABOVE * deviation:
+        return first
+    return bins.fit(vanishing)
 
 
 def _explains(curve: Curve, bins: _Bins, rival: _Bins | None) -> bool:

@@ -109,7 +109,8 @@ class Noise:
             self._grain_in_words(): self.sigma,
             f"hot pixels (1 in {1 / (self.hot or 1):,.0f})": self.hot,
         }
-        return " and ".join(words for words, amount in findings.items() if amount) or "no noise"
+        joint = " and " if self.curve.is_level else ", and "
+        return joint.join(words for words, amount in findings.items() if amount) or "no noise"
 
     __repr__ = __str__
 

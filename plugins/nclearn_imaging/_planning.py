@@ -101,9 +101,8 @@ class Plans:
     def method_and_strength(self) -> tuple[str, float]:
         plan = max(self.each, key=lambda plan: plan.noise.rate + plan.noise.sigma)
         if isinstance(plan.method, TV):
-            return self.name, plan.method.strength_for(
-                plan.tones.gain * plan.noise.sigma, plan.noise.random
-            )
+            even = plan.noise.rescaled(plan.tones.gain, 0)
+            return self.name, plan.method.strength_for(even.sigma, even.contrast, even.random)
         return self.name, plan.strength * (getattr(plan.method, "strength", None) or 1.0)
 
     def apply(

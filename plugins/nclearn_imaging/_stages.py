@@ -121,6 +121,7 @@ def _make_even(
         planes=planes,
         seen=tones.even(picture.seen) if picture.unknown.any() else planes,
         sigma=strength * sigma,
+        contrast=tones.gain * picture.contrast,
         effort=max(white * visibility, _HEAVY_EFFORT * heavy) if sigma else 1.0,
         report=report,
     )

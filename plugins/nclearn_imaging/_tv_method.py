@@ -15,7 +15,7 @@ _LOSS_UNIT = 0.1  # of the range
 _GUESS = 0.15  # the weight of a guessed pixel; with none, each hole would go flat
 
 # The strengths that did best on the development photographs.
-_PER_SIGMA, _AT_SIGMA = 0.55, 0.1  # at that deviation; the ratio grows with its fourth root
+_PER_SIGMA, _AT_SIGMA = 0.55, 0.12  # at that share of the contrast, and with its fourth root
 _FOR_HOLES = 0.05
 _FOR_IMPULSES, _PER_RATE = 0.125, 0.55
 # A loss that still pulls hard on a typical impulse needs a stronger regularizer against it.
@@ -64,12 +64,12 @@ class TV(Denoiser):
             x = np.where(known, planes, x)
         return x.reshape(shape)
 
-    def strength_for(self, sigma: float, impulses: float) -> float:
+    def strength_for(self, sigma: float, contrast: float, impulses: float) -> float:
         """The given strength, or the one that did best on photographs with such noise."""
         if self.strength:
             return self.strength
         if sigma:
-            return _PER_SIGMA * sigma * (sigma / _AT_SIGMA) ** 0.25
+            return _PER_SIGMA * sigma * (sigma / contrast / _AT_SIGMA) ** 0.25
         if not impulses:
             return _FOR_HOLES
         loss = get_penalty(self.loss)
@@ -87,7 +87,7 @@ class TV(Denoiser):
         def watch(state: State) -> None:
             picture.report(_TOLERANCE / max(state.residual, _TOLERANCE))
 
-        strength = self.strength_for(picture.sigma, picture.impulses)
+        strength = self.strength_for(picture.sigma, picture.contrast, picture.impulses)
         penalty = get_penalty(self.penalty)
         if isinstance(self.penalty, str):
             penalty = penalty.bent_at(1.0, strength)

@@ -238,3 +238,17 @@ def test_the_filters_agree_with_scipys(height, width, radius):
 def test_real_pictures_gain_four_decibels(data_dir, name):
     noisy, clean = (iio.imread(data_dir / f"images/real/{name}_{x}.png") for x in ("real", "mean"))
     assert psnr(denoise(noisy), clean) > psnr(noisy, clean) + 4
+
+
+@pytest.mark.parametrize("method", ["lowrank", "tv"])
+def test_faint_cells_far_above_black_keep_their_brightness(data_dir, method):
+    noisy = iio.imread(data_dir / "images" / "real" / "no-truth" / "microscope-A_0_0.tif")
+    found, blurred = denoise(noisy, method=method), ndimage.gaussian_filter(noisy * 1.0, 6)
+    cells = blurred > np.quantile(blurred, 0.95)
+    assert found[cells].mean() == pytest.approx(noisy[cells].mean(), abs=1.5)
+
+
+def test_noise_is_not_taken_to_go_on_falling_far_below_the_darkest_area():
+    clean = np.repeat(np.linspace(110, 220, 8), 32) * np.ones((256, 1))
+    noise = find_noise(clean * (1 + 0.1 * np.random.default_rng(0).normal(size=clean.shape)))
+    assert np.sqrt(noise.curve.variance([60, 110, 220])) == pytest.approx([11, 11, 22], rel=0.12)
