@@ -42,6 +42,8 @@ _TO_PYTHON = {
 }
 # A spreadsheet takes a cell that starts like this for a formula, unless an apostrophe precedes it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
+# Without an equals sign, it takes a call or a link for such a cell to do anything.
+_ACTIVE = re.compile(r"\s*(?:[=＝]|[+\-@＋－＠].*[(|!（｜！])", re.DOTALL)
 
 
 def clean(cell: str) -> str:
@@ -58,6 +60,11 @@ def guard(text: str) -> str:
     bare = text.strip()
     harmless = is_number(bare) or not bare.strip("+-")
     return f"'{bare}" if _FORMULA.match(bare) and not harmless else text
+
+
+def guard_if_active(text: str) -> str:
+    """For a cell that goes back as it came. `-Smith` then shows as it did in the user's file."""
+    return f"'{text.strip()}" if _ACTIVE.match(text) else text
 
 
 def is_missing(cell: str) -> bool:

@@ -69,7 +69,7 @@ class Columns:
         rows = (cells for line, cells in grid.rows(as_typed=True) if line >= self._sheet.first_line)
         loaded = set(self.places)
         kept = {
-            place: [*map(_cells.unguarded, cells), *[""] * width][:width]
+            place: [*cells, *[""] * width][:width]
             for place, cells in enumerate(rows)
             if place in loaded or any(cell.strip() for cell in cells)
         }

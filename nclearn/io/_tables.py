@@ -64,6 +64,10 @@ def with_fills(path: PathLike, fills: pd.DataFrame, **dialect: Any) -> pd.DataFr
         given = values.notna().to_numpy()
         texts = [_spelled(value, sheet.decimal or ".") for value in values[given].tolist()]
         cells.loc[loaded.places[given], columns[name][0]] = texts
+    if sheet.form == "text":  # a workbook's text was safe from being run, and has to stay so
+        cells.attrs["as_typed"] = True
+        if active := sum(_cells.guard_if_active(cell) != cell for cell in cells.to_numpy().flat):
+            note(f"{path}: {active:,} cell(s) could run as formulas, so they get an apostrophe")
     return cells.set_axis(sheet.names or range(sheet.width), axis=1)
 
 
