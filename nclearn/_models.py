@@ -72,7 +72,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     except MemoryError:
         raise InputError(f"cannot load {path}: there is not enough memory") from None
     except Exception as error:  # damage surfaces as almost any kind of error
-        raise InputError(f"{path} is damaged, or is not an nclearn model: {error}") from None
+        cause = error if zipfile.is_zipfile(path) else "--model or nclearn.save writes one"
+        raise InputError(f"{path} is damaged, or is not an nclearn model: {cause}") from None
 
 
 def _check_size(archive: zipfile.ZipFile, packed: int) -> None:

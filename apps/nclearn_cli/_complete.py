@@ -36,7 +36,7 @@ from nclearn_cli._terminal import Terminal
 )
 @_options.columns
 @_options.with_dialect
-@_options.plot("the spectrum and the validation curve")
+@_options.plot("the spectrum and validation, or a table's errors,")
 @_options.seed
 @_options.threads
 @_options.with_cluster("whose workers read RATINGS: a folder or pattern of files")

@@ -46,7 +46,8 @@ def show_features(
 
     labels = getattr(estimator, "classes_", np.array([]))[-len(coefficients) :]
     heads = [f"for {label}" for label in labels] or ["coefficient"]
-    lines = [["", "feature", *heads, "effect", "chosen in folds" * bool(checked)]]
+    heads += ["effect" if single else "largest effect", "chosen in folds" * bool(checked)]
+    lines = [["", "feature", *heads]]
     for name, j in zip(names[:_MOST_LISTED], selected, strict=False):
         effect = f"{effects[0, j]:+.3g}" if single else f"{sizes[j]:.3g}"
         folds = (

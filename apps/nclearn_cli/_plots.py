@@ -1,5 +1,6 @@
 """The figures behind --plot."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from nclearn_cli._terminal import printable
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
 _MOST_LINES, _MOST_NAMED = 200, 10
+_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "fontsize": 8}
 _SCORES = {"rmse": "held-out RMSE, before any averaging", "ndcg": "held-out nDCG@30"}
 
 
@@ -45,10 +47,13 @@ def panel_grid(
 
 
 def _log_scale(axis: Any) -> None:
-    from matplotlib.ticker import NullFormatter, StrMethodFormatter
+    """With a few short labels, whether the axis spans a factor of two or of a billion."""
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=7))
+    axis.set_major_formatter(lambda x, _: re.sub(r"e\+?(-?)0*", r"e\1", f"{x:.4g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
@@ -64,7 +69,7 @@ def draw_completion(path: Path, model: Any) -> None:
             for popularity in np.unique(model.path_["popularity"]):
                 tried = model.path_[model.path_["popularity"] == popularity]
                 curves.plot(tried["alpha"], tried[score], "o", label=f"popularity {popularity:g}")
-            curves.axvline(model.alpha_, color="0.4", linestyle="--", label="final alpha")
+            curves.axvline(model.alpha_, color="0.4", linestyle="--", label="refitted on all rows")
             curves.set(title="validation", xlabel="alpha (theta varies)", ylabel=_SCORES[score])
             _log_scale(curves.xaxis)
             curves.legend()
@@ -77,7 +82,7 @@ def draw_errors(path: Path, errors: list[dict[str, Any]]) -> None:
         panel.barh(range(len(shown)), [row["error"] / row["baseline"] for row in shown])
         panel.set_yticks(range(len(shown)), [printable(row["column"])[:30] for row in shown])
         panel.axvline(1, color="0.4", linestyle="--")
-        panel.set(title="held-out error", xlabel="as a share of the mean's (dashed)")
+        panel.set(title="held-out error", xlabel="1 is no better than the mean or commonest")
         panel.invert_yaxis()
 
 
@@ -91,7 +96,7 @@ def draw_linear(
     """A linear model's effects and size along a path, and its validation curves if it was tuned."""
     final, effects = np.atleast_2d(model.coef_, model.coef_ * model.deviations_)
     coefficients = coefficients.reshape(len(alphas), *final.shape)
-    with panel_grid(path, 1, 2 + bool(len(model.path_))) as (panels,):
+    with panel_grid(path, 1, 2 + bool(len(model.path_)), (4.8, 5.2)) as (panels,):
         _draw_effects(panels[0], alphas, coefficients * model.deviations_, effects, names, model)
         panels[1].step(alphas, coefficients.any(axis=1).sum(axis=1), where="mid")
         panels[1].set(title="size", ylabel="number of features")
@@ -119,7 +124,7 @@ def _draw_effects(
             + (f" for {printable(model.classes_[k])[:15]}" if len(final) > 1 else "")
             for name, k in zip(names(features), classes, strict=True)
         ]
-        panel.legend(panel.plot(alphas, lines[:, shown[:_MOST_NAMED]]), labels, fontsize=8)
+        panel.legend(panel.plot(alphas, lines[:, shown[:_MOST_NAMED]]), labels, **_BELOW)
     panel.set(title="path", ylabel="effect of one standard deviation")
 
 
@@ -142,7 +147,7 @@ def _draw_validation(panel: Any, model: Any) -> None:
         )
     panel.set_ylim(top=min(panel.get_ylim()[1], 1.3 * trials["loss"][0]))
     panel.set(title="cross-validation", ylabel="held-out loss ± standard error")
-    panel.legend()
+    panel.legend(**_BELOW)
 
 
 def draw_coding(path: Path, signals: np.ndarray, found: Any) -> None:

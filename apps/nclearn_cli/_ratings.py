@@ -13,6 +13,7 @@ from nclearn_cli._terminal import Terminal
 
 _MOST_CELLS = 250_000_000
 _TELLING, _FEW_GAPS = 20, 0.02  # rows, and the share of them
+_LONE_USERS = 0.98  # users for each row
 
 
 def read(source: io.Source, remote: bool, options: dict[str, Any]) -> tuple[Any, dict[Any, Any]]:
@@ -34,6 +35,8 @@ def complete(
     users, items = (len(ratings[side].drop_duplicates()) for side in ("user", "item"))
     if output:
         check_dense_size(users, items)
+    if users > max(_TELLING, _LONE_USERS * len(ratings)):
+        terminal.note("Hardly any user has a second row, so no tastes can be learnt.")
     model = nclearn.MatrixCompletion(**settings)
     report: dict[str, Any] = {"ratings": len(ratings), "users": users, "items": items}
     report["seconds"] = terminal.timed_fit(model, ratings[["user", "item"]], ratings["rating"])

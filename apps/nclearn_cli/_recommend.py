@@ -12,12 +12,18 @@ from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 
+_MOST_SUGGESTED = 5
+
 
 @click.command()
 @click.argument("model", type=FILE)
 @click.option("--user", metavar="ID", help="List items for this user.")
 @click.option("--all", "everyone", is_flag=True, help="List items for every user, as a table.")
-@click.option("--item", metavar="ID", help="List the items most like this one.")
+@click.option(
+    "--item",
+    metavar="ID",
+    help="List the items whose users are most like this one's. With --titles, a title will do.",
+)
 @click.option(
     "-n", "count", type=_options.Whole(1), default=10, show_default=True, help="How many."
 )
@@ -71,6 +77,7 @@ def recommend(
 
     report: dict[str, Any] = {}
     if item is not None:
+        item = _item_id(item, fitted, names)
         table, report = _similar(fitted, item, count), {"item": item}
     elif user is not None:
         known = bool(fitted.knows([(user, fitted.items_[0])])[0, 0])
@@ -93,6 +100,23 @@ def recommend(
     if terminal.json:
         listed = {"recommendations": table.to_dict("records")} if report or not output else {}
         terminal.report(report | {"rows": len(table)} | listed)
+
+
+def _item_id(given: str, model: Any, titles: dict[str, str]) -> str:
+    """The item that has this id or, failing that, this id or title in any letter case."""
+    if model.knows([(model.users_[0], given)])[0, 1]:
+        return given
+    names = {item: titles.get(item, item) for item in map(str, model.items_)}
+    wanted = given.casefold()
+    same = [item for item, name in names.items() if wanted in (item.casefold(), name.casefold())]
+    if len(same) == 1:
+        return same[0]
+    near = same or [item for item, name in names.items() if wanted in name.casefold()]
+    hint = "" if titles else "; give its id, or add --titles"
+    if near:
+        shown = [f"{item} for {names[item]}" if item in titles else item for item in near]
+        hint = f"; try {', '.join(shown[:_MOST_SUGGESTED])}"
+    raise InputError(f"item {given!r} is not in the model{hint}")
 
 
 def _similar(model: Any, item: str, count: int) -> Any:

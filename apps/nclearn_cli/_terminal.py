@@ -103,7 +103,7 @@ class Terminal:
             def on_start(self, event: object) -> None:
                 if not terminal._told_of_compiling:
                     terminal._told_of_compiling = True
-                    terminal.note("Compiling kernels for this machine; this happens only once.")
+                    terminal.note("Compiling kernels for this kind of job; later runs reuse them.")
 
             def on_end(self, event: object) -> None:
                 pass

@@ -76,7 +76,11 @@ def read_ratings(
         used = list(roles.values())
         names = [_cells.fold(sheet.names[c]) for c in used] if sheet.names else []
         guessed = not KNOWN.issuperset(names) if names else used != list(range(min(sheet.width, 3)))
-        taken = ", ".join(f"{sheet.label(c)} as the {role}" for role, c in roles.items())
+        counts = "rating" not in roles or bool(names and names[2] in _COUNTS.split())
+        called = "user", "item", "count" if counts else "rating"
+        taken = ", ".join(
+            f"{sheet.label(c)} as the {role}" for role, c in zip(called, used, strict=False)
+        )
         if guessed and not columns:
             note(f"{path}: taking {taken} (see --columns)")
         loaded = sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
@@ -90,7 +94,6 @@ def read_ratings(
         absent = 1.0 if need_ratings else np.nan
         table["rating"] = loaded.numbers(roles["rating"]) if "rating" in roles else absent
         ratings = pd.DataFrame(table, copy=False)
-        counts = "rating" not in roles or bool(names and names[2] in _COUNTS.split())
         ratings.attrs = {"feedback": "implicit" if counts else "auto", "roles": taken}
         ratings.attrs["values"] = "rating" in roles
         ratings.attrs["named"] = {"user", "item"} <= named_roles(sheet).keys()

@@ -99,7 +99,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             place += block.shape[1]
         if self.fill:
             _note("Empty cells get the training mean in", filled, " ")
-            _note("Empty or new categories give features of 0 in", unseen, " ")
+            _note("Empty cells and new values get 0 for every category in", unseen, " ")
         return result
 
     def features(self) -> list[tuple[Any, str | None]]:

@@ -153,3 +153,36 @@ def test_a_file_is_read_once(cli, root, monkeypatch):
         == 0
     )
     assert reads.count("t.csv") == 2
+
+
+@pytest.mark.parametrize(
+    ("typed", "written"),
+    [
+        ("-Andy Allanson", "-Andy Allanson"),
+        ("@home", "@home"),
+        ("'=1+1", "'=1+1"),
+        ("=1+1", "'=1+1"),
+        ("-SUM(A1)", "'-SUM(A1)"),
+        ("+cmd|'/c calc'!A0", "'+cmd|'/c calc'!A0"),
+    ],
+)
+def test_only_a_cell_that_could_run_is_changed_and_that_is_said(cli, typed, written):
+    rows = [f"name {n},{n % 7},{n % 7 * 2}" for n in range(40)]
+    Path("t.csv").write_text("\n".join(["name,a,b", *rows, f"{typed},3,"]), "utf-8")
+    done = cli("complete", "t.csv", "--layout", "table", "-o", "f.csv")
+    assert pd.read_csv("f.csv")["name"].iloc[-1] == written
+    assert ("apostrophe" in done.err) == (typed != written)
+
+
+def test_an_item_is_found_by_its_title_or_near_ones_are_offered(cli, root):
+    cli("complete", root / "data" / "ratings.csv", "--alpha", 100, "--model", "m")
+    Path("t.csv").write_text("id,title\n1,Blue Moon\n2,Blue Sky\n3,Rain\n", "utf-8")
+    by_title, by_id = (cli("recommend", "m", "--item", i, "--titles", "t.csv") for i in ("rain", 3))
+    assert by_title.status == 0 and by_title.out == by_id.out
+    vague = cli("recommend", "m", "--item", "blue", "--titles", "t.csv")
+    assert vague.status == 2 and "1 for Blue Moon" in vague.err and "2 for Blue Sky" in vague.err
+
+
+def test_a_file_in_which_no_user_comes_twice_is_remarked_on(cli):
+    Path("t.csv").write_text("user,item\n" + "".join(f"u{n},i{n}\n" for n in range(50)), "utf-8")
+    assert "Hardly any user has a second row" in cli("complete", "t.csv").err
