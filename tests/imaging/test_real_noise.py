@@ -250,5 +250,7 @@ def test_faint_cells_far_above_black_keep_their_brightness(data_dir, method):
 
 def test_noise_is_not_taken_to_go_on_falling_far_below_the_darkest_area():
     clean = np.repeat(np.linspace(110, 220, 8), 32) * np.ones((256, 1))
-    noise = find_noise(clean * (1 + 0.1 * np.random.default_rng(0).normal(size=clean.shape)))
+    noisy = clean * (1 + 0.1 * np.random.default_rng(0).normal(size=clean.shape))
+    noisy[100, 20] = 0  # which stretches the picture's range
+    noise = find_noise(noisy)
     assert np.sqrt(noise.curve.variance([60, 110, 220])) == pytest.approx([11, 11, 22], rel=0.12)
