@@ -248,9 +248,7 @@ def test_faint_cells_far_above_black_keep_their_brightness(data_dir, method):
     assert found[cells].mean() == pytest.approx(noisy[cells].mean(), abs=1.5)
 
 
-def test_noise_is_not_taken_to_go_on_falling_far_below_the_darkest_area():
-    clean = np.repeat(np.linspace(110, 220, 8), 32) * np.ones((256, 1))
-    noisy = clean * (1 + 0.1 * np.random.default_rng(0).normal(size=clean.shape))
-    noisy[100, 20] = 0  # which stretches the picture's range
-    noise = find_noise(noisy)
-    assert np.sqrt(noise.curve.variance([60, 110, 220])) == pytest.approx([11, 11, 22], rel=0.12)
+def test_noise_is_not_taken_to_go_on_falling_far_below_the_darkest_area(data_dir):
+    noisy = iio.imread(data_dir / "images" / "real" / "no-truth" / "microscope-A_0_0.tif")
+    background = noisy[ndimage.gaussian_filter(noisy * 1.0, 6) < 112].std()
+    assert np.sqrt(find_noise(noisy).curve.variance(60)) == pytest.approx(background, rel=0.1)
