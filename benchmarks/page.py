@@ -20,8 +20,8 @@ tolerance that reaches the same quality. Data that the defaults were developed o
 `make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
 the folder. A time is that of the whole call, the best of a few warm runs in a process of its
 own, with every core open to both sides. Times vary by up to 2× between runs, so take a ratio
-between 0.7 and 1.4 for a tie. nclearn gains more from AVX-512 than most peers do, so each section
-says which kind of processor it ran on.
+between 0.7 and 1.4 for a tie. Ratios also differ between kinds of processor, so each section says
+which it ran on.
 """
 
 
