@@ -171,7 +171,13 @@ def test_ctrl_c_leaves_nothing_behind(root, tmp_path):
         tmp_path / "big.png", np.tile(iio.imread(root / "data" / "camera-noisy.png"), (4, 4))
     )
     before = {*tmp_path.iterdir(), tmp_path / "a.denoised.png"}
-    command = [Path(sys.executable).with_name("nclearn"), "denoise", "a.png", "big.png"]
+    # A test run in the background ignores Ctrl-C, and its children would inherit that.
+    heeding = (
+        "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+        "os.execv(sys.argv[1], sys.argv[1:])"
+    )
+    script = Path(sys.executable).with_name("nclearn")
+    command = [sys.executable, "-c", heeding, script, "denoise", "a.png", "big.png"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, **pipes) as running:
         running.stdout.readline()
