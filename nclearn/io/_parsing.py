@@ -136,7 +136,7 @@ class Body:
         }
 
         def read(part: slice) -> pd.DataFrame:
-            return pd.read_csv(io.BytesIO(self.grid.text[part]), **options, **_EXACT)
+            return pd.read_csv(self._stream(part), **options, **_EXACT)
 
         try:
             frames = in_threads(read, self._parts())
@@ -155,6 +155,13 @@ class Body:
             return [slice(start, None)]
         ends = {text.find(b"\n", at) + 1 for at in range(start + _PART, len(text), _PART)} - {0}
         return [slice(*part) for part in pairwise(sorted({start, *ends, len(text)}))]
+
+    def _stream(self, part: slice) -> io.BytesIO:
+        if part.stop is not None:
+            return io.BytesIO(self.grid.text[part])
+        whole = io.BytesIO(self.grid.text)  # shares the bytes, where a slice would copy the file
+        whole.seek(part.start)
+        return whole
 
     def _check_widths(self, empty_too: bool = False) -> None:
         """An empty row may be short; and long, unless pandas has stumbled."""
