@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench weights
 
 demo: $(VENV)/.plot  ## Denoise the sample pictures
 	$(BIN)/nclearn denoise data/photo.jpg data/camera-noisy.png -o build \
@@ -24,6 +24,11 @@ bench:
 	$(MAKE) VENV=.venv-bench .venv-bench/.bench
 	.venv-bench/bin/python -m pip install --quiet --no-deps adelie
 	.venv-bench/bin/python -m benchmarks "$(DATA)" $(ARGS)
+
+# Fit the network that measures noise in pictures again, in about half an hour.
+weights: $(VENV)/.calibration
+	@test -d "$(DATA)" || { echo "usage: make weights DATA=folder; see docs/benchmark-data.md"; exit 2; }
+	$(BIN)/python -m benchmarks.calibration "$(DATA)" $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "nclearn needs Python 3.11 or newer; try: make PYTHON=python3.12")'

@@ -15,8 +15,8 @@ from nclearn_coding import _kernels as coding
 from nclearn_coding._problem import Basis, Coding
 from nclearn_completion import _kernels as completion
 from nclearn_completion._entries import Rows
-from nclearn_imaging import _patch_kernels
-from nclearn_imaging._patches import Grouping, Groups, removal_polynomial
+from nclearn_imaging._methods import patch_kernels
+from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
 from nclearn_linear._solving import columns as _columns
 from nclearn_linear._solving.design import Matrix
 from nclearn_parts import _plane_kernels
@@ -56,14 +56,14 @@ def arithmetic():
     count, polynomial = len(groups.corners), removal_polynomial(nclearn.get_penalty("lsp"), 1.0)
     yield (
         "patch matching",
-        _patch_kernels.match,
+        patch_kernels.match,
         count * 31 * 32 * 36 * 3,
         lambda: Groups.find(picture[None], Grouping(6, 64, 6)),
     )
     yield (
         "patch shrinking",
-        _patch_kernels.shrink,
-        count * (4 * 64 * 40**2 + 10 * 40**3),
+        patch_kernels.shrink,
+        count * (3 * 64 * 40**2 + 4 * 40**3),
         lambda: groups.removed(picture[None], 0.1, polynomial),
     )
 

@@ -1,9 +1,11 @@
 """The test pictures, and the noise that is added to them: seed 0, rounded and clipped to 8 bits."""
 
+from io import BytesIO
 from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+from PIL import Image
 
 CLASSIC = ["boat", "couple", "fingerprint", "hill", "house", "lena", "man", "peppers"]
 
@@ -44,6 +46,11 @@ def random_valued(clean: np.ndarray, rate: float) -> np.ndarray:
 def gaussian(clean: np.ndarray, sigma: float) -> np.ndarray:
     noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
     return np.clip(np.rint(clean + sigma * noise), 0, 255).astype(np.uint8)
+
+
+def jpeg(image: np.ndarray, quality: int = 75) -> np.ndarray:
+    Image.fromarray(image).save(buffer := BytesIO(), "JPEG", quality=quality)
+    return np.array(Image.open(buffer))
 
 
 def folder(data: Path, name: str) -> dict[str, np.ndarray]:

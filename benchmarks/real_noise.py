@@ -3,10 +3,8 @@
 import time
 from dataclasses import dataclass
 from functools import partial
-from io import BytesIO
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 from skimage import data as samples
 
@@ -122,11 +120,6 @@ def clean_photographs(setup, section):
     section.at_least("clean photographs, least", kept.min(), 38, " dB")
 
 
-def jpeg(image):
-    Image.fromarray(image).save(buffer := BytesIO(), "JPEG", quality=75)
-    return np.array(Image.open(buffer))
-
-
 def simulated_cases():
     """Each noise's name, the noisy picture, its truth, and the target."""
     random = partial(np.random.default_rng, 0)
@@ -142,14 +135,14 @@ def simulated_cases():
     for sigma, goal in ((10, 33.5), (25, 30.3)):
         yield (
             f"σ = {sigma}, then JPEG 75",
-            jpeg(pictures.gaussian(ASTRONAUT, sigma)),
+            pictures.jpeg(pictures.gaussian(ASTRONAUT, sigma)),
             ASTRONAUT,
             goal,
         )
     noise = random().normal(0, 15, ASTRONAUT.shape)
     tinted = np.clip(np.rint(ASTRONAUT + noise - noise.mean(axis=2, keepdims=True)), 0, 255)
     yield "σ = 15 in chroma only", tinted.astype(np.uint8), ASTRONAUT, 38.5
-    specks = jpeg(pictures.salt_and_pepper(CAMERAMAN, 0.05))
+    specks = pictures.jpeg(pictures.salt_and_pepper(CAMERAMAN, 0.05))
     yield "5% salt and pepper, then JPEG 75", specks, CAMERAMAN, 30.5
 
 

@@ -24,7 +24,7 @@ from nclearn import (
     SparseLogisticRegression,
     remote,
 )
-from nclearn_imaging import _tiles
+from nclearn_imaging._stages import tiles
 from oracles import Arctan, low_rank, sparse_truth, tastes
 from pictures import COLOUR, GREY, blotched, photons, spoil
 
@@ -177,7 +177,7 @@ def test_a_sweep_s_traffic_does_not_grow_with_the_users(feedback, monkeypatch):
 
 
 def test_denoising_is_lazy_and_matches_the_local_picture(client, root, monkeypatch):
-    monkeypatch.setattr(_tiles, "TILE", 70)
+    monkeypatch.setattr(tiles, "TILE", 70)
     noisy = iio.imread(root / "data" / "camera-noisy.png")[100:228, 200:328]
     with_alpha = np.dstack([noisy, noisy.T])
     lazy = nclearn.denoise(da.from_array(with_alpha, (50, 50, 1)), penalty=Arctan(), has_alpha=True)
@@ -192,9 +192,9 @@ def test_denoising_is_lazy_and_matches_the_local_picture(client, root, monkeypat
 
 @pytest.mark.parametrize("kind", ["camera", "photon", "stack"])
 def test_every_noise_gives_the_local_picture_with_a_mask(client, monkeypatch, kind):
-    monkeypatch.setattr(_tiles, "TILE", 64)
-    monkeypatch.setattr(_tiles, "_SLICES", 5)
-    monkeypatch.setattr(_tiles, "_NARROWEST", 1)
+    monkeypatch.setattr(tiles, "TILE", 64)
+    monkeypatch.setattr(tiles, "_SLICES", 5)
+    monkeypatch.setattr(tiles, "_NARROWEST", 1)
     noisy = {
         "camera": blotched(COLOUR, 15),
         "photon": photons(COLOUR, 30)[0],
@@ -210,7 +210,7 @@ def test_every_noise_gives_the_local_picture_with_a_mask(client, monkeypatch, ki
 
 
 def test_a_tile_that_is_all_holes_is_filled(client, monkeypatch):
-    monkeypatch.setattr(_tiles, "TILE", 64)
+    monkeypatch.setattr(tiles, "TILE", 64)
     picture = np.c_[GREY[:40, :64], np.full((40, 192), np.nan)]
     assert np.isfinite(nclearn.denoise(da.from_array(picture), method="tv").compute()).all()
 

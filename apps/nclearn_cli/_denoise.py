@@ -47,6 +47,12 @@ from nclearn_cli._terminal import Terminal, complain
 )
 @click.option("--strength", type=float, help="More smooths more.  [default: from the image]")
 @click.option(
+    "--chroma-strength",
+    type=float,
+    help="The same for colour blotches alone; with --strength 0 the grain stays.  "
+    "[default: as --strength]",
+)
+@click.option(
     "--stack/--no-stack",
     default=None,
     help="Whether pages are neighbouring slices or frames, which help each other.  "
@@ -80,7 +86,7 @@ def denoise(
     reported, and the others are still done.
     """
     from nclearn_imaging._denoising import require_plugins_on_workers
-    from nclearn_imaging._planning import Settings
+    from nclearn_imaging._stages.planning import Settings
 
     if (theta := settings.pop("theta")) is not None:
         settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=theta)

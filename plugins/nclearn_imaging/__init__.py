@@ -5,9 +5,12 @@ from nclearn import hookimpl
 
 @hookimpl
 def nclearn_problems() -> dict[str, str]:
-    return {"tv-denoising": "nclearn_imaging._tv:TVDenoising"}
+    return {"tv-denoising": "nclearn_imaging._methods.tv_problem:TVDenoising"}
 
 
 @hookimpl
 def nclearn_denoisers() -> dict[str, str]:
-    return {"lowrank": "nclearn_imaging._lowrank:LowRank", "tv": "nclearn_imaging._tv_method:TV"}
+    return {
+        "lowrank": "nclearn_imaging._methods.lowrank:LowRank",
+        "tv": "nclearn_imaging._methods.tv:TV",
+    }

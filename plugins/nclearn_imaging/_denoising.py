@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
 from nclearn.remote import is_dask, require_on_workers
-from nclearn_imaging import _tiles
 from nclearn_imaging._layout import Layout
 from nclearn_imaging._noise import Noise
-from nclearn_imaging._planning import Plans, Settings
-from nclearn_imaging._stages import Report
+from nclearn_imaging._stages import tiles
+from nclearn_imaging._stages.line import Report
+from nclearn_imaging._stages.planning import Plans, Settings
 
 _FLAT_TRANSPARENCY = 0.3  # in transparency, at least this share of pixels equal their neighbour
 
@@ -35,6 +35,7 @@ def denoise(
     has_alpha: bool | str = "auto",
     stack_axis: int | None = None,
     no_data: float | None = None,
+    chroma_strength: float | None = None,
 ) -> np.ndarray:
     """Find a picture's noise and remove it. Text and drawings come back as they are.
 
@@ -74,13 +75,18 @@ def denoise(
     no_data : float, optional
         A value that stands for no measurement; such pixels stay as they are. One that lies far
         from all other values, such as −9999, is recognised without this.
+    chroma_strength : float, optional
+        A factor on the noise in the colours, which otherwise follows `strength`. With `strength=0`
+        only colour blotches go, and the grain stays; with `chroma_strength=0` the colours stay.
 
     Returns
     -------
     array
         Of the image's shape and type. A Dask array gives a lazy one, once its noise is measured.
     """
-    settings = Settings(noise, method, penalty, loss, solver, strength, sigma, rate)
+    settings = Settings(
+        noise, method, penalty, loss, solver, strength, sigma, rate, chroma_strength
+    )
     return restore(
         Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings
     ).image
@@ -134,14 +140,14 @@ class Picture:
             raise InputError(f"no_data must be a number, not {no_data!r}")
         layout = Layout.of(image.shape, stack_axis, channel_axis, has_alpha)
         if has_alpha == "auto" and layout.has_alpha:
-            _warn_unless_flat(np.asarray(_tiles.samples(layout.planes(image)[:, -1:])))
+            _warn_unless_flat(np.asarray(tiles.samples(layout.planes(image)[:, -1:])))
         if mask is not None:
             mask = layout.mask(mask if is_dask(image) else np.asarray(mask))
-        missing = _tiles.find_missing(layout.colours(image), mask, no_data)
+        missing = tiles.find_missing(layout.colours(image), mask, no_data)
         return cls(image, layout, missing, no_data)
 
     def plans(self, settings: Settings) -> Plans:
-        samples = _tiles.samples(self.layout.colours(self.image)), _tiles.samples(self.missing)
+        samples = tiles.samples(self.layout.colours(self.image)), tiles.samples(self.missing)
         if is_dask(self.image):
             import dask
 
@@ -165,13 +171,13 @@ def restore(
 ) -> Restoration:
     image, layout = picture.image, picture.layout
     if is_dask(image):
-        from nclearn_imaging import _lazy
+        from nclearn_imaging._stages import lazy
 
         require_plugins_on_workers(settings)
         plans = picture.plans(settings)
-        return Restoration(_lazy.restore(image, layout, picture.missing, plans), plans)
+        return Restoration(lazy.restore(image, layout, picture.missing, plans), plans)
     plans, restored = picture.plans(settings), image.copy()
-    _tiles.run(plans, layout.colours(image), picture.missing, layout.colours(restored), report)
+    tiles.run(plans, layout.colours(image), picture.missing, layout.colours(restored), report)
     return Restoration(restored, plans, int(picture.missing.any(axis=(0, 1)).sum()))
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from nclearn.kernels import in_threads, kernel
+
 
 def pad(planes: np.ndarray, width: Any, border: Any) -> np.ndarray:
     """`np.pad` on the last two axes only."""
@@ -64,7 +66,17 @@ def _middle(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
 
 def median_filter(planes: np.ndarray) -> np.ndarray:
     """Each pixel's median over its 3×3 neighbourhood, mirrored at the borders."""
+    found = np.empty(planes.shape, planes.dtype)
     padded = pad(planes, 1, "reflect")
+
+    def fill(plane: tuple[int, ...]) -> None:  # one at a time, it stays in the processor's cache
+        found[plane] = _medians(padded[plane])
+
+    in_threads(fill, np.ndindex(planes.shape[:-2]))
+    return found
+
+
+def _medians(padded: np.ndarray) -> np.ndarray:
     up, here, down = padded[..., :-2, :], padded[..., 1:-1, :], padded[..., 2:, :]
     low, high = np.minimum(np.minimum(up, here), down), np.maximum(np.maximum(up, here), down)
     middle = _middle(up, here, down)
@@ -79,25 +91,39 @@ def median_filter(planes: np.ndarray) -> np.ndarray:
 def halved(planes: np.ndarray) -> np.ndarray:
     """The means of 2×2 pixels. White noise stays white, at half the deviation."""
     height, width = planes.shape[-2:]
-    even = pad(planes, ((0, height % 2), (0, width % 2)), "edge")
-    rows = even[..., ::2, :] + even[..., 1::2, :]
+    if height % 2 or width % 2:
+        planes = pad(planes, ((0, height % 2), (0, width % 2)), "edge")
+    rows = planes[..., ::2, :] + planes[..., 1::2, :]
     return (rows[..., ::2] + rows[..., 1::2]) / 4
 
 
 def doubled(planes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The way back from `halved` to `shape`, by linear interpolation."""
-    for _ in range(2):
-        around = pad(planes, ((1, 1), (0, 0)), "edge") / 4
-        rows = np.repeat(0.75 * planes, 2, axis=-2)
-        rows[..., ::2, :] += around[..., :-2, :]
-        rows[..., 1::2, :] += around[..., 2:, :]
-        planes = rows.swapaxes(-1, -2)
-    return planes[..., : shape[-2], : shape[-1]]
+    """The way back from `halved` to the height and width in `shape`, by linear interpolation."""
+    large = np.empty((*planes.shape[:-2], *shape[-2:]), np.float32)
+    small = pad(planes, 1, "edge")
+    in_threads(lambda plane: _double(small[plane], large[plane]), np.ndindex(large.shape[:-2]))
+    return large
+
+
+@kernel
+def _double(small: np.ndarray, large: np.ndarray) -> None:
+    row = np.empty(small.shape[1], np.float32)
+    for y in range(len(large)):
+        near, far = small[1 + y // 2], small[y // 2 + 2 * (y % 2)]
+        for x in range(len(row)):
+            row[x] = 0.75 * near[x] + 0.25 * far[x]
+        for x in range(large.shape[1]):
+            large[y, x] = 0.75 * row[1 + x // 2] + 0.25 * row[x // 2 + 2 * (x % 2)]
 
 
 def thinned(values: np.ndarray, enough: int) -> np.ndarray:
     """A flat sample of fewer than `enough` values. Its stride skips no colour of three or four."""
     return values.ravel()[:: 1 + 6 * (values.size // enough)]
+
+
+def ramp(value: float, start: float, end: float) -> float:
+    """0 up to `start`, 1 from `end` on, and a straight line between."""
+    return float(np.clip((value - start) / (end - start), 0, 1))
 
 
 def cosines(length: int) -> np.ndarray:

@@ -32,6 +32,13 @@ def smooth_fill(planes: np.ndarray, missing: np.ndarray) -> np.ndarray:
     )
 
 
+def with_medians(planes: np.ndarray, lone: np.ndarray) -> np.ndarray:
+    """Each of a few lone pixels replaced by the median of its neighbours."""
+    filled, places = planes.copy(), np.nonzero(lone)
+    filled[places] = np.median([near[places] for near in neighbours(planes)], axis=0)
+    return filled
+
+
 def _laplacian(planes: np.ndarray) -> np.ndarray:
     up, left, right, down = neighbours(planes, "edge")[:4]
     return up + left + right + down - 4 * planes

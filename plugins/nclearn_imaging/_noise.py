@@ -7,22 +7,24 @@ from nclearn_imaging._curve import Curve
 
 KINDS = "auto", "camera", "photon", "gaussian", "salt-pepper", "impulse", "mixed", "none"
 BLOTCHY = 0.15  # from here on, noise is called a camera's
-_SLIGHT = 3 / 255  # of the contrast: noise that one hardly sees
+SLIGHT = 3 / 255  # of the contrast: noise that one hardly sees
 _MOSTLY_CHROMA = 1.5
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says of the noise. A named kind is believed, however little of it shows."""
+    """What the user says of the noise. `wanted` if they ask for smoothing, of whatever kind."""
 
     kind: str = "auto"
     sigma: float | None = None
     rate: float | None = None
     has_holes: bool = False
+    wanted: bool = False
 
     @property
     def sure(self) -> bool:
-        return self.kind != "auto"
+        """Whether noise is believed, however little of it shows."""
+        return self.kind != "auto" or self.wanted or self.sigma is not None
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class Noise:
         Where the noise is cut off.
     contrast : float
         The range that most of the picture spans.
+    scales : tuple of pairs
+        For blotchy noise, factors on `sigma` and `chroma` at full size, at half, and so on.
+    doubted : float
+        If the picture may be clean as well, so that less was removed: `sigma` if it is not.
     channels : tuple of Noise
         Each channel's own, if they show different things. The rest then describes the noisiest.
     """
@@ -66,6 +72,8 @@ class Noise:
     ceiling: float | None = None
     contrast: float = 1.0
     channels: tuple["Noise", ...] = ()
+    scales: tuple[tuple[float, float], ...] = ()
+    doubted: float = 0.0
 
     @property
     def rate(self) -> float:
@@ -82,7 +90,7 @@ class Noise:
 
     @property
     def is_slight(self) -> bool:
-        return not self.rate and max(self.sigma, self.chroma) < _SLIGHT * self.contrast
+        return not self.rate and max(self.sigma, self.chroma) < SLIGHT * self.contrast
 
     @property
     def _grain(self) -> str:
@@ -93,7 +101,7 @@ class Noise:
     def rescaled(self, gain: float, offset: float) -> "Noise":
         """The noise of gain·picture + offset."""
         changed: dict[str, Any] = {
-            name: gain * getattr(self, name) for name in ("sigma", "chroma", "contrast")
+            name: gain * getattr(self, name) for name in ("sigma", "chroma", "contrast", "doubted")
         }
         for name in ("typical", "floor", "ceiling"):
             if (value := getattr(self, name)) is not None:
@@ -110,7 +118,9 @@ class Noise:
             f"hot pixels (1 in {1 / (self.hot or 1):,.0f})": self.hot,
         }
         joint = " and " if self.curve.is_level else ", and "
-        return joint.join(words for words, amount in findings.items() if amount) or "no noise"
+        found = joint.join(words for words, amount in findings.items() if amount) or "no noise"
+        doubt = f", but unsure: what looks like detail may be noise of sigma {_short(self.doubted)}"
+        return found + doubt if self.doubted else found
 
     __repr__ = __str__
 

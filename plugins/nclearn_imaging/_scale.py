@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nclearn_imaging._filters import box_min, median_filter, thinned
-from nclearn_imaging._impulses import stray_pixels
+from nclearn_imaging._measuring.impulses import stray_pixels
 
 _BULK = 0.002, 0.998  # the quantiles between which most of a picture lies
 _ENOUGH_PIXELS = 300_000
@@ -56,19 +56,25 @@ class Scale:
         return found
 
     def to_unit(self, planes: np.ndarray, missing: np.ndarray) -> np.ndarray:
-        unit = np.subtract(planes, self.black, dtype=float, order="C")
+        unit = np.subtract(planes, self.black, dtype=_exact_type(planes.dtype), order="C")
         unit[missing] = 0
         np.clip(unit, -_FARTHEST * self.span, _FARTHEST * self.span, out=unit)
         unit /= self.span
-        return unit.astype(np.float32)
+        return unit.astype(np.float32, copy=False)
 
     def from_unit(self, unit: np.ndarray, dtype: np.dtype, keep_mean: bool = False) -> np.ndarray:
         """`keep_mean` moves the point at which whole numbers round up, as low counts need."""
-        values = unit.astype(float) * self.span + self.black
+        values = np.multiply(unit, self.span, dtype=_exact_type(dtype))
+        values += self.black
         if keep_mean and dtype.kind != "f":
             parts = _sample(values) % 1
             values += 0.5 - np.quantile(parts, 1 - parts.mean()).clip(0.25, 0.75)
-        return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
+        return (values if dtype.kind == "f" else np.rint(values, out=values)).astype(dtype)
+
+
+def _exact_type(dtype: np.dtype) -> type:
+    """One in which the differences of such values neither overflow nor lose a level."""
+    return np.float32 if dtype.itemsize <= 2 else np.float64
 
 
 def _sample(values: np.ndarray) -> np.ndarray:

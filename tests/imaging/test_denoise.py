@@ -7,7 +7,7 @@ from skimage import data
 from skimage.restoration import denoise_nl_means, inpaint_biharmonic
 
 from nclearn import InputError, NclearnWarning, denoise, find_noise
-from nclearn_imaging import _tiles
+from nclearn_imaging._stages import tiles
 from oracles import PENALTIES, Arctan
 from pictures import COLOUR, GREY, blotched, photons, psnr, spoil, stars, text
 
@@ -240,7 +240,7 @@ def test_tiles_leave_no_seam(monkeypatch, levels):
     noisy, hole = spoil(PHOTO, **levels), np.zeros(PHOTO.shape, bool)
     hole[2:30, 2:120] = True
     whole = denoise(noisy, mask=hole)
-    monkeypatch.setattr(_tiles, "TILE", 128)
+    monkeypatch.setattr(tiles, "TILE", 128)
     tiled = denoise(noisy, mask=hole)
     assert psnr(tiled[32:], PHOTO[32:]) == pytest.approx(psnr(whole[32:], PHOTO[32:]), abs=0.15)
     steps = np.abs(np.diff(tiled * 1.0 - whole)).mean(axis=0)
@@ -253,7 +253,7 @@ def test_every_noise_takes_tiles_and_a_mask(monkeypatch, kind):
     assert find_noise(noisy, mask=scratch).kind == kind
     whole = denoise(np.where(scratch[..., None], 0, noisy), mask=scratch)
     assert psnr(whole[scratch], SCENE[scratch]) > 26
-    monkeypatch.setattr(_tiles, "TILE", 128)
+    monkeypatch.setattr(tiles, "TILE", 128)
     tiled = denoise(noisy, mask=scratch)
     assert psnr(tiled, SCENE) == pytest.approx(psnr(whole, SCENE), abs=0.15)
     assert 0 < np.abs(np.diff(tiled * 1.0 - whole, axis=1))[:, 103].mean() < 1.5  # grey levels

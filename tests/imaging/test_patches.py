@@ -4,7 +4,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skimage import data
 
 import nclearn
-from nclearn_imaging._patches import Grouping, Groups, removal_polynomial
+from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
 
 PLANES = (data.astronaut()[100:130, 200:228].transpose(2, 0, 1) / 255).astype(np.float32)
 PLANES += 0.05 * np.random.default_rng(0).standard_normal(PLANES.shape, np.float32)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nclearn_imaging._drawings import blank
 from nclearn_imaging._filters import box_max, box_mean, cosines
+from nclearn_imaging._measuring.drawings import blank
 
 SIDE = 8
 # The blocks start 2 and 6 pixels into JPEG's, whose own high frequencies are mostly zero.
@@ -20,6 +20,7 @@ BANDS = [
 # too, and the finest is left out so that the choice does not bias it.
 _BUSYNESS = np.array([0.3, 1, 1, 0], np.float32)
 _NEAR_BLANK = 6  # pixels; the edges of a drawing are no measure of noise
+_QUIET = 0.4  # of the faintest noise: a block with less lies in a caption bar or a frame
 _MOST_UNKNOWN = 0.8  # the share of guessed pixels at which a block is a hole
 # Clipping a share p of Gaussian noise leaves (1 − p)^0.78 of its deviation, within 3% up to
 # p = 0.7. Guessing a share p of the pixels leaves about (1 − p)^0.65.
@@ -38,19 +39,16 @@ class Blocks:
         The shares of pixels at each end of the range.
     busyness : array of shape (blocks,)
         The energy in the ring of blocks around. It leaves the block itself a fair sample.
-    share : float
-        How much of the picture the blocks stand for.
     """
 
     spectra: np.ndarray
     black: np.ndarray
     white: np.ndarray
     busyness: np.ndarray
-    share: float
 
     @classmethod
-    def of(cls, planes: np.ndarray, unknown: np.ndarray) -> "Blocks":
-        """From planes at least `SIDE` pixels wide, whose `unknown` pixels hold guesses."""
+    def of(cls, planes: np.ndarray, unknown: np.ndarray, faintest: float) -> "Blocks":
+        """The `unknown` pixels hold guesses, and the noise is `faintest` or more."""
         spectra = _cut(planes) @ np.kron(cosines(SIDE), cosines(SIDE)).T
         energy = band_energies(spectra.mean(axis=3)) @ _BUSYNESS
         ring = 25 * box_mean(energy, 2) - 9 * box_mean(energy, 1)
@@ -59,11 +57,12 @@ class Blocks:
         usable = (_shares(box_max(blank(planes), _NEAR_BLANK))[..., 0] == 0) & (
             guessed.max(axis=3) < _MOST_UNKNOWN
         )
-        kept = (1 - guessed[usable]) ** _GUESSING
-        spectra = spectra[usable]
-        spectra[..., 1:] /= kept[..., None]
-        black, white = (_shares((planes == end) & ~unknown)[usable] for end in (0, 1))
-        return cls(spectra, black, white, ring[usable], float(usable.mean()))
+        spectra[..., 1:] /= np.maximum(1 - guessed[..., None], 1 / SIDE**2) ** _GUESSING
+        black, white = (_shares((planes == end) & ~unknown) for end in (0, 1))
+        least = (_QUIET * faintest * left_by_clipping(black + white)) ** 2
+        quiet = (np.mean(spectra[..., 1:] ** 2, axis=-1) < least).all(axis=-1)
+        usable &= ~box_max(quiet, 2)
+        return cls(spectra[usable], black[usable], white[usable], ring[usable])
 
     def __len__(self) -> int:
         return len(self.spectra)
@@ -85,10 +84,7 @@ def left_by_clipping(share: np.ndarray) -> np.ndarray:
 
 
 def _windows(planes: np.ndarray) -> np.ndarray:
-    first_y, first_x = (min(_FIRST, length - SIDE) for length in planes.shape[-2:])
-    return sliding_window_view(planes, (SIDE, SIDE), (2, 3))[
-        :, :, first_y::_STRIDE, first_x::_STRIDE
-    ]
+    return sliding_window_view(planes, (SIDE, SIDE), (2, 3))[:, :, _FIRST::_STRIDE, _FIRST::_STRIDE]
 
 
 def _cut(planes: np.ndarray) -> np.ndarray:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from nclearn.remote import is_dask
 from nclearn_imaging._filters import box_min
 from nclearn_imaging._inpainting import smooth_fill
-from nclearn_imaging._planning import Plans, share_of
 from nclearn_imaging._scale import Scale
-from nclearn_imaging._stages import Report
+from nclearn_imaging._stages.line import Report
+from nclearn_imaging._stages.planning import Plans, share_of
 
 TILE = 1400  # the side of a single picture's; a stack's are narrower, and hold as many pixels
 _NARROWEST = 0.25  # of that, or the margins would take most of the time
@@ -22,10 +23,11 @@ _CROP, _CROPS = 128, 48  # many small crops find more of a picture's brightnesse
 
 def find_missing(planes: Any, mask: Any, no_data: float | None) -> Any:
     """The pixels to fill in: the masked, and those not finite, unless that means no data."""
-    missing = np.zeros_like(planes, bool) if planes.dtype.kind != "f" else ~np.isfinite(planes)
+    missing = ~np.isfinite(planes)
     if no_data is not None and not np.isfinite(no_data):
         missing = missing & ~(np.isnan(planes) if np.isnan(no_data) else planes == no_data)
-    return missing if mask is None else missing | mask
+    missing = missing if mask is None else missing | mask
+    return missing if is_dask(missing) else np.ascontiguousarray(missing)
 
 
 def samples(planes: Any) -> Any:
@@ -39,7 +41,9 @@ def samples(planes: Any) -> Any:
     places = (0.5 + np.arange(count)[:, None] * [0.549700, 0.819173, 0.671044]) % 1
     corners = (places * [slices, height - tall + 1, width - wide + 1]).astype(int)
     corners[:, 1:] -= corners[:, 1:] % 8  # JPEG's blocks then lie alike in all of them
-    return np.stack([planes[z, :, y : y + tall, x : x + wide] for z, y, x in corners.tolist()])
+    return np.stack(
+        [planes[z, :, y : y + tall, x : x + wide] for z, y, x in corners.tolist()]
+    ).copy()
 
 
 def boundaries(shape: tuple[int, ...]) -> list[list[int]]:

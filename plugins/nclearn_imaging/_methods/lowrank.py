@@ -8,9 +8,9 @@ import numpy as np
 from nclearn import Denoiser, NoisyPicture, Penalty, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn_imaging._filters import box_mean, neighbours
-from nclearn_imaging._patches import Grouping, Groups, removal_polynomial
-from nclearn_imaging._stacks import slices_alike
-from nclearn_imaging._tv_method import TV
+from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
+from nclearn_imaging._methods.stacks import slices_alike
+from nclearn_imaging._methods.tv import TV
 
 THINNEST = 12  # pixels across, for patches
 
@@ -25,9 +25,10 @@ _LEFT = 0.31  # of the noise that has not been removed, what the next round is t
 _COUNTED, _LEAST_LEFT = 0.8, 0.01  # removed variance is partly detail, so some noise is always left
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_GREY_ROUNDS = 2, 7, 9  # rounds on grey are cheaper
 _MEMBERS = 90, 45  # in the first and the last round: a cleaner picture has fewer good matches
-_FEW_MEMBERS = 48  # when there are only a few rounds
-_HURRIED = 0.1  # below this effort, wide patches on a sparse grid do as well in a third of the time
-_WIDE_PATCHES = Grouping(size=8, count=24, stride=8)
+_FEW_ROUNDS, _FEW_MEMBERS = 0.5, 48  # up to this effort, groups are of one size
+# Below this effort, small groups and wide grey patches do as well in a third of the time.
+_HURRIED, _HURRIED_MEMBERS, _HURRIED_GREY_SIZE = 0.1, (16, 24), 8
+_FIRST_SPAN = 16  # from a wider window, the first round would gather patches with like blotches
 _HEAVY = 0.13  # from this deviation on, small colour patches match mostly noise
 _SOUND_IN_SIGMAS = 3.3  # a suspect nearer than this to the estimate is just noisy
 
@@ -75,9 +76,7 @@ class LowRank(Denoiser):
         for k, grouping in enumerate(groupings):
             if k:
                 z = x + _FEEDBACK * np.where(unknown, 0, picture.seen - x)
-                gone = np.where(unknown, sigma**2, np.square(picture.seen - z)).mean(axis=1)
-                left = np.abs(sigma**2 - _COUNTED * box_mean(gone, 3))
-                level = _LEFT * np.sqrt(left + _LEAST_LEFT * sigma**2)
+                level = _LEFT * _noise_left(picture, z, sigma)
             x = z - Groups.find(x, grouping, k).removed(z, level, polynomial)
             if picture.impulses or unknown.any():
                 far = ~(np.abs(picture.seen - x) <= _SOUND_IN_SIGMAS * picture.sigma)
@@ -151,6 +150,17 @@ class LowRank(Denoiser):
         return removal_polynomial(penalty, penalty.alpha_for(slope))
 
 
+def _noise_left(picture: NoisyPicture, z: np.ndarray, sigma: float) -> np.ndarray | float:
+    """The deviation of the noise that is still in z, around each pixel.
+
+    Blotches, which get little effort, vary by less than `sigma`; so what is gone tells nothing.
+    """
+    if picture.effort <= _FEW_ROUNDS:
+        return sigma
+    gone = np.where(picture.unknown, sigma**2, np.square(picture.seen - z)).mean(axis=1)
+    return np.sqrt(np.abs(sigma**2 - _COUNTED * box_mean(gone, 3)) + _LEAST_LEFT * sigma**2)
+
+
 def _groupings(picture: NoisyPicture) -> list[Grouping]:
     """The patches and groups for each round.
 
@@ -159,15 +169,18 @@ def _groupings(picture: NoisyPicture) -> list[Grouping]:
     slices, channels = picture.planes.shape[:2]
     depth = min(slices, slices_alike(picture))
     if picture.effort < _HURRIED:
-        return [replace(_WIDE_PATCHES, depth=depth)] * _FEWEST_ROUNDS
+        size = _HURRIED_GREY_SIZE if channels == 1 else _DEEP_SIZE
+        first, last = (Grouping(size, count, size, depth) for count in _HURRIED_MEMBERS)
+        return [replace(first, span=_FIRST_SPAN), last]
     if depth == channels == 1:
         size, most = _GREY_SIZE, _MOST_GREY_ROUNDS
     else:
         size, most = _DEEP_SIZE + int(picture.sigma > _HEAVY), _MOST_ROUNDS
     rounds = max(round(picture.effort * most), _FEWEST_ROUNDS)
-    few = rounds <= 2 * _FEWEST_ROUNDS
+    few = picture.effort <= _FEW_ROUNDS
     counts = np.full(rounds, _FEW_MEMBERS) if few else np.linspace(*_MEMBERS, rounds)
-    return [Grouping(size, int(count), size, depth) for count in counts]
+    first, *others = (Grouping(size, int(count), size, depth) for count in counts)
+    return [replace(first, span=_FIRST_SPAN) if few else first, *others]
 
 
 def _chance_of_being_sound(

@@ -15,21 +15,22 @@ from nclearn import (
     get_solver,
     lookup,
 )
-from nclearn_imaging._evening import Tones
+from nclearn.kernels import serial_blas
 from nclearn_imaging._filters import halved, median_filter
 from nclearn_imaging._inpainting import rough_fill
-from nclearn_imaging._lowrank import THINNEST
-from nclearn_imaging._measuring import measure
+from nclearn_imaging._measuring.measure import measure
+from nclearn_imaging._methods.lowrank import THINNEST, LowRank
+from nclearn_imaging._methods.tv import TV
 from nclearn_imaging._noise import KINDS, Hints, Noise
 from nclearn_imaging._scale import Scale
-from nclearn_imaging._stages import Plan, Report
-from nclearn_imaging._tv_method import TV
+from nclearn_imaging._stages.evening import Tones
+from nclearn_imaging._stages.line import Plan, Report
 
 # Channels go together if each one's edges correlate this well with another's. Three are colours
 # unless plainly unrelated; any other number are more often stains or bands.
 _RELATED_COLOURS, _RELATED_BANDS = 0.25, 0.6
 _EDGE_SCALES = 5  # the best counts, since noise hides the likeness at the finest
-_FEWEST_EDGES = 400
+_FEWEST_EDGES, _ENOUGH_PIXELS = 400, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Settings:
     strength: float | None = None
     sigma: float | None = None
     rate: float | None = None
+    chroma_strength: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Noise):
@@ -55,7 +57,12 @@ class Settings:
         get_penalty(self.penalty), get_penalty(self.loss)
         if self.solver != "auto":
             get_solver(self.solver)
-        for name, below in (("strength", None), ("sigma", None), ("rate", 1)):
+        for name, below in {
+            "strength": None,
+            "chroma_strength": None,
+            "sigma": None,
+            "rate": 1,
+        }.items():
             if (value := getattr(self, name)) is not None:
                 check_number(name, value, at_least=0, below=below)
 
@@ -127,7 +134,8 @@ def _related(samples: np.ndarray, missing: np.ndarray, scale: Scale) -> bool:
     channels, absent = samples.shape[1], missing | scale.absent(samples)
     if channels == 1 or absent.all():
         return True
-    planes = median_filter(rough_fill(scale.to_unit(samples, absent), absent))
+    some = np.s_[:: 1 + samples.size // _ENOUGH_PIXELS]
+    planes = median_filter(rough_fill(scale.to_unit(samples[some], absent[some]), absent[some]))
     likeness = np.zeros((channels, channels))
     for _ in range(_EDGE_SCALES):
         steps = [np.diff(planes, axis=a).swapaxes(0, 1).reshape(channels, -1) for a in (2, 3)]
@@ -154,27 +162,39 @@ def _correlations(rows: np.ndarray) -> np.ndarray:
 
 
 def _plan(settings: Settings, samples: np.ndarray, missing: np.ndarray, scale: Scale) -> Plan:
-    noise = Noise() if settings.strength == 0 else _noise(settings, samples, missing, scale)
+    strength, hues = settings.strength, settings.chroma_strength if samples.shape[1] > 1 else None
     method = _method(settings, _name(settings, samples))
+    noise = Noise() if strength == 0 and not hues else _noise(settings, samples, missing, scale)
+    if noise.kind == "none" and settings.noise == "auto" and (strength or hues):
+        noise, strength = _noise(settings, samples, missing, scale, wanted=True), strength or 0.0
+
     # A method's own `strength` may mean something else; an instance has been given its own.
-    own_strength = isinstance(settings.method, str) and hasattr(method, "strength")
-    strength = 1.0 if own_strength else settings.strength or 1.0
-    return Plan(scale, noise, Tones.of(noise), method, strength)
+    is_its_own = isinstance(settings.method, str) and hasattr(method, "strength")
+    is_factor = not is_its_own or isinstance(method, LowRank)
+    beyond_strength = 1.0 if hues is None else hues / (strength if is_factor and strength else 1.0)
+    factor = 1.0 if strength is None or (is_its_own and strength) else strength
+    return Plan(
+        scale,
+        noise,
+        Tones.of(noise),
+        method,
+        factor if noise.sigma else 1.0,
+        beyond_strength if noise.sigma else 1.0,
+    )
 
 
-def _noise(settings: Settings, samples: np.ndarray, missing: np.ndarray, scale: Scale) -> Noise:
+def _noise(
+    settings: Settings, samples: np.ndarray, missing: np.ndarray, scale: Scale, wanted: bool = False
+) -> Noise:
     if isinstance(settings.noise, Noise):
         return settings.noise.rescaled(1 / scale.span, -scale.black / scale.span)
     if scale.black == scale.white:
         return Noise()
     sigma = None if settings.sigma is None else settings.sigma / scale.span
-    hints = Hints(settings.noise, sigma, settings.rate, has_holes=bool(missing.any()))
+    hints = Hints(settings.noise, sigma, settings.rate, bool(missing.any()), wanted)
     missing = missing | scale.absent(samples)
-    planes = scale.to_unit(samples, missing)
-    noise = measure(planes, missing, hints)
-    if noise.kind == "none" and settings.noise == "auto" and settings.strength:
-        return measure(planes, missing, Hints("gaussian", sigma))  # smoothing was asked for
-    return noise
+    with serial_blas():
+        return measure(scale.to_unit(samples, missing), missing, hints)
 
 
 def _name(settings: Settings, samples: np.ndarray) -> str:

@@ -1,7 +1,5 @@
 """The parts of a picture that were drawn, not measured. Noise leaves no area exactly flat."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nclearn_imaging._filters import box_max, box_min
@@ -9,7 +7,6 @@ from nclearn_imaging._filters import box_max, box_min
 _BLANK = 2  # the radius of the smallest flat square that counts
 _STROKE = 12  # half the width of what counts as drawn if it is blank on both sides
 _WIDE = 8  # the radius of a flat square that neither JPEG nor a dearth of photons makes
-_ENOUGH_PIXELS = 100_000
 _STARK = 10  # in deviations: clipped noise makes specks on a flat ground too, but fainter ones
 
 
@@ -30,24 +27,3 @@ def drawn(planes: np.ndarray, sigma: float) -> np.ndarray:
     enclosed = box_min(box_max(centres, _STROKE + _BLANK), _STROKE)
     spread = box_max(planes, _WIDE) - box_min(planes, _WIDE)
     return wide | enclosed & (spread.max(axis=1, keepdims=True) > _STARK * sigma)
-
-
-def roughness(
-    planes: np.ndarray, unknown: np.ndarray, variance: Callable[[np.ndarray], np.ndarray]
-) -> float:
-    """The typical second difference in deviations, down or across, whichever is less.
-
-    It is 1.65 for white noise, and 0 for stripes and gradients. Black, white and blank places do
-    not count.
-    """
-    counts = (planes > 0) & (planes < 1) & ~unknown & ~box_max(blank(planes), _BLANK)
-    medians, some = [], np.s_[:: 1 + planes.size // _ENOUGH_PIXELS]
-    for values, counted in ((planes, counts), (planes.swapaxes(2, 3), counts.swapaxes(2, 3))):
-        *outer, x = np.nonzero(counted[..., some, 1:-1])
-        rows = values[..., some, :]
-        before, own, after = (rows[*outer, x + k] for k in range(3))
-        deviations = np.sqrt(variance((before + own + after) / 3) + 1e-30)
-        medians.append(
-            np.median(np.abs(before - 2 * own + after) / deviations) if len(x) else np.inf
-        )
-    return float(min(medians))

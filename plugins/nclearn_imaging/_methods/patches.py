@@ -12,14 +12,14 @@ import numpy as np
 
 from nclearn import Penalty
 from nclearn.kernels import in_threads
-from nclearn_imaging import _patch_kernels
+from nclearn_imaging._methods import patch_kernels
 
-_TERMS = 9
-_SPAN = 32  # candidates across the search window: a whole number of vector registers
+_TERMS = 6  # nine take a third longer, and restore no better
 _SLICES_SEARCHED = 3
-# Groups are worked on in squares of this side. It exceeds a group's reach, so squares that do not
-# touch write to different pixels, and every sum has one order whatever the number of threads.
-_SQUARE = 64
+# Groups are worked on in boxes of this shape, which read memory in long runs. Both sides exceed
+# a group's reach, so boxes that do not touch write to different pixels, and every sum has one order
+# whatever the number of threads.
+_BOX = 64, 256
 
 
 def removal_polynomial(penalty: Penalty, alpha: float) -> np.ndarray:
@@ -36,20 +36,22 @@ def removal_polynomial(penalty: Penalty, alpha: float) -> np.ndarray:
 class Grouping:
     """Patches of `size` × `size` pixels through `depth` slices, `count` of them to a group.
 
-    A group is made for the patches on a grid that is `stride` pixels wide.
+    A group is made for the patches on a grid that is `stride` pixels wide, from a window that is
+    `span` places across: at most 32, and best a whole number of vector registers.
     """
 
     size: int
     count: int
     stride: int
     depth: int = 1
+    span: int = 32
 
 
 @dataclass(frozen=True)
 class Groups:
     """For patches on a grid, the positions of their most similar neighbours.
 
-    `lots` lists the groups of each square, in four lots within which no squares touch.
+    `lots` lists the groups of each box, in four lots within which no boxes touch.
     """
 
     grouping: Grouping
@@ -67,14 +69,14 @@ class Groups:
         brightness = planes.mean(axis=1, dtype=np.float32)
         guide = sum(brightness[k : len(planes) - depth + 1 + k] for k in range(depth))
         places = np.subtract(np.shape(guide), (0, size - 1, size - 1))
-        window = np.minimum(places, (_SLICES_SEARCHED, _SPAN - 1, _SPAN))
+        window = np.minimum(places, (_SLICES_SEARCHED, grouping.span - 1, grouping.span))
         corners, lots = _grid(places, (depth, grouping.stride, grouping.stride), phase)
         members = np.empty((len(corners), min(grouping.count, window.prod())), np.uint32)
         in_threads(
-            lambda square: _patch_kernels.match(
-                guide, (0,) * size, window, planes[0].size, corners[square], members[square]
+            lambda box: patch_kernels.match(
+                guide, (0,) * size, window, planes[0].size, corners[box], members[box]
             ),
-            [square for lot in lots for square in lot],
+            [box for lot in lots for box in lot],
         )
         return cls(grouping, corners, members, lots)
 
@@ -99,22 +101,22 @@ class Groups:
         sigmas = np.broadcast_to(sigma, planes[:, 0].shape)[*centres.T]
         edge = np.sqrt(len(rows) * size) + np.sqrt(self.members.shape[1])
         scales = ((sigmas * edge) ** 2).astype(np.float32)
-        pixels = np.ascontiguousarray(planes, np.float32).ravel()
-        sums = np.zeros((len(pixels), 2), np.float32)
+        pixels = np.ascontiguousarray(planes, np.float32).reshape(1, -1)
+        sums = np.zeros((2, planes.size), np.float32)
 
-        def shrink(square: slice) -> None:
-            groups = self.members[square], scales[square]
-            _patch_kernels.shrink(pixels, rows, (0,) * size, *groups, polynomial, as_leverage, sums)
+        def shrink(box: slice) -> None:
+            groups = self.members[box], scales[box]
+            patch_kernels.shrink(pixels, rows, (0,) * size, *groups, polynomial, as_leverage, sums)
 
         for lot in self.lots:
             in_threads(shrink, lot)
-        return (sums[:, 0] / sums[:, 1]).reshape(planes.shape)
+        return (sums[0] / sums[1]).reshape(planes.shape)
 
 
 def _grid(
     places: np.ndarray, strides: tuple[int, int, int], phase: int
 ) -> tuple[np.ndarray, list[list[slice]]]:
-    """Corners that reach every border, sorted by square, and the squares in their four lots."""
+    """Corners that reach every border, sorted by box, and the boxes in their four lots."""
     axes = []
     for count, stride, turn in zip(places, strides, (0.5, 0.618, 0.414), strict=True):
         offset = int(stride * (phase * turn % 1))
@@ -122,11 +124,11 @@ def _grid(
             np.unique(np.arange(offset - stride, count + stride, stride).clip(0, count - 1))
         )
     corners = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    down, across = (corners[:, 1:] // _SQUARE).T
-    squares = down * (across.max() + 1) + across
-    order = np.argsort(squares, kind="stable")
+    down, across = (corners[:, 1:] // _BOX).T
+    boxes = down * (across.max() + 1) + across
+    order = np.argsort(boxes, kind="stable")
     lots: list[list[slice]] = [[], [], [], []]
-    for first, end in pairwise([0, *np.cumsum(np.bincount(squares))]):
+    for first, end in pairwise([0, *np.cumsum(np.bincount(boxes))]):
         one = order[first]
         lots[down[one] % 2 * 2 + across[one] % 2].append(slice(first, end))
     return corners[order], lots

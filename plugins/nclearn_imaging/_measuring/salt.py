@@ -8,23 +8,16 @@ from nclearn_imaging._filters import box_mean, neighbours
 _ENOUGH_PIXELS = 50_000
 _FEW_GREYS = 0.1  # with a smaller share of them around, black and white are the ground itself
 
-# Pepper is counted, and salt as the pepper of the negative. Brightnesses:
-_NEARLY_BLACK, _DARK = 0.04, 0.1
-_MID_TONES = 0.3, 0.8  # on a darker ground a speck does not show; on a brighter, it may be text
-_REACH, _TAIL = 3.5, 1.5  # in deviations of other noise: how far it goes, and its last stretch
+# Pepper is counted, and salt as the pepper of the negative.
+_SHOWS = 0.3  # on a darker ground a speck does not show
+_REACH = 3.5  # in deviations: how far other noise goes
 _LEAST_VISIBLE = 0.03  # the share of the picture that must be bright enough to show specks
-_BLACK_TO_NEARLY = 4  # pepper has more black specks than this for each that is nearly black
-_LEAST_RATE = 3e-4  # on mid-tones
-_LEAST_RATE_ON_EXTREMES = 0.012  # sparser specks on black or white are stars, or the dots of text
 _HIGHEST_RATE = 0.495  # of each kind, so that some pixels are left to be sound
-_CHANCE_SPECKS = 2  # so many prove nothing
 
 # Noise may cover only a part of the picture, so it is counted in squares of this side.
 _CELL = 32
 _FEWEST_IN_CELL = 16  # fewer specks cannot tell a noisy cell from a clean one
-_CROWDED_RATE, _CROWDED_SHARE = 0.06, 0.1  # specks in a cell, and such cells in the picture
 _DENSE = 0.15  # from this rate on, specks touch at their corners by chance
-_EVEN_SHARE = 0.6  # of the cells have a like rate in noise, but not in dithering
 
 _STARK = 0.25  # a speck has no neighbour within this distance of its own end of the range
 # A window wide enough for so many specks, and the share of them that makes it noisy. The small
@@ -71,48 +64,20 @@ def _rate(
 ) -> float | None:
     """The share of pepper, or None if too little of the picture is bright enough to show it.
 
-    Clipped noise, low counts of photons and fine dark detail give black specks too. But those
-    are on a ground within reach of black, and come with specks that are nearly black.
+    It is that of black pixels in the cells that are like the cell of the typical speck.
     """
-    visible, black = (ground > max(_MID_TONES[0], _REACH * roughness)) & known, planes <= 0
+    visible, black = (ground > max(_SHOWS, _REACH * roughness)) & known, planes <= 0
     if visible.mean() < _LEAST_VISIBLE:
         return None
-    tail = min(max(_NEARLY_BLACK, _TAIL * roughness), _MID_TONES[0])
-    apart = _specks(planes < max(_DARK, tail), 4) & visible
-    specks, nearly = apart & black, apart & (planes < tail) & ~black
-    if specks.sum() <= _BLACK_TO_NEARLY * nearly.sum():
+    areas, blacks, counts = (_per_cell(visible & m) for m in (visible, black, _specks(black, 4)))
+    if not counts.any():
         return 0.0
-    alone, middle = _specks(planes < _DARK) & specks, visible & (ground < _MID_TONES[1])
-    on_middle = np.sum(alone & middle) > max(_CHANCE_SPECKS, _LEAST_RATE * middle.sum())
-    if not (on_middle or _thick(alone, specks, visible)):
-        return 0.0
-    return _rate_where_noisy(planes, specks, visible)
-
-
-def _rate_where_noisy(planes: np.ndarray, specks: np.ndarray, visible: np.ndarray) -> float:
-    """The share of black pixels in the cells that are like that of the typical speck."""
-    black = planes <= 0
-    areas, blacks, counts = (_per_cell(marks) for marks in (visible, black & visible, specks))
     shares = blacks / np.maximum(areas, 1)
     typical = np.quantile(shares, 0.5, weights=counts, method="inverted_cdf")
     if typical * _CELL**2 < _FEWEST_IN_CELL:
         return float(counts.sum() / areas.sum())
     alike = (shares >= typical / 2) & (shares <= typical * 1.5)
-    uneven = areas[alike].sum() < _EVEN_SHARE * areas.sum()
-    if np.all(black | (planes >= 1)) and (typical > _DENSE or uneven):
-        return 0.0  # pure black and white with dense or uneven specks is a dithered picture
     return float(min(blacks[alike].sum() / areas[alike].sum(), _HIGHEST_RATE))
-
-
-def _thick(alone: np.ndarray, specks: np.ndarray, visible: np.ndarray) -> bool:
-    """Whether some part of the picture is thick with specks."""
-    areas = _per_cell(visible)
-    crowded = _per_cell(alone) > 2 * _LEAST_RATE_ON_EXTREMES * areas + _CHANCE_SPECKS
-    crowded |= _per_cell(specks) > _CROWDED_RATE * areas + _CHANCE_SPECKS
-    return bool(
-        alone.sum() > _LEAST_RATE_ON_EXTREMES * areas.sum()
-        or areas[crowded].sum() > _CROWDED_SHARE * areas.sum()
-    )
 
 
 def _per_cell(marks: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nclearn_imaging._curve import Curve
-from nclearn_imaging._filters import median_filter, neighbours, pad
+from nclearn_imaging._filters import median_filter, neighbours
 
 _ENOUGH_PIXELS = 130_000
 # Random impulses are counted where they would show: on calm mid-tones.
@@ -14,8 +14,6 @@ _LEAST_MID_TONES = 0.15  # with a smaller share of the picture, all tones have t
 _LEAST_JUMP = 0.2  # detail in photographs seldom jumps so far in one pixel
 _JUMP_IN_SIGMAS = 4.5
 _SHARED = 0.05  # a value so near a neighbour's is more likely part of a line than an impulse
-_FEWEST_IMPULSES = 5
-_LEAST_RATE_ON_EXTREMES = 0.03  # sparser specks on black or white are stars, or the dots of text
 _HIGHEST_RATE = 0.8
 # Quantiles of |x| for a standard normal x, and the deviation of x less the median of eight more.
 _QUARTER, _THREE_TENTHS, _AGAINST_MEDIAN = 0.319, 0.385, 1.08
@@ -61,15 +59,7 @@ def random_rate(planes: np.ndarray, known: np.ndarray, step: float) -> tuple[flo
     # Not every impulse shows, so the count is set against that of evenly spread trial values.
     trials = (np.arange(len(own)) * _GOLDEN) % 1
     found, possible = stands_out(own), stands_out(trials)
-    one_way = [
-        np.sum(found & (side * (own - ground) > 0)) / chances
-        for side in (1, -1)
-        if (chances := np.sum(possible & (side * (trials - ground) > 0))) > 0.03 * len(own) + 10
-    ]
-    # Glints and stars go only one way; impulses go both.
-    rate = min(found.sum() / max(possible.sum(), 1), 2 * min(one_way, default=0.0), _HIGHEST_RATE)
-    if not (on_middle and found.sum() >= _FEWEST_IMPULSES) and rate <= _LEAST_RATE_ON_EXTREMES:
-        rate = 0.0
+    rate = min(found.sum() / max(possible.sum(), 1), _HIGHEST_RATE)
     deviation = np.quantile(distances, 0.3 * (1 - rate)) / _THREE_TENTHS / _AGAINST_MEDIAN
     return float(rate), float(deviation)
 
@@ -91,12 +81,14 @@ def lone_pixels(planes: np.ndarray, curve: Curve, least: float, sigmas: float) -
 
     They lie beyond flat surroundings by at least `least`, and by `sigmas` deviations.
     """
-    padded = pad(planes, 1, "reflect")
-    beside = padded[..., 1:-1, :-2] + padded[..., 1:-1, 2:]
-    excess = planes - (beside + padded[..., :-2, 1:-1] + padded[..., 2:, 1:-1]) / 4
-    *outer, y, x = np.nonzero(np.abs(excess) > 0.7 * least)  # a hot neighbour takes a quarter off
-    offsets = (0, 1), (1, 0), (1, 2), (2, 1), (0, 0), (0, 2), (2, 0), (2, 2)
-    around = np.array([padded[*outer, y + dy, x + dx] for dy, dx in offsets])
+    beside = neighbours(planes)
+    excess = beside[0] + beside[1]
+    for near in beside[2:4]:
+        excess += near
+    excess = planes - excess / 4
+    places = np.flatnonzero(np.abs(excess) > 0.7 * least)  # a hot neighbour takes a quarter off
+    *outer, y, x = np.unravel_index(places, planes.shape)
+    around = np.array([near[*outer, y, x] for near in beside])
     # Noise that grows with brightness has a long tail, so it is taken some way up the peak.
     foot, peak = np.median(around, axis=0), excess[*outer, y, x]
     raised = foot + _UP_THE_PEAK * peak.clip(0, 1)

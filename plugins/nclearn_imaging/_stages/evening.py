@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nclearn.kernels import in_threads
+from nclearn.kernels import in_threads, kernel, spans
 from nclearn_imaging._filters import thinned
 from nclearn_imaging._noise import Noise
 
@@ -12,8 +12,8 @@ from nclearn_imaging._noise import Noise
 # leaves a dark background smoother than it need be.
 _ANSCOMBE = 0.15
 _QUIETEST = 0.03  # of the typical deviation: where speckle vanishes, the stretching ends
-_ENOUGH_PIXELS, _CHUNK = 1_500_000, 2**17
-_MOST_KNOTS = 64
+_ENOUGH_PIXELS, _CHUNK = 400_000, 2**17
+_MOST_KNOTS, _BUCKETS = 64, 4096
 _FEW_PIXELS = 100  # a brightness with only this many gets half of its correction
 
 
@@ -63,7 +63,7 @@ class Tones:
         lowered = np.gradient(self.noise.curve.variance(self.levels), self.levels) / 4
         brightness = self.levels + lowered
         found = thinned(restored, _ENOUGH_PIXELS)
-        residuals = thinned(noisy, _ENOUGH_PIXELS) - np.interp(found, self.mapped, brightness)
+        residuals = thinned(noisy, _ENOUGH_PIXELS) - _look_up(found, self.mapped, brightness)
         knots, means = _mean_by_level(residuals, found, self.gain * self.noise.sigma)
         return _look_up(restored, self.mapped, brightness + np.interp(self.mapped, knots, means))
 
@@ -102,18 +102,30 @@ def _unclipped(planes: np.ndarray, noise: Noise) -> np.ndarray:
 
 
 def _look_up(values: np.ndarray, keys: np.ndarray, answers: np.ndarray) -> np.ndarray:
+    """As `np.interp`, but values from 0 to 1 find their keys in a step or two."""
     found, flat = np.empty(values.size, np.float32), values.ravel()
-
-    def fill(first: int) -> None:
-        found[first : first + _CHUNK] = np.interp(flat[first : first + _CHUNK], keys, answers)
-
-    in_threads(fill, range(0, len(flat), _CHUNK))
+    starts = np.r_[0, np.searchsorted(keys, np.linspace(0, 1, _BUCKETS + 1)), len(keys)]
+    slopes = np.r_[np.diff(answers) / np.maximum(np.diff(keys), 1e-300), 0]
+    parts = [slice(*span) for span in spans(len(flat), _CHUNK)]
+    in_threads(
+        lambda part: _interpolate(flat[part], keys, starts, answers, slopes, found[part]), parts
+    )
     return found.reshape(values.shape)
 
 
-def with_hues_scaled(planes: np.ndarray, factor: float) -> np.ndarray:
-    """Each pixel's distance from grey multiplied by `factor`."""
-    if factor == 1 or planes.shape[1] == 1:
-        return planes
-    grey = planes.mean(axis=1, keepdims=True)
-    return np.float32(factor) * planes + np.float32(1 - factor) * grey
+@kernel
+def _interpolate(
+    values: np.ndarray,
+    keys: np.ndarray,
+    starts: np.ndarray,
+    answers: np.ndarray,
+    slopes: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    for i, value in enumerate(values):
+        bucket = int(min(value * _BUCKETS + 1, _BUCKETS + 1)) if value > 0 else 0
+        low, high = max(starts[bucket] - 1, 0), starts[bucket + 1]
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if keys[middle] <= value else (low, middle)
+        found[i] = answers[low] + slopes[low] * (max(value, keys[0]) - keys[low])

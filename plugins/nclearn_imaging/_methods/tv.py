@@ -6,9 +6,9 @@ import numpy as np
 
 from nclearn import Denoiser, NoisyPicture, Penalty, Solver, State, get_penalty, solve
 from nclearn_imaging._filters import cosines
-from nclearn_imaging._impulses import without_impulses
-from nclearn_imaging._stacks import slices_alike
-from nclearn_imaging._tv import TVDenoising
+from nclearn_imaging._measuring.impulses import without_impulses
+from nclearn_imaging._methods.stacks import slices_alike
+from nclearn_imaging._methods.tv_problem import TVDenoising
 
 _TOLERANCE = 5e-3  # any tighter, and the PSNR no longer changes
 _LOSS_UNIT = 0.1  # of the range

@@ -1,0 +1,1 @@
+"""Finding what noise a picture has, and which of its pixels say nothing."""

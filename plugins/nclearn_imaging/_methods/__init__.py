@@ -1,0 +1,1 @@
+"""The shipped denoising methods, which are given noise that is even."""
