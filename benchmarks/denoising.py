@@ -102,8 +102,7 @@ def run(setup: Setup, section: Section) -> None:
         biharmonic inpainting is told exactly which pixels were hit. For random values, convex TV-ℓ1
         has a weight that suits the rate. For Gaussian noise, BM3D or colour BM3D gets the same
         correction for clipping as nclearn applies. bsd68 has ten grey pictures, colour six, and
-        classic eight. How white noise is measured in colour was changed once after the colour
-        pictures were scored, on other pictures."""
+        classic eight. The colour pictures were seen before the defaults were final."""
     )
     section.table(["set", "noise", "noisy", "nclearn", "peer"], rows)
 

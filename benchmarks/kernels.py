@@ -63,7 +63,7 @@ def arithmetic():
     yield (
         "patch shrinking",
         patch_kernels.shrink,
-        count * (3 * 64 * 40**2 + 4 * 40**3),
+        count * (3 * 64 * 40**2 + 5 * 40**3),
         lambda: groups.removed(picture[None], 0.1, polynomial),
     )
 

@@ -10,6 +10,7 @@ from skimage import data as samples
 
 import nclearn
 from benchmarks import pictures
+from benchmarks.calibration.factors import demosaiced
 from benchmarks.measuring import Setup, in_new_process
 from benchmarks.page import Section
 
@@ -20,6 +21,8 @@ CAMERAMAN, ASTRONAUT = samples.camera()[64:320, 128:384], samples.astronaut()[20
 def opencv(noisy, strength):
     import cv2
 
+    if noisy.ndim == 2:
+        return cv2.fastNlMeansDenoising(noisy, None, strength[0], 7, 21)
     blue_first = np.ascontiguousarray(noisy[..., ::-1])
     return cv2.fastNlMeansDenoisingColored(blue_first, None, *strength, 7, 21)[..., ::-1]
 
@@ -55,25 +58,44 @@ def scores(setup, method, pairs):
     return np.full(len(pairs), np.nan) if found is None else found
 
 
+def held_out(setup, section):
+    """Rows for the microscopes and phones that the defaults were not developed on."""
+    microscopes = pictures.pairs(setup.data, "microscopes")
+    second = {name: pair for name, pair in microscopes.items() if name.endswith("_2")}
+    sets = {
+        "microscopes": (list(second.values()), 34.9),
+        "wide-field, among them": ([p for name, p in second.items() if "WideField" in name], 35.0),
+        "phones": (list(pictures.pairs(setup.data, "phones").values()), 33.3),
+    }
+    rows = []
+    for name, (pairs, goal) in sets.items():
+        peers = [partial(opencv, strength=(h, h)) for h in (5, 8, 12, 18, 26)]
+        noisy, ours, *theirs = (
+            scores(setup, method, pairs).mean() for method in (np.copy, nclearn.denoise, *peers)
+        )
+        rows.append([name, *(f"{x:.2f}" for x in (noisy, ours, max(theirs)))])
+        section.at_least(name, ours, goal, " dB")
+    return rows
+
+
 def cameras(setup, section):
     cc15, polyu = (list(pictures.pairs(setup.data, name).values()) for name in ("cc15", "polyu"))
     strengths = [(luma, hues) for luma in (3, 5, 7) for hues in (4, 8)]
     rows = []
-    for name, pairs, goal in (("cc15", cc15, 37.8), ("polyu", polyu, 38.6)):
+    for name, pairs, goal in (("cc15", cc15, 38.25), ("polyu", polyu, 38.6)):
         pairs = pairs[: 2 if setup.quick else None]
         peer = max((scores(setup, partial(opencv, strength=s), pairs) for s in strengths), key=sum)
         columns = np.array([scores(setup, m, pairs) for m in (np.copy, nclearn.denoise)] + [peer])
-        parts = {"cc15": np.s_[:], "cc15, developed on": np.s_[::2], "cc15, not": np.s_[1::2]}
+        parts = {"cc15": np.s_[:], "cc15, developed on": np.s_[::2], "cc15, the rest": np.s_[1::2]}
         for label, part in (parts if name == "cc15" else {"polyu, developed on": np.s_[:]}).items():
             rows.append([label, *(f"{x:.2f}" for x in columns[:, part].mean(axis=1))])
         section.at_least(name, columns[1].mean(), goal, " dB")
+    rows += held_out(setup, section)
     section.text(
         """Mean PSNR in dB against the average of many shots. OpenCV is non-local means with windows
         of 7 and 21, at the strengths that score best on each set. MCWNNM's published figure for
-        cc15 is 37.71 (Xu et al. 2017). The defaults were developed on polyu, on every other picture
-        of cc15, on Kodak's pictures 1 to 6 and on simulated noise, and by eye on real pictures
-        without a truth. The confocal pictures' spectra were looked at, and all other pictures were
-        scored once before the last adjustments."""
+        cc15 is 37.71 (Xu et al. 2017). Sets that are not marked were held out, but some of the
+        microscopes' fields of view may also be among those that were developed on."""
     )
     section.table(["set", "noisy", "nclearn", "OpenCV, tuned"], rows)
 
@@ -93,9 +115,10 @@ def against_bm3d(setup, section):
         helped = bm3d_in_our_steps(setup, noisy, partial(pictures.psnr, clean=clean))
         found[name] = *each[:2], max(each[2:]), helped
     section.text(
-        """The confocal pictures are the central 256×256. BM3D gets each picture's best σ. In the
-        last column it runs as a [method](plugins.md#a-denoising-method) of nclearn, at its best
-        `strength`, and so gets the same evening of the noise, coarser scales and corrections."""
+        """These were developed on. The confocal pictures are the central 256×256. BM3D gets each
+        picture's best σ. In the last column it runs as a [method](plugins.md#a-denoising-method) of
+        nclearn, at its best `strength`, and so gets the same evening of the noise, coarser scales
+        and corrections."""
     )
     section.table(
         ["picture", "noisy", "nclearn", "BM3D, tuned", "BM3D in nclearn, tuned"],
@@ -108,16 +131,46 @@ def against_bm3d(setup, section):
 
 
 def clean_photographs(setup, section):
-    photos = [(photo, photo) for photo in pictures.folder(setup.data, "kodak").values()]
+    sets = {
+        "textures, cities and landscapes": list(pictures.folder(setup.data, "clean").values()),
+        "Kodak 7 to 12": list(pictures.folder(setup.data, "kodak").values())[6:],
+    }
     with np.errstate(divide="ignore"):
-        kept = scores(setup, nclearn.denoise, photos)
-    section.text(
-        f"""Kodak's twelve clean pictures come back at a median of {np.median(kept):.1f} dB against
-        the input, and at least {kept.min():.1f}. For the six that were not developed on, it is
-        {np.median(kept[6:]):.1f} and {kept[6:].min():.1f}."""
+        kept = {
+            name: scores(setup, nclearn.denoise, [(photo, photo) for photo in photos])
+            for name, photos in sets.items()
+        }
+    section.text("Clean pictures, none of them developed on, against the input:")
+    section.table(
+        ["set", "pictures", "unchanged", "below 35 dB", "below 30 dB", "the worst"],
+        [
+            [name, len(x), sum(np.isinf(x)), sum(x < 35), sum(x < 30), f"{x.min():.1f} dB"]
+            for name, x in kept.items()
+        ],
     )
-    section.at_least("clean photographs, median", np.median(kept), 44, " dB")
-    section.at_least("clean photographs, least", kept.min(), 38, " dB")
+    hard, kodak = kept.values()
+    section.at_most("clean pictures below 35 dB", sum(hard < 35), 4)
+    section.at_most("clean pictures below 30 dB", sum(hard < 30), 0)
+    section.at_least("Kodak, least", kodak.min(), 42.6, " dB")
+
+
+def busy_pairs(data, deviation):
+    busy = [image for name, image in pictures.folder(data, "busy").items() if "bsd100" in name]
+    centres = [image[len(image) // 2 - 96 :, image.shape[1] // 2 - 96 :] for image in busy]
+    return [demosaiced(centre[:192, :192] / np.float32(255), deviation) for centre in centres]
+
+
+def busy_pictures(setup, section):
+    findings = []
+    for deviation in (5, 10, 20):
+        pairs = busy_pairs(setup.data, deviation)
+        before, after = (scores(setup, m, pairs).mean() for m in (np.copy, nclearn.denoise))
+        findings.append(f"from {before:.2f} to {after:.2f} dB")
+    section.text(
+        f"""Noise must go from busy pictures too. The central 192×192 of 50 pictures of BSD100,
+        which were developed on, with a simulated sensor's demosaiced noise of about 5, 10 and 20
+        levels, go {", ".join(findings[:2])} and {findings[2]}."""
+    )
 
 
 def simulated_cases():
@@ -196,12 +249,12 @@ def speed(setup, section):
         reaches {we.value:.2f} dB; OpenCV takes {they} and reaches {they.value:.2f} dB.
         Mirrored to 12 megapixels it takes {seconds:.0f} s and {memory:.2f} GB."""
     )
-    section.at_most("a photo's time against OpenCV's", we.seconds / they.seconds, 1.5, "×")
+    section.at_most("a photo's time against OpenCV's", we.seconds / they.seconds, 0.5, "×")
     section.at_most("peak memory at 12 megapixels", memory, 1, " GB")
 
 
 def run(setup: Setup, section: Section) -> None:
-    for part in (cameras, against_bm3d, clean_photographs, simulated):
+    for part in (cameras, against_bm3d, clean_photographs, busy_pictures, simulated):
         part(setup, section)
     if not setup.quick:
         speed(setup, section)

@@ -117,7 +117,7 @@ def denoise(
     def attempt(source: Path, target: Path) -> dict[str, Any]:
         try:
             picture = read_image(source)
-            files.check_target(target)
+            files.check_target(source, target)
             return batch.clean_up(picture, source, target)
         except InputError as error:
             complain(message := str(error) if source.stem in str(error) else f"{source}: {error}")

@@ -16,6 +16,7 @@ from nclearn_cli._terminal import Terminal, printable
 
 MOST_PLOTTED = 8
 _ASK_FOR_MORE = "  for more smoothing, add --noise camera, or --sigma N with N in grey levels"
+_IF_IT_IS_NOISE = "  if it is noise, add --noise camera to remove all of it"
 
 
 @dataclass
@@ -45,7 +46,9 @@ class Batch:
             where = f", {_name(stack)}" * (len(pages) > 1)
             self.terminal.say(f"{source}{where}: {_in_words(found)}")
         unaided = self.settings.noise == "auto" and self.settings.sigma is None
-        if unaided and self.mask is None and all(r.plans.noise.is_slight for r in done):
+        if any(found["unsure"] for found in findings):
+            self.terminal.say(_IF_IT_IS_NOISE)
+        elif unaided and self.mask is None and all(r.plans.noise.is_slight for r in done):
             self.terminal.say(_ASK_FOR_MORE)
         self.terminal.say(f"  wrote {target} in {seconds:.1f} s")
 
@@ -94,9 +97,10 @@ class Batch:
         if not self.reference:
             return {}
         was, psnr = (_quality.psnr(pages, self.reference) for pages in (before, after))
-        ssim = _quality.ssim(after, self.reference)
-        self.terminal.say(f"  PSNR {psnr:.2f} dB (was {was:.2f}), SSIM {ssim:.4f}")
-        return {"psnr": psnr, "ssim": ssim, "input_psnr": was}
+        ssim, peak = _quality.ssim(after, self.reference), _quality.peak_of(self.reference)
+        scale = "" if peak == 255 else f", with a peak of {peak:g}"
+        self.terminal.say(f"  PSNR {psnr:.2f} dB (was {was:.2f}), SSIM {ssim:.4f}{scale}")
+        return {"psnr": psnr, "ssim": ssim, "input_psnr": was, "peak": peak}
 
 
 def _restore(
@@ -141,6 +145,7 @@ def _findings(done: Any) -> dict[str, Any]:
         "chroma_sigma": noise.chroma,
         "blotchiness": noise.blotchiness,
         "hot_pixels": noise.hot,
+        "unsure": any(own.doubted for own in noise.channels or [noise]),
         "filled": done.filled,
         "method": method if noise.kind != "none" or done.filled else None,
         "strength": strength,

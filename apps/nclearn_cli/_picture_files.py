@@ -51,11 +51,13 @@ class PictureFiles:
         except OSError as error:
             raise InputError(f"cannot make the folder {self.folder}: {error.strerror}") from error
 
-    def check_target(self, target: Path) -> None:
+    def check_target(self, source: Path, target: Path) -> None:
         """Refuse, before its picture is worked on, a target that must not or cannot be written."""
         check_image_format(target)
         if os.path.realpath(target) in self.inputs:
             raise InputError(f"cannot write {target}: it is also an input of this command")
+        if not self.force and target.is_file() and not _is_done(source, target):
+            raise InputError(f"{target} exists, and is older than {source}; --force replaces it")
         check_output(target, force=self.force)
 
 
@@ -96,12 +98,17 @@ def choose_files(
 
     to_do, skipped = {}, []
     for source, target in _name_targets(sources, folder).items():
-        if target.is_file() and source.is_file() and not force:
+        if _is_done(source, target) and not force:
             note(f"{source}: skipped, as {target} already exists; --force redoes it")
             skipped.append({"input": source, "output": target})
         else:
             to_do[source] = target
     return PictureFiles(list(to_do), list(to_do.values()), skipped, folder, inputs, force)
+
+
+def _is_done(source: Path, target: Path) -> bool:
+    both_exist = source.is_file() and target.is_file()
+    return both_exist and target.stat().st_mtime >= source.stat().st_mtime
 
 
 def _output_folder(output: str | None, several: bool) -> Path | None:

@@ -5,10 +5,13 @@ import numpy as np
 from nclearn import InputError
 
 
-def _peak(reference: np.ndarray) -> float:
-    if reference.dtype.kind in "ui":
-        return float(np.iinfo(reference.dtype).max)
-    return max(1.0, float(np.nanmax(reference)) - float(np.nanmin(reference)))
+def peak_of(references: tuple[np.ndarray, ...]) -> float:
+    """White, or the reference's range if that fills too little of its type for white to matter."""
+    spread = max(float(np.nanmax(page)) - float(np.nanmin(page)) for page in references)
+    dtype = np.result_type(*references)
+    white = float(np.iinfo(dtype).max) if dtype.kind in "ui" else 1.0
+    is_dim = dtype.itemsize > 1 and 0 < spread < white / 2
+    return spread if is_dim else max(white, spread)
 
 
 def check_comparable(images: tuple[np.ndarray, ...], references: tuple[np.ndarray, ...]) -> None:
@@ -23,11 +26,11 @@ def check_comparable(images: tuple[np.ndarray, ...], references: tuple[np.ndarra
 def psnr(images: tuple[np.ndarray, ...], references: tuple[np.ndarray, ...]) -> float:
     """The peak signal-to-noise ratio in dB, over all pages."""
     errors = [
-        np.nanmean(np.square(np.subtract(image, clean, dtype=float))) / _peak(clean) ** 2
+        np.nanmean(np.square(np.subtract(image, clean, dtype=float)))
         for image, clean in zip(images, references, strict=True)
     ]
     error = np.average(errors, weights=[image.size for image in images])
-    return float(-10 * np.log10(error)) if error else np.inf
+    return float(10 * np.log10(peak_of(references) ** 2 / error)) if error else np.inf
 
 
 def ssim(images: tuple[np.ndarray, ...], references: tuple[np.ndarray, ...]) -> float:
@@ -39,7 +42,7 @@ def ssim(images: tuple[np.ndarray, ...], references: tuple[np.ndarray, ...]) -> 
     scores = [
         structural_similarity(
             *(np.atleast_3d(page).astype(np.float32) for page in (image, clean)),
-            data_range=_peak(clean),
+            data_range=peak_of(references),
             channel_axis=2,
         )
         for image, clean in zip(images, references, strict=True)

@@ -36,6 +36,40 @@ def test_scores_agree_with_scikit_image(cli):
     assert iio.imread("plot.png").std() > 0
 
 
+@pytest.mark.parametrize(("gain", "peak"), [(4, None), (257, 65535)])
+def test_a_dim_reference_gives_its_range_for_the_peak(cli, gain, peak):
+    clean = gain * GREY.astype(np.uint16)
+    noisy = gain * spoil(GREY, sigma=10).astype(np.uint16)
+    iio.imwrite("deep.png", noisy), iio.imwrite("truth.png", clean)
+    peak = peak or np.ptp(clean)
+    done = cli("denoise", "deep.png", "--reference", "truth.png", "--noise", "none")
+    assert f"was {psnr(noisy, clean, float(peak)):.2f}" in done.out
+    assert f"a peak of {peak}" in done.out
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_a_tiff_in_which_zero_is_white_keeps_its_values_and_its_tag(cli, dtype):
+    stored = (GREY * (1e-9 if dtype is np.float32 else 1)).astype(dtype)
+    tifffile.imwrite("negative.tif", stored, photometric="miniswhite")
+    assert cli("denoise", "negative.tif", "-o", "out.tif", "--noise", "none").status == 0
+    with tifffile.TiffFile("out.tif") as file:
+        assert file.pages.first.photometric == tifffile.PHOTOMETRIC.MINISWHITE
+        assert np.array_equal(file.asarray(), stored)
+
+
+def test_doubt_is_said_with_the_option_that_settles_it(cli, monkeypatch):
+    from nclearn_imaging._measuring import grain
+
+    iio.imwrite("grainy.png", blotched(COLOUR, 20))
+    assert "unsure" not in cli("denoise", "grainy.png", "-o", "sure.png").out
+    monkeypatch.setattr(grain, "_BELIEVED", (0.5, 2.0))  # so that no chance is enough
+    done = cli("denoise", "grainy.png", "-o", "unsure.png")
+    assert "unsure" in done.out and "--noise camera" in done.out
+    assert "unsure" not in cli("denoise", "grainy.png", "-o", "told.png", "--noise", "camera").out
+    sure, unsure, told = (iio.imread(f"{name}.png") for name in ("sure", "unsure", "told"))
+    assert psnr(unsure, COLOUR) < min(psnr(sure, COLOUR), psnr(told, COLOUR)) - 1
+
+
 def test_a_bad_file_does_not_stop_the_batch(cli):
     Path("text.png").write_text("not a picture", "utf-8")
     done = cli("denoise", "a.png", "text.png", "missing.png", "b.png")

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,16 @@ def test_a_rerun_skips_what_is_done_and_force_redoes_it(denoise, pattern):
     assert run().status == run("--force").status == 0
     assert Path("pics/a.denoised.png").read_bytes().startswith(b"\x89PNG")
     assert results() == ["pics/a.denoised.png", "pics/b.denoised.JPG"]
+
+
+def test_a_result_that_is_older_than_its_picture_is_not_taken_for_done(denoise):
+    denoise("pics")
+    Path("pics/a.denoised.png").write_text("earlier", "utf-8")
+    os.utime("pics/a.denoised.png", (0, 0))
+    done = denoise("pics")
+    assert done.status == 2 and "older than pics/a.png" in done.err
+    assert Path("pics/a.denoised.png").read_text("utf-8") == "earlier"
+    assert denoise("pics", "--force").status == denoise("pics").status == 0
 
 
 def test_a_result_named_alone_is_done_again(denoise):

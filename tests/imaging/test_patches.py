@@ -1,10 +1,15 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose
 from skimage import data
 
 import nclearn
+from nclearn_imaging._methods import matrices
 from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
+from nclearn_imaging._stages.evening import _look_up
 
 PLANES = (data.astronaut()[100:130, 200:228].transpose(2, 0, 1) / 255).astype(np.float32)
 PLANES += 0.05 * np.random.default_rng(0).standard_normal(PLANES.shape, np.float32)
@@ -41,3 +46,24 @@ def test_the_polynomial_shrinks_as_an_svd_and_the_prox_would(name, count):
             weights[window] += trust
     found = groups.removed(PLANES[None], 0.05, removal_polynomial(penalty, 0.9))[0]
     assert np.std(found - sums / weights) < 0.05 * np.std(sums / weights)
+
+
+@given(st.integers(1, 6), st.integers(1, 6), st.integers(0, 1000))
+def test_the_small_matrix_kernels_agree_with_numpy(down, across, seed):
+    A = np.random.default_rng(seed).standard_normal((8 * down, 8 * across), np.float32)
+    turned, gram = np.empty(A.shape[::-1], np.float32), np.eye(8 * across, dtype=np.float32)
+    matrices.transpose(A, turned)
+    assert np.array_equal(turned, A.T)
+    matrices.multiply(A, A, gram, 0.5, 1.0, True)
+    expected = A.T.astype(float) @ A / 2 + np.eye(len(gram))
+    assert_allclose(gram, expected, atol=1e-4)
+    matrices.invert(gram, np.zeros((len(gram), 2 * len(gram)), np.float32))
+    assert_allclose(gram, np.linalg.inv(expected), atol=1e-4)
+
+
+@given(st.integers(2, 300), st.integers(0, 1000))
+def test_the_tone_curve_is_looked_up_as_numpy_would(count, seed):
+    draw = np.random.default_rng(seed)
+    keys, answers = np.sort(draw.normal(0.5, 1, count)), np.cumsum(draw.random(count)) / count
+    values = draw.normal(0.5, 1, 500).astype(np.float32)
+    assert_allclose(_look_up(values, keys, answers), np.interp(values, keys, answers), atol=1e-5)

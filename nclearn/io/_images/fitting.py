@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from nclearn._errors import InputError
-from nclearn.io._images.picture import Page
+from nclearn.io._images.picture import Page, negative
+from nclearn.io._images.tiff_codes import WHITE_IS_ZERO
 
 _METADATA = {
     "icc": "the colour profile",
@@ -34,6 +35,9 @@ def fit(page: Page, target: Format, notes: list[str]) -> Page:
     notes += [f"left out {what}" for what in page.unread]
     if page.from_palette and target.name != "GIF":
         notes.append("the palette was widened to full colour")
+    if page.tiff and page.tiff.photometric == WHITE_IS_ZERO and "tiff" not in target.holds:
+        notes.append(f"{target.name} cannot show zero as white, so the values were inverted")
+        page = replace(page, colour=negative(page.colour, page.maxval))
     for step in (_fit_depth, _fit_alpha, _fit_channels, _fit_orientation, _fit_metadata):
         page = step(page, target, notes)
     return page

@@ -20,6 +20,7 @@ class TiffTags:
     others: tuple[tuple[int, int, bytes], ...] = ()  # code, type and content, in that byte order
     meanings: tuple[str, ...] = ()  # the two above, in words for a note
     photometric: int | None = None  # if the values are still the stored ones
+    inverted: bool = False  # white was stored as zero, and the values are now as displayed
     planar: bool = False
     volume: bool = False
     resolution: tuple[Any, ...] = ()  # the exact fractions across and down, and their unit
@@ -120,6 +121,12 @@ def split_alpha(samples: np.ndarray, has_alpha: bool) -> tuple[np.ndarray, np.nd
     samples = np.atleast_3d(samples)
     colour, alpha = (samples[..., :-1], samples[..., -1].copy()) if has_alpha else (samples, None)
     return np.ascontiguousarray(colour[..., 0] if colour.shape[2] == 1 else colour), alpha
+
+
+def negative(colour: np.ndarray, maxval: int | None = None) -> np.ndarray:
+    """With black and white swapped."""
+    white = 1 if colour.dtype.kind == "f" else maxval
+    return white - colour if white else ~colour
 
 
 def unusual_cicp(primaries: int | None, transfer: int | None) -> tuple[int, int] | None:

@@ -10,7 +10,7 @@ import numpy as np
 from nclearn._errors import InputError
 from nclearn.io._images import tiff_codes as codes
 from nclearn.io._images import tiff_tags
-from nclearn.io._images.picture import MAX_PIXELS, Page, check_pixel_count, split_alpha
+from nclearn.io._images.picture import MAX_PIXELS, Page, check_pixel_count, negative, split_alpha
 from nclearn.io._images.tiff_layout import Directory, find_pictures
 
 _JPEG_COMPRESSIONS = (6, 7)
@@ -89,9 +89,9 @@ def _keeps_values(page: Any, measured: bool) -> bool:
         return measured and np.abs(np.diff(table)).mean() <= _RAMP_STEP * table.max()
     if page.bitspersample in (2, 4):
         return False
-    return page.photometric in (codes.GREY, codes.RGB) or (
-        measured and page.photometric == codes.WHITE_IS_ZERO
-    )
+    if page.photometric == codes.WHITE_IS_ZERO:
+        return measured or page.dtype.kind == "f"  # floats would lose digits in the negative
+    return page.photometric in (codes.GREY, codes.RGB)
 
 
 def _planes(directory: Directory) -> Iterator[np.ndarray]:
@@ -156,8 +156,7 @@ def _as_displayed(colour: np.ndarray, page: Any, maxval: int | None) -> np.ndarr
             table = (table >> 8).astype(np.uint8)
         return table[colour.astype(np.intp)]
     if kind == codes.WHITE_IS_ZERO:
-        white = 1 if colour.dtype.kind == "f" else maxval
-        return white - colour if white else ~colour
+        return negative(colour, maxval)
     if kind in (codes.GREY, codes.RGB, codes.CMYK) or (
         kind == codes.YCBCR and page.compression in _JPEG_COMPRESSIONS
     ):

@@ -96,6 +96,7 @@ def carry(
         others=tuple(tags),
         meanings=tuple(dict.fromkeys(meanings)),
         photometric=int(page.photometric) if as_stored else None,
+        inverted=page.photometric == codes.WHITE_IS_ZERO and not as_stored,
         planar=page.shaped[0] > 1,
         volume=page.imagedepth > 1,
         resolution=tuple(map(page.tags.valueof, ("XResolution", "YResolution", "ResolutionUnit"))),

@@ -1,5 +1,6 @@
 """Writing TIFF, with the directories in the order and the layout in which they were read."""
 
+from dataclasses import replace
 from io import BytesIO
 from itertools import groupby
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nclearn.io._images import tiff_codes as codes
-from nclearn.io._images.picture import Page, TiffTags
+from nclearn.io._images.picture import Page, TiffTags, negative
 
 _CLASSIC_BYTES = 2**32 - 2**26  # beyond this, less a margin for tags, offsets need BigTIFF
 
@@ -26,6 +27,8 @@ def encode(pages: list[Page], notes: list[str]) -> bytes:
         for number, (_, run) in enumerate(groupby(pages, lambda page: page.tiff or page)):
             planes = list(run)
             tags = planes[0].tiff or TiffTags()
+            if tags.inverted:
+                planes = [replace(plane, colour=negative(plane.colour)) for plane in planes]
             samples = planes[0].samples()
             layout = None
             if samples.ndim == 3:
@@ -68,7 +71,7 @@ def _first_description(pages: list[Page], notes: list[str]) -> bytes:
 def _tag_options(page: Page, tags: TiffTags, notes: list[str]) -> dict[str, Any]:
     """tifffile's arguments for all that says what the samples mean."""
     others = {code: (code, kind, None, content, True) for code, kind, content in tags.others}
-    kind, colour_map = tags.photometric, None
+    kind, colour_map = codes.WHITE_IS_ZERO if tags.inverted else tags.photometric, None
     if kind == codes.PALETTE:
         table = others.pop(codes.COLOUR_MAP)[3]
         if page.colour.dtype == tags.dtype:

@@ -27,8 +27,8 @@ _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_GREY_ROUNDS = 2, 7, 9  # rounds on grey are 
 _MEMBERS = 90, 45  # in the first and the last round: a cleaner picture has fewer good matches
 _FEW_ROUNDS, _FEW_MEMBERS = 0.5, 48  # up to this effort, groups are of one size
 # Below this effort, small groups and wide grey patches do as well in a third of the time.
-_HURRIED, _HURRIED_MEMBERS, _HURRIED_GREY_SIZE = 0.1, (16, 24), 8
-_FIRST_SPAN = 16  # from a wider window, the first round would gather patches with like blotches
+_HURRIED, _HURRIED_MEMBERS, _HURRIED_GREY_SIZE = 0.1, (24, 16), 8
+_FIRST_GREY_SPAN = 16  # from a wider window, the first round gathers patches with like blotches
 _HEAVY = 0.13  # from this deviation on, small colour patches match mostly noise
 _SOUND_IN_SIGMAS = 3.3  # a suspect nearer than this to the estimate is just noisy
 
@@ -171,7 +171,7 @@ def _groupings(picture: NoisyPicture) -> list[Grouping]:
     if picture.effort < _HURRIED:
         size = _HURRIED_GREY_SIZE if channels == 1 else _DEEP_SIZE
         first, last = (Grouping(size, count, size, depth) for count in _HURRIED_MEMBERS)
-        return [replace(first, span=_FIRST_SPAN), last]
+        return [replace(first, span=_FIRST_GREY_SPAN) if channels == 1 else first, last]
     if depth == channels == 1:
         size, most = _GREY_SIZE, _MOST_GREY_ROUNDS
     else:
@@ -179,8 +179,7 @@ def _groupings(picture: NoisyPicture) -> list[Grouping]:
     rounds = max(round(picture.effort * most), _FEWEST_ROUNDS)
     few = picture.effort <= _FEW_ROUNDS
     counts = np.full(rounds, _FEW_MEMBERS) if few else np.linspace(*_MEMBERS, rounds)
-    first, *others = (Grouping(size, int(count), size, depth) for count in counts)
-    return [replace(first, span=_FIRST_SPAN) if few else first, *others]
+    return [Grouping(size, int(count), size, depth) for count in counts]
 
 
 def _chance_of_being_sound(

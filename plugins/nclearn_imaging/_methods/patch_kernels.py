@@ -1,4 +1,4 @@
-"""Compiled loops over groups of similar patches, which `_patches` explains.
+"""Compiled loops over groups of similar patches, which `patches` explains.
 
 A patch is named by the flat position of its top left pixel in the first channel of its first
 slice. Where a kernel takes a tuple, only its length counts: the compiler knows it, and unrolls.

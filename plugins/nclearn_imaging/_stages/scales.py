@@ -12,7 +12,7 @@ from nclearn_imaging._filters import box_mean, doubled, halved
 from nclearn_imaging._noise import Noise
 
 _SMALLEST = 24  # pixels across
-_TRUST = 0.85  # in the low frequencies from a smaller size; a little of the larger one's helps
+_TRUST = 0.7  # in the low frequencies from a smaller size; a little of the larger one's helps
 _HUE_DETAIL = 3  # times the noise's variance: what exceeds it in the finest hues is the picture's
 
 
@@ -35,8 +35,8 @@ def restore_by_scales(
     half = _halved(picture, restored + colours if grey.unknown.any() else picture.planes)
     smaller = _from_fine_to_coarse(half, method, _at_half(levels))
     shades = smaller.mean(axis=1, keepdims=True)
-    restored = _with_low_frequencies(restored, shades, _TRUST)
-    return restored + _with_hue_detail(smaller - shades, colours, levels[0][1])
+    tints = _with_hue_detail(smaller - shades, colours, levels[0][1])
+    return _with_low_frequencies(restored + tints, smaller, _TRUST)
 
 
 def _from_fine_to_coarse(
