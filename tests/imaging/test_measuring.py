@@ -97,20 +97,23 @@ def parts(image):
     return grey, image - grey
 
 
-@pytest.mark.parametrize("noisy", [blotched(COLOUR, 25), spoil(COLOUR, sigma=15)])
+PALE = 64 + COLOUR // 2  # so that nothing is clipped
+
+
+@pytest.mark.parametrize("noisy", [blotched(PALE, 20), spoil(PALE, sigma=15)])
 def test_brightness_and_colours_have_a_strength_each(noisy):
     noisy = noisy.astype(np.float32)
 
     def errors(image, against):
         return [np.std(a - b) for a, b in zip(parts(image), parts(against), strict=True)]
 
-    before = errors(noisy, COLOUR)
+    before = errors(noisy, PALE)
     hues_only, grain_only = (
         denoise(noisy, strength=0, chroma_strength=1),
         denoise(noisy, chroma_strength=0),
     )
-    assert errors(hues_only, noisy)[0] < 0.3 and errors(hues_only, COLOUR)[1] < 0.7 * before[1]
-    assert errors(grain_only, noisy)[1] < 0.3 and errors(grain_only, COLOUR)[0] < 0.8 * before[0]
+    assert errors(hues_only, noisy)[0] < 0.3 and errors(hues_only, PALE)[1] < 0.7 * before[1]
+    assert errors(grain_only, noisy)[1] < 0.3 and errors(grain_only, PALE)[0] < 0.8 * before[0]
     changes = [errors(denoise(noisy, chroma_strength=s), noisy)[1] for s in (0.3, 1, 3)]
     assert changes == sorted(changes)
     assert np.array_equal(denoise(noisy, chroma_strength=1), denoise(noisy))

@@ -40,9 +40,9 @@ class Factors:
     quarter: float = 0.97
     steep: float = 0.2
     half_hues: float = 2.1
-    quarter_hues: float = 1.7
+    quarter_hues: float = 1.3
     shared: float = 1.12
-    uneven: float = 0.38
+    uneven: float = 0.26
 
 
 FITTED = Factors()

@@ -37,6 +37,7 @@ def measure(planes: np.ndarray, missing: np.ndarray, hints: Hints) -> Noise:
     if hints.kind == "none" or missing.all() or (too_few and not (hints.sure or hints.rate)):
         return Noise()
     stray = stray_pixels(planes) & ~missing
+    size = planes.size
     planes, missing = _wide_enough(planes), _wide_enough(missing | stray)
     planes = smooth_fill(planes, missing)
     step, bulk = level_step(planes[~missing]), contrast(planes)
@@ -61,6 +62,8 @@ def measure(planes: np.ndarray, missing: np.ndarray, hints: Hints) -> Noise:
 
     if hints.kind not in ("salt-pepper", "impulse"):
         noise = with_grain(noise, reading, planes, missing, step, hints)
+    if planes.size > 2 * size:  # its extremes pile up only because they were copied
+        noise = replace(noise, floor=None, ceiling=None)
     if noise.random or noise.blotchiness > BLOTCHY:  # lone pixels are then just part of the noise
         return noise
     hot = np.sum(hot_pixels(planes, noise) & ~missing)

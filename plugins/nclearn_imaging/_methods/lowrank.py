@@ -26,8 +26,10 @@ _COUNTED, _LEAST_LEFT = 0.8, 0.01  # removed variance is partly detail, so some 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_GREY_ROUNDS = 2, 7, 9  # rounds on grey are cheaper
 _MEMBERS = 90, 45  # in the first and the last round: a cleaner picture has fewer good matches
 _FEW_ROUNDS, _FEW_MEMBERS = 0.5, 48  # up to this effort, groups are of one size
-# Below this effort, small groups and wide grey patches do as well in a third of the time.
-_HURRIED, _HURRIED_MEMBERS, _HURRIED_GREY_SIZE = 0.1, (24, 16), 8
+# Below this effort, small groups of wide patches do as well in a third of the time.
+_LITTLE_EFFORT, _WIDE_PATCHES = 0.1, Grouping(size=8, count=24, stride=8)
+_HURRIED_MEMBERS = 24, 16  # for colour, and for blotches, which get no effort at all
+_TERMS = {False: 9, True: 6}  # of the polynomial, by whether hurried; six lose 0.02 dB
 _FIRST_GREY_SPAN = 16  # from a wider window, the first round gathers patches with like blotches
 _HEAVY = 0.13  # from this deviation on, small colour patches match mostly noise
 _SOUND_IN_SIGMAS = 3.3  # a suspect nearer than this to the estimate is just noisy
@@ -69,7 +71,8 @@ class LowRank(Denoiser):
 
     def _remove_grain(self, picture: NoisyPicture) -> np.ndarray:
         """Shrink, feed back a little of what was removed, shrink what noise is left, and so on."""
-        sigma, polynomial = _UNDERRATED * self.strength * picture.sigma, self._polynomial(*_SHAPE)
+        sigma = _UNDERRATED * self.strength * picture.sigma
+        polynomial = self._polynomial(*_SHAPE, hurried=not picture.effort)
         groupings, unknown = _groupings(picture), picture.unknown
         x = z = picture.planes
         level: np.ndarray | float = sigma
@@ -143,11 +146,11 @@ class LowRank(Denoiser):
 
         return distances
 
-    def _polynomial(self, slope: float, bend: float) -> np.ndarray:
+    def _polynomial(self, slope: float, bend: float, hurried: bool = False) -> np.ndarray:
         penalty = get_penalty(self.penalty)
         if isinstance(self.penalty, str):
             penalty = penalty.bent_at(bend, slope)
-        return removal_polynomial(penalty, penalty.alpha_for(slope))
+        return removal_polynomial(penalty, penalty.alpha_for(slope), _TERMS[hurried])
 
 
 def _noise_left(picture: NoisyPicture, z: np.ndarray, sigma: float) -> np.ndarray | float:
@@ -168,8 +171,10 @@ def _groupings(picture: NoisyPicture) -> list[Grouping]:
     """
     slices, channels = picture.planes.shape[:2]
     depth = min(slices, slices_alike(picture))
-    if picture.effort < _HURRIED:
-        size = _HURRIED_GREY_SIZE if channels == 1 else _DEEP_SIZE
+    if 0 < picture.effort < _LITTLE_EFFORT and channels == 1:
+        return [replace(_WIDE_PATCHES, depth=depth)] * _FEWEST_ROUNDS
+    if picture.effort < _LITTLE_EFFORT:
+        size = _WIDE_PATCHES.size if channels == 1 else _DEEP_SIZE
         first, last = (Grouping(size, count, size, depth) for count in _HURRIED_MEMBERS)
         return [replace(first, span=_FIRST_GREY_SPAN) if channels == 1 else first, last]
     if depth == channels == 1:

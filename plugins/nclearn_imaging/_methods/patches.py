@@ -14,7 +14,6 @@ from nclearn import Penalty
 from nclearn.kernels import in_threads
 from nclearn_imaging._methods import patch_kernels
 
-_TERMS = 6  # nine take a third longer, and restore no better
 _SLICES_SEARCHED = 3
 # Groups are worked on in boxes of this shape, which read memory in long runs. Both sides exceed
 # a group's reach, so boxes that do not touch write to different pixels, and every sum has one order
@@ -22,13 +21,16 @@ _SLICES_SEARCHED = 3
 _BOX = 64, 256
 
 
-def removal_polynomial(penalty: Penalty, alpha: float) -> np.ndarray:
-    """The coefficients, in 2m − 1, of the share of a singular value that the prox takes away."""
+def removal_polynomial(penalty: Penalty, alpha: float, terms: int = 9) -> np.ndarray:
+    """The coefficients, in 2m − 1, of the share of a singular value that the prox takes away.
+
+    The kernel takes the `terms` three at a time.
+    """
     m = (1 - np.cos(np.linspace(0.02, np.pi - 0.02, 200))) / 2
     s = np.sqrt(1 / m - 1)
     share = 1 - penalty.prox(s, 1.0, alpha) / s
     # A factor of m leaves the strongest components alone, and an error matters in proportion to s.
-    rest = np.polynomial.polynomial.polyfit(2 * m - 1, share / m, _TERMS - 2, w=np.sqrt(m))
+    rest = np.polynomial.polynomial.polyfit(2 * m - 1, share / m, terms - 2, w=np.sqrt(m))
     return np.convolve(rest, [0.5, 0.5]).astype(np.float32)
 
 

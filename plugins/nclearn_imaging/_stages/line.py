@@ -30,6 +30,7 @@ _RIM = 0.04  # a suspect this near its estimate, beside a highlight, is that hig
 # and plain to see; on blotchy noise, two come within 0.1 dB of seven.
 _WHITENESS, _VISIBILITY = (0.7, 0.95), (2 / 255, 7 / 255)
 _HEAVY_EFFORT = 0.45  # hurried rounds leave worms in heavy noise
+_FAINT_EFFORT = 0.05  # white noise that hardly shows is an instrument's, with faint things to find
 _HEAVY = 0.05, 0.12  # of the contrast
 
 
@@ -114,7 +115,7 @@ def _make_even(
 ) -> NoisyPicture:
     """Even in brightness. Colours are evened at each scale, since their noise differs by scale."""
     sigma = tones.gain * noise.sigma
-    visibility = ramp(tones.gain * noise.chroma / noise.contrast, *_VISIBILITY)
+    visibility = max(ramp(tones.gain * noise.chroma / noise.contrast, *_VISIBILITY), _FAINT_EFFORT)
     white = ramp(1 - noise.blotchiness, *_WHITENESS)
     heavy = ramp(noise.sigma / noise.contrast, *_HEAVY)
     planes = tones.even(picture.planes)

@@ -112,19 +112,24 @@ class Plans:
             return self.name, plan.method.strength_for(even.sigma, even.contrast, even.random)
         return self.name, plan.strength * (getattr(plan.method, "strength", None) or 1.0)
 
+    @property
+    def is_thread_safe(self) -> bool:
+        """A plugin's method has not promised to be."""
+        return all(type(plan.method) is LowRank for plan in self.each)
+
     def apply(
         self, tile: np.ndarray, missing: np.ndarray, report: Report = lambda done: None
     ) -> np.ndarray:
         count = len(self.each)
         parts = zip(self.each, np.split(tile, count, 1), np.split(missing, count, 1), strict=True)
         restored = [
-            plan.apply(part, holes, share_of(report, k, count))
+            plan.apply(part, holes, _share_of(report, k, count))
             for k, (plan, part, holes) in enumerate(parts)
         ]
         return np.concatenate(restored, axis=1)
 
 
-def share_of(report: Report, number: int, count: int) -> Report:
+def _share_of(report: Report, number: int, count: int) -> Report:
     """The report for one of `count` equal parts of the work."""
     return lambda done: report((number + done) / count)
 

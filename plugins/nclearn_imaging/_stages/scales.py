@@ -9,10 +9,13 @@ import numpy as np
 
 from nclearn import Denoiser, InputError, NoisyPicture
 from nclearn_imaging._filters import box_mean, doubled, halved
+from nclearn_imaging._methods.lowrank import LowRank
+from nclearn_imaging._methods.tv import TV
 from nclearn_imaging._noise import Noise
 
 _SMALLEST = 24  # pixels across
 _TRUST = 0.7  # in the low frequencies from a smaller size; a little of the larger one's helps
+_CAUTION = 0.8  # at smaller sizes a plugin's method is told less, since blur costs more there
 _HUE_DETAIL = 3  # times the noise's variance: what exceeds it in the finest hues is the picture's
 
 
@@ -23,12 +26,14 @@ def restore_by_scales(
     levels = [(picture.sigma * own, picture.sigma * hues * hue) for own, hue in noise.scales]
     if not levels or not _can_be_halved(picture):
         return _in_even_colours(picture, method, picture.sigma, hues)
-    if picture.planes.shape[1] != 3:
-        return _from_fine_to_coarse(
-            picture, method, [(picture.sigma, picture.sigma * hues), *levels[1:]]
-        )
+    overall = picture.sigma, picture.sigma * hues
+    if not isinstance(method, LowRank | TV):  # the levels by scale were fitted for ours
+        coarse = _CAUTION * overall[0], _CAUTION * overall[1]
+        return _from_fine_to_coarse(picture, method, [overall, coarse, coarse], trust=1.0)
+    if picture.planes.shape[1] != 3 or isinstance(method, TV):
+        return _from_fine_to_coarse(picture, method, [overall, *levels[1:]])
 
-    # A camera keeps little of the finest hues, so the method gets them only from half the size on.
+    # A camera keeps little of the finest hues, so our slow method gets them from half the size on.
     grey = _brightness(_with_share(picture, 0, 0.5))
     restored = _checked(method, grey)
     colours = picture.planes - grey.planes
@@ -40,15 +45,18 @@ def restore_by_scales(
 
 
 def _from_fine_to_coarse(
-    picture: NoisyPicture, method: Denoiser, levels: list[tuple[float, float]]
+    picture: NoisyPicture,
+    method: Denoiser,
+    levels: list[tuple[float, float]],
+    trust: float = _TRUST,
 ) -> np.ndarray:
     """`levels` are those in brightness and in hue, for this size and for each halving."""
     luma, hues = levels[0]
     if len(levels) == 1 or not _can_be_halved(picture):
         return _in_even_colours(picture, method, luma, hues / luma)
     fine = _in_even_colours(_with_share(picture, 0, 0.5), method, luma, hues / luma)
-    smaller = _from_fine_to_coarse(_halved(picture, fine), method, _at_half(levels))
-    return _with_low_frequencies(fine, smaller, _TRUST)
+    smaller = _from_fine_to_coarse(_halved(picture, fine), method, _at_half(levels), trust)
+    return _with_low_frequencies(fine, smaller, trust)
 
 
 def _can_be_halved(picture: NoisyPicture) -> bool:

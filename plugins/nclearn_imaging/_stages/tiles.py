@@ -1,20 +1,23 @@
 """Working through a large picture in overlapping tiles, so that memory does not grow with it."""
 
+import threading
 from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
+from nclearn.kernels import in_threads, thread_count
 from nclearn.remote import is_dask
 from nclearn_imaging._filters import box_min
 from nclearn_imaging._inpainting import smooth_fill
 from nclearn_imaging._scale import Scale
 from nclearn_imaging._stages.line import Report
-from nclearn_imaging._stages.planning import Plans, share_of
+from nclearn_imaging._stages.planning import Plans
 
 TILE = 1400  # the side of a single picture's; a stack's are narrower, and hold as many pixels
 _NARROWEST = 0.25  # of that, or the margins would take most of the time
 _SLICES = 16
+_MOST_AT_ONCE = 4  # tiles, each of which takes a quarter of a gigabyte
 # A pixel's result hardly depends on what lies beyond its search window, so tiles need no blending.
 MARGINS = 3, 0, 32, 32
 _ALIGNMENT = 8  # tiles agree on which pixels make up one of a coarser scale
@@ -77,12 +80,41 @@ def run(
     """Fill `out` with the restored planes."""
     tiles = list(product(*map(_cuts, boundaries(planes.shape), MARGINS)))
     overview = _Overview(planes, missing) if len(tiles) > 1 and missing.any() else None
-    for number, cuts in enumerate(tiles):
-        read, own, inner = zip(*cuts, strict=True)
+    shares, stopped = [0.0] * len(tiles), threading.Event()
+
+    def restore(number: int) -> None:
+        def advance(share: float) -> None:
+            if stopped.is_set():  # by Ctrl-C or an error in another thread
+                raise _Stopped
+            shares[number] = share
+            report(sum(shares) / len(tiles))
+
+        read, own, inner = zip(*tiles[number], strict=True)
         tile, holes = planes[read], missing[read]
         if overview:
             tile, holes = overview.fill_deep_holes(tile, holes, read)
-        out[own] = plans.apply(tile, holes, share_of(report, number, len(tiles)))[inner]
+        try:
+            out[own] = plans.apply(tile, holes, advance)[inner]
+        except _Stopped:
+            pass
+        except BaseException:
+            stopped.set()
+            raise
+
+    # A tile for each thread keeps all busy between the kernels too. The last few share the threads.
+    threads = thread_count()
+    side_by_side = plans.is_thread_safe and threads <= _MOST_AT_ONCE
+    first_shared = len(tiles) - len(tiles) % threads if side_by_side else 0
+    try:
+        in_threads(restore, range(first_shared))
+        for number in range(first_shared, len(tiles)):
+            restore(number)
+    finally:
+        stopped.set()
+
+
+class _Stopped(Exception):
+    pass
 
 
 class _Overview:
