@@ -19,6 +19,7 @@ SUITES = {
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",
     "blocks": "Building blocks",
+    "guesses": "Guesses about files",
     "reading": "Reading files",
     "cluster": "Dask",
     "kernels": "Kernels against the machine",

@@ -6,11 +6,11 @@ from typing import Any
 from nclearn._encoding import SPLITTERS
 from nclearn._registry import known, lookup
 
-VERSION = 2
+VERSION = 3
 
 
 def migrated(tree: Any, version: int) -> Any:
-    """`tree` as this release would have written it."""
+    """`tree` as this release would have written it. Version 3 only adds names to the states."""
     return _from_version_1(tree) if version == 1 else tree
 
 

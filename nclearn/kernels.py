@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from nclearn._errors import InputError
 from nclearn._fingerprint import fingerprint
+from nclearn._hushing import ignoring as ignoring  # for the shipped plugins
 
 __all__ = ["in_threads", "kernel", "serial_blas", "spans", "thread_count"]
 

@@ -6,12 +6,12 @@ Every part stays derivable from its source, so Dask can rebuild those of a worke
 import functools
 import sys
 import uuid
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from nclearn._errors import InputError
+from nclearn._hushing import ignoring
 from nclearn._registry import known, name_of
 
 __all__ = ["Parts", "by_blocks", "is_dask", "require_on_workers", "row_blocks"]
@@ -50,8 +50,7 @@ class Parts:
 
         each = [functions] * len(self) if callable(functions) else functions
         tasks = [_task(f, handle) for f, handle in zip(each, self.handles, strict=True)]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # the model has to travel
+        with ignoring(start="Sending large graph"):  # the model has to travel
             return list(dask.compute(*tasks, optimize_graph=False))
 
 

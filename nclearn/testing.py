@@ -1,13 +1,13 @@
 """Checks that plugin authors run on their own plugins. They raise `AssertionError`."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from nclearn._hushing import ignoring
 from nclearn._loss import Loss
 from nclearn._penalty import Penalty
 from nclearn._problem import Problem
@@ -124,8 +124,7 @@ def check_solver(solver: str | Solver) -> None:
     for name in ("l1", "lsp", "mcp"):
         penalty, alpha = get_penalty(name), 0.2
         problem = Problem(loss, Entrywise(penalty, alpha), np.zeros(12))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring():
             result = solve(problem, solver, tol=1e-6)
         x = result.solution
         _require(not problem.start.any(), "the solver changed problem.start")

@@ -59,10 +59,12 @@ def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any]:
     import dask.array
 
     files = partitions(path)
-    schema, first = reader.learn(files[0], roles)
+    schema, first = reader.learn(files[0], roles, narrow=False)
     silent = type(reader)(Terminal(quiet=True, json=False), reader.dialect, reader.first_index)
     if schema.columns is None:
-        found = Parts.of(lambda file: silent.learn(file, roles)[0], files).fetch(lambda s: s)
+        found = Parts.of(lambda file: silent.learn(file, roles, narrow=False)[0], files).fetch(
+            lambda s: s
+        )
         schema.first_index = min(s.first_index for s in found)
         schema.width = max(s.width + s.first_index for s in found) - schema.first_index
     parts = Parts.of(partial(_labelled_rows, silent, schema, roles.weights), files)

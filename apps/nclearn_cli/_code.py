@@ -54,6 +54,7 @@ def code(
     tables = [output, reconstructions, outliers]
     _options.check_outputs([*tables, plot], [signals, dictionary], force, tables=tables)
     settings = _options.estimator_settings(settings) | {"alpha": "auto" if alpha is None else alpha}
+    dialect = dialect | {"keep_totals": True}  # a signal may well be the sum of others
     atoms, table = (
         io.read_table(dictionary, **dialect),
         io.read_table(signals, empty_rows=True, **dialect),

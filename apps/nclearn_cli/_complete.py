@@ -29,11 +29,8 @@ from nclearn_cli._terminal import Terminal
 @click.option(
     "--max-rank", type=_options.Whole(1), default=100, show_default=True, help="The highest rank."
 )
-@click.option(
-    "--layout",
-    type=click.Choice(["ratings", "table"]),
-    help="What the file holds.  [default: from the file]",
-)
+@_options.layout
+@_options.kinds
 @_options.columns
 @_options.with_dialect
 @_options.plot("the spectrum and validation, or a table's errors,")
@@ -51,6 +48,7 @@ def complete(
     output: Path | None,
     layout: str | None,
     columns: list[str] | None,
+    kinds: dict[str, str],
     dialect: dict[str, Any],
     plot: Path | None,
     force: bool,
@@ -72,24 +70,22 @@ def complete(
         )
     source = io.Source(ratings)
     guessed = not (layout or columns or client)
-    layout = io.guess_layout(source, **dialect) if guessed else layout or "ratings"
-    if layout == "libsvm":
-        raise InputError(f"{ratings} is a LIBSVM file, which `nclearn fit` reads")
+    layout = _guessed_layout(source, kinds, dialect) if guessed else layout or "ratings"
     if layout == "table":
-        fitted, report = _holes.complete(terminal, source, test, output, settings, guessed, dialect)
+        table = _holes.read(source, kinds, guessed, dialect)
+        fitted, report = _holes.complete(terminal, source, table, test, output, settings, dialect)
     else:
-        reading: dict[str, Any] = dialect | {"columns": columns}
+        reading: dict[str, Any] = dialect | {"columns": columns, "kinds": kinds}
         rows, found = _ratings.read(source, bool(client), reading)
-        if guessed:
-            _ratings.check_guess(rows, ratings)
         terminal.note(f"Taking {found['roles']} (see --columns and --layout).")
         # With settings that were given for ratings, a column's name must not change their meaning.
         left_to_us = settings["alpha"] == settings["solver"] == "auto"
         if settings["feedback"] == "auto" and (left_to_us or not found["values"]):
             settings["feedback"] = found["feedback"]
-        held_out = io.read_ratings(test, **reading) if test else None
+        held_out = _ratings.read_like(found["schema"], test, columns, dialect) if test else None
         del source  # and the file's bytes with it
         fitted, report = _ratings.complete(terminal, rows, held_out, output, settings, bool(client))
+        fitted._schema_ = found["schema"]
 
     for part in ("train", "validation", "test"):
         if report.setdefault(f"{part}_rmse", None) is not None:
@@ -111,3 +107,15 @@ def complete(
         terminal.report(
             {"layout": layout} | {k: getattr(completion, f"{k}_") for k in keys} | report
         )
+
+
+def _guessed_layout(source: io.Source, kinds: dict[str, str], dialect: dict[str, Any]) -> str:
+    from nclearn_cli._frames import about
+
+    if io.is_libsvm(source, **dialect):
+        raise InputError(f"{source} is a LIBSVM file, which `nclearn fit` reads")
+    with about(source):
+        schema = io.sampled_schema(source, dialect, kinds=kinds)
+        if schema.question:
+            raise InputError(schema.question)
+    return schema.layout

@@ -1,30 +1,46 @@
 """From a LIBSVM file or a table to the rows of a linear model, the same way each time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from nclearn import InputError, io
-from nclearn.tables import TableEncoder, find_column, label, look
+from nclearn.tables import (
+    TableEncoder,
+    as_state,
+    column_kinds,
+    find_column,
+    label,
+    look,
+    of_table,
+    usual_target,
+)
 from nclearn_cli import _frames
 from nclearn_cli._terminal import Terminal
 
-_TARGET_NAMES = ("target", "label", "class", "outcome", "y")
+# A LIBSVM file that is this wide, and has this many features for each entry, has a stray index.
+_WIDE, _SPARSEST = 10**6, 1000
+_NUMERIC = "number", "count"
 
 
 @dataclass
-class Schema:
+class Encoding:
     """How files become features. It is saved with the model, as plain values.
 
     Attributes
     ----------
     first_index : int or None
         For a LIBSVM file.
-    columns : dict or None
-        For a table: the `columns_` of its `TableEncoder`.
+    columns, blanks : dict or None
+        For a table: those of its `TableEncoder`.
+    guesses : dict or None
+        The state of the table's `Schema`.
+    used : array or None
+        The features that occur, if a LIBSVM file was narrowed to those.
     """
 
     width: int
@@ -34,9 +50,12 @@ class Schema:
     text_target: bool = False
     table_width: int | None = None
     offset: Any = None  # the column
+    blanks: dict[Any, Any] | None = None
+    guesses: dict[str, Any] | None = None
+    used: np.ndarray | None = None
 
     @classmethod
-    def of(cls, model: Any) -> "Schema":
+    def of(cls, model: Any) -> "Encoding":
         if schema := getattr(model, "_schema_", None):
             return cls(**schema)
         names = getattr(model, "feature_names_in_", None)  # it was fitted in Python
@@ -45,12 +64,13 @@ class Schema:
     def features(self) -> list[tuple[Any, str | None]]:
         """Each feature's column and category."""
         if self.columns is None:
-            return [(index + (self.first_index or 0), None) for index in range(self.width)]
+            return [(int(name), None) for name in self.names()]
         return TableEncoder.of(self.columns).features()
 
     def names(self, indices: Any = None) -> list[str]:
         indices = range(self.width) if indices is None else indices
         if self.columns is None:
+            indices = indices if self.used is None else self.used[list(indices)]
             return [str(index + (self.first_index or 0)) for index in indices]
         return TableEncoder.of(self.columns).get_feature_names_out()[list(indices)].tolist()
 
@@ -64,6 +84,7 @@ class Roles:
     keep: tuple[str, ...] = ()
     weights: str | None = None
     offset: str | None = None
+    kinds: dict[str, str] = field(default_factory=dict)
 
 
 class Rows(NamedTuple):
@@ -89,81 +110,100 @@ class Reader:
     dialect: dict[str, Any]
     first_index: int | None
 
-    def learn(self, path: Path, roles: Roles) -> tuple[Schema, Rows]:
+    def learn(self, path: Path, roles: Roles, narrow: bool = True) -> tuple[Encoding, Rows]:
         """Read training data."""
         source = io.Source(path)
-        if io.guess_layout(source, **self.dialect) == "libsvm":
-            if roles != Roles():
-                raise InputError(
-                    f"{path} is a LIBSVM file, so options that name columns do not apply"
-                )
-            X, y, first = self._libsvm(source, None, None)
-            return Schema(X.shape[1], first), Rows(X, whole_if_possible(y))
-        table = io.read_table(source, **self.dialect)
-        with _frames.about(path):
-            target = self._target(table, roles.target)
-            drop, keep = (
-                [_frames.chosen_column(table, n) for n in names]
-                for names in (roles.drop, roles.keep)
+        if not io.is_libsvm(source, **self.dialect):
+            as_text = roles.kinds | dict.fromkeys(roles.drop, "text")
+            table = io.read_with_kinds(source, as_text, **self.dialect)
+            with _frames.about(path):
+                return self._learn_table(path, table, roles)
+        if roles != Roles():
+            raise InputError(f"{path} is a LIBSVM file, so options that name columns do not apply")
+        X, y, first = self._libsvm(source, None, None)
+        schema = Encoding(X.shape[1], first)
+        if narrow and X.shape[1] > max(_WIDE, _SPARSEST * X.nnz):
+            schema.used = np.unique(X.indices)
+            schema.width, X = len(schema.used), _narrowed(X, schema.used)
+            self.terminal.note(
+                f"{path}: only {schema.width:,} indices occur, and those are fitted."
             )
-            if (unlabelled := table[target].isna()).any():
-                self.terminal.note(
-                    f"{path}: {unlabelled.sum():,} rows without a target are left out."
-                )
-                table = table[~unlabelled]
-            weights, offset = (
-                None if name is None else _frames.chosen_column(table, name)
-                for name in (roles.weights, roles.offset)
-            )
-            unused = {target, weights, offset, *drop}
-            encoder = TableEncoder(keep).fit(table[[c for c in table if c not in unused]])
-            if not encoder.features() or not len(table):
-                raise InputError("it has no features, or no row with a target; see --separator")
-            y, textual = table[target].to_numpy(), table[target].dtype.kind != "f"
-            if textual:
-                y = _in_known_case(
-                    y, TableEncoder([target], fill=False).fit(table[[target]]).columns_[target]
-                )
-            schema = Schema(
-                len(encoder.features()),
-                None,
-                encoder.columns_,
-                target,
-                textual,
-                table.shape[1],
-                offset,
-            )
-            more = _full_column(table, weights), _full_column(table, offset)
-            return schema, Rows(_encoded(schema, table), whole_if_possible(y), *more)
+        return schema, Rows(X, whole_if_possible(y))
 
-    def apply(self, schema: Schema, path: Path, weights: str | None = None) -> Rows:
-        """Read more data for a model."""
+    def _learn_table(self, path: Path, table: pd.DataFrame, roles: Roles) -> tuple[Encoding, Rows]:
+        target = self._target(table, roles.target)
+        if (unlabelled := table[target].isna()).any():
+            self.terminal.note(f"{path}: {unlabelled.sum():,} rows without a target are left out.")
+            table = table[~unlabelled]
+        drop, keep = (
+            [_frames.chosen_column(table, n) for n in names] for names in (roles.drop, roles.keep)
+        )
+        weights, offset = (
+            None if name is None else _frames.chosen_column(table, name)
+            for name in (roles.weights, roles.offset)
+        )
+        given = dict.fromkeys(drop, "left out") | {weights: "weights", offset: "offset"}
+        kinds = dict.fromkeys(drop, "text") | roles.kinds
+        guesses = of_table(table, kinds, given | {target: "target"}, keep)
+        encoder = TableEncoder(kinds=guesses).fit(table)
+        if not encoder.features() or not len(table):
+            raise InputError("it has no features, or no row with a target; see --separator")
+        textual = table[target].dtype.kind != "f" and guesses.kinds[target] not in _NUMERIC
+        y = _targets(table, target, textual)
+        if textual:
+            known = TableEncoder(kinds={target: "category"}, fill=False).fit(table[[target]])
+            y = _in_known_case(y, known.columns_[target])
+        schema = Encoding(
+            width=len(encoder.features()),
+            columns=encoder.columns_,
+            target=target,
+            text_target=textual,
+            table_width=table.shape[1],
+            offset=offset,
+            blanks=encoder.blanks_,
+            guesses=as_state(guesses),
+        )
+        more = _full_column(table, weights), _full_column(table, offset)
+        return schema, Rows(_encoded(schema, table), whole_if_possible(y), *more)
+
+    def apply(
+        self, schema: Encoding, path: Path, weights: str | None = None, every_row: bool = False
+    ) -> Rows:
+        """Read more data for a model. With `every_row`, one of bare separators counts too."""
         source = io.Source(path)
-        if io.guess_layout(source, **self.dialect) == "libsvm":
+        if io.is_libsvm(source, **self.dialect):
             if schema.columns is not None:
                 raise InputError(f"the model learnt from a table, but {path} is a LIBSVM file")
-            return Rows(*self._libsvm(source, schema.width, schema.first_index)[:2])
+            if schema.used is None:
+                return Rows(*self._libsvm(source, schema.width, schema.first_index)[:2])
+            X, y, _ = self._libsvm(source, schema.used[-1] + 1, schema.first_index)
+            return Rows(_narrowed(X, schema.used), y)
         if schema.first_index is not None:
             raise InputError(f"the model learnt from a LIBSVM file, but {path} is a table")
+        kinds = {name: kind for name, kind, *_ in (schema.guesses or {}).get("columns", ())}
         text = [c for c, kind in (schema.columns or {}).items() if isinstance(kind, list)]
-        text += [schema.target] * schema.text_target
+        text += [c for c, kind in kinds.items() if kind in ("id", "text") and c != schema.target]
+        text += [schema.target] if schema.text_target else []
+        options = self.dialect | {"empty_rows": every_row}
         if schema.columns and not any(isinstance(column, str) for column in schema.columns):
-            table = self._by_position(schema, source, text)
+            table = self._by_position(schema, source, text, options)
         else:
-            table = io.read_table(source, text=list(map(str, text)), **self.dialect)
+            table = io.read_table(source, text=list(map(str, text)), **options)
         target = None if schema.target is None else find_column(table, schema.target)
         with _frames.about(path):
-            y = None if target is None else table[target].to_numpy()
+            y = None if target is None else _targets(table, target, schema.text_target)
             weighting = None if weights is None else _frames.chosen_column(table, weights)
             more = _full_column(table, weighting), _full_column(table, schema.offset)
             return Rows(_encoded(schema, table), y, *more)
 
-    def _by_position(self, schema: Schema, source: io.Source, text: list[int]) -> pd.DataFrame:
+    def _by_position(
+        self, schema: Encoding, source: io.Source, text: list[int], options: dict[str, Any]
+    ) -> pd.DataFrame:
         """Without names, only the width tells whether the target's column is there."""
         assert schema.columns
         least = max(*schema.columns, schema.target or 0) + 1
         positions = list(range(schema.table_width or least))
-        width = io.read_table(source, **self.dialect).shape[1]
+        width = io.read_table(source, text=list(map(str, positions)), **options).shape[1]
         if width == len(positions) - 1 and schema.target is not None:
             positions.remove(schema.target)
         elif width != len(positions):
@@ -171,7 +211,7 @@ class Reader:
                 f"{source} has {width} columns, but the model learnt from {len(positions)}"
             )
         as_text = [str(place) for place, column in enumerate(positions) if column in text]
-        return io.read_table(source, text=as_text, **self.dialect).set_axis(positions, axis=1)
+        return io.read_table(source, text=as_text, **options).set_axis(positions, axis=1)
 
     def _libsvm(
         self, source: io.Source, width: int | None, first: int | None
@@ -184,16 +224,32 @@ class Reader:
     def _target(self, table: pd.DataFrame, given: str | None) -> Any:
         if given:
             return _frames.chosen_column(table, given)
-        usual = (find_column(table, name) for name in _TARGET_NAMES)
-        target = next((name for name in usual if name is not None), table.columns[-1])
+        target = usual_target(table)
         described = repr(target) if isinstance(target, str) else "the last column"
         self.terminal.note(f"The target is {described} (see --target).")
         return target
 
 
-def _encoded(schema: Schema, table: pd.DataFrame) -> Any:
+def _narrowed(X: Any, used: np.ndarray) -> Any:
+    """The `used` columns, in time that follows the entries and not the width."""
+    entries = X.tocoo()
+    places = np.searchsorted(used, entries.col).clip(max=len(used) - 1)
+    kept = used[places] == entries.col
+    where = entries.row[kept], places[kept]
+    return sparse.csr_array((entries.data[kept], where), (X.shape[0], len(used)))
+
+
+def _targets(table: pd.DataFrame, target: Any, textual: bool) -> np.ndarray:
+    """Text, or numbers, which may be written as amounts such as $1,200."""
+    column = table[[target]]
+    if textual or column_kinds(column)[target] not in _NUMERIC or column.dtypes.iloc[0].kind == "f":
+        return table[target].to_numpy()
+    return TableEncoder(kinds={target: "number"}, fill=False).fit_transform(column)[:, 0]
+
+
+def _encoded(schema: Encoding, table: pd.DataFrame) -> Any:
     if schema.columns is not None:
-        X = TableEncoder.of(schema.columns).transform(table)
+        X = TableEncoder.of(schema.columns, blanks=schema.blanks).transform(table)
         return pd.DataFrame(X, columns=schema.names(), copy=False)
     X = _frames.as_numbers(table, [c for c in table.columns if c != ""])
     if X.shape[1] != schema.width or np.isnan(X).any():

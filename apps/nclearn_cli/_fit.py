@@ -28,6 +28,7 @@ _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
 @click.option(
     "--keep", metavar="COLUMN", multiple=True, help="A column to use although it looks like an id."
 )
+@_options.kinds
 @click.option("--weights", metavar="COLUMN", help="The column of the rows' weights.")
 @click.option(
     "--offset",
@@ -78,6 +79,7 @@ def fit(
     target: str | None,
     drop: tuple[str, ...],
     keep: tuple[str, ...],
+    kinds: dict[str, str],
     weights: str | None,
     offset: str | None,
     standardize: bool,
@@ -111,7 +113,7 @@ def fit(
     settings = _options.estimator_settings(settings)
     settings["standardize"] = standardize or (False if no_standardize else "auto")
     learn: Any = partial(_cluster.read_rows, reader) if client else reader.learn
-    schema, rows = learn(data, _features.Roles(target, drop, keep, weights, offset))
+    schema, rows = learn(data, _features.Roles(target, drop, keep, weights, offset, kinds))
     if groups:
         settings["groups"] = _groups.read_groups(groups, schema, dialect["encoding"])
     held_out = reader.apply(schema, test) if test else None
@@ -162,6 +164,11 @@ def _natural_loss(terminal: Terminal, y: np.ndarray, schema: Any, alpha: Any) ->
         )
         return "poisson"
     kind = nclearn.tables.target_kind(y, schema.target or "")
+    if kind == "classes" and y.dtype != object and len(np.unique(y)) > 2:
+        terminal.note(
+            "The target's few values are taken for classes, and their order is ignored; "
+            "--loss squared or --loss poisson would use it."
+        )
     if kind != "count":
         return "logistic" if kind == "classes" else "squared"
     # A strength that was given for these targets was given for the squared loss.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nclearn_cli import _features
-from nclearn_cli._features import Rows, Schema, describe_scores
+from nclearn_cli._features import Encoding, Rows, describe_scores
 from nclearn_cli._terminal import Terminal
 
 _MOST_LISTED = 20
@@ -34,7 +34,7 @@ def show_scores(
 
 
 def show_features(
-    terminal: Terminal, estimator: Any, schema: Schema, checked: dict[str, Any]
+    terminal: Terminal, estimator: Any, schema: Encoding, checked: dict[str, Any]
 ) -> dict[str, Any]:
     coefficients, effects = np.atleast_2d(estimator.coef_, estimator.coef_ * estimator.deviations_)
     (selected,), sizes = np.nonzero(coefficients.any(axis=0)), np.abs(effects).max(axis=0)

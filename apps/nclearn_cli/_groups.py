@@ -5,12 +5,12 @@ from typing import Any
 
 from nclearn import InputError, io
 from nclearn.tables import fold
-from nclearn_cli._features import Schema
+from nclearn_cli._features import Encoding
 
 _DEEPEST = 200
 
 
-def read_groups(path: Path, schema: Schema, encoding: str | None) -> Any:
+def read_groups(path: Path, schema: Encoding, encoding: str | None) -> Any:
     """Groups for `groups=`. A text column stands for all the features that it has become."""
     given = io.read_groups(path, encoding=encoding)
     features, columns = schema.features(), list(schema.columns or range(schema.width))

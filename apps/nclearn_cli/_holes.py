@@ -1,40 +1,68 @@
 """What the commands do with a table that has holes."""
 
+import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import nclearn
-from nclearn import InputError, io
-from nclearn.tables import column_kinds, label, listed
+from nclearn import InputError, NclearnWarning, io
+from nclearn.tables import Schema, label, listed, of_table, zeros_may_be_gaps
 from nclearn_cli import _frames, _options
 from nclearn_cli._terminal import Terminal
 
 _MOST_LISTED = 30
+_WIDEST_LOG = 4  # columns, of a file that does not name its users and items
+
+
+class Table(NamedTuple):
+    cells: pd.DataFrame
+    schema: Schema
+
+
+def read(source: io.Source, kinds: dict[str, str], guessed: bool, dialect: dict[str, Any]) -> Table:
+    cells = io.read_with_kinds(source, kinds, empty_rows=True, **dialect)
+    # Unlike a pipeline, the command does not fill a column that has no value.
+    empty = dict.fromkeys(cells.columns[cells.isna().all()], "left out")
+    with _frames.about(source):
+        schema = of_table(cells, kinds, empty)
+    usable = [c for c in schema.columns if c.role == "feature" and c.kind != "date"]
+    if cells.shape[1] < 2 or not usable:
+        raise InputError(
+            f"{source} holds neither ratings nor a table with numbers or categories to fill; "
+            "see --layout, --columns, --kind and --separator"
+        )
+    if not cells.isna().any(axis=None):
+        hint = "; if 0 means not rated, give --missing 0" if zeros_may_be_gaps(cells) else ""
+        if guessed and cells.shape[1] <= _WIDEST_LOG:
+            raise InputError(
+                f"{source} could be ratings, or a table without a hole; give --layout{hint}"
+            )
+        hint = hint or "; --missing names what stands for one, and --columns a log's user and item"
+        warnings.warn(f"{source} has no empty cell to fill{hint}", NclearnWarning, stacklevel=2)
+    return Table(cells, schema)
 
 
 def complete(
     terminal: Terminal,
     source: io.Source,
+    given: Table,
     test: Path | None,
     output: Path | None,
     settings: dict[str, Any],
-    guessed: bool,
     dialect: dict[str, Any],
 ) -> tuple[Any, dict[str, Any]]:
-    table = io.read_table(source, empty_rows=True, **dialect)
-    _check(table, source, guessed)
+    table, known = given.cells, given.cells.dropna(axis=1, how="all")
     truth = io.read_table(test, empty_rows=True, **dialect) if test else None
     model = nclearn.LowRankImputer(
-        **{k: v for k, v in settings.items() if k not in ("biases", "feedback")}
+        **{k: v for k, v in settings.items() if k not in ("biases", "feedback")}, kinds=given.schema
     )
-    # Unlike a pipeline, the command does not fill a column that has no value.
-    known = table.dropna(axis=1, how="all")
     with _frames.about(source):
         seconds = terminal.timed_fit(model, known)
+    model.kinds = {name: kind for name, kind in given.schema.kinds.items() if name in known}
     with terminal.progress("Checking"):
         fills, errors = model.fills(table), model.held_out_errors(known)
 
@@ -43,7 +71,9 @@ def complete(
         f"A table of {len(table):,} rows and {len(errors):,} columns, with {holes:,} empty cells"
     )
     if others := [name for name in table.columns if name not in errors.index]:
-        terminal.note(f"Ids, dates, free text and empty columns stay as they are: {listed(others)}")
+        left = int(table[others].isna().sum().sum())
+        gaps = f", with their {left:,} empty cells" if left else ""
+        terminal.note(f"These columns stay as they are{gaps} (see --kind): {listed(others)}")
     if model.model_ == "gaussian":
         terminal.say(f"Fitted in {seconds:.1f} s with mixtures of Gaussians")
     else:
@@ -66,16 +96,6 @@ def complete(
             io.with_fills(source, fills, **dialect), output, terminal, _frames.has_header(table)
         )
     return model, report
-
-
-def _check(table: pd.DataFrame, source: io.Source, guessed: bool) -> None:
-    if table.shape[1] < 2 or not {"number", "count", "category"} & {*column_kinds(table).values()}:
-        raise InputError(
-            f"{source} holds neither ratings nor a table with numbers or categories to fill; "
-            "see --layout, --columns and --separator"
-        )
-    if guessed and table.shape[1] <= 4 and not table.isna().any(axis=None):
-        raise InputError(f"{source} could be ratings, or a table without a hole; give --layout")
 
 
 def _show(terminal: Terminal, errors: pd.DataFrame) -> None:
@@ -107,7 +127,9 @@ def _rmse(fills: pd.DataFrame, truth: pd.DataFrame) -> float:
 
 def filled(model: Any, source: io.Source, dialect: dict[str, Any]) -> pd.DataFrame:
     """The file's cells, with its holes filled by a saved model."""
-    table = io.read_table(source, empty_rows=True, **dialect)
+    kinds = model.schema_.kinds if model.schema_ else {}
+    text = [str(name) for name, kind in kinds.items() if kind not in ("number", "count")]
+    table = io.read_table(source, text=text, empty_rows=True, **dialect)
     with _frames.about(source):
         return io.with_fills(source, model.fills(table), **dialect)
 

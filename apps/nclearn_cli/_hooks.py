@@ -12,5 +12,6 @@ def nclearn_commands() -> dict[str, str]:
         "fit": "nclearn_cli._fit:fit",
         "predict": "nclearn_cli._predict:predict",
         "code": "nclearn_cli._code:code",
+        "inspect": "nclearn_cli._inspect:inspect",
         "plugins": "nclearn_cli._plugins:plugins",
     }

@@ -120,9 +120,10 @@ def with_dialect(command: Command) -> Command:
         "[default: NA, None, - and the like, but only among numbers]",
     )
     @click.option("--sheet", metavar="NAME", help="A workbook's sheet, or its position from 1.")
+    @click.option("--keep-totals", is_flag=True, help="Keep a row that is the total of the others.")
     @functools.wraps(command)
     def wrapped(missing: tuple[str, ...], **options: Any) -> Any:
-        keys = "separator", "decimal", "encoding", "header", "sheet"
+        keys = "separator", "decimal", "encoding", "header", "sheet", "keep_totals"
         dialect = {key: options.pop(key) for key in keys}
         dialect["missing"] = ",".join(missing).split(",") if missing else None
         return command(dialect=dialect, **options)
@@ -135,6 +136,30 @@ columns = click.option(
     metavar="USER,ITEM,RATING",
     callback=lambda context, option, text: text and text.split(","),
     help="The names, or positions from 1, of these columns of a ratings file.",
+)
+
+
+def _as_kinds(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+    kinds = {}
+    for name, equals, kind in (text.rpartition("=") for text in given):
+        if not equals:
+            raise InputError(f"--kind takes COLUMN=KIND, such as region=category, not {kind!r}")
+        kinds[name] = kind.strip().lower()
+    return kinds
+
+
+kinds = click.option(
+    "--kind",
+    "kinds",
+    metavar="COLUMN=KIND",
+    multiple=True,
+    callback=_as_kinds,
+    help="What a column holds: number, count, category, date, id or text; may be repeated.",
+)
+layout = click.option(
+    "--layout",
+    type=click.Choice(["ratings", "table"]),
+    help="What the file holds.  [default: from the file]",
 )
 
 

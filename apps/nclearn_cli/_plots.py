@@ -1,7 +1,6 @@
 """The figures behind --plot."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -12,6 +11,7 @@ import numpy as np
 
 from nclearn import InputError
 from nclearn.io import atomic_output
+from nclearn.kernels import ignoring
 from nclearn_cli._terminal import printable
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
@@ -38,8 +38,7 @@ def panel_grid(
 
     # Users' names are text: a dollar sign starts no formula, and a missing glyph is no error.
     style = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
-    with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")
+    with rc_context(style), ignoring(start="Glyph"):  # type: ignore[arg-type]
         figure = Figure(figsize=(inches[0] * columns, inches[1] * rows), layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False)
         with atomic_output(path) as file:

@@ -48,7 +48,7 @@ def predict(
     report: dict[str, Any] = {}
     with terminal.progress("Predicting"):
         if hasattr(fitted, "item_factors_"):
-            pairs = io.read_ratings(data, columns=columns, need_ratings=False, **dialect)
+            pairs = _ratings.read_like(fitted._schema_, data, columns, dialect, need_ratings=False)
             predictions, report = _ratings.predict_ratings(fitted, pairs, terminal)
             table = pairs[["user", "item"]].assign(prediction=predictions)
             if report["rmse"] is not None:
@@ -56,8 +56,8 @@ def predict(
         elif hasattr(fitted, "fills"):
             table = _holes.filled(fitted, io.Source(data), dialect)
         elif hasattr(fitted, "coef_"):
-            reader = _features.Reader(terminal, dialect, first_index)
-            rows = reader.apply(_features.Schema.of(fitted), data)
+            reader = _features.Reader(terminal, dialect | {"keep_totals": True}, first_index)
+            rows = reader.apply(_features.Encoding.of(fitted), data, every_row=True)
             table = pd.DataFrame({"prediction": rows.predicted_by(fitted)})
             if hasattr(fitted, "classes_"):
                 table["probability"] = fitted.predict_proba(rows.X).max(axis=1)

@@ -8,11 +8,12 @@ import pandas as pd
 
 import nclearn
 from nclearn import InputError, io
+from nclearn.tables import fold, from_state
 from nclearn_cli import _cluster, _frames, _options
 from nclearn_cli._terminal import Terminal
 
 _MOST_CELLS = 250_000_000
-_TELLING, _FEW_GAPS = 20, 0.02  # rows, and the share of them
+_TELLING = 20  # users
 _LONE_USERS = 0.98  # users for each row
 
 
@@ -81,23 +82,25 @@ def predict_ratings(
     return predictions, {"rmse": rmse, "unseen_users": users, "unseen_items": items}
 
 
-def check_guess(ratings: pd.DataFrame, path: Path) -> None:
-    """Ask, if the whole file does not bear out what its first rows suggested."""
-    if ratings.attrs["named"] or len(ratings) < _TELLING:
-        return
-    pairs = ratings[["user", "item"]]
-    doubts = {
-        "no user has a second row": pairs["user"].is_unique
-        and pairs["item"].nunique() < len(pairs) / 2,
-        "its ratings have gaps": ratings.attrs["skipped"] > _FEW_GAPS * len(ratings),
-        "most pairs are rated several times": pairs.duplicated().mean() > 0.5
-        and ratings["rating"].median() > 5,
-    }
-    if doubt := next((doubt for doubt in doubts if doubts[doubt]), None):
-        raise InputError(
-            f"{path} could be ratings, with {ratings.attrs['roles']}; but {doubt}. "
-            "Give --layout table, or --layout ratings and any --columns"
-        )
+def read_like(
+    schema: dict[str, Any] | None,
+    path: Path,
+    columns: list[str] | None,
+    dialect: dict[str, Any],
+    need_ratings: bool = True,
+) -> pd.DataFrame:
+    """More rows for a model. Columns with the names of its training file keep their roles."""
+    source = io.Source(path)
+    if schema and not columns:
+        roles = {role: name for name, role in from_state(schema).roles.items()}
+        wanted = [roles[role] for role in ("user", "item", "rating", "count") if role in roles]
+        with _frames.about(path):
+            there = io.sampled_schema(source, dialect, layout="ratings").roles
+        names = {fold(name) for name in there if isinstance(name, str)}
+        found = [name for name in wanted if isinstance(name, str) and fold(name) in names]
+        if found == wanted or (found == wanted[:2] and not need_ratings):
+            columns = found
+    return io.read_ratings(source, columns=columns, need_ratings=need_ratings, **dialect)
 
 
 def is_implicit(model: Any) -> bool:

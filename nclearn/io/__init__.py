@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from nclearn.io._groups import read_groups
     from nclearn.io._images.files import check_image_format, read_image, write_image
     from nclearn.io._images.picture import Picture
-    from nclearn.io._layouts import guess_layout
+    from nclearn.io._layouts import guess_layout, read_schema
     from nclearn.io._libsvm import read_libsvm
     from nclearn.io._output import atomic_output, check_output
     from nclearn.io._ratings import read_ratings
@@ -26,6 +26,11 @@ _MODULES = {
     "read_image": "_images.files",
     "write_image": "_images.files",
     "guess_layout": "_layouts",
+    "read_schema": "_layouts",
+    # These three are for the command, and may change.
+    "is_libsvm": "_layouts",
+    "sampled_schema": "_layouts",
+    "read_with_kinds": "_tables",
     "read_ratings": "_ratings",
     "read_titles": "_titles",
     "Source": "_source",
@@ -47,6 +52,7 @@ __all__ = [
     "read_image",
     "read_libsvm",
     "read_ratings",
+    "read_schema",
     "read_table",
     "read_titles",
     "with_fills",

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._errors import InputError
 from nclearn._looks import look
-from nclearn.io import _cells, _totals
+from nclearn.tables import _amounts, _totals
 
 if TYPE_CHECKING:
     from nclearn.io._sheet import Sheet
@@ -18,6 +19,7 @@ _SEARCHED_FOR_TOTALS = 5000, 30  # rows and columns; of more rows, only the firs
 # The share of words above which a column is text. Words that all hold digits, such as (12), are
 # more likely numbers gone wrong.
 _MOSTLY_WORDS, _MOSTLY_GARBLED = 0.2, 0.8
+_CODES = 3  # different cells of capitals and digits, which are too many for slips
 
 
 class Columns:
@@ -34,32 +36,39 @@ class Columns:
     def where(self, row: int, column: int) -> str:
         return f"line {self._sheet.first_line + self.places[row]}, {self._sheet.label(column)}"
 
-    def leave_out_totals(self, columns: list[int]) -> list[int]:
-        """Judging by these columns. Returns the totals' lines."""
+    def leave_out_totals(self, columns: list[int]) -> tuple[list[int], list[int]]:
+        """Judging by these columns. Returns the totals' lines, and those of doubtful ones."""
         frame, (most_rows, most_columns) = self._frame, _SEARCHED_FOR_TOTALS
         height, columns = len(frame), columns[:most_columns]
         rows = np.arange(height) if height <= most_rows else np.r_[0, height - 3 : height]
         worded = [c for c in columns if frame.dtypes.iloc[c].kind == "O"]
-        labels = {
-            int(row): cell
-            for column in worded[:2]
-            for row, cell in zip(rows, frame.iloc[rows, column].tolist(), strict=True)
-            if isinstance(cell, str) and _totals.LABEL.search(cell)
-        }
+        labels: dict[int, str] = {}
+        for cells in (frame.iloc[:, column] for column in worded[:2]):
+            seen = [c for c in cells.iloc[rows].tolist() if isinstance(c, str)]
+            if found := [cell for cell in set(seen) if _totals.LABEL.search(cell)]:
+                places = np.flatnonzero(cells.isin(found))
+                labels |= zip(places.tolist(), cells.iloc[places], strict=True)
         if not labels and height > most_rows:
-            return []
+            return [], []
 
         def numbers(column: int) -> np.ndarray:
             if column not in worded:
                 return frame.iloc[:, column].to_numpy(float)
             (codes, cells), mark = self._distinct(column), self._sheet.decimal or "."
-            return np.array([_cells.to_number(cell, mark) for cell in cells], float)[codes]
+            parts = (_amounts.parts_of(cell) for cell in cells)
+            return np.array([p and _cells.to_number(p["digits"], mark) for p in parts], float)[
+                codes
+            ]
 
-        found = _totals.summary_rows(labels, np.column_stack([numbers(c) for c in columns]))
-        if not 0 < len(found) < height:
-            return []
-        self._frame = frame.drop(frame.index[found])
-        return (self._sheet.first_line + frame.index[found]).tolist()
+        def texts_in(row: int) -> int:
+            cells = map(as_text, frame.iloc[row, worded])
+            return sum(_cells.is_word(cell) and not _amounts.parts_of(cell) for cell in cells)
+
+        table = np.column_stack([numbers(c) for c in columns])
+        plain, possible = _totals.summary_rows(labels, table, texts_in)
+        lines = self._sheet.first_line + frame.index
+        self._frame = frame.drop(frame.index[plain]) if plain else frame
+        return lines[plain].tolist(), lines[possible].tolist()
 
     def as_typed(self) -> pd.DataFrame:
         """Every cell's own text, with the totals, but no empty row that was not loaded."""
@@ -79,7 +88,7 @@ class Columns:
         """A column's cells, cleaned; the empty ones are missing. Those that look alike are one."""
         codes, cells = self._distinct(column)
         cells = list(map(_cells.as_id, cells)) if ids else cells
-        absent = {""} if ids else self._absent
+        absent = {word for word in self._absent if not (ids and _cells.is_number(word))}
         looks = [None if cell in absent else look(cell) or None for cell in cells]
         merged, _ = pd.factorize(np.array(looks, object))
         numbers, firsts = np.unique(merged, return_index=True)
@@ -100,11 +109,17 @@ class Columns:
 
     def numbers_or_words(self, column: int) -> Any:
         kind = self._frame.dtypes.iloc[column].kind
+        if kind in "iu" and self._frame.iloc[:, column].abs().max() > 2**53:  # too long for floats
+            return self.words(column)
         if kind in "biuf":
             return self.numbers(column)
         if kind in "Mm" or self._sheet.form == "arff" or self._sheet.starts_with_words(column):
             return self.words(column)
-        distinct = self._distinct(column)
+        distinct = codes, cells = self._distinct(column)
+        missing = self._missing_among_numbers(cells)
+        given = [cell for cell, absent in zip(cells, missing, strict=True) if not absent]
+        if not all(map(_cells.is_number, given)) and all(map(_amounts.parts_of, given)):
+            return np.where(missing, np.nan, np.array(cells, object))[codes]  # such as $5 and <2
         if self._is_mostly_text(*distinct):
             return self.words(column)
         return self._checked(column, self._parsed(column, *distinct))
@@ -125,6 +140,9 @@ class Columns:
             return len({*cells} - {""}) > 1  # such as None and -
         textual = np.array([not _cells.is_number(cell) for cell in cells]) & ~missing
         garbled = all(re.search(r"\d", cells[k]) for k in np.flatnonzero(textual))
+        coded = sum(cells[k].isalnum() and cells[k].isupper() for k in np.flatnonzero(textual))
+        if garbled and coded >= _CODES:  # such as 4A6F00, some of which are all digits
+            return True
         share = counts[textual].sum() / counts[~missing].sum()
         return share > (_MOSTLY_GARBLED if garbled else _MOSTLY_WORDS) or any(
             map(_cells.is_code, cells)
@@ -135,7 +153,10 @@ class Columns:
         parsed = np.array([_cells.to_number(cell, decimal) for cell in cells], float)
         if (wrong := (np.isnan(parsed) & ~missing)[codes]).any():
             row = int(wrong.argmax())
-            raise InputError(f"{self.where(row, column)}: {cells[codes[row]]!r} is not a number")
+            raise InputError(
+                f"{self.where(row, column)}: {cells[codes[row]]!r} is not a number; mend it, or "
+                "give --missing for a gap, or --kind for a column of codes"
+            )
         return np.where(missing, np.nan, parsed)[codes]
 
     def _checked(self, column: int, numbers: np.ndarray) -> np.ndarray:
@@ -143,7 +164,8 @@ class Columns:
             marks = [_cells.to_number(word, ".") for word in self._sheet.missing]
             numbers = np.where(np.isin(numbers, np.array(marks, float)), np.nan, numbers)
         if (infinite := np.isinf(numbers)).any():
-            raise InputError(f"{self.where(int(infinite.argmax()), column)}: the value is infinite")
+            where = self.where(int(infinite.argmax()), column)
+            raise InputError(f"{where}: the value is infinite; mend it, or name it with --missing")
         return numbers
 
     def _decimal(self, column: int, codes: np.ndarray, cells: list[str]) -> str:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import warnings
 from datetime import datetime, time
 from importlib.util import find_spec
 from typing import Any
@@ -11,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from nclearn._errors import InputError
+from nclearn._hushing import ignoring
 from nclearn.io._content import PathLike, note
 
 MOST_CELLS = 2 * 10**9
 _COVER_ROWS = 5
+_WIDEST_GAP = 100  # empty rows or columns; a wider gap leads to a stray cell, and is closed up
 
 
 def _require(module: str, extra: str) -> None:
@@ -31,8 +32,7 @@ def workbook_as_csv(content: bytes, wanted: str | int | None, source: PathLike) 
     import openpyxl
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
+        with ignoring():  # warnings about styles and extensions
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in book.worksheets}
             for sheet in sheets.values():
@@ -42,19 +42,31 @@ def workbook_as_csv(content: bytes, wanted: str | int | None, source: PathLike) 
                 if wanted
                 else max(sheets, key=lambda n: _promise(sheets[n]))
             )
-            rows = [list(row) for row in sheets[name].iter_rows(values_only=True)]
+            rows = _filled_cells(sheets[name])
     except InputError:
         raise
     except Exception as error:  # openpyxl lets its parsers' own errors through
         raise InputError(f"it is not a readable xlsx workbook: {error}") from None
     if len(sheets) > 1 and not wanted:
         note(f"{source}: of the sheets {', '.join(sheets)}, only {name!r} is read (see --sheet)")
-    width = max(map(len, rows), default=0)
-    check_cells(len(rows) * width)
-    text = io.StringIO()
-    cells = ([*map(_as_shown, row), *[None] * (width - len(row))] for row in rows)
-    csv.writer(text, lineterminator="\n").writerows(cells)
+    used = {column for cells in rows.values() for column in cells}
+    columns = sorted(used | {*range(min(max(used, default=0), _WIDEST_GAP))})
+    check_cells(len(rows) * len(columns))
+    writer, last = csv.writer(text := io.StringIO(), lineterminator="\n"), -1
+    for number, cells in rows.items():
+        gap, last = number - last - 1, number
+        writer.writerows([[None] * len(columns)] * gap if gap <= _WIDEST_GAP else [[]])
+        writer.writerow([_as_shown(cells.get(column)) for column in columns])
     return text.getvalue().encode()
+
+
+def _filled_cells(sheet: Any) -> dict[int, dict[int, Any]]:
+    """By row and column. Time and memory then follow the content, and not the sheet's extent."""
+    rows = {}
+    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+        if cells := {k: c for k, c in enumerate(row) if c is not None and str(c).strip()}:
+            rows[number] = cells
+    return rows
 
 
 def _named(names: list[str], wanted: str) -> str:

@@ -5,14 +5,19 @@ from typing import Any
 
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._errors import InputError
-from nclearn.io import _cells, _content
+from nclearn.io import _content
 from nclearn.io._content import PathLike, about
 from nclearn.io._sheet import Dialect, Sheet
 from nclearn.io._source import source_of
 
 _GROUP = {"group", "groups", "groupname", "groupid", "pathway"}
 _FEATURE = {"feature", "features", "featurename", "column", "variable", "index", "member"}
+
+
+def _is_known(name: str) -> bool:
+    return _cells.fold(name) in _GROUP | _FEATURE
 
 
 def read_groups(path: PathLike, **dialect: Any) -> Any:
@@ -28,7 +33,7 @@ def read_groups(path: PathLike, **dialect: Any) -> Any:
             text = _content.as_utf8(source._content, dialect.get("encoding"), None).strip()
             if text.startswith((b"[", b"{")):
                 return _from_json(text)
-        sheet = Sheet(source, Dialect(**dialect), _GROUP | _FEATURE)
+        sheet = Sheet(source, Dialect(**dialect), _is_known)
         loaded = sheet.load(range(sheet.width))
         if sheet.width == 1:
             return [

@@ -1,59 +1,75 @@
 """Telling what kind of data a file holds."""
 
-import re
-import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from nclearn._errors import NclearnWarning
-from nclearn.io import _cells, _libsvm, _ratings
+from nclearn._errors import InputError, NclearnWarning
+from nclearn._hushing import ignoring
+from nclearn.io import _libsvm
 from nclearn.io._content import PathLike, about
-from nclearn.io._sheet import Dialect, Sheet
-from nclearn.io._sniffing import SAMPLE_ROWS
-from nclearn.io._source import decoded, source_of
-
-_TELLING = 10  # rows, among which some user would appear twice
+from nclearn.io._ratings import open_log
+from nclearn.io._sheet import Dialect
+from nclearn.io._source import Source, decoded, source_of
+from nclearn.io._tables import read_with_kinds
+from nclearn.tables._schema import WIDEST_LOG, Schema
 
 
 def guess_layout(path: PathLike, **dialect: Any) -> str:
-    """Tell from a file's first rows whether it is "libsvm", "ratings" or "table".
+    """Tell from a sample of a file's rows whether it is "libsvm", "ratings" or "table".
 
     A file holds ratings if it is a sparse matrix; if its header names a user and an item; or if it
-    has two to four columns, of which the first two could be ids and only the third has gaps. But
-    a file with gaps and one row for each "user" is a table.
+    has two to four columns, of which two could be ids. `read_schema` gives the evidence.
     """
-    settled, source = Dialect(**dialect), source_of(path)
-    with about(path), warnings.catch_warnings():
-        if source is not path:  # the reader that follows will say it again
-            warnings.simplefilter("ignore", NclearnWarning)
+    source = source_of(path)
+    if source is not path:  # the reader that follows will say it again
+        with ignoring(NclearnWarning):
+            return guess_layout(source, **dialect)
+    if is_libsvm(source, **dialect):
+        return "libsvm"
+    with about(source):
+        return sampled_schema(source, dialect).layout
+
+
+def is_libsvm(source: Source, **dialect: Any) -> bool:
+    settled = Dialect(**dialect)
+    with about(source):
         form, content = decoded(source, settled.encoding, settled.sheet)
-        if form == "text" and _libsvm.is_libsvm(content):
-            return "libsvm"
-        if hasattr(content, "nnz"):
-            return "ratings"
-        sheet = Sheet(source, settled, _ratings.KNOWN, quiet=True)
-    columns = list(zip(*sheet.sample, strict=True))
-    roles = _ratings.find_roles(sheet)
-    if not {"user", "item"} <= roles.keys():
-        return "table"
-    users = columns[roles["user"]]
-    gaps = any(any(cells) and any(map(_cells.is_missing, cells)) for cells in columns)
-    once = _TELLING <= len(users) == len(set(users))
-    if {"user", "item"} <= _ratings.named_roles(sheet).keys():
-        named_values = "rating" in _ratings.named_roles(sheet)
-        return (
-            "table"
-            if once and gaps and len(users) < SAMPLE_ROWS - 1 and not named_values
-            else "ratings"
-        )
-    if (once and (gaps or len(users) < SAMPLE_ROWS - 1)) or sum(map(any, columns)) > 4:
-        return "table"
-    ids = all(
-        sum(map(_could_be_id, columns[roles[role]])) >= 0.95 * len(users)
-        for role in ("user", "item")
-    )
-    others = [cells for k, cells in enumerate(columns) if k not in roles.values() and any(cells)]
-    return "ratings" if ids and all(map(all, others)) else "table"
+    return form == "text" and _libsvm.is_libsvm(content)
 
 
-def _could_be_id(cell: str) -> bool:
-    return _cells.is_word(cell) or bool(re.fullmatch(r"-?\d+", _cells.as_id(cell)))
+def sampled_schema(source: Source, dialect: dict[str, Any], **options: Any) -> Schema:
+    """Enough to tell a log's roles, or that the file is a table."""
+    sheet = open_log(source, dialect, options.get("columns"), quiet=True)
+    if sheet.is_sparse:
+        options["layout"] = "ratings"
+    elif sheet.width > WIDEST_LOG and not (options.get("layout") or options.get("columns")):
+        return Schema(())
+    return Schema.guess(sheet.spread_sample(), **options)
+
+
+def read_schema(
+    path: PathLike,
+    *,
+    kinds: Mapping[Any, str] | None = None,
+    layout: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    **dialect: Any,
+) -> Schema:
+    """What the commands take a file's columns for, as `nclearn inspect` shows it.
+
+    The arguments are those of `nclearn.tables.Schema.guess` and of `read_table`. A log is judged by
+    a sample of its rows, and a table by all.
+    """
+    source = source_of(path)
+    if is_libsvm(source, **dialect):
+        raise InputError(f"{path} is a LIBSVM file, whose features are all numbers")
+    sampled = Schema(())
+    if layout != "table":
+        with about(path):
+            sampled = sampled_schema(source, dialect, kinds=kinds, layout=layout, columns=columns)
+        if sampled.layout == "ratings":
+            return sampled
+    table = read_with_kinds(source, kinds or {}, **dialect)
+    with about(path):
+        return replace(Schema.guess(table, kinds=kinds, layout="table"), question=sampled.question)

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
+from nclearn import _cells
 from nclearn._errors import InputError
-from nclearn.io import _cells
 from nclearn.io._content import PathLike, about, note
 from nclearn.io._source import decoded, source_of
 

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,14 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._errors import InputError
-from nclearn.io import _cells
+from nclearn._hushing import ignoring
 from nclearn.io._sniffing import Grid
 from nclearn.kernels import in_threads
 
 # From 3.1 on, pandas parses floats exactly without being asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_LONGEST_EXACT = 1e15  # a float keeps every digit of a whole number below this
 _PART = 2**21  # bytes that a thread parses at a time
 
 
@@ -47,20 +48,22 @@ class Body:
         `integers` are tried as such, and pandas is quickest if it finds `words` out for itself.
         If that could lose anything, they come back as text too.
         """
-        text: dict[int, Any] = dict.fromkeys(range(self.width), object) | dict.fromkeys(
-            unused, "S1"
-        )
-        quick = {c: kind for c, kind in text.items() if c not in words} | dict.fromkeys(
-            floats, float
-        )
+        text: dict[int, Any] = dict.fromkeys(range(self.width), object)
+        text |= dict.fromkeys(unused, "S1")
+        quick = {c: kind for c, kind in text.items() if c not in words}
+        quick |= dict.fromkeys(floats, float)
         attempts = [quick] if floats else []
         if integers and not self._has_padded_numbers():
-            attempts.insert(0, quick | dict.fromkeys(integers, np.int64))
+            # Told to give integers, pandas would take 12.0 too, and pass all through floats.
+            attempts.insert(0, {c: kind for c, kind in quick.items() if c not in integers})
         for types in attempts:
-            with suppress(ValueError, OverflowError), warnings.catch_warnings():
-                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            with suppress(ValueError, OverflowError):
                 frame = self._read(types, floats)
-                if all(pd.api.types.infer_dtype(frame[c]) == "string" for c in words):
+                if codes := [c for c in floats if self._may_hold_codes(frame[c].to_numpy())]:
+                    floats = [c for c in floats if c not in codes]
+                    return self.parse(floats, integers, unused, empty_rows, words)
+                are_words = all(pd.api.types.infer_dtype(frame[c]) == "string" for c in words)
+                if are_words and all(c in types or frame[c].dtype == np.int64 for c in integers):
                     break
         else:
             frame = self._read(text, [])
@@ -106,6 +109,19 @@ class Body:
 
         return sum(self.grid.map_pieces(count, self._start))
 
+    def _may_hold_codes(self, values: np.ndarray) -> bool:
+        """Whether a cell far down may have lost its leading zero or its last digits."""
+        if (values > np.floor(values)).any():
+            return False
+        return bool((values >= _LONGEST_EXACT).any()) or self._has_padded_cells
+
+    @cached_property
+    def _has_padded_cells(self) -> bool:
+        """Whether a whole cell is digits with a leading zero, as 02139 is and 02:15 is not."""
+        ends = re.escape(self.grid.separator.encode()) + rb'\n" '
+        padded = re.compile(rb"0(?<![^%b]0)\d+(?![^%b])" % (ends, ends))
+        return self._has_padded_numbers() and bool(padded.search(self.grid.text, self._start))
+
     def _has_padded_numbers(self) -> bool:
         """Whether a number starts with a plus or a needless zero."""
         text, start = self.grid.text, self._start
@@ -136,7 +152,8 @@ class Body:
         }
 
         def read(part: slice) -> pd.DataFrame:
-            return pd.read_csv(self._stream(part), **options, **_EXACT)
+            with ignoring(pd.errors.DtypeWarning):
+                return pd.read_csv(self._stream(part), **options, **_EXACT)
 
         try:
             frames = in_threads(read, self._parts())

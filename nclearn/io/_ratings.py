@@ -1,35 +1,23 @@
-"""Reading ratings, and the titles of the items."""
+"""Reading a log of ratings, purchases or clicks."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._errors import InputError
-from nclearn.io import _cells
+from nclearn.io._columns import Columns
 from nclearn.io._content import PathLike, about, note
 from nclearn.io._sheet import Dialect, Sheet
 from nclearn.kernels import in_threads
+from nclearn.tables._schema import Schema, as_state, taken
+from nclearn.tables._vocabulary import is_usual
 
-_IDS = {
-    "user": "user customer member reviewer person viewer client",
-    "item": "item movie film product book song track artist article anime game business",
-}
-# For each role, the folded names that stand for it, the surest first.
-NAMES = {
-    role: [word + end for end in ("id", "", "name") for word in words.split()]
-    for role, words in _IDS.items()
-}
-NAMES["user"] += ["uid"]
-NAMES["item"] += ["iid", "isbn", "asin", "sku", "stockcode", "title"]
-NAMES["rating"] = ["rating", "ratings", "score", "stars", "overall", "rate", "bookrating", "value"]
-_COUNTS = "plays playcount listens count counts clicks views visits quantity qty purchases bought"
-NAMES["rating"] += _COUNTS.split()
-KNOWN = frozenset(name for names in NAMES.values() for name in names)
-_NEVER_A_ROLE = re.compile(r"|unnamed:0|index|ts|.*time.*|.*date|.*price|cost")
-_TIME = re.compile(r"\d{9,}(\.\d*)?|\d{1,4}([-/.])\d\d?\2\d{1,4}\b.*")
+_IDS = "user", "item"
+_NOBODY = [*_cells.SPELLINGS, "guest", "Guest", "GUEST", "anonymous", "Anonymous", "unknown"]
+_CROWD = 20  # rows, from which such an id is worth a note
 
 
 def read_ratings(
@@ -37,6 +25,7 @@ def read_ratings(
     *,
     columns: Sequence[str | int] | None = None,
     need_ratings: bool = True,
+    kinds: Mapping[Any, str] | None = None,
     **dialect: Any,
 ) -> pd.DataFrame:
     """Read a user, an item and a rating from each row, as in every MovieLens layout.
@@ -50,9 +39,12 @@ def read_ratings(
         The names, or positions from 1, of the user, item and rating. By default they are found by
         their usual names, or else taken in this order.
     need_ratings : bool
-        If True, rows without a rating are skipped with a warning. If False they are kept, and the
-        ratings are NaN, not 1, if the column is absent.
-    separator, decimal, encoding, header, missing, sheet
+        If True, rows without a rating are skipped with a warning; below a header, so are those
+        without a user or an item, such as guests'. If False every row is kept, an absent id is "",
+        and the ratings are NaN, not 1, if the column is absent.
+    kinds : dict, optional
+        The kinds of some columns, as for `nclearn.tables.Schema.guess`. An "id" is then no rating.
+    separator, decimal, encoding, header, missing, sheet, keep_totals
         As for `read_table`.
 
     Returns
@@ -65,96 +57,89 @@ def read_ratings(
         and "skipped" how many rows had no rating.
     """
     with about(path):
-        named = {_cells.fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
-        sheet = Sheet(path, Dialect(**dialect), KNOWN | named)
-        roles = _given_roles(sheet, columns) if columns else find_roles(sheet)
-        if not {"user", "item"} <= roles.keys():
+        sheet = open_log(path, dialect | ({} if need_ratings else {"keep_totals": True}), columns)
+        schema = Schema.guess(sheet.spread_sample(), kinds=kinds, layout="ratings", columns=columns)
+        places = {column.role: place for place, column in enumerate(schema.columns)}
+        value = places.get("rating", places.get("count"))
+        if not set(_IDS) <= places.keys():
+            found = len(places.keys() & {*_IDS, "rating", "count"})
             raise InputError(
-                f"expected a user and an item in each row, but found {len(roles)} usable "
-                "column(s); set --separator or --columns"
+                f"expected a user and an item in each row, but found {found} usable column(s); "
+                "set --separator or --columns"
             )
-        used = list(roles.values())
-        names = [_cells.fold(sheet.names[c]) for c in used] if sheet.names else []
-        guessed = not KNOWN.issuperset(names) if names else used != list(range(min(sheet.width, 3)))
-        counts = "rating" not in roles or bool(names and names[2] in _COUNTS.split())
-        called = "user", "item", "count" if counts else "rating"
-        taken = ", ".join(
-            f"{sheet.label(c)} as the {role}" for role, c in zip(called, used, strict=False)
-        )
-        if guessed and not columns:
-            note(f"{path}: taking {taken} (see --columns)")
+        used = [places[role] for role in _IDS] + ([] if value is None else [value])
+        _say_what_was_guessed(path, schema, used, need_ratings)
         loaded = sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
 
         both = in_threads(lambda column: loaded.text(column, ids=True), used[:2])
-        table: dict[str, Any] = dict(zip(("user", "item"), both, strict=True))
-        for role, ids in table.items():
-            if ids.codes.min(initial=0) < 0:
-                where = loaded.where(int(ids.codes.argmin()), roles[role])
-                raise InputError(f"{where}: the {role} id is missing")
+        table: dict[str, Any] = dict(zip(_IDS, both, strict=True))
         absent = 1.0 if need_ratings else np.nan
-        table["rating"] = loaded.numbers(roles["rating"]) if "rating" in roles else absent
+        table["rating"] = absent if value is None else loaded.numbers(value)
         ratings = pd.DataFrame(table, copy=False)
-        ratings.attrs = {"feedback": "implicit" if counts else "auto", "roles": taken}
-        ratings.attrs["values"] = "rating" in roles
-        ratings.attrs["named"] = {"user", "item"} <= named_roles(sheet).keys()
-        ratings.attrs["skipped"] = int(ratings["rating"].isna().sum()) * need_ratings
-        if need_ratings and (unrated := ratings["rating"].isna()).any():
-            if unrated.all():
-                raise InputError(f"{sheet.label(roles['rating'])} has no ratings")
-            note(f"{path}: {unrated.sum()} rows without a rating are skipped")
-            ratings = ratings[~unrated].reset_index(drop=True)
-        return ratings
+        unrated = int(ratings["rating"].isna().sum()) if need_ratings else 0
+        if unrated == len(ratings):
+            raise InputError(f"{sheet.label(used[-1])} has no ratings")
+        if need_ratings:
+            ratings = _complete_rows(path, ratings, loaded, used, bool(sheet.names))
+        for role in _IDS:
+            if ratings[role].hasnans:
+                ratings[role] = ratings[role].cat.add_categories("").fillna("")
+    # Counts that only their shape gave away are for the model to judge, on all of them.
+    counts = "rating" not in places and (
+        value is None or schema.columns[value].evidence != "its place"
+    )
+    ratings.attrs = {
+        "feedback": "implicit" if counts else "auto",
+        "roles": taken(schema),
+        "values": value is not None,
+        "named": all(schema.columns[place].evidence == "its name" for place in used[:2]),
+        "skipped": unrated,
+        "schema": as_state(schema),
+    }
+    return ratings
 
 
-def named_roles(sheet: Sheet) -> dict[str, int]:
-    """The columns whose names say that they are the user, the item or the rating."""
-    folded = [_cells.fold(name) for name in sheet.names or ()]
-    found = {role: [folded.index(n) for n in names if n in folded] for role, names in NAMES.items()}
-    return {role: matches[0] for role, matches in found.items() if matches}
+def open_log(
+    path: PathLike, dialect: dict[str, Any], columns: Sequence[Any] | None, quiet: bool = False
+) -> Sheet:
+    given = {_cells.fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
+
+    def is_known(name: str) -> bool:
+        return is_usual(name) or _cells.fold(name) in given
+
+    return Sheet(path, Dialect(**dialect), is_known, quiet)
 
 
-def find_roles(sheet: Sheet) -> dict[str, int]:
-    roles = named_roles(sheet)
-    rest = [
-        column
-        for column in range(sheet.width)
-        if column not in roles.values()
-        and any(row[column] for row in sheet.sample)
-        and not (sheet.names and _NEVER_A_ROLE.fullmatch(_cells.fold(sheet.names[column])))
-    ]
-    if len(rest) + len(roles) > 3 and rest[:1] == [0] and _numbers_the_rows(sheet):
-        del rest[0]
-    roles |= zip([role for role in _IDS if role not in roles], rest, strict=False)
-    values = (c for c in rest if c not in roles.values() and _could_be_values(sheet, c))
-    if "rating" not in roles and (column := next(values, None)) is not None:
-        roles["rating"] = column
-    return {role: roles[role] for role in NAMES if role in roles}
+def _say_what_was_guessed(path: PathLike, schema: Schema, used: list[int], learning: bool) -> None:
+    columns = [schema.columns[place] for place in used]
+    if isinstance(columns[0].name, str):
+        is_plain = all(is_usual(column.name) for column in columns)
+    else:
+        is_plain = used == list(range(min(len(schema.columns), 3)))
+    if not is_plain and columns[0].evidence != "given":
+        note(f"{path}: taking {taken(schema)} (see --columns)")
+    for line in schema.notes if learning else ():
+        note(f"{path}: {line}")
 
 
-def _numbers_the_rows(sheet: Sheet) -> bool:
-    """Whether the first column does."""
-    firsts = [row[0] for row in sheet.sample]
-    counted = any(firsts == [str(n) for n in range(k, k + len(firsts))] for k in (0, 1))
-    return counted and len(firsts) > 5
-
-
-def _could_be_values(sheet: Sheet, column: int) -> bool:
-    """Times could not, nor could words such as "view" and "purchase"."""
-    cells = [row[column] for row in sheet.sample if not _cells.is_missing(row[column])]
-    others = [c for c in cells if _TIME.fullmatch(c) or not any(map(str.isdecimal, c))]
-    return 2 * len(others) <= len(cells)
-
-
-def _given_roles(sheet: Sheet, columns: Sequence[str | int]) -> dict[str, int]:
-    folded, positions = [_cells.fold(name) for name in sheet.names or ()], []
-    for column in map(str, columns):
-        if _cells.fold(column) in folded:
-            positions.append(folded.index(_cells.fold(column)))
-        elif column.strip().isdecimal() and 1 <= int(column) <= sheet.width:
-            positions.append(int(column) - 1)
-        else:
-            choices = ", ".join(sheet.names) if sheet.names else f"1 to {sheet.width}"
-            raise InputError(f"there is no column {column!r}; the columns are {choices}")
-    if len(set(positions)) < len(positions) or len(positions) > 3:
-        raise InputError("--columns names the user, the item and the rating, once each")
-    return dict(zip(NAMES, positions, strict=False))
+def _complete_rows(
+    path: PathLike, ratings: pd.DataFrame, loaded: Columns, used: list[int], has_header: bool
+) -> pd.DataFrame:
+    """Those with a user, an item and a rating. Without a header, a gap may be a shifted row."""
+    kept = np.ones(len(ratings), bool)
+    for role, column in zip(ratings.columns, used, strict=False):
+        absent = ratings[role].isna().to_numpy() & kept
+        if role in _IDS and absent.any() and (not has_header or absent.sum() == kept.sum()):
+            where = loaded.where(int(absent.argmax()), column)
+            raise InputError(f"{where}: the {role} id is missing")
+        if absent.any():
+            what = {"user": "a user, such as guests',", "item": "an item"}.get(role, "a rating")
+            note(f"{path}: {absent.sum():,} rows without {what} are skipped")
+        kept &= ~absent
+    users = ratings["user"]
+    for word in users.cat.categories[users.cat.categories.isin(_NOBODY)]:
+        if (count := (users == word).sum()) >= _CROWD:
+            note(
+                f"{path}: {count:,} rows have the user {word!r}; for guests, give --missing {word}"
+            )
+    return ratings if kept.all() else ratings[kept].reset_index(drop=True)

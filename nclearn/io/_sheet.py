@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._errors import InputError, check_choice
-from nclearn.io import _cells, _foreign, _sniffing
+from nclearn.io import _foreign, _sniffing
 from nclearn.io._columns import Columns, as_text
 from nclearn.io._content import PathLike, note
 from nclearn.io._parsing import Body
 from nclearn.io._source import decoded, source_of
+from nclearn.tables import _amounts
 
+_FEW_CELLS, _SPARSEST = 10**7, 10**4  # in a sparse matrix that is read as a table; for each entry
+_STRETCHES = 20  # of `SAMPLE_ROWS` each, to guess from
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -28,6 +32,7 @@ class Dialect:
     header: bool | None = None
     missing: str | Collection[str] | None = None
     sheet: str | int | None = None
+    keep_totals: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -52,15 +57,21 @@ class Sheet:
     """
 
     def __init__(
-        self, path: PathLike, dialect: Dialect, known: Collection[str] = (), quiet: bool = False
+        self,
+        path: PathLike,
+        dialect: Dialect,
+        known: _sniffing.Known | None = None,
+        quiet: bool = False,
     ) -> None:
         """With `known` names of ratings' columns, a sparse matrix is a list of its entries."""
         self.dialect, self._source = dialect, None if quiet else path
+        self._is_log = bool(known)
         self.names: list[str] | None
         self.grid: _sniffing.Grid | None = None
         given = [dialect.missing] if isinstance(dialect.missing, str) else dialect.missing
         self.missing = None if given is None else {str(word).strip() for word in given}
         self.form, content = decoded(source_of(path), dialect.encoding, dialect.sheet)
+        self.is_sparse = hasattr(content, "nnz")
         if dialect.sheet and self.form != "xlsx" and not quiet:
             note(f"{path}: it is no workbook, so --sheet does not apply")
         if isinstance(content, bytes):
@@ -76,7 +87,7 @@ class Sheet:
         if not self.sample:
             raise InputError("it has a header but no rows")
 
-    def _find_layout(self, text: bytes, separator: str | None, known: Collection[str]) -> None:
+    def _find_layout(self, text: bytes, separator: str | None, known: Any) -> None:
         self.grid, rows = _sniffing.split(text, separator)
         self.width = _sniffing.width_of(rows)
         title = _sniffing.title_length(rows, self.width)
@@ -102,6 +113,14 @@ class Sheet:
                     f"{self.width}; check the separator, or set --separator"
                 )
             self.names = (self.names + [""] * self.width)[: self.width]
+            if rows and (names := _sniffing.joined_header(self.names, rows)):
+                self.names = names
+                skipped.append(rows.pop(0))
+                if self._source:
+                    note(
+                        f"{self._source}: line {skipped[-1][0]} has words above numbers, and is "
+                        "taken for the header's second row (see --missing)"
+                    )
         self.first_line = skipped[-1][0] + 1 if skipped else 1
         self.sample = [(cells + [""] * self.width)[: self.width] for _, cells in rows]
 
@@ -134,12 +153,43 @@ class Sheet:
         ]
         body = Body(self.grid, self.first_line, self.width, self.missing)
         columns = Columns(self, body.parse(floats, integers, unused, empty_rows, words))
-        if totals := columns.leave_out_totals(used):
-            lines = ", ".join(map(str, totals[:10]))
+        plain, possible = ([], []) if self.dialect.keep_totals else columns.leave_out_totals(used)
+        if plain and self._source:
             note(
-                f"{self._source}: line {lines} holds a total or mean of the others, and is left out"
+                f"{self._source}: line {', '.join(map(str, plain[:10]))} holds a total or mean of "
+                "the others, and is left out (see --keep-totals)"
+            )
+        if possible and self._source and not self._is_log:
+            note(
+                f"{self._source}: line {', '.join(map(str, possible[:10]))} may be a total of the "
+                "others, but is kept; delete it if so, or give --keep-totals"
             )
         return columns
+
+    def spread_sample(self) -> pd.DataFrame:
+        """Rows from all over the file, to guess from. No cell is refused, and nothing is said."""
+        most = _STRETCHES * _sniffing.SAMPLE_ROWS
+        if self.grid:
+            rows = self.grid.spread(self.first_line, self.width, _STRETCHES) or self.sample
+        else:
+            some = self._frame[:: 1 + len(self._frame) // most].to_numpy(object)
+            rows = [[as_text(cell) for cell in row] for row in some]
+        columns = (self._typed(cells) for cells in zip(*rows, strict=True))
+        table = pd.DataFrame(dict(enumerate(columns)))
+        return table.set_axis(self.names or range(self.width), axis=1)
+
+    def _typed(self, cells: tuple[str, ...]) -> np.ndarray:
+        codes, distinct = pd.factorize(np.array(cells, object))
+        absent = (self.missing or _cells.MISSING) | {""}
+        texts = [_cells.clean(cell) for cell in distinct]
+        values: list[Any] = [None if {t, t.lower()} & absent else t for t in texts]
+        numbers = []
+        for value in values:
+            number = np.nan if value is None else _cells.to_number(value, self.decimal or ".")
+            if number is None or (value and _cells.is_code(value)):
+                return np.array(values, object)[codes]
+            numbers.append(number)
+        return np.array(numbers)[codes]
 
     def _is_plain(self, column: int) -> bool:
         """Whether pandas's own parser reads the column as `Columns.numbers` would."""
@@ -151,7 +201,8 @@ class Sheet:
 
     def starts_with_words(self, column: int) -> bool:
         cells = [row[column] for row in self.sample if row[column]]
-        return len(cells) > _sniffing.SAMPLE_ROWS / 2 and all(map(_cells.is_word, cells))
+        are_words = len(cells) > _sniffing.SAMPLE_ROWS / 2 and all(map(_cells.is_word, cells))
+        return are_words and not _amounts.parts_of(cells[0])
 
     @cached_property
     def decimal(self) -> str | None:
@@ -167,5 +218,10 @@ def _as_frame(content: Any, as_entries: bool, first: int) -> pd.DataFrame:
     if as_entries:
         ids = (np.int64(first) + numbers.astype(np.int64) for numbers in (content.row, content.col))
         return pd.DataFrame(dict(zip(("user", "item", "value"), (*ids, content.data), strict=True)))
-    _foreign.check_cells(content.shape[0] * content.shape[1])
+    _foreign.check_cells(cells := content.shape[0] * content.shape[1])
+    if cells > max(_FEW_CELLS, _SPARSEST * content.nnz):
+        raise InputError(
+            f"its {content.nnz:,} entries would make a table of {cells:,} cells; "
+            "if no index is wrong, save it in LIBSVM's format, which stays sparse"
+        )
     return pd.DataFrame(content.toarray().astype(float))

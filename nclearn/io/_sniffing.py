@@ -4,22 +4,25 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
+from nclearn import _cells
 from nclearn._errors import InputError
-from nclearn.io import _cells
 from nclearn.kernels import in_threads
 
 SPACES = " "
 _SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
 SAMPLE_ROWS, _SAMPLE_BYTES, _SCORED_CELLS = 200, 2**18, 2000
+_TELLING_LINES = 20
 _PIECE = 2**18  # bytes that stay in the cache
 T = TypeVar("T")
+Known = Callable[[str], bool]  # whether a name gives a header away
 Row = tuple[int, list[str]]  # the line on which it ends, and its cells
 
 
@@ -88,6 +91,23 @@ class Grid:
         except csv.Error as error:
             raise InputError(f"line {reader.line_num} has an unclosed quote ({error})") from None
 
+    def spread(self, first_line: int, width: int, stretches: int) -> list[list[str]]:
+        """The rows of that width in evenly spaced stretches; all of them, if there are few."""
+        start = end = 0
+        for line in range(1, first_line + SAMPLE_ROWS):
+            start = end if line == first_line else start
+            end = self.text.find(b"\n", end) + 1 or len(self.text)
+        length, rest = end - start, len(self.text) - start
+        pieces = [self.text[start:]] if rest <= stretches * length else []
+        for first in range(start, len(self.text), rest // stretches + 1) if not pieces else ():
+            first = self.text.find(b"\n", first - 1) + 1 if first else 0
+            pieces.append(self.text[first : self.text.rfind(b"\n", first, first + length) + 1])
+        rows = []
+        for piece in pieces:
+            with suppress(InputError):  # it may have begun within quotes
+                rows += [cells for _, cells in replace(self, text=piece).rows()]
+        return [cells for cells in rows if len(cells) == width]
+
     def sample(self) -> list[Row]:
         rows = islice(self.rows(), SAMPLE_ROWS)
         return [(line, [_cells.clean(cell) for cell in cells]) for line, cells in rows]
@@ -148,18 +168,47 @@ def _score(grid: Grid) -> tuple[float, ...]:
     return (
         evenness,
         not grid.has_stray_quotes(),
+        not (grid.separator == "," and _has_decimal_commas(grid.text)),
+        -uneven,  # as a header is, under the wrong separator
         round(float(np.mean([not _cells.is_word(cell) for cell in cells])), 1),
     )
 
 
+def _has_decimal_commas(text: bytes) -> bool:
+    """Whether another separator splits the last lines, and leaves every comma within a number."""
+    lines = text.decode(errors="replace").strip().split("\n")[-_TELLING_LINES:]
+    for separator in ";\t|":
+        rows = [line.split(separator) for line in lines[len(lines) < _TELLING_LINES :]]
+        with_commas = [cell.strip(' "€%') for row in rows for cell in row if "," in cell]
+        if rows and min(map(len, rows)) > 1 and all(map(_cells.is_number, with_commas)):
+            return True
+    return False
+
+
 def title_length(rows: list[Row], width: int) -> int:
-    """How many rows at the top are titles or comments, and not part of the table."""
+    """How many rows at the top are titles, notes or comments, and not part of the table."""
+    return _notes_length(rows, width) or _titles_length(rows, width)
+
+
+def _notes_length(rows: list[Row], width: int) -> int:
+    """Rows such as "Exported:, 2024-03-31", if a full row of names above numbers follows them."""
+    for position, ((_, cells), (_, below)) in enumerate(pairwise(rows[:_TELLING_LINES])):
+        filled = [cell for cell in cells if cell]
+        if len(filled) == width:
+            is_header = all(map(_cells.is_word, filled)) and any(map(_cells.is_number, below))
+            return position if is_header else 0
+        if not filled or not _cells.is_word(filled[0]) or any(cells[min(2, width - 1) :]):
+            return 0
+    return 0
+
+
+def _titles_length(rows: list[Row], width: int) -> int:
     for position, (_, cells) in enumerate(rows[:-1]):
         filled = [cell for cell in cells if cell]
         if not filled or not _cells.is_word(filled[0]):
             return position
         names_all_but_labels = len(filled) == len(cells) == width - 1 > 1
-        if names_all_but_labels and not is_header(rows[position + 1 :], (), False):
+        if names_all_but_labels and not is_header(rows[position + 1 :], None, False):
             return position
         lone = len(filled) == 1 and bool(cells[0]) and width > 1
         if len(cells) == width and not (lone and _header_follows(rows[position + 1 :], width)):
@@ -172,16 +221,16 @@ def _header_follows(rows: list[Row], width: int) -> bool:
     return all(map(_cells.is_word, filter(None, rows[0][1]))) or _cells.is_number(rows[-1][1][0])
 
 
-def heads_groups(rows: list[Row], known: Collection[str]) -> bool:
+def heads_groups(rows: list[Row], known: Known | None) -> bool:
     """Whether the first row only spans groups of columns, whose `known` names are in the second."""
-    if len(rows) < 3 or any(map(_cells.is_number, rows[0][1] + rows[1][1])):
+    if not known or len(rows) < 3 or any(map(_cells.is_number, rows[0][1] + rows[1][1])):
         return False
-    first, second = (sum(_cells.fold(cell) in known for cell in cells) for _, cells in rows[:2])
+    first, second = (sum(map(known, cells)) for _, cells in rows[:2])
     return second >= 2 > first and not all(rows[0][1])
 
 
-def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> bool:
-    """Whether the first row holds names. `known` are folded names that give a header away."""
+def is_header(rows: list[Row], known: Known | None, strict: bool = True) -> bool:
+    """Whether the first row holds names."""
     first, body = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == len(rows[0][1])]
     # Names do not turn up again below themselves, unless files were joined with their headers.
     others = [cells for cells in body if cells != first]
@@ -194,7 +243,7 @@ def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> b
     )
     if 2 * sum(recurring) + bool(known) > len(first) and not above_numbers:
         return False
-    if any(_cells.fold(cell) in known for cell in first):
+    if known and any(map(known, first)):
         return True
     numeric = [
         top
@@ -215,6 +264,25 @@ def is_header(rows: list[Row], known: Collection[str], strict: bool = True) -> b
             "say with --header or --no-header whether it holds the columns' names"
         )
     return False
+
+
+def joined_header(top: list[str], rows: list[Row]) -> list[str] | None:
+    """The columns' names, if the first of `rows` is a header's second row, of units or of parts."""
+    second, body = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == len(top)]
+    if len(second) != len(top) or len(body) < 3 or any(map(_cells.is_number, second)):
+        return None
+    above_numbers = [
+        _cells.is_word(cell)
+        for cell, *rest in zip(second, *body, strict=True)
+        if any(rest) and not any(map(_cells.is_word, rest))
+    ]
+    if sum(above_numbers) < max(2, len(above_numbers) / 2):
+        return None
+    for names in (top, second):
+        if all(names) and len(set(names)) == len(names):
+            return names
+    groups = accumulate(top, lambda last, cell: cell or last)  # a merged cell spans its parts
+    return [f"{group} {part}".strip() for group, part in zip(groups, second, strict=True)]
 
 
 def _lacks_the_digits(first: list[str], body: list[list[str]]) -> bool:

@@ -1,17 +1,18 @@
 """Reading a table of numbers and text."""
 
-import warnings
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._errors import InputError, NclearnWarning
-from nclearn.io import _cells
+from nclearn._hushing import ignoring
 from nclearn.io._columns import Columns
 from nclearn.io._content import PathLike, about, note
 from nclearn.io._sheet import Dialect, Sheet
+from nclearn.tables._schema import place_of
 
 
 def read_table(
@@ -34,19 +35,35 @@ def read_table(
         None, - and the like do among numbers, and nothing does among text.
     sheet : str or int, optional
         A workbook's sheet, by name or counting from 1. By default the first that holds a table.
+    keep_totals : bool
+        Keep a row that plainly is the total or mean of the others.
 
     Returns
     -------
     DataFrame
         Columns of numbers are floats and the others are strings; missing values are NaN in both.
-        Without a header the columns are numbered from 0. A row of totals is left out.
+        Without a header the columns are numbered from 0.
     """
     with about(path):
-        _, columns = _load(Sheet(path, Dialect(**dialect)), text, empty_rows)
+        _, columns = _load(sheet := Sheet(path, Dialect(**dialect)), text, empty_rows)
         table = pd.DataFrame({name: values for name, (_, values) in columns.items()}, copy=False)
+    if sheet.decimal and any(dtype.kind != "f" for dtype in table.dtypes):
+        table.attrs["decimal"] = sheet.decimal  # for amounts such as 1,234 €, which are still text
     if dialect.get("missing") is None:
         _note_words_kept(table, path)
     return table
+
+
+def read_with_kinds(path: PathLike, kinds: Mapping[str, str], **options: Any) -> pd.DataFrame:
+    """`read_table`, with the columns that are said to hold no numbers read as text."""
+    named = [name for name, kind in kinds.items() if kind not in ("number", "count")]
+    if any(str(name).isdecimal() for name in named):  # positions count from 1
+        with about(path):
+            dialect = Dialect(**{k: v for k, v in options.items() if k != "empty_rows"})
+            sheet = Sheet(path, dialect, quiet=True)
+            names: list[Any] = sheet.names or list(range(sheet.width))
+            named = [names[place_of(names, name, isinstance(name, str))] for name in named]
+    return read_table(path, text=list(map(str, named)), **options)
 
 
 def with_fills(path: PathLike, fills: pd.DataFrame, **dialect: Any) -> pd.DataFrame:
@@ -55,10 +72,11 @@ def with_fills(path: PathLike, fills: pd.DataFrame, **dialect: Any) -> pd.DataFr
     `fills` has the rows of `read_table(path, empty_rows=True)`, and some of its columns. Its
     numbers are written with the file's decimal mark.
     """
-    with about(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore", NclearnWarning)  # `read_table` has said it
+    with about(path), ignoring(NclearnWarning):  # `read_table` has said it
         sheet = Sheet(path, Dialect(**dialect))
-        loaded, columns = _load(sheet, (), empty_rows=True)
+        loaded, columns = _load(
+            sheet, list(map(str, sheet.names or range(sheet.width))), empty_rows=True
+        )
         cells = loaded.as_typed()
     for name, values in fills.items():
         given = values.notna().to_numpy()

@@ -4,14 +4,28 @@ import csv
 from collections.abc import Iterable
 from typing import Any
 
+from nclearn import _cells
 from nclearn._errors import InputError
-from nclearn.io import _cells, _ratings
 from nclearn.io._content import PathLike, about, note
 from nclearn.io._sheet import Dialect, Sheet
 from nclearn.io._sniffing import Grid
+from nclearn.tables import _vocabulary
 
 _TITLE_NAMES = ["title", "name", "movietitle", "booktitle", "itemname", "productname"]
-_ID_NAMES = [*(name for name in _ratings.NAMES["item"] if name not in _TITLE_NAMES), "id"]
+
+
+def _is_known(name: str) -> bool:
+    return _cells.fold(name) in (*_TITLE_NAMES, "id") or _vocabulary.is_usual(name)
+
+
+def _id_column(names: list[str], title: int | None) -> int:
+    ranks = {
+        place: rank
+        for place, name in enumerate(names)
+        if place != title and (rank := _vocabulary.standing_for(name, _vocabulary.ITEMS))
+    }
+    bare = [place for place, name in enumerate(names) if _cells.fold(name) == "id"]
+    return min(ranks, key=ranks.__getitem__) if ranks else next(iter(bare), int(title == 0))
 
 
 def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
@@ -21,12 +35,12 @@ def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
     words. Lines that cannot be read are skipped with a warning. The options are `read_table`'s.
     """
     with about(path):
-        sheet = Sheet(path, Dialect(**dialect), {*_TITLE_NAMES, *_ID_NAMES})
+        sheet = Sheet(path, Dialect(**dialect | {"keep_totals": True}), _is_known)
         if sheet.width < 2:
             raise InputError("expected an id and a title in each row; set --separator")
         folded = [_cells.fold(name) for name in sheet.names or ()]
         title = next((folded.index(name) for name in _TITLE_NAMES if name in folded), None)
-        item = next((folded.index(name) for name in _ID_NAMES if name in folded), int(title == 0))
+        item = _id_column(sheet.names or [], title)
         if title is None:
             others = [column for column in range(sheet.width) if column != item]
             title = next((column for column in others if _holds_words(sheet, column)), others[0])

@@ -8,8 +8,8 @@ from typing import IO, Any
 
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._errors import InputError
-from nclearn.io import _cells
 from nclearn.io._content import PathLike
 from nclearn.io._output import atomic_output
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nclearn import _cells
 from nclearn._looks import look
-from nclearn.io import _cells
 
 _SLIP = 10  # a spelling this many times rarer than another is a slip; AA and Aa may both be meant
 _LOST_BY_PANDAS = {"None", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "#N/A", "<NA>"}
@@ -32,11 +32,10 @@ def categories(column: pd.Series) -> tuple[list[str], dict[str, str]]:
     return sorted(counts.keys() - slips.keys()), slips
 
 
-def positions(column: pd.Series, known: list[str], restore: bool = False) -> np.ndarray:
+def positions(column: pd.Series, known: list[str]) -> np.ndarray:
     """Each cell's place among the `known`, or −1.
 
-    What pandas makes of a file is taken back: 2139 for 02139, True for true and, if `restore` is
-    set, NaN for a category called None.
+    What pandas makes of a file is taken back: 2139 for 02139, and True for true.
     """
     places: dict[Any, int] = {}
     for key in (_loosely, look, str):  # the stricter overwrite the looser
@@ -46,9 +45,21 @@ def positions(column: pd.Series, known: list[str], restore: bool = False) -> np.
         next((places[k] for k in (text, look(text), _loosely(text)) if k in places), -1)
         for text in map(as_text, distinct)
     ]
-    lost = [place for place, text in enumerate(known) if text in _LOST_BY_PANDAS]
-    was_lost = restore and len(lost) == 1 and lost[0] not in found
-    return np.array([*found, lost[0] if was_lost else -1])[codes]
+    return np.array([*found, -1])[codes]
+
+
+def blank_for(column: pd.Series, known: list[str]) -> str | float:
+    """What an empty cell will get: a category, or a value for each of the features."""
+    if not column.hasnans and isinstance(lost := usual_blank(known), str):
+        return lost
+    found = positions(column, known)
+    return float(np.mean(found[found >= 0])) if len(known) == 2 else 0.0
+
+
+def usual_blank(known: list[str]) -> str | float:
+    """pandas reads a category such as None as a gap. If there is just one, that is taken back."""
+    lost = [text for text in known if text in _LOST_BY_PANDAS]
+    return lost[0] if len(lost) == 1 else 0.0
 
 
 def _loosely(text: str) -> Any:

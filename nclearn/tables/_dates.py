@@ -1,11 +1,12 @@
 """Dates that are written as text, and dates as numbers."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
+
+from nclearn._hushing import ignoring
 
 ISO = "ISO8601"
 _MONTH = r"[A-Za-z]{3,9}\.?"
@@ -25,8 +26,7 @@ def formats(column: pd.Series) -> list[str]:
     like = [cell for cell in cells if _LIKE_A_DATE.match(cell)]
     if not like or len(like) < _READABLE * len(cells):
         return []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that a day comes first although it was not asked to
+    with ignoring():  # that a day comes first although it was not asked to
         orders = [True, False] if "." in like[0][:3] else [False, True]
         guesses = [guess_datetime_format(like[0], dayfirst=order) for order in orders]
     candidates = [ISO] if re.match(r"\d{4}", like[0]) else [*filter(None, guesses), *_SHORT_YEARS]
@@ -37,6 +37,10 @@ def formats(column: pd.Series) -> list[str]:
 
 def as_years(column: pd.Series, form: str) -> np.ndarray:
     """Such as 2024.5; NaN for what is no date. A table made in Python may hold true dates."""
+    if column.dtype.kind in "iuf":  # such as 20240331
+        column = column.map("{:.0f}".format)
+    elif form == ISO and pd.api.types.infer_dtype(column) == "string":
+        column = column.str.removesuffix(" UTC")
     dates = pd.to_datetime(column, format=form, errors="coerce", utc=True)
     days = (dates - pd.Timestamp(0, tz="UTC").as_unit("s")) / pd.Timedelta(days=1)
     return 1970 + days.to_numpy(float, na_value=np.nan) / 365.2425

@@ -1,14 +1,12 @@
 """Finding columns by name, and naming them in messages."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from nclearn._cells import fold
 from nclearn._errors import InputError
-from nclearn._looks import look
-from nclearn.io._cells import fold
 
 
 def label(column: Any) -> str:
@@ -37,6 +35,5 @@ def listed(columns: Sequence[Any], most: int = 10) -> str:
     return ", ".join(map(label, columns[:most])) + rest
 
 
-def words(name: Any) -> list[str]:
-    """The words of patientID, patient_id or "Patient id", in lower case."""
-    return re.findall(r"[^\W_]+|#", re.sub("(?<=[a-z])(?=[A-Z])", " ", look(str(name))).lower())
+def called(name: Any) -> str:
+    return f"column {name!r}" if isinstance(name, str) and name else label(name)

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, check_number
 from nclearn.remote import by_blocks, is_dask, require_on_workers
+from nclearn.tables import Schema, from_state
 from nclearn_completion import _feedback, _ids, _inputs, _kernels, _learning, _remote
 from nclearn_completion._bayes.newcomers import Prior
 from nclearn_completion._entries import Ratings, Rows
@@ -44,7 +45,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         "als" (which "auto" takes), "n2c-fw" or "fancl".
     feedback : "auto", "ratings" or "implicit"
         Implicit values are counts of clicks, purchases or plays. "auto" takes them so if there are
-        no values; and, with `alpha` and `solver` at "auto", if they are all 1 or trail off.
+        no values; and, with `alpha` and `solver` at "auto", if they are all 1 or trail off
+        beyond 10. Negative counts are returns, and are subtracted.
     biases : bool
         Without them there is no mean either: the ratings are X itself.
     popularity : float in [0, 1] or "auto"
@@ -62,6 +64,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     feedback_ : "ratings" or "implicit"
     validation_ : dict
         Scores on the held-out part: "rmse" for tuned ratings, and those of `score_lists`.
+    schema_ : Schema or None
+        What the command took each column of its file for.
     rank_ : int
     singular_values_ : array
     users_, items_ : array
@@ -108,6 +112,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         "validation_rmse": "_validation_rmse",
         "prior": "_prior",
         "ranking": "_saved_ranking",
+        "schema": "_schema_",  # which columns of a file the command took
     }
     user_factors_: np.ndarray
     user_biases_: np.ndarray
@@ -115,6 +120,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     # What a model from a file of version 1 lacks.
     _validation_rmse: float | None = None
     _prior: dict[str, Any] | None = None
+    _schema_: dict[str, Any] | None = None
     _ranked: Ranking | tuple[RankingSettings, Ratings] | None = None
 
     def __init__(
@@ -192,6 +198,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
 
     def _keep(self, learnt: dict[str, Any], users: np.ndarray, items: np.ndarray) -> Self:
         self.__dict__.update(learnt)
+        self.__dict__.pop("_schema_", None)
         self.users_, self.items_ = users, items
         self._indexes: tuple[pd.Index, pd.Index] | None = None
         return self
@@ -213,6 +220,11 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     @property
     def _implicit(self) -> bool:
         return getattr(self, "feedback_", "ratings") == "implicit"
+
+    @property
+    def schema_(self) -> Schema | None:
+        check_is_fitted(self)
+        return from_state(self._schema_) if self._schema_ else None
 
     @property
     def validation_(self) -> dict[str, float]:

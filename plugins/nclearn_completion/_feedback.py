@@ -7,15 +7,12 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError, NclearnWarning
+from nclearn.tables import feedback_of
 from nclearn_completion._entries import Ratings
 
 KINDS = ("auto", "ratings", "implicit")
 
 _SAMPLE = 200_000
-_ENOUGH = 50  # values, for their shape to say anything
-# Ratings lean towards the top of their scale, and many reach it. Counts trail off upwards.
-_LEANING, _TRAILING = 0.5, 1.5  # skewness
-_RARE_TOP = 0.01
 
 
 def is_implicit(given: Ratings, feedback: str, has_values: bool, may_guess: bool) -> bool:
@@ -24,30 +21,16 @@ def is_implicit(given: Ratings, feedback: str, has_values: bool, may_guess: bool
         raise InputError("y, the ratings, is needed unless X is a sparse matrix")
     if feedback != "auto" or not has_values:
         return feedback != "ratings"
-    if signs := _signs_of_counts(given.of_some_rows(_SAMPLE, 0).values):
-        taken = (
-            "so they are taken for clicks, purchases or plays; feedback 'ratings' overrides this"
-            if may_guess
-            else "but with alpha or a solver given they count as ratings; see feedback 'implicit'"
-        )
+    kind, signs = feedback_of(given.of_some_rows(_SAMPLE, 0).values)
+    if kind == "ratings":
+        taken = "but on so short a scale they count as ratings; feedback 'implicit' overrides this"
+    elif may_guess:
+        taken = "so they are taken for clicks, purchases or plays; feedback 'ratings' overrides it"
+    else:
+        taken = "but with alpha or a solver given they count as ratings; see feedback 'implicit'"
+    if signs:
         warnings.warn(f"{signs}, {taken}", NclearnWarning, stacklevel=3)
-    return bool(signs) and may_guess
-
-
-def _signs_of_counts(values: np.ndarray) -> str:
-    """Why these look like clicks, purchases or plays; or nothing if they look like ratings."""
-    if (values == 1).all():
-        return "the values are all 1"
-    if len(values) < _ENOUGH or values.min() < 0 or (values % 1).any():
-        return ""
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) < 2 or distinct[-1] < 2:  # zeros and ones are dislikes and likes
-        return ""
-    skewness = np.mean((values - values.mean()) ** 3) / values.std() ** 3
-    rare_top = counts[-1] <= max(1, _RARE_TOP * len(values))
-    if skewness > (_LEANING if rare_top else _TRAILING):
-        return "the values are whole numbers that trail off like counts"
-    return ""
+    return kind == "implicit" and may_guess
 
 
 def last_of_each(ratings: Ratings) -> Ratings:
@@ -69,16 +52,19 @@ def without_repeats(given: Ratings) -> Ratings:
 def counted(given: Ratings) -> Ratings:
     counts = given.mapped(added_up)
     if not len(counts):
-        raise InputError("every count is zero")
+        raise InputError("every count is zero, or is cancelled by returns")
+    if returns := given.total(lambda part: int(np.sum(part.values < 0))):
+        gone = given.total(lambda part: len(np.unique(part.pairs()))) - len(counts)
+        message = (
+            f"{returns:,} negative counts are taken for returns and subtracted; {gone:,} pairs of "
+            "a user and an item end at 0 or less, and are left out (see feedback 'ratings')"
+        )
+        warnings.warn(message, NclearnWarning, stacklevel=3)
     return counts
 
 
 def added_up(given: Ratings) -> Ratings:
     """One count for each user and item, if it is above zero. A weight multiplies its count."""
-    if given.values.min(initial=0) < 0:
-        raise InputError(
-            f"a count of {given.values.min():g} is negative; leave returns out, or subtract them"
-        )
     _, first, groups = np.unique(given.pairs(), return_index=True, return_inverse=True)
     counts = np.bincount(groups, given.values * (1 if given.weights is None else given.weights))
     return replace(given.subset(first), values=counts, weights=None).subset(counts > 0)

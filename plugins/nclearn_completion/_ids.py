@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn.tables import look
+from nclearn.tables import as_id, look
 
 
 def _key(raw: Any) -> str:
@@ -45,9 +45,14 @@ def number(column: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find(column: Any, known: pd.Index, what: str) -> np.ndarray:
-    """Each id's number among the `known`, or −1. Failing the same text, one that looks it does."""
+    """Each id's number among the `known`, or −1.
+
+    Failing the same text, one that looks it will do; and for 100.0, so will the 100 that is read.
+    """
     codes, ids = _distinct(column, what)
     numbers = known.get_indexer(keys := index(ids))
+    if (absent := numbers < 0).any():
+        numbers[absent] = known.get_indexer(keys[absent].map(as_id))
     if (absent := numbers < 0).any() and not "".join([*known, *keys[absent]]).isascii():
         looks = {look(key): number for number, key in enumerate(known)}
         numbers[absent] = [looks.get(look(key), -1) for key in keys[absent]]

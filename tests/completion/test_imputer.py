@@ -87,7 +87,7 @@ def test_a_mixed_frame():
         index=range(500, 700),
     )
     holed = truth.mask(np.arange(200)[:, None] % 10 == np.arange(5))
-    before, model = holed.copy(), LowRankImputer().fit(holed)
+    before, model = holed.copy(), LowRankImputer(kinds={"patient_id": "id"}).fit(holed)
     assert isinstance(model.transform(holed), np.ndarray)
     filled = model.set_output(transform="pandas").transform(holed)
     pd.testing.assert_frame_equal(filled[["kind", "first"]], truth[["kind", "first"]])

@@ -105,8 +105,8 @@ def test_repeats_add_up():
     [
         (lambda random, n: np.ones(n), "implicit"),
         (lambda random, n: np.ceil(random.lognormal(4, 1.5, n)), "implicit"),
-        (lambda random, n: random.geometric(0.7, n), "implicit"),
-        (lambda random, n: random.poisson(1.5, n) + 1, "implicit"),
+        (lambda random, n: random.geometric(0.3, n), "implicit"),
+        (lambda random, n: random.poisson(1.5, n) + 1, "ratings"),  # a short scale
         (lambda random, n: random.choice(5, n, p=[0.4, 0.25, 0.15, 0.1, 0.1]) + 1, "ratings"),
         (lambda random, n: random.binomial(100, 0.7, n), "ratings"),
         (lambda random, n: random.random(n) < 0.05, "ratings"),
@@ -130,7 +130,7 @@ def test_a_given_alpha_keeps_its_meaning_for_ones():
     [
         (lambda m: MatrixCompletion(feedback="ratings").fit(X), "y, the ratings"),
         (lambda m: MatrixCompletion(feedback="clicks").fit(X), "feedback"),
-        (lambda m: MatrixCompletion(feedback="implicit").fit(X, -STARS), "negative"),
+        (lambda m: MatrixCompletion(feedback="implicit").fit(X, -STARS), "returns"),
         (lambda m: MatrixCompletion(feedback="implicit").fit(X, 0 * STARS), "every count is zero"),
         (lambda m: MatrixCompletion(solver="fancl").fit(X), "fitted by als"),
         (lambda m: m.recommend(0, by="rating"), "no ratings to rank by"),

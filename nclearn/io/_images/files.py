@@ -3,13 +3,13 @@
 import logging
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from nclearn._errors import InputError
+from nclearn._hushing import ignoring
 from nclearn.io._images import avif, heic, other_formats, pillow, png, pnm, tiff, tiff_writing
 from nclearn.io._images.fitting import Format, fit
 from nclearn.io._images.picture import Page, Picture, whole_pages
@@ -234,7 +234,7 @@ def _hushed() -> Iterator[list[str]]:
     for logger in loggers:
         logger.addFilter(collect)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             yield errors
     finally:
         for logger in loggers:

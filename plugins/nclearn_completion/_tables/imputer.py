@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,8 +13,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver
-from nclearn.kernels import serial_blas
-from nclearn.tables import label
+from nclearn.kernels import ignoring, serial_blas
+from nclearn.tables import Schema, TableEncoder, as_state, from_state, label
 from nclearn_completion._estimator import MatrixCompletion
 from nclearn_completion._tables import gaussians, low_rank
 from nclearn_completion._tables.layout import Layout
@@ -38,11 +37,14 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     `theta`, `solver` or a `max_rank` below the width asks for the low-rank model.
 
     In a DataFrame, categories are used and filled, while ids, dates and free text stay as they are.
+    Every column of numbers is filled; `kinds`, such as ``{"region": "category"}``, overrules that.
     Known values are kept. A column of numbers that had none in `fit` gets zeros, with a warning.
 
     Attributes
     ----------
     model_ : "gaussian" or "low-rank"
+    schema_ : Schema or None
+        What each column of a DataFrame was taken for.
     mean_, scale_ : array
         Of each feature: a column of numbers, or a category's 0/1 column.
     completion_ : MatrixCompletion
@@ -64,8 +66,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         "gaussians": "_gaussians",
         "bounds": "_bounds",
         "columns": "_columns",
+        "levels": "_levels",
+        "schema": "_schema",
     }
-    # What a model from a file of version 1 lacks.
+    # What a model from an older file lacks.
+    _levels: dict[Any, np.ndarray] | None = None
+    _schema: dict[str, Any] | None = None
     _gaussians: Any = None
     _bounds: Any = -np.inf, np.inf
     _columns: dict[Any, Any] | None = None
@@ -82,6 +88,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tol: float | None = None,
         max_iter: int | None = None,
         random_state: Any = 0,
+        kinds: Any = None,
     ) -> None:
         self.penalty = penalty
         self.alpha = alpha
@@ -91,13 +98,20 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.kinds = kinds
 
     def fit(
         self, X: Any, y: Any = None, *, progress: Callable[[float], None] | None = None
     ) -> Self:
         """Learn how the columns go together. `progress` is called with the share that is done."""
-        self._columns = Layout.of(X).columns if isinstance(X, pd.DataFrame) else None
+        self._columns = self._schema = None
+        if isinstance(X, pd.DataFrame):
+            encoder = TableEncoder(fill=False, kinds=self.kinds).fit(X)
+            self._columns, self._schema = Layout.of(X, encoder).columns, as_state(encoder.schema_)
+        elif self.kinds:
+            raise InputError("kinds names columns, so X must be a pandas DataFrame")
         table = self._features(X, reset=True)
+        self._levels = self._layout().levels(table) if self._columns else None
         counts = len(table) - np.isnan(table).sum(axis=0)
         if not counts.any():
             raise InputError("the table has no values at all")
@@ -154,6 +168,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return np.where(np.isnan(table), np.int8(-1), parts[:, owners])
 
     @property
+    def schema_(self) -> Schema | None:
+        check_is_fitted(self)
+        return from_state(self._schema) if self._schema else None
+
+    @property
     def completion_(self) -> MatrixCompletion:
         if isinstance(self._completion, np.ndarray):
             with _aside():
@@ -189,7 +208,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Only what goes into the holes, and NaN elsewhere, as `nclearn complete` writes it.
 
         Columns are matched by name. Numbers are rounded to as many decimals as their column had,
-        and a column that had no value is not filled.
+        or to the nearest of its values if it had only a few. A column that had none is not filled.
         """
         check_is_fitted(self)
         layout = self._layout()
@@ -197,7 +216,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             layout = Layout(dict.fromkeys(c for c in X if X[c].dtype.kind in "iuf" and c != ""))
             if len(layout.columns) != self.n_features_in_:
                 raise InputError(f"the model needs {self.n_features_in_} columns of numbers")
-        return layout.fills(X, self._filled(layout.encoded(X)))
+        return layout.fills(X, self._filled(layout.encoded(X)), self._levels or {})
 
     def held_out_errors(self, X: Any) -> pd.DataFrame:
         """How far to trust each column's fills: hide an eighth of the cells, refit, and compare.
@@ -215,7 +234,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         layout, table = self._layout(), self._features(X, reset=False)
         seed = check_random_state(self.random_state).randint(2**31)
         eighths = self._eighths(table, np.random.default_rng([seed, 1]))
-        twin = clone(self).set_output(transform="default")
+        twin = clone(self).set_params(kinds=None).set_output(transform="default")
         if not self._gaussians and table.size > _MOST_RETUNED:
             twin.set_params(alpha=self.completion_.alpha_, theta=self.completion_.theta_ or "auto")
         estimate, means = np.full(table.shape, np.nan), np.zeros(table.shape[1])
@@ -277,10 +296,6 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-@contextmanager
-def _aside() -> Iterator[None]:
+def _aside() -> Any:
     """For fits that fill no hole of the user's, and whose warnings would only mislead."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NclearnWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        yield
+    return ignoring(NclearnWarning, ConvergenceWarning)

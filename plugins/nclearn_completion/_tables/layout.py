@@ -1,5 +1,6 @@
 """Between a DataFrame's columns and the features that the imputer models."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -7,32 +8,57 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nclearn import InputError
-from nclearn.tables import TableEncoder, find_column
+from nclearn import InputError, NclearnWarning
+from nclearn.tables import TableEncoder, find_column, label, spelled
 
 _MOST_CATEGORIES = 50  # more would outweigh the other columns, and could seldom be guessed
 _MOST_DECIMALS = 8
+_MOST_LEVELS, _USES_OF_A_LEVEL, _MANY = 12, 5, 1000
 
 
 @dataclass(frozen=True)
 class Layout:
     """For each column that is used, its list of categories, or else its number of decimals.
 
-    That is None for any number of them, and NaN for a column that had no value.
+    That is None for any number of them, and NaN for a column that had no value. Amounts such as
+    $1,200 have the encoder's dict, with their "decimals" added.
     """
 
     columns: dict[Any, Any]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Layout":
-        columns = {
-            name: kind if isinstance(kind, list) else _decimals(frame[name])
-            for name, kind in TableEncoder(fill=False).fit(frame).columns_.items()
-            if not isinstance(kind, list) or 0 < len(kind) <= _MOST_CATEGORIES
-        }
+    def of(cls, frame: pd.DataFrame, encoder: TableEncoder) -> "Layout":
+        told = {c.name for c in encoder.schema_.columns if c.evidence == "given"}
+        columns = {}
+        for name, kind in encoder.columns_.items():
+            if not isinstance(kind, list):
+                decimals = _decimals(cls({name: kind}).encoded(frame)[:, 0])
+                columns[name] = (
+                    kind | {"decimals": decimals} if isinstance(kind, dict) else decimals
+                )
+            elif kind and (len(kind) <= _MOST_CATEGORIES or name in told):
+                columns[name] = kind
+            elif kind and frame[name].hasnans:
+                message = (
+                    f"{label(name)} has {len(kind):,} categories, too many to guess among, so its "
+                    f"{frame[name].isna().sum():,} empty cells stay; to fill them, give its kind "
+                    "as category with --kind or kinds="
+                )
+                warnings.warn(message, NclearnWarning, stacklevel=3)
         if not columns:
             raise InputError("the table has no column of numbers or categories")
         return cls(columns)
+
+    def levels(self, features: np.ndarray) -> dict[Any, np.ndarray]:
+        """The values of each column of numbers that has only a few, such as codes or prices."""
+        found = {}
+        for name, kind, block in self._blocks(features):
+            values = block[~np.isnan(block)]
+            if not isinstance(kind, list) and len(np.unique(values[:_MANY])) <= _MOST_LEVELS:
+                distinct = np.unique(values)
+                if 0 < len(distinct) <= min(_MOST_LEVELS, len(values) / _USES_OF_A_LEVEL):
+                    found[name] = distinct
+        return found
 
     @property
     def owners(self) -> np.ndarray:
@@ -47,6 +73,8 @@ class Layout:
         result = {name: frame[name] for name in frame.columns}
         for name, kind, block in self._blocks(features):
             column = frame[name := find_column(frame, name)]
+            if column.dtype.kind in "iu" and np.abs(block).max(initial=0) > 2**53:
+                continue  # a float would change its last digits
             if not isinstance(kind, list):
                 result[name] = pd.Series(block[:, 0], frame.index)
             elif column.hasnans:
@@ -63,15 +91,23 @@ class Layout:
                 )
         return pd.DataFrame(result, frame.index)
 
-    def fills(self, frame: pd.DataFrame, features: np.ndarray) -> pd.DataFrame:
+    def fills(
+        self, frame: pd.DataFrame, features: np.ndarray, levels: dict[Any, np.ndarray]
+    ) -> pd.DataFrame:
         result = {}
         for name, kind, block in self._blocks(features):
+            decimals = kind["decimals"] if isinstance(kind, dict) else kind
             if isinstance(kind, list):
                 values = np.array(kind, object)[_likeliest(block, kind)]
-            elif kind is None or not np.isnan(kind):
-                values = block[:, 0] if kind is None else block[:, 0].round(kind)
+            elif name in levels:
+                values = levels[name][np.abs(block - levels[name]).argmin(axis=1)]
+            elif decimals is None or not np.isnan(decimals):
+                values = block[:, 0] if decimals is None else block[:, 0].round(decimals)
             else:
                 continue
+            if isinstance(kind, dict):
+                places = _MOST_DECIMALS if decimals is None else decimals
+                values = np.array([spelled(value, kind, places) for value in values], object)
             name = find_column(frame, name)
             result[name] = pd.Series(values, frame.index).where(frame[name].isna())
         return pd.DataFrame(result, frame.index)
@@ -112,8 +148,7 @@ def _error(guess: np.ndarray, true: np.ndarray, kind: Any) -> float:
     return float(np.sqrt(np.mean((guess - true) ** 2)))
 
 
-def _decimals(column: pd.Series) -> float | None:
-    values = column.to_numpy(float, na_value=np.nan)
+def _decimals(values: np.ndarray) -> float | None:
     if not len(values := values[~np.isnan(values)]):
         return np.nan
     return next((d for d in range(_MOST_DECIMALS) if (values.round(d) == values).all()), None)

@@ -15,6 +15,7 @@ def fitted(
     table: np.ndarray, options: dict[str, Any], progress: Callable[[float], None] | None
 ) -> MatrixCompletion:
     solver = "als" if options["solver"] == "auto" else options["solver"]  # so, no averaging
+    options = {name: value for name, value in options.items() if name != "kinds"}
     model = MatrixCompletion(**options, biases=False, popularity=0).set_params(solver=solver)
     return model._fit_table(table, progress)
 

@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import check_random_state
@@ -15,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from nclearn import InputError, Loss, Penalty, Result, check_choice, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
+from nclearn.tables import Schema, from_state
 from nclearn_linear._arguments import FEATURES, offsets_of, weights_of
 from nclearn_linear._estimators import raw
 from nclearn_linear._estimators.checking import Table, cross_check
@@ -73,6 +75,7 @@ class SparseLinearModel(BaseEstimator):
     warm_start: bool
     n_jobs: int | None
     random_state: Any
+    kinds: Any = None
 
     saved_state: ClassVar[dict[str, str]] = {
         "n_features_in": "n_features_in_",
@@ -98,6 +101,12 @@ class SparseLinearModel(BaseEstimator):
     @property
     def path_(self) -> np.ndarray:
         return self._trials.view((Trial, self._trials.dtype))
+
+    @property
+    def schema_(self) -> Schema | None:
+        check_is_fitted(self)
+        guesses = (self._schema_ or {}).get("guesses")
+        return from_state(guesses) if guesses else None
 
     def _set_arguments(self, arguments: dict[str, Any]) -> None:
         for name in arguments.keys() - {"self"}:
@@ -203,8 +212,10 @@ class SparseLinearModel(BaseEstimator):
         if offset is not None and is_classifier(self):
             raise InputError("an offset goes with regression, not with classes")
         self.__dict__.pop("_schema_", None)
-        if raw.is_raw(X):
-            self._schema_ = raw.schema_of(X)
+        if self.kinds and not isinstance(X, pd.DataFrame):
+            raise InputError("kinds names columns, so X must be a pandas DataFrame")
+        if self.kinds or raw.is_raw(X):
+            self._schema_ = raw.schema_of(X, self.kinds)
             X = raw.encoded(self._schema_, X)
         if is_dask(X):
             (link, samples), y = self._remote_samples(X, y, sample_weight, offset), None

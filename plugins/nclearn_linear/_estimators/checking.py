@@ -1,6 +1,5 @@
 """Scores that can be trusted: the whole fit is repeated without each fold, and judged on it."""
 
-import warnings
 from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.metrics import roc_auc_score
 
 from nclearn import ConvergenceWarning, InputError, NclearnWarning
+from nclearn.kernels import ignoring
 from nclearn_linear._estimators.folds import fold_masks
 
 _MOST_RETUNED = 100_000  # entries; on more, the choice of alpha flatters the score but little
@@ -38,9 +38,7 @@ def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]
     for masks in fold_masks(table.weights, table.y, *splitting):
         training, held_out = map(table.rows, masks)
         # A class with one row can leave its fold's training rows with no other.
-        with warnings.catch_warnings(), suppress(InputError):
-            warnings.simplefilter("ignore", NclearnWarning)
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with ignoring(NclearnWarning, ConvergenceWarning), suppress(InputError):
             twin = _refitted(model, feature_groups, training, retune)
             guesses = (_probabilities if is_classifier(model) else _values)(
                 model, twin, training, held_out
@@ -62,7 +60,7 @@ def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]
 def _refitted(model: Any, feature_groups: Any, table: Table, retune: bool) -> Any:
     # A splitter's splits are for all of the rows.
     twin = clone(model).set_params(
-        groups=feature_groups, cv=model.cv if isinstance(model.cv, Integral) else 5
+        kinds=None, groups=feature_groups, cv=model.cv if isinstance(model.cv, Integral) else 5
     )
     if retune or not len(model.path_):
         return _fit(model, twin, table)

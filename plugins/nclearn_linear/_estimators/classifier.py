@@ -63,6 +63,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         warm_start: bool = False,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        kinds: Any = None,
     ) -> None:
         self._set_arguments(locals())
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from nclearn.tables import TableEncoder, find_columns
+from nclearn.tables import TableEncoder, as_state, find_columns
 
 
 def is_raw(X: Any) -> bool:
@@ -20,16 +21,23 @@ def is_raw(X: Any) -> bool:
         return True
 
 
-def schema_of(X: pd.DataFrame) -> dict[str, Any]:
-    encoder = TableEncoder().fit(X)
-    return {"width": len(encoder.features()), "columns": encoder.columns_}
+def schema_of(X: pd.DataFrame, kinds: Any) -> dict[str, Any]:
+    encoder = TableEncoder(kinds=kinds).fit(X)
+    return {
+        "width": len(encoder.features()),
+        "columns": encoder.columns_,
+        "blanks": encoder.blanks_,
+        "guesses": as_state(encoder.schema_),
+    }
 
 
 def encoded(schema: dict[str, Any] | None, X: Any) -> Any:
     """The features of `X`, unless it holds those already."""
+    if schema and schema.get("used") is not None and np.shape(X)[1] > schema["width"]:
+        return sparse.csr_array(X)[:, schema["used"]]
     if not (schema and schema["columns"] and isinstance(X, pd.DataFrame)):
         return X
-    encoder = TableEncoder.of(schema["columns"])
+    encoder = TableEncoder.of(schema["columns"], blanks=schema.get("blanks"))
     names = encoder.get_feature_names_out().tolist()
     if X.columns.tolist() == names and not is_raw(X):
         return X

@@ -78,6 +78,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         as Dask's, is used if one is set.
     random_state : int, RandomState or None
         Seeds the folds. With up to 500 rows and a number for `cv`, they are dealt several times.
+    kinds : dict, optional
+        What some columns of a DataFrame are, such as ``{"region": "category", "pid": "id"}``.
 
     Attributes
     ----------
@@ -91,6 +93,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     path_ : structured array
         "alpha", "theta" and held-out "loss" of each setting tried on the chosen scale, the number
         of its "curve", and the loss's standard error "se". A row unpacks into the first four.
+    schema_ : Schema or None
+        What each column was taken for; None for plain numbers, about which nothing is guessed.
     converged_ : bool
     n_iter_ : int
     objective_ : float
@@ -124,6 +128,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         warm_start: bool = False,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        kinds: Any = None,
     ) -> None:
         self._set_arguments(locals())
 

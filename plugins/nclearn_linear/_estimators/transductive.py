@@ -72,6 +72,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         max_iter: int | None = None,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        kinds: Any = None,
     ) -> None:
         self._set_arguments(locals())
 

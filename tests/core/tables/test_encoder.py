@@ -38,7 +38,8 @@ def test_kinds(name, values, kind):
 @pytest.mark.parametrize(
     ("values", "kind"),
     [
-        *[(random.poisson(mean, 500), "count") for mean in (0.4, 3, 6)],
+        *[(random.poisson(mean, 500), "classes") for mean in (0.4, 3)],  # as grades may look
+        (random.poisson(6, 500), "count"),
         (random.negative_binomial(1, 0.05, 200), "count"),
         (random.integers(10, size=500), "classes"),
         (random.choice(3, 500, p=[0.7, 0.2, 0.1]), "classes"),
