@@ -43,9 +43,9 @@ class Columns:
         rows = np.arange(height) if height <= most_rows else np.r_[0, height - 3 : height]
         worded = [c for c in columns if frame.dtypes.iloc[c].kind == "O"]
         labels: dict[int, str] = {}
-        for cells in (frame.iloc[:, column] for column in worded[:2]):
-            seen = [c for c in cells.iloc[rows].tolist() if isinstance(c, str)]
-            if found := [cell for cell in set(seen) if _totals.LABEL.search(cell)]:
+        for cells in (frame.iloc[:, column] for column in worded):
+            seen = {c for c in cells.iloc[rows].tolist() if isinstance(c, str) and _is_lettered(c)}
+            if found := [cell for cell in seen if _totals.LABEL.search(cell)]:
                 places = np.flatnonzero(cells.isin(found))
                 labels |= zip(places.tolist(), cells.iloc[places], strict=True)
         if not labels and height > most_rows:
@@ -213,3 +213,7 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else str(cell)
+
+
+def _is_lettered(cell: str) -> bool:
+    return bool(cell.strip("0123456789.,-+ "))

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice, pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -281,8 +281,11 @@ def joined_header(top: list[str], rows: list[Row]) -> list[str] | None:
     for names in (top, second):
         if all(names) and len(set(names)) == len(names):
             return names
-    groups = accumulate(top, lambda last, cell: cell or last)  # a merged cell spans its parts
-    return [f"{group} {part}".strip() for group, part in zip(groups, second, strict=True)]
+    group, joined = "", []
+    for cell, part in zip(top, second, strict=True):
+        group = cell or group  # a merged cell spans its parts
+        joined.append(f"{group} {part}".strip())
+    return joined
 
 
 def _lacks_the_digits(first: list[str], body: list[list[str]]) -> bool:

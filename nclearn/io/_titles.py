@@ -35,7 +35,8 @@ def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
     words. Lines that cannot be read are skipped with a warning. The options are `read_table`'s.
     """
     with about(path):
-        sheet = Sheet(path, Dialect(**dialect | {"keep_totals": True}), _is_known)
+        dialect["keep_totals"] = True
+        sheet = Sheet(path, Dialect(**dialect), _is_known)
         if sheet.width < 2:
             raise InputError("expected an id and a title in each row; set --separator")
         folded = [_cells.fold(name) for name in sheet.names or ()]

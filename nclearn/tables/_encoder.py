@@ -172,7 +172,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             raise InputError(f"several columns are named {X.columns[X.columns.duplicated()][0]!r}")
         if reset:
             self.n_features_in_ = X.shape[1]
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             if all(isinstance(name, str) for name in X.columns):
                 self.feature_names_in_ = np.array(X.columns, object)
         return X

@@ -138,7 +138,7 @@ def test_a_table_is_not_taken_for_ratings(cli):
     assert json.loads(cli("complete", "t.csv", "--json").out)["filled"] == 10
     rows = [f"{2000 + n // 12},{n % 12},{'' if n % 7 == 3 else n / 4}" for n in range(60)]
     Path("t.csv").write_text("\n".join(["year,month,rain", *rows]), "utf-8")
-    assert "could be ratings" in (said := cli("complete", "t.csv").err) and "--layout" in said
+    assert json.loads(cli("complete", "t.csv", "--json").out)["filled"] == 9
 
 
 def test_a_file_is_read_once(cli, root, monkeypatch):

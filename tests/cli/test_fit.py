@@ -52,8 +52,11 @@ def test_ids_and_free_text_are_left_out(cli, patients):
     patients.insert(0, "rownames", np.argsort(np.argsort(patients["outcome"])) + 1)
     patients.assign(name=[f"P {n}" for n in range(400)]).to_csv("t.csv", index=False)
     done = cli("fit", "t.csv", "--alpha", 0.02)
-    assert "ids are left out (see --keep): rownames" in done.err and "rownames" not in done.out
-    assert "free text are left out (see --keep): name" in done.err
+    assert (
+        "ids are left out (see --keep or --kind): rownames" in done.err
+        and "rownames" not in done.out
+    )
+    assert "free text are left out (see --keep or --kind): name" in done.err
     assert "rownames" in cli("fit", "t.csv", "--alpha", 0.02, "--keep", "rownames").out
     assert (
         "no column 'result'; its columns are rownames, marker_0"

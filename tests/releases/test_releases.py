@@ -11,7 +11,12 @@ RELEASES = sorted(path.parent for path in HERE.glob("*/programs.py"))
 record = runpy.run_path(str(HERE / "record.py"))
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 # Defaults that became "auto", under which a call that worked gives the same kind of answer.
-NOW_AUTOMATIC = {}
+NOW_AUTOMATIC = {"standardize": "'auto'"}
+# Wrong results that a release gave, by program and place, with what is right.
+CORRECTED = {
+    # A column of numbers was dropped for its name. In Python every one is a feature.
+    ("63c1708", "program_fits_a_raw_table", "features"): lambda names: ["id", *names],
+}
 
 
 def frozen(release, name):
@@ -74,4 +79,8 @@ def differences(before, now, where=""):
 )
 def test_an_ordinary_program_gives_its_answer(release, name):
     now = record["answer"](record["programs"](release)[name])
-    assert list(differences(frozen(release, "answers")[name], now)) == []
+    before = frozen(release, "answers")[name]
+    for (*program, key), corrected in CORRECTED.items():
+        if program == [release.name, name]:
+            before[key] = corrected(before[key])
+    assert list(differences(before, now)) == []

@@ -29,7 +29,7 @@ class Layout:
     @classmethod
     def of(cls, frame: pd.DataFrame, encoder: TableEncoder) -> "Layout":
         told = {c.name for c in encoder.schema_.columns if c.evidence == "given"}
-        columns = {}
+        columns: dict[Any, Any] = {}
         for name, kind in encoder.columns_.items():
             if not isinstance(kind, list):
                 decimals = _decimals(cls({name: kind}).encoded(frame)[:, 0])

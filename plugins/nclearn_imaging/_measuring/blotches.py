@@ -91,8 +91,8 @@ def _by_brightness(reading: Reading, exponent: float) -> Curve:
     )
     seen = counts > 0
     # Each bin borrows from its neighbours.
-    logs, weights = (np.convolve(np.pad(a, 1), [0.5, 1, 0.5], "valid") for a in (logs, counts))
-    variances = np.exp(2 * exponent * logs / (weights + _FEW_CELLS))[seen]
+    sums, weights = (np.convolve(np.pad(a, 1), [0.5, 1, 0.5], "valid") for a in (logs, counts))
+    variances = np.exp(2 * exponent * sums / (weights + _FEW_CELLS))[seen]
     return Curve(
         table=tuple(
             zip((brightness[seen] / counts[seen]).tolist(), variances.tolist(), strict=True)

@@ -9,9 +9,10 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
+intrinsic: Any = extending.intrinsic  # its own annotations misread `typer` as an argument
 WIDTH = 8
 LANES = (0,) * WIDTH
 
@@ -89,7 +90,8 @@ def interleave(typer: Any, first: Any, second: Any) -> Any:
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         turns = [k // 2 + k % 2 * WIDTH for k in range(2 * WIDTH)]
-        halves = [_picked(builder, *arguments, part) for part in (turns[:WIDTH], turns[WIDTH:])]
+        one, other = arguments
+        halves = [_picked(builder, one, other, part) for part in (turns[:WIDTH], turns[WIDTH:])]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(first, 2)(first, second), write

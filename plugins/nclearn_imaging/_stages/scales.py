@@ -74,15 +74,13 @@ def _with_share(picture: NoisyPicture, first: float, share: float) -> NoisyPictu
 
 def _halved(picture: NoisyPicture, guesses: np.ndarray) -> NoisyPicture:
     planes = halved(np.where(picture.unknown, guesses, picture.planes))
-    known = {"planes": planes, "seen": planes, "unknown": np.zeros(planes.shape, bool)}
-    return replace(_with_share(picture, 0.5, 0.5), impulses=0.0, **known)
+    later, none = _with_share(picture, 0.5, 0.5), np.zeros(planes.shape, bool)
+    return replace(later, planes=planes, seen=planes, unknown=none, impulses=0.0)
 
 
 def _brightness(picture: NoisyPicture) -> NoisyPicture:
-    planes, unknown = (
-        picture.planes.mean(axis=1, keepdims=True),
-        picture.unknown.any(axis=1, keepdims=True),
-    )
+    planes = picture.planes.mean(axis=1, keepdims=True)
+    unknown = np.asarray(picture.unknown.any(axis=1, keepdims=True))
     seen = picture.seen.mean(axis=1, keepdims=True) if unknown.any() else planes
     return replace(picture, planes=planes, seen=seen, unknown=unknown, sigma=picture.sigma / 3**0.5)
 
