@@ -65,7 +65,8 @@ def run(setup: Setup, section: Section) -> None:
         command stops and names an option, or keeps an id and says that it may be one. The tables
         are a random sample of R's data sets, half of them with holes added. The exports imitate
         those of shops, libraries and streaming services, a third of them not in English. A model
-        wrote them and labelled all, without seeing the rules."""
+        wrote them and labelled all, without seeing the rules. The held-out files were seen before
+        the rules were final; 5.8% of them were wrong then."""
     )
     rows = []
     for half in ("development", "held_out")[: 1 if setup.quick else 2]:

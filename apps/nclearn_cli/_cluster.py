@@ -60,6 +60,9 @@ def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any]:
 
     files = partitions(path)
     schema, first = reader.learn(files[0], roles, narrow=False)
+    if first.groups is not None:
+        reader.terminal.note("With --scheduler the folds are random all the same.")
+        first = first._replace(groups=None)
     silent = type(reader)(Terminal(quiet=True, json=False), reader.dialect, reader.first_index)
     if schema.columns is None:
         found = Parts.of(lambda file: silent.learn(file, roles, narrow=False)[0], files).fetch(
@@ -86,7 +89,7 @@ def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any]:
 def _labelled_rows(reader: Any, schema: Any, weights: str | None, file: Path) -> list[Any]:
     import pandas as pd
 
-    from nclearn_cli._features import whole_if_possible
+    from nclearn_cli._linear.features import whole_if_possible
 
     X, y, *others = reader.apply(schema, file, weights)
     if y is None:

@@ -6,10 +6,10 @@ from nclearn import hookimpl
 @hookimpl
 def nclearn_commands() -> dict[str, str]:
     return {
-        "denoise": "nclearn_cli._denoise:denoise",
-        "complete": "nclearn_cli._complete:complete",
-        "recommend": "nclearn_cli._recommend:recommend",
-        "fit": "nclearn_cli._fit:fit",
+        "denoise": "nclearn_cli._pictures.denoise:denoise",
+        "complete": "nclearn_cli._completion.complete:complete",
+        "recommend": "nclearn_cli._completion.recommend:recommend",
+        "fit": "nclearn_cli._linear.fit:fit",
         "predict": "nclearn_cli._predict:predict",
         "code": "nclearn_cli._code:code",
         "inspect": "nclearn_cli._inspect:inspect",

@@ -41,28 +41,30 @@ def predict(
     """
     import pandas as pd
 
-    from nclearn_cli import _features, _frames, _holes, _ratings
+    from nclearn_cli import _frames
+    from nclearn_cli._completion import holes, logs
+    from nclearn_cli._linear import features, scores
 
     _options.check_outputs([output], [model, data], force, tables=[output])
     fitted = nclearn.load(model)
     report: dict[str, Any] = {}
     with terminal.progress("Predicting"):
         if hasattr(fitted, "item_factors_"):
-            pairs = _ratings.read_like(fitted._schema_, data, columns, dialect, need_ratings=False)
-            predictions, report = _ratings.predict_ratings(fitted, pairs, terminal)
+            pairs = logs.read_like(fitted._schema_, data, columns, dialect, need_ratings=False)
+            predictions, report = logs.predict_ratings(fitted, pairs, terminal)
             table = pairs[["user", "item"]].assign(prediction=predictions)
             if report["rmse"] is not None:
                 terminal.note(f"RMSE {report['rmse']:.4f}")
         elif hasattr(fitted, "fills"):
-            table = _holes.filled(fitted, io.Source(data), dialect)
+            table = holes.filled(fitted, io.Source(data), dialect)
         elif hasattr(fitted, "coef_"):
-            reader = _features.Reader(terminal, dialect | {"keep_totals": True}, first_index)
-            rows = reader.apply(_features.Encoding.of(fitted), data, every_row=True)
+            reader = features.Reader(terminal, dialect | {"keep_totals": True}, first_index)
+            rows = reader.apply(features.Encoding.of(fitted), data, every_row=True)
             table = pd.DataFrame({"prediction": rows.predicted_by(fitted)})
             if hasattr(fitted, "classes_"):
                 table["probability"] = fitted.predict_proba(rows.X).max(axis=1)
-            if report := _features.scores(fitted, rows):
-                terminal.note(f"Score: {_features.describe_scores(report)}")
+            if report := scores.measure(fitted, rows):
+                terminal.note(f"Score: {scores.describe(report)}")
         else:
             raise InputError(
                 f"{model} holds a {type(fitted).__name__} that this command cannot apply"
@@ -70,6 +72,6 @@ def predict(
     _frames.deliver(table, output, terminal, _frames.has_header(table))
     if terminal.json and not output:
         report["predictions"] = (
-            _holes.as_values(table) if hasattr(fitted, "fills") else table["prediction"].to_numpy()
+            holes.as_values(table) if hasattr(fitted, "fills") else table["prediction"].to_numpy()
         )
     terminal.report({"rows": len(table)} | report)

@@ -14,7 +14,8 @@ from nclearn.io._source import decoded, source_of
 
 LARGEST_INDEX = 2**26
 _ROW = re.compile(
-    rb'(?m)^[ \t"]*[^\s:,;]*(?:[.,]\d+)?[ \t]+(?:qid:\d+[ \t]+)?\d+:[^\s:]+(?:[ \t"]|$)'
+    rb'(?m)^[ \t"]*[^\s:,;]*(?:[.,]\d+)?[ \t]+(?:qid:\d+[ \t]+)?'
+    rb'\d+:[^\s:,;]*(?:,\d+)?(?:[ \t"\r]|$)'
 )
 
 

@@ -17,6 +17,11 @@ from nclearn.tables._schema import as_state as as_state
 from nclearn.tables._schema import from_state as from_state
 from nclearn.tables._schema import of_table as of_table
 from nclearn.tables._schema import zeros_may_be_gaps as zeros_may_be_gaps
+from nclearn.tables._subjects import agree_beyond_chance as agree_beyond_chance
+from nclearn.tables._subjects import can_be_folded as can_be_folded
+from nclearn.tables._subjects import labels_of as labels_of
+from nclearn.tables._subjects import subject_of as subject_of
+from nclearn.tables._subjects import with_subject as with_subject
 from nclearn.tables._values import feedback_of as feedback_of
 from nclearn.tables._values import target_kind
 from nclearn.tables._values import usual_target as usual_target

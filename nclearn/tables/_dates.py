@@ -12,7 +12,7 @@ ISO = "ISO8601"
 _MONTH = r"[A-Za-z]{3,9}\.?"
 _LIKE_A_DATE = re.compile(
     rf"(\d{{4}}-\d\d\b|\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}"
-    rf"|\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
+    rf"|([A-Z][a-z]{{2}}, )?\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
 )
 _SHORT_YEARS = ["%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%b-%y"]  # which pandas does not guess
 _SAMPLE = 200

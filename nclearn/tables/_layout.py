@@ -15,7 +15,8 @@ _WIDEST_UNNAMED = 4  # columns: a user, an item, a value and a time
 _FEW_GAPS = 0.02
 _FEWEST_IDS, _MOST_COMPARED, _MOSTLY = 5, 8, 0.9
 _RELATED = 0.5  # ids are arbitrary, and do not rise with each other or with the value like this
-_MEASURES = {*names.ATTRIBUTES, *names.TIMES, "weight", "dose", "temperature", "treatment", "block"}
+_MEASURES = {*names.ATTRIBUTES, *names.TIMES, *names.COUNTS, *names.RATINGS}
+_MEASURES |= {"weight", "dose", "temperature", "treatment", "block"}
 
 
 def layout_of(roles: Roles) -> tuple[str, str]:

@@ -223,6 +223,9 @@ def _of_log(roles: Roles, question: str) -> Schema:
             f"Each row counts once; no rating or count is taken from {listed(unused)} "
             "(see --columns)"
         )
+    counts = [name for name in unused if _vocabulary.says(name, _vocabulary.COUNTS)]
+    if counts and roles.value == "rating" and roles.evidence["rating"] != "given":
+        notes.append(f"The ratings are used, and not {listed(counts)} (see --columns)")
     if roles.value == "rating" and zeros_may_be_gaps(roles["rating"].to_frame()):
         notes.append("Many ratings are 0; if that means not rated, give --missing 0")
     return Schema(tuple(columns), "ratings", tuple(notes), question)

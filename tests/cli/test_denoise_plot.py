@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from nclearn_cli._denoise_plot import draw_denoising, preview
+from nclearn_cli._pictures.plot import draw_denoising, preview
 
 
 @pytest.fixture

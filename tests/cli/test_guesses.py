@@ -233,3 +233,16 @@ def test_a_real_shops_export_needs_no_option(data_dir):
     assert taken == ["user", "item", "count", "time"]
     with pytest.warns(NclearnWarning, match="135,080 rows without a user"):
         assert len(read_ratings(path)) == 406_829
+
+
+@pytest.mark.parametrize("date", ["07/03/2023 11:{:02}", '"Sun, 01 Jan 2023 03:{:02}:25 +0000"'])
+def test_a_log_may_start_with_its_time(write, date):
+    rows = [f"{date.format(n)},u{n % 7},Red Mug {n % 11}" for n in range(60)]
+    schema = nclearn.io.read_schema(write("date,customer,product", *rows))
+    assert list(schema.roles.values()) == ["time", "user", "item"]
+
+
+def test_counts_beside_ratings_are_not_passed_over_in_silence(write):
+    rows = [f"u{n % 7},i{n % 11},{n % 9 + 1},{n % 5 + 1}" for n in range(60)]
+    with pytest.warns(NclearnWarning, match="not play_count"):
+        read_ratings(write("user,item,play_count,rating", *rows))

@@ -30,7 +30,7 @@ sys.meta_path.insert(0, Interrupter())
         ("numpy", "SIGINT", True),
         ("pluggy", "SIGTERM", False),
         ("nclearn_cli._hooks", "SIGINT", False),
-        ("nclearn_cli._denoise", "SIGINT", False),
+        ("nclearn_cli._pictures.denoise", "SIGINT", False),
         ("PIL", "SIGINT", True),
     ],
 )

@@ -22,6 +22,7 @@ from nclearn_linear._estimators import raw
 from nclearn_linear._estimators.checking import Table, cross_check
 from nclearn_linear._estimators.folds import make_folds
 from nclearn_linear._estimators.paths import Path, until_explained
+from nclearn_linear._estimators.together import row_groups
 from nclearn_linear._estimators.tuning import RULES, TRIAL, Choice, Trial, Tuner
 from nclearn_linear._solving import remote
 from nclearn_linear._solving.design import Matrix
@@ -49,6 +50,7 @@ class Prepared:
     recipe: Recipe
     kept: np.ndarray | slice
     y: Any
+    X: Any = None  # every feature, unless the rows are on a cluster
     groups: Any = None  # of rows
 
 
@@ -105,8 +107,7 @@ class SparseLinearModel(BaseEstimator):
     @property
     def schema_(self) -> Schema | None:
         check_is_fitted(self)
-        guesses = (self._schema_ or {}).get("guesses")
-        return from_state(guesses) if guesses else None
+        return self._guesses()
 
     def _set_arguments(self, arguments: dict[str, Any]) -> None:
         for name in arguments.keys() - {"self"}:
@@ -136,12 +137,13 @@ class SparseLinearModel(BaseEstimator):
         offset : array of shape (n,), optional
             For regression: added to the margins. With Poisson's loss, the log of the exposure.
         groups : array of shape (n,), optional
-            Labels of rows that belong together, for `cv`. No fold divides them.
+            Labels of rows that belong together, for `cv`. No fold divides them. By default, and
+            with a note, these are the rows of an id that repeats, or else copies of a row.
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
         with serial_blas():
-            data = replace(self._prepare(X, y, sample_weight, offset), groups=groups)
+            data = self._grouped(self._prepare(X, y, sample_weight, offset), X, groups)
             task, result = self._tune_and_fit(data, progress or (lambda done: None))
         self._keep(task, result, data)
         return self
@@ -181,22 +183,36 @@ class SparseLinearModel(BaseEstimator):
     ) -> dict[str, Any]:
         """Repeat the fit without each fold of the training data, and score it on that fold.
 
-        Up to 100,000 entries the tuning is repeated too, so that it cannot flatter the scores.
+        The tuning is repeated too, unless the rows are so many that it can flatter the scores but
+        little. Rows stay together as in `fit`.
 
         Returns
         -------
         dict
             "rmse"; or "accuracy", "log_loss" and for two classes "auc". Each also with "baseline_"
             in front, for the model with no features. "frequency" is the share of the "folds" that
-            chose each feature. It is empty if there are too few rows.
+            chose each feature. "flattered" says whether the tuning saw the rows that are scored.
+            It is empty if there are too few rows.
         """
         check_is_fitted(self)
         if is_dask(X):
             raise InputError("cross_check takes local data")
-        X, y = self._features(X), np.ravel(y)
+        given, X, y = X, self._features(X), np.ravel(y)
+        if groups is None and isinstance(self.cv, Integral):
+            groups = row_groups(given, X, y, self.schema_)
         weights = weights_of(sample_weight, len(y), "sample_weight")
         more = offsets_of(offset, len(y)), None if groups is None else np.asarray(groups)
         return cross_check(self, self._groups(), Table(X, y, weights, *more))
+
+    def _grouped(self, data: Prepared, given: Any, groups: Any) -> Prepared:
+        is_dealt = isinstance(self.alpha, str) and isinstance(self.cv, Integral)
+        if groups is None and is_dealt and data.X is not None:
+            groups = row_groups(given, data.X, data.y, self._guesses())
+        return replace(data, groups=groups)
+
+    def _guesses(self) -> Schema | None:
+        guesses = (self._schema_ or {}).get("guesses")
+        return from_state(guesses) if guesses else None
 
     def _given_penalty(self) -> Penalty:
         return get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
@@ -220,14 +236,15 @@ class SparseLinearModel(BaseEstimator):
         if is_dask(X):
             (link, samples), y = self._remote_samples(X, y, sample_weight, offset), None
             _, structure, kept = self._structure(np.zeros((0, samples.shape[1])))
+            X = None
         else:
             X, y = validate_data(self, X, y, y_numeric=not is_classifier(self), **FEATURES)
             weights = weights_of(sample_weight, len(y), "sample_weight")
             if not weights.any():
                 raise InputError("every sample weight is zero")
             link, encode = self._targets(y, weights)
-            X, structure, kept = self._structure(X)
-            samples = Samples(Matrix(X), *encode(y, weights), offsets=offsets_of(offset, len(y)))
+            used, structure, kept = self._structure(X)
+            samples = Samples(Matrix(used), *encode(y, weights), offsets=offsets_of(offset, len(y)))
         recipe = Recipe(
             link,
             structure,
@@ -241,7 +258,7 @@ class SparseLinearModel(BaseEstimator):
             positive=bool(self.positive),
             has_offsets=offset is not None,
         )
-        return Prepared(samples, recipe, kept, y)
+        return Prepared(samples, recipe, kept, y, X)
 
     def _remote_samples(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Loss, Any]:
         require_on_workers(penalty=self.penalty, solver=self.solver, link=self.loss)

@@ -14,7 +14,10 @@ from nclearn import ConvergenceWarning, InputError, NclearnWarning
 from nclearn.kernels import ignoring
 from nclearn_linear._estimators.folds import fold_masks
 
-_MOST_RETUNED = 100_000  # entries; on more, the choice of alpha flatters the score but little
+# The choice of alpha flatters a score by about its standard error, which is small on many rows.
+# So the tuning is repeated where that is cheap, or where the rows are few.
+_CHEAP = 100_000  # entries
+_MANY_CASES, _CASES_FOR_A_FEATURE = 2000, 10
 _STRIDE = 3  # of the path's strengths, on the way to a chosen one
 
 
@@ -32,7 +35,7 @@ class Table(NamedTuple):
 
 def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]:
     table = table._replace(X=sparse.csr_array(table.X) if sparse.issparse(table.X) else table.X)
-    retune = table.X.size * len(np.atleast_2d(model.coef_)) <= _MOST_RETUNED
+    retune = _should_retune(model, table)
     splitting = model.cv, is_classifier(model), model.random_state, table.groups
     folds = []
     for masks in fold_masks(table.weights, table.y, *splitting):
@@ -53,8 +56,17 @@ def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]
     truth = np.searchsorted(model.classes_, y) if is_classifier(model) else y
     found, baseline = (_scores(truth, guess, weights) for guess in (ours, trivial))
     baseline |= {"auc": 0.5} if "auc" in found else {}  # the folds' differing priors rank nothing
-    frequencies = {"frequency": chosen.mean(axis=0), "folds": len(folds)}
-    return found | {f"baseline_{name}": score for name, score in baseline.items()} | frequencies
+    found |= {f"baseline_{name}": score for name, score in baseline.items()}
+    flattered = bool(len(model.path_)) and not retune
+    return found | {"frequency": chosen.mean(axis=0), "folds": len(folds), "flattered": flattered}
+
+
+def _should_retune(model: Any, table: Table) -> bool:
+    cases = len(table.y if table.groups is None else np.unique(table.groups))
+    if is_classifier(model):  # a rare class is what limits the evidence
+        cases = min(cases, 2 * (len(table.y) - np.unique(table.y, return_counts=True)[1].max()))
+    is_cheap = table.X.size * len(np.atleast_2d(model.coef_)) <= _CHEAP
+    return is_cheap or cases <= min(_MANY_CASES, _CASES_FOR_A_FEATURE * table.X.shape[1])
 
 
 def _refitted(model: Any, feature_groups: Any, table: Table, retune: bool) -> Any:

@@ -61,8 +61,13 @@ def fold_masks(
             order = order[np.argsort(y[order], kind="stable")]
         dealt[order] = np.arange(len(order)) % cv
     else:
-        labels, codes = np.unique(np.asarray(groups)[weights > 0], return_inverse=True)
-        dealt[weights > 0] = (random.permutation(len(labels)) % cv)[codes]
+        used = weights > 0
+        _, first, codes = np.unique(np.asarray(groups)[used], True, return_inverse=True)
+        turns = random.permutation(len(first))
+        if stratified:  # by the class of each group's first row
+            classes = np.unique(y[used][first], return_inverse=True)[1]
+            turns = np.lexsort((turns, classes)).argsort()
+        dealt[used] = turns[codes] % cv
     folds = dealt.max() + 1
     return [(dealt != fold, dealt == fold) for fold in range(folds * (folds > 1))]
 

@@ -98,7 +98,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         if semi and is_dask(X):  # the labelled rows are the few
             X, y, sample_weight = (a.compute() if is_dask(a) else a for a in (X, y, sample_weight))
         with serial_blas():
-            data = replace(self._prepare(X, y, sample_weight), groups=groups)
+            data = self._grouped(self._prepare(X, y, sample_weight), X, groups)
             if len(self.classes_) != 2:
                 raise InputError(
                     f"Only binary classification is supported; y has {len(self.classes_)} classes"

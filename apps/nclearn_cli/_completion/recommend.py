@@ -130,7 +130,7 @@ def _lists(model: Any, users: Any, count: int, by: str | None) -> Any:
     """A row for each user and place, with the predicted rating if the model has ratings."""
     import pandas as pd
 
-    from nclearn_cli._ratings import is_implicit
+    from nclearn_cli._completion.logs import is_implicit
 
     lists = model.recommend(users, count, by=by)
     rows, places = np.nonzero(pd.notna(lists))

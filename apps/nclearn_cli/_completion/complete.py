@@ -59,7 +59,7 @@ def complete(
     RATINGS has a user and an item in each row, and may have a rating or a count; or it is a table
     with holes, whose numbers and categories are filled while every other cell stays as typed.
     """
-    from nclearn_cli import _holes, _ratings
+    from nclearn_cli._completion import holes, logs
 
     _plots.check_plot(plot)
     _options.check_outputs([model, output, plot], [ratings, test], force, tables=[output])
@@ -72,26 +72,26 @@ def complete(
     guessed = not (layout or columns or client)
     layout = _guessed_layout(source, kinds, dialect) if guessed else layout or "ratings"
     if layout == "table":
-        table = _holes.read(source, kinds, guessed, dialect)
-        fitted, report = _holes.complete(terminal, source, table, test, output, settings, dialect)
+        table = holes.read(source, kinds, guessed, dialect)
+        fitted, report = holes.complete(terminal, source, table, test, output, settings, dialect)
     else:
         reading: dict[str, Any] = dialect | {"columns": columns, "kinds": kinds}
-        rows, found = _ratings.read(source, bool(client), reading)
+        rows, found = logs.read(source, bool(client), reading)
         terminal.note(f"Taking {found['roles']} (see --columns and --layout).")
         # With settings that were given for ratings, a column's name must not change their meaning.
         left_to_us = settings["alpha"] == settings["solver"] == "auto"
         if settings["feedback"] == "auto" and (left_to_us or not found["values"]):
             settings["feedback"] = found["feedback"]
-        held_out = _ratings.read_like(found["schema"], test, columns, dialect) if test else None
+        held_out = logs.read_like(found["schema"], test, columns, dialect) if test else None
         del source  # and the file's bytes with it
-        fitted, report = _ratings.complete(terminal, rows, held_out, output, settings, bool(client))
+        fitted, report = logs.complete(terminal, rows, held_out, output, settings, bool(client))
         fitted._schema_ = found["schema"]
 
     for part in ("train", "validation", "test"):
         if report.setdefault(f"{part}_rmse", None) is not None:
             terminal.say(f"{part.capitalize()} RMSE {report[f'{part}_rmse']:.4f}")
         if f"{part}_ndcg" in report:
-            terminal.say(f"{part.capitalize()} {_ratings.describe_lists(report, f'{part}_')}")
+            terminal.say(f"{part.capitalize()} {logs.describe_lists(report, f'{part}_')}")
     if model:
         nclearn.save(fitted, model)
         terminal.note(f"Wrote {model}")

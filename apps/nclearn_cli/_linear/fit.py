@@ -1,5 +1,6 @@
 """`nclearn fit`."""
 
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import click
 import numpy as np
 
 import nclearn
-from nclearn import InputError
+from nclearn import InputError, NclearnWarning
 from nclearn_cli import _cluster, _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
@@ -29,6 +30,12 @@ _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
     "--keep", metavar="COLUMN", multiple=True, help="A column to use although it looks like an id."
 )
 @_options.kinds
+@click.option(
+    "--subject",
+    metavar="COLUMN",
+    help="Rows that share this column's value stay together in cross-validation.  "
+    "[default: an id that repeats]",
+)
 @click.option("--weights", metavar="COLUMN", help="The column of the rows' weights.")
 @click.option(
     "--offset",
@@ -80,6 +87,7 @@ def fit(
     drop: tuple[str, ...],
     keep: tuple[str, ...],
     kinds: dict[str, str],
+    subject: str | None,
     weights: str | None,
     offset: str | None,
     standardize: bool,
@@ -101,21 +109,24 @@ def fit(
     categories, a date becomes a number, and an empty cell gets its column's mean. Ids and free
     text are left out.
     """
-    from nclearn_cli import _features, _fit_report, _groups
+    from nclearn.kernels import ignoring
+    from nclearn_cli._linear import features, group_files, report
 
+    if client and subject:
+        raise InputError("with --scheduler the folds are random, so --subject does not apply")
     if loss:
         nclearn.get_loss(loss)
     if standardize and no_standardize:
         raise InputError("give --standardize or --no-standardize, not both")
     _plots.check_plot(plot)
     _options.check_outputs([model, plot], [data, test, unlabeled, groups], force)
-    reader = _features.Reader(terminal, dialect, first_index)
+    reader = features.Reader(terminal, dialect, first_index)
     settings = _options.estimator_settings(settings)
     settings["standardize"] = standardize or (False if no_standardize else "auto")
     learn: Any = partial(_cluster.read_rows, reader) if client else reader.learn
-    schema, rows = learn(data, _features.Roles(target, drop, keep, weights, offset, kinds))
+    schema, rows = learn(data, features.Roles(target, drop, keep, weights, offset, kinds, subject))
     if groups:
-        settings["groups"] = _groups.read_groups(groups, schema, dialect["encoding"])
+        settings["groups"] = group_files.read_groups(groups, schema, dialect["encoding"])
     held_out = reader.apply(schema, test) if test else None
     if held_out and held_out.y is None:
         raise InputError(f"{test} lacks the target column {schema.target!r}")
@@ -136,25 +147,25 @@ def fit(
     estimator._schema_ = vars(schema)
     scale = ", on standardised features" * estimator.standardize_
     terminal.say(_options.describe_fit(estimator, settings["penalty"], seconds) + scale)
-    report = {"loss": loss, "rows": height, "features": width, "seconds": seconds}
+    result = {"loss": loss, "rows": height, "features": width, "seconds": seconds}
     keys = "alpha", "theta", "standardize", "converged", "intercept"
-    report |= {key: getattr(estimator, f"{key}_") for key in keys}
+    result |= {key: getattr(estimator, f"{key}_") for key in keys}
 
     checked = {}
     if not (client or unlabeled):
-        with terminal.progress("Cross-validating"):
+        # The fit has said which rows stay together, if it had folds of its own.
+        again = ignoring(NclearnWarning) if settings["alpha"] == "auto" else nullcontext()
+        with terminal.progress("Cross-validating"), again:
             checked = estimator.cross_check(rows.X, rows.y, **rows.options())
-    report |= _fit_report.show_scores(
-        terminal, estimator, None if client else rows, checked, held_out
-    )
-    report |= _fit_report.show_features(terminal, estimator, schema, checked)
+    result |= report.show_scores(terminal, estimator, None if client else rows, checked, held_out)
+    result |= report.show_features(terminal, estimator, schema, checked, None if client else rows)
     if model:
         nclearn.save(estimator, model)
         terminal.note(f"Wrote {model}")
     if plot:
         with terminal.progress("Tracing the path"):
             _plots.draw_linear(plot, estimator, *_trace(estimator, rows), schema.names)
-    terminal.report(report)
+    terminal.report(result)
 
 
 def _natural_loss(terminal: Terminal, y: np.ndarray, schema: Any, alpha: Any) -> str:
@@ -204,7 +215,7 @@ def _trace(estimator: Any, rows: Any) -> tuple[np.ndarray, np.ndarray]:
     twin = clone(estimator).set_params(
         theta=estimator.theta_ or "auto", tol=1e-3, standardize=estimator.standardize_
     )
-    path = partial(twin.path, rows.X, rows.y, **rows.options())
+    path = partial(twin.path, rows.X, rows.y, **rows._replace(groups=None).options())
     tried = estimator.path_["alpha"][
         np.isclose(estimator.path_["theta"], estimator.theta_ or np.nan, equal_nan=True)
     ]

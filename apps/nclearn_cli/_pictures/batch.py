@@ -10,8 +10,8 @@ import numpy as np
 
 from nclearn import InputError
 from nclearn.io import write_image
-from nclearn_cli import _quality
-from nclearn_cli._denoise_plot import Preview, preview
+from nclearn_cli._pictures import quality
+from nclearn_cli._pictures.plot import Preview, preview
 from nclearn_cli._terminal import Terminal, printable
 
 MOST_PLOTTED = 8
@@ -33,7 +33,7 @@ class Batch:
     def clean_up(self, picture: Any, source: Path, target: Path) -> dict[str, Any]:
         """Restore and write a picture, and return its entry in the report."""
         if self.reference:
-            _quality.check_comparable(picture.pages, self.reference)
+            quality.check_comparable(picture.pages, self.reference)
         began, stacks = time.perf_counter(), self._stacks(picture)
         done = self._restore(picture, stacks, source.name)
         pages = _by_page(stacks, [restoration.image for restoration in done])
@@ -96,8 +96,8 @@ class Batch:
     ) -> dict[str, float]:
         if not self.reference:
             return {}
-        was, psnr = (_quality.psnr(pages, self.reference) for pages in (before, after))
-        ssim, peak = _quality.ssim(after, self.reference), _quality.peak_of(self.reference)
+        was, psnr = (quality.psnr(pages, self.reference) for pages in (before, after))
+        ssim, peak = quality.ssim(after, self.reference), quality.peak_of(self.reference)
         scale = "" if peak == 255 else f", with a peak of {peak:g}"
         self.terminal.say(f"  PSNR {psnr:.2f} dB (was {was:.2f}), SSIM {ssim:.4f}{scale}")
         return {"psnr": psnr, "ssim": ssim, "input_psnr": was, "peak": peak}

@@ -5,7 +5,7 @@ from typing import Any
 
 from nclearn import InputError, io
 from nclearn.tables import fold
-from nclearn_cli._features import Encoding
+from nclearn_cli._linear.features import Encoding
 
 _DEEPEST = 200
 

@@ -11,10 +11,10 @@ import nclearn
 from nclearn import InputError
 from nclearn.io import read_image
 from nclearn_cli import _options, _plots
-from nclearn_cli._denoise_batch import MOST_PLOTTED, Batch
-from nclearn_cli._denoise_plot import draw_denoising
 from nclearn_cli._options import FILE
-from nclearn_cli._picture_files import choose_files
+from nclearn_cli._pictures.batch import MOST_PLOTTED, Batch
+from nclearn_cli._pictures.files import choose_files
+from nclearn_cli._pictures.plot import draw_denoising
 from nclearn_cli._terminal import Terminal, complain
 
 

@@ -10,14 +10,18 @@ from scipy import sparse
 
 from nclearn import InputError, io
 from nclearn.tables import (
+    Schema,
     TableEncoder,
     as_state,
     column_kinds,
     find_column,
     label,
+    labels_of,
     look,
     of_table,
+    subject_of,
     usual_target,
+    with_subject,
 )
 from nclearn_cli import _frames
 from nclearn_cli._terminal import Terminal
@@ -53,6 +57,7 @@ class Encoding:
     blanks: dict[Any, Any] | None = None
     guesses: dict[str, Any] | None = None
     used: np.ndarray | None = None
+    weights: Any = None  # the column
 
     @classmethod
     def of(cls, model: Any) -> "Encoding":
@@ -85,6 +90,7 @@ class Roles:
     weights: str | None = None
     offset: str | None = None
     kinds: dict[str, str] = field(default_factory=dict)
+    subject: str | None = None
 
 
 class Rows(NamedTuple):
@@ -94,10 +100,11 @@ class Rows(NamedTuple):
     y: Any
     weights: Any = None
     offset: Any = None
+    groups: Any = None  # of rows that belong together
 
     def options(self) -> dict[str, Any]:
         """For an estimator's `fit`."""
-        given = {"sample_weight": self.weights, "offset": self.offset}
+        given = {"sample_weight": self.weights, "offset": self.offset, "groups": self.groups}
         return {name: values for name, values in given.items() if values is not None}
 
     def predicted_by(self, model: Any) -> np.ndarray:
@@ -138,13 +145,14 @@ class Reader:
         drop, keep = (
             [_frames.chosen_column(table, n) for n in names] for names in (roles.drop, roles.keep)
         )
-        weights, offset = (
+        weights, offset, subject = (
             None if name is None else _frames.chosen_column(table, name)
-            for name in (roles.weights, roles.offset)
+            for name in (roles.weights, roles.offset, roles.subject)
         )
         given = dict.fromkeys(drop, "left out") | {weights: "weights", offset: "offset"}
         kinds = dict.fromkeys(drop, "text") | roles.kinds
         guesses = of_table(table, kinds, given | {target: "target"}, keep)
+        guesses, groups = self._subjects(table, guesses, target, subject, keep)
         encoder = TableEncoder(kinds=guesses).fit(table)
         if not encoder.features() or not len(table):
             raise InputError("it has no features, or no row with a target; see --separator")
@@ -152,7 +160,7 @@ class Reader:
         y = _targets(table, target, textual)
         if textual:
             known = TableEncoder(kinds={target: "category"}, fill=False).fit(table[[target]])
-            y = _in_known_case(y, known.columns_[target])
+            y = in_known_case(y, known.columns_[target])
         schema = Encoding(
             width=len(encoder.features()),
             columns=encoder.columns_,
@@ -162,9 +170,33 @@ class Reader:
             offset=offset,
             blanks=encoder.blanks_,
             guesses=as_state(guesses),
+            weights=weights,
         )
-        more = _full_column(table, weights), _full_column(table, offset)
+        more = _full_column(table, weights), _full_column(table, offset), groups
         return schema, Rows(_encoded(schema, table), whole_if_possible(y), *more)
+
+    def _subjects(
+        self, table: pd.DataFrame, guesses: Schema, target: Any, given: Any, keep: list[Any]
+    ) -> tuple[Schema, np.ndarray | None]:
+        """The schema with its subject, if there is one, and a label for each row."""
+        if given is not None:
+            if given == target or table[given].nunique() < 2:
+                raise InputError("--subject names a column of several ids, other than the target")
+            return with_subject(guesses, given, "given"), labels_of(table[given])
+        free = {
+            column.name: column.kind
+            for column in guesses.columns
+            if column.role in ("feature", "left out") and column.name not in keep
+        }
+        name, evidence = subject_of(table[list(free)], table[target], free)
+        if name is None:
+            # A label for each row keeps the estimator from guessing at a column that was kept.
+            return guesses, np.arange(len(table)) if keep else None
+        self.terminal.note(
+            f"{label(name)} looks like the subject ({evidence}), so its rows stay together in "
+            "cross-validation, and the scores are for new subjects (see --subject and --keep)."
+        )
+        return with_subject(guesses, name, evidence), labels_of(table[name])
 
     def apply(
         self, schema: Encoding, path: Path, weights: str | None = None, every_row: bool = False
@@ -193,8 +225,8 @@ class Reader:
         with _frames.about(path):
             y = None if target is None else _targets(table, target, schema.text_target)
             weighting = None if weights is None else _frames.chosen_column(table, weights)
-            more = _full_column(table, weighting), _full_column(table, schema.offset)
-            return Rows(_encoded(schema, table), y, *more)
+            found = _full_column(table, weighting) if weights else _usable_weights(table, schema)
+            return Rows(_encoded(schema, table), y, found, _full_column(table, schema.offset))
 
     def _by_position(
         self, schema: Encoding, source: io.Source, text: list[int], options: dict[str, Any]
@@ -266,7 +298,14 @@ def _full_column(table: pd.DataFrame, name: Any) -> np.ndarray | None:
     return values
 
 
-def _in_known_case(cells: Any, known: Any) -> np.ndarray:
+def _usable_weights(table: pd.DataFrame, schema: Encoding) -> np.ndarray | None:
+    """Scores are weighted like the fit, if the rows come with weights."""
+    name = None if schema.weights is None else find_column(table, schema.weights)
+    is_usable = name is not None and table[name].dtype.kind == "f" and (table[name] >= 0).all()
+    return table[name].to_numpy() if is_usable else None
+
+
+def in_known_case(cells: Any, known: Any) -> np.ndarray:
     """Text in the spelling that the model knows, where only the case or the bytes differ."""
     spellings = {look(str(text)).casefold(): text for text in known} | {
         text: text for text in known
@@ -283,41 +322,3 @@ def _in_known_case(cells: Any, known: Any) -> np.ndarray:
 def whole_if_possible(y: np.ndarray) -> np.ndarray:
     whole = y.dtype.kind == "f" and np.all((y == np.round(y)) & (np.abs(y) < 2**53))
     return y.astype(int) if whole else y
-
-
-def scores(model: Any, rows: Rows) -> dict[str, float]:
-    """Accuracy and for two classes AUC, or RMSE and R², on the rows that have a target."""
-    if rows.y is None or not (known := ~pd.isna(rows.y)).any():
-        return {}
-    predicted, y = rows.predicted_by(model)[known], rows.y[known]
-    if hasattr(model, "classes_"):
-        y = _in_known_case(y, model.classes_) if y.dtype == object else y
-        if (y.dtype == object) != (predicted.dtype.kind in "OU"):
-            y, predicted = whole_if_possible(y).astype(str), predicted.astype(str)
-        found = {"accuracy": float(np.mean(predicted == y))}
-        second = (
-            y.astype(str) == str(model.classes_[-1])
-            if y.dtype.kind in "OU"
-            else y == model.classes_[-1]
-        )
-        if len(model.classes_) == 2 and 0 < second.sum() < len(y):
-            from sklearn.metrics import roc_auc_score
-
-            found["auc"] = float(roc_auc_score(second, model.decision_function(rows.X)[known]))
-        return found
-    if y.dtype == object:
-        raise InputError(f"the targets must be numbers, but include {y[0]!r}")
-    error = float(np.mean((predicted - y) ** 2))
-    return {"rmse": error**0.5, "r2": 1 - error / y.var() if y.var() else np.nan}
-
-
-def describe_scores(found: dict[str, float], prefix: str = "") -> str:
-    forms = {
-        "accuracy": "accuracy {:.2%}",
-        "auc": "AUC {:.3f}",
-        "rmse": "RMSE {:.4g}",
-        "r2": "R² {:.4f}",
-    }
-    return ", ".join(
-        form.format(found[prefix + key]) for key, form in forms.items() if prefix + key in found
-    )

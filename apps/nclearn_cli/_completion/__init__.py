@@ -1,0 +1,1 @@
+"""`nclearn complete`, `recommend` and `add`: logs of users and items, and tables with holes."""

@@ -1,0 +1,1 @@
+"""`nclearn fit`: from a file to a linear model, and its report."""

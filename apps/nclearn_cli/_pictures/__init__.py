@@ -1,0 +1,1 @@
+"""`nclearn denoise` and `nclearn deblur`, which share their handling of files."""

@@ -1,0 +1,44 @@
+"""Finding the rows that no fold may divide: those of one subject, and copies of one row."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from nclearn import NclearnWarning
+from nclearn.tables import Schema, agree_beyond_chance, can_be_folded, label, labels_of, subject_of
+
+
+def row_groups(given: Any, X: Any, y: np.ndarray, schema: Schema | None) -> np.ndarray | None:
+    """A label for each row, if any belong together. `X` holds the features of what was `given`."""
+    if isinstance(given, pd.DataFrame) and not given.columns.is_unique:
+        given = X
+    if not sparse.issparse(given):
+        table = given if isinstance(given, pd.DataFrame) else pd.DataFrame(X, copy=False)
+        # In a frame of numbers, the names do not count.
+        is_raw = schema and {*schema.kinds.values()} - {"number", "count"}
+        kinds = {n: k for n, k in schema.kinds.items() if n in table} if schema and is_raw else {}
+        name, evidence = subject_of(table, y, kinds)
+        if name is not None:
+            _note(f"{label(name)} looks like the subject ({evidence}), so its rows stay together")
+            return labels_of(table[name])
+    copies = _equal_rows(X)
+    # With few distinct values, rows are equal by chance; but then their targets are not.
+    if can_be_folded(copies) and agree_beyond_chance(copies, y):
+        _note(f"{len(copies) - copies.max() - 1:,} rows are copies, and stay with their originals")
+        return copies
+    return None
+
+
+def _equal_rows(X: Any) -> np.ndarray:
+    direction = np.random.default_rng(0).normal(size=X.shape[1])
+    # BLAS would round a row's sum differently from one place to another.
+    sums = X @ direction if sparse.issparse(X) else np.einsum("ij,j->i", X, direction)
+    return pd.factorize(sums)[0]
+
+
+def _note(what: str) -> None:
+    message = f"{what} in cross-validation (see --subject, or fit's groups=)"
+    warnings.warn(message, NclearnWarning, stacklevel=5)
