@@ -13,8 +13,8 @@ from benchmarks.page import Section
 from nclearn.kernels import serial_blas
 from nclearn_coding import _kernels as coding
 from nclearn_coding._problem import Basis, Coding
-from nclearn_completion import _kernels as completion
-from nclearn_completion._entries import Rows
+from nclearn_completion._low_rank import kernels as completion
+from nclearn_completion._low_rank.entries import Rows
 from nclearn_imaging._methods import patch_kernels
 from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
 from nclearn_linear._solving import columns as _columns

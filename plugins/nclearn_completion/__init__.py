@@ -5,15 +5,15 @@ from nclearn import hookimpl
 
 @hookimpl
 def nclearn_problems() -> dict[str, str]:
-    return {"completion": "nclearn_completion._plain:PlainCompletion"}
+    return {"completion": "nclearn_completion._low_rank.plain:PlainCompletion"}
 
 
 @hookimpl
 def nclearn_solvers() -> dict[str, str]:
     return {
-        "als": "nclearn_completion._als:ALS",
-        "n2c-fw": "nclearn_completion._frank_wolfe:FrankWolfe",
-        "fancl": "nclearn_completion._fancl:FaNCL",
+        "als": "nclearn_completion._low_rank.als:ALS",
+        "n2c-fw": "nclearn_completion._low_rank.frank_wolfe:FrankWolfe",
+        "fancl": "nclearn_completion._low_rank.fancl:FaNCL",
     }
 
 

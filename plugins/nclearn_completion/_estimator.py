@@ -15,13 +15,14 @@ from sklearn.utils.validation import check_is_fitted
 from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, check_number
 from nclearn.remote import by_blocks, is_dask, require_on_workers
 from nclearn.tables import Schema, from_state
-from nclearn_completion import _feedback, _ids, _inputs, _kernels, _learning, _remote
-from nclearn_completion._bayes.newcomers import Prior
-from nclearn_completion._entries import Ratings, Rows
-from nclearn_completion._fitting import Progress, Settings
-from nclearn_completion._misfit import COLUMNS, ROWS
-from nclearn_completion._ranking.lists import Judge, best_items
-from nclearn_completion._ranking.ranking import Ranking, RankingSettings
+from nclearn_completion import _feedback, _ids, _inputs, _learning, _remote
+from nclearn_completion._lists.judging import Judge, best_items
+from nclearn_completion._lists.taste import Ranking, RankingSettings
+from nclearn_completion._low_rank import kernels
+from nclearn_completion._low_rank.entries import Ratings, Rows
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._ratings.bayes.newcomers import Prior
+from nclearn_completion._ratings.fitting import Progress, Settings
 
 
 class MatrixCompletion(RegressorMixin, BaseEstimator):
@@ -244,9 +245,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         ratings = np.full(len(users), self.mean_)
         ratings += np.where(users >= 0, self.user_biases_[users], 0)
         ratings += np.where(items >= 0, self.item_biases_[items], 0)
-        products = _kernels.predict(
-            users[both], items[both], self.user_factors_, self.item_factors_
-        )
+        products = kernels.predict(users[both], items[both], self.user_factors_, self.item_factors_)
         ratings[both] = products + ratings[both] * self._centred
         return np.clip(ratings, *self._bounds)
 

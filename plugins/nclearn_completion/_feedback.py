@@ -8,7 +8,7 @@ import pandas as pd
 
 from nclearn import InputError, NclearnWarning
 from nclearn.tables import feedback_of
-from nclearn_completion._entries import Ratings
+from nclearn_completion._low_rank.entries import Ratings
 
 KINDS = ("auto", "ratings", "implicit")
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from nclearn import InputError
 from nclearn_completion import _ids
-from nclearn_completion._entries import Ratings
+from nclearn_completion._low_rank.entries import Ratings
 
 
 def id_columns(X: Any) -> tuple[Any, Any]:

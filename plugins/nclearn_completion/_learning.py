@@ -9,11 +9,11 @@ from scipy import sparse
 from nclearn import InputError
 from nclearn.kernels import serial_blas
 from nclearn_completion import _remote
-from nclearn_completion._entries import Ratings
-from nclearn_completion._fitting import Fit, Progress, Settings, within
-from nclearn_completion._misfit import ROWS
-from nclearn_completion._ranking.ranking import RankingFit, RankingSettings
-from nclearn_completion._tuning import Family
+from nclearn_completion._lists.taste import RankingFit, RankingSettings
+from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._low_rank.misfit import ROWS
+from nclearn_completion._ratings.fitting import Fit, Progress, Settings, within
+from nclearn_completion._ratings.tuning import Family
 
 Learnt = dict[str, Any]
 _RATING_SHARE = 0.7  # of the time of a fit that also ranks

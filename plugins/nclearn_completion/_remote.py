@@ -13,8 +13,9 @@ from scipy import sparse
 
 from nclearn import InputError, NclearnWarning
 from nclearn.remote import Parts, row_blocks
-from nclearn_completion import _ids, _inputs, _remote_sides
-from nclearn_completion._entries import Ratings, lots
+from nclearn_completion import _ids, _inputs
+from nclearn_completion._low_rank import remote_sides
+from nclearn_completion._low_rank.entries import Ratings, lots
 
 # Who rated what grows with the ratings, which the client must not.
 MOST_REMEMBERED = 5_000_000
@@ -127,7 +128,7 @@ class RemoteRatings:
         return self.total(Ratings.pattern) if len(self) <= MOST_REMEMBERED else None
 
     def sides(self, offset: float, dtype: type) -> tuple[Any, Any]:
-        return _remote_sides.sides(self.parts, offset, dtype, self.gathered)
+        return remote_sides.sides(self.parts, offset, dtype, self.gathered)
 
     def split(self, share: float, seed: int) -> tuple["RemoteRatings", "RemoteRatings"]:
         return (

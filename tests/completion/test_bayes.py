@@ -5,9 +5,9 @@ import pytest
 
 import nclearn
 from nclearn import MatrixCompletion
-from nclearn_completion._bayes import kernels
-from nclearn_completion._bayes.sampler import _wishart_root
-from nclearn_completion._entries import Rows
+from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._ratings.bayes import kernels
+from nclearn_completion._ratings.bayes.sampler import _wishart_root
 from oracles import low_rank
 
 

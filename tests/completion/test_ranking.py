@@ -12,7 +12,7 @@ from sklearn.metrics import ndcg_score
 import nclearn
 from nclearn import InputError, MatrixCompletion, NclearnWarning
 from nclearn.io import read_ratings
-from nclearn_completion._ranking.lists import best_items
+from nclearn_completion._lists.judging import best_items
 from oracles import tastes
 
 X, STARS = tastes()

@@ -6,11 +6,11 @@ from scipy.optimize import minimize
 
 import nclearn
 from nclearn import MatrixCompletion
-from nclearn_completion._entries import Ratings, Rows
-from nclearn_completion._factors import Factors
-from nclearn_completion._frank_wolfe import _best_mix
-from nclearn_completion._misfit import Misfit
-from nclearn_completion._problem import Completion
+from nclearn_completion._low_rank.entries import Ratings, Rows
+from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.frank_wolfe import _best_mix
+from nclearn_completion._low_rank.misfit import Misfit
+from nclearn_completion._low_rank.problem import Completion
 from oracles import PENALTIES, Arctan, low_rank
 
 SOLVERS = ["als", "n2c-fw", "fancl"]

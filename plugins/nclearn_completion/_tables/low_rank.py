@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from nclearn_completion._entries import Ratings
 from nclearn_completion._estimator import MatrixCompletion
+from nclearn_completion._low_rank.entries import Ratings
 
 _CELLS_AT_ONCE = 2**21
 

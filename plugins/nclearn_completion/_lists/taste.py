@@ -8,12 +8,12 @@ import numpy as np
 
 from nclearn import Penalty, Result, solve
 from nclearn.kernels import serial_blas
-from nclearn_completion._entries import Ratings
-from nclearn_completion._misfit import COLUMNS, ROWS
-from nclearn_completion._ranking.grades import Grades
-from nclearn_completion._ranking.model import Interest, Meetings, Sweeps, Weighting
-from nclearn_completion._ranking.tuning import TRIAL, Choice, Search, Setting
-from nclearn_completion._tuning import Family
+from nclearn_completion._lists.grades import Grades
+from nclearn_completion._lists.interest import Interest, Meetings, Sweeps, Weighting
+from nclearn_completion._lists.tuning import TRIAL, Choice, Search, Setting
+from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._ratings.tuning import Family
 
 _MOST_TUNED_ON = 1_000_000  # pairs; of more, a sample of the users stands for all
 _BEND = 8  # the slope halves at this many times itself; bending sooner ranks a little worse

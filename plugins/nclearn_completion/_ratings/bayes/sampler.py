@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from nclearn.kernels import in_threads
-from nclearn_completion._bayes import kernels
-from nclearn_completion._bayes.traits import Traits
-from nclearn_completion._entries import Rows
-from nclearn_completion._misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._ratings.bayes import kernels
+from nclearn_completion._ratings.bayes.traits import Traits
 
 # Added to the factors' sums of squares, times the root of the rows. It keeps weak components alive,
 # which an average profits from; half or twice as much costs 0.1 to 0.3% of RMSE.

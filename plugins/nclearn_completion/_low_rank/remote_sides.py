@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from nclearn.remote import Parts
-from nclearn_completion._entries import Ratings, Rows
-from nclearn_completion._tall import Tall, from_parts, on_parts
+from nclearn_completion._low_rank.entries import Ratings, Rows
+from nclearn_completion._low_rank.tall import Tall, from_parts, on_parts
 
 
 def sides(ratings: Parts, offset: float, dtype: type, gathered: bool) -> tuple[Any, Any]:

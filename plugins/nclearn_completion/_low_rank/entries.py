@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from nclearn.kernels import in_threads
-from nclearn_completion import _kernels
+from nclearn_completion._low_rank import kernels
 
 _LANES = 8  # tables are padded to whole vector registers
 _WORTH_A_THREAD = 10_000  # entries
@@ -66,7 +66,7 @@ class Rows:
         own, other, table = self._padded(own), self._padded(other), self._padded(table)
         out: np.ndarray = np.zeros((len(own), table.shape[1]), self.dtype)
         arguments = out, self.entries, self.dtype(keep), own, other, table
-        squares = in_threads(lambda span: _kernels.pull(*arguments, *span), self.spans())
+        squares = in_threads(lambda span: kernels.pull(*arguments, *span), self.spans())
         return out[:, :width].astype(float), sum(squares)
 
     def sums(self, table: np.ndarray) -> np.ndarray:
@@ -82,11 +82,11 @@ class Rows:
         steps: int,
         relaxation: float = 1.0,
     ) -> np.ndarray:
-        """`own` moved towards the minimiser of ½Σ w·r² + ½Σ ridge∘own²; see `_kernels.regress`."""
+        """`own` moved towards the minimiser of ½Σ w·r² + ½Σ ridge∘own²; see `kernels.regress`."""
         moved = self._padded(own)
         tables = self._padded(other), self._padded(ridge), self._padded(diagonal)
         arguments = moved, self.entries, *tables, steps, relaxation
-        in_threads(lambda span: _kernels.regress(*arguments, *span), self.spans())
+        in_threads(lambda span: kernels.regress(*arguments, *span), self.spans())
         return moved[:, : own.shape[1]].astype(own.dtype, copy=False)
 
     def _padded(self, table: np.ndarray) -> np.ndarray:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from nclearn_completion._bayes.average import Average
-from nclearn_completion._bayes.sampler import Sampler
-from nclearn_completion._bayes.traits import Traits
-from nclearn_completion._entries import Rows
-from nclearn_completion._misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._ratings.bayes.average import Average
+from nclearn_completion._ratings.bayes.sampler import Sampler
+from nclearn_completion._ratings.bayes.traits import Traits
 
 _DRAWS = 4  # a covariance is learnt from all users, and so hardly varies between draws
 

@@ -6,12 +6,12 @@ from itertools import count
 
 import numpy as np
 
-from nclearn_completion._bayes.average import Average, averaged
-from nclearn_completion._bayes.newcomers import Prior
-from nclearn_completion._bayes.sampler import Sampler
-from nclearn_completion._entries import Ratings
-from nclearn_completion._factors import Factors
-from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
+from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS, Misfit
+from nclearn_completion._ratings.bayes.average import Average, averaged
+from nclearn_completion._ratings.bayes.newcomers import Prior
+from nclearn_completion._ratings.bayes.sampler import Sampler
 
 FEWEST = 400  # ratings; fewer leave too few held out to judge by
 # With a bias and a value, 14 and 22 factors fill whole vector registers. On MovieLens 1M the wider

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nclearn_completion._entries import Rows
-from nclearn_completion._factors import leading_values
-from nclearn_completion._misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._low_rank.factors import leading_values
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
 
 _COMPONENTS = 100  # 50 lose 0.05% of RMSE, and 200 gain nothing
 _DAMPING = 0.35  # a row that is met often says less, by this power of its count

@@ -12,9 +12,9 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Solver, State
-from nclearn_completion._factors import Factors, orthonormal, outside
-from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
-from nclearn_completion._problem import Completion, LowRankModel
+from nclearn_completion._low_rank.factors import Factors, orthonormal, outside
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS, Misfit
+from nclearn_completion._low_rank.problem import Completion, LowRankModel
 
 _STEPS = 2  # of conjugate gradients for each regression
 _RELAXATION = 1.5  # any factor below 2 still descends; overshooting speeds up the zigzag

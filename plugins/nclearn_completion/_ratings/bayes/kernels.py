@@ -7,7 +7,7 @@ factorisation is too small for vector instructions; side by side, they fill them
 import numpy as np
 
 from nclearn.kernels import kernel
-from nclearn_completion._kernels import Entries
+from nclearn_completion._low_rank.kernels import Entries
 
 _BATCH = 32
 _GATHERED = 256  # entries at a time, which stay in the nearest cache

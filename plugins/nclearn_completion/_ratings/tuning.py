@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nclearn import Penalty, Solver, get_penalty, solve
-from nclearn_completion._entries import Rows
-from nclearn_completion._factors import Factors, leading_values
-from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
-from nclearn_completion._problem import Completion
-from nclearn_completion._tall import Tall
+from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._low_rank.factors import Factors, leading_values
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS, Misfit
+from nclearn_completion._low_rank.problem import Completion
+from nclearn_completion._low_rank.tall import Tall
 
 # A setting is a point on a grid. The slope at zero, c, is _SLOPE_RATIO**level of the least that
 # leaves X zero. The slope halves at _BEND·_BEND_RATIO**shape times c/density, which is the

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nclearn_completion._entries import Rows
-from nclearn_completion._factors import Factors
-from nclearn_completion._tall import by_rows
+from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.tall import by_rows
 
 ROWS, COLUMNS = 0, 1
 

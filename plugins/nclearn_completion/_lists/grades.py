@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from nclearn_completion._entries import Ratings
+from nclearn_completion._low_rank.entries import Ratings
 
 _LOWEST_STAR = 0.2  # of the highest, as on a scale of five
 _LIKED_ABOVE = 0.25  # deviations above the mean: four stars and up on MovieLens

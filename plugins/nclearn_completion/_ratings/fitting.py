@@ -10,15 +10,21 @@ from typing import Any
 import numpy as np
 
 from nclearn import Penalty, Result, check_number, get_penalty, solve
-from nclearn_completion._als import ALS
-from nclearn_completion._bayes.average import Average
-from nclearn_completion._bayes.newcomers import Prior
-from nclearn_completion._bayes.refinement import DRAWN_RANK, FEWEST, Refinement, Start, Verdict
-from nclearn_completion._entries import Ratings
-from nclearn_completion._factors import Factors
-from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
-from nclearn_completion._problem import Completion
-from nclearn_completion._tuning import TRIAL, Family, Search, largest_slope
+from nclearn_completion._low_rank.als import ALS
+from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS, Misfit
+from nclearn_completion._low_rank.problem import Completion
+from nclearn_completion._ratings.bayes.average import Average
+from nclearn_completion._ratings.bayes.newcomers import Prior
+from nclearn_completion._ratings.bayes.refinement import (
+    DRAWN_RANK,
+    FEWEST,
+    Refinement,
+    Start,
+    Verdict,
+)
+from nclearn_completion._ratings.tuning import TRIAL, Family, Search, largest_slope
 
 _HELD_OUT = 0.125
 _POPULARITIES = [0.5, 0.0]

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from nclearn import InputError, Penalty, get_penalty
 from nclearn_completion import _feedback, _inputs
-from nclearn_completion._misfit import Misfit
-from nclearn_completion._problem import Completion
+from nclearn_completion._low_rank.misfit import Misfit
+from nclearn_completion._low_rank.problem import Completion
 
 
 class PlainCompletion(Completion):

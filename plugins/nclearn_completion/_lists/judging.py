@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from nclearn.kernels import in_threads, serial_blas
-from nclearn_completion import _kernels
+from nclearn_completion._low_rank import kernels
 
 _SCORES_AT_ONCE = 2**20
 _SHORT = 300  # lists up to this length are quicker kept in order than sorted out of all scores
@@ -26,7 +26,7 @@ def best_items(
         table, seen = scores(some), met[some[known]].tocoo()
         table[known[seen.row], seen.col] = -np.inf
         if n <= _SHORT:
-            return _kernels.highest(table, n)
+            return kernels.highest(table, n)
         best = np.argsort(-table, axis=1, kind="stable")[:, :n]
         return np.where(np.isinf(np.take_along_axis(table, best, 1)), -1, best)
 

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from nclearn import Penalty, solve
-from nclearn_completion._entries import Ratings, lots
-from nclearn_completion._factors import Factors
-from nclearn_completion._ranking.grades import Grades
-from nclearn_completion._ranking.lists import Judge
-from nclearn_completion._ranking.model import (
+from nclearn_completion._lists.grades import Grades
+from nclearn_completion._lists.interest import (
     USUAL_CONFIDENCE,
     Interest,
     Meetings,
     Sweeps,
     Weighting,
 )
+from nclearn_completion._lists.judging import Judge
+from nclearn_completion._low_rank.entries import Ratings, lots
+from nclearn_completion._low_rank.factors import Factors
 
 USUAL_POPULARITY = 0.5
 _USUAL_SLOPE = 0.4  # of `Meetings.largest_value`

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Solver, State
-from nclearn_completion._factors import Factors, orthonormal, outside
-from nclearn_completion._misfit import COLUMNS, ROWS
-from nclearn_completion._problem import Completion, LowRankModel
+from nclearn_completion._low_rank.factors import Factors, orthonormal, outside
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank.problem import Completion, LowRankModel
 
 _SPARE = 5  # directions followed beyond the current rank
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nclearn_completion import _kernels
-from nclearn_completion._bayes.sampler import Sampler
-from nclearn_completion._entries import Ratings
-from nclearn_completion._factors import Factors, orthonormal
-from nclearn_completion._misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank import kernels
+from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._low_rank.factors import Factors, orthonormal
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._ratings.bayes.sampler import Sampler
 
 _WORKING_RANK = 64
 _DRAWS_AT_ONCE = 16
@@ -26,7 +26,7 @@ class Average:
     mean: float
 
     def predict(self, entries: Ratings) -> np.ndarray:
-        products = _kernels.predict(entries.rows, entries.columns, *self.factors)
+        products = kernels.predict(entries.rows, entries.columns, *self.factors)
         return (
             products
             + self.mean

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Solver, State
-from nclearn_completion._factors import Factors
-from nclearn_completion._grassmann import refine
-from nclearn_completion._misfit import ROWS
-from nclearn_completion._problem import Completion, LowRankModel
+from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.grassmann import refine
+from nclearn_completion._low_rank.misfit import ROWS
+from nclearn_completion._low_rank.problem import Completion, LowRankModel
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 from nclearn import Entrywise, Penalty, Problem, Solver, State
-from nclearn_completion._entries import Ratings
-from nclearn_completion._factors import Factors, leading_values
-from nclearn_completion._misfit import COLUMNS, ROWS
-from nclearn_completion._tall import by_rows
+from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._low_rank.factors import Factors, leading_values
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank.tall import by_rows
 
 USUAL_CONFIDENCE = 4.0
 # The best slope grows about as this power of 1 + confidence. `strength` takes that over, so that

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from nclearn_completion._factors import Factors
-from nclearn_completion._misfit import COLUMNS, ROWS
-from nclearn_completion._problem import Completion
+from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank.problem import Completion
 
 _ITERATIONS = 6
 Point = list[np.ndarray]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, svds
 
 from nclearn import Entrywise, Penalty, Problem
-from nclearn_completion._factors import Factors
-from nclearn_completion._misfit import COLUMNS, ROWS, Misfit
+from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.misfit import COLUMNS, ROWS, Misfit
 from nclearn_parts._spectral import Spectral
 
 

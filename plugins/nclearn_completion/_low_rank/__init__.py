@@ -1,0 +1,1 @@
+"""The low-rank problem: its entries, its factors, and the solvers for it."""

@@ -1,1 +1,0 @@
-"""Who would take what: completing the whole matrix of who met what, and making lists from it."""

@@ -1,0 +1,1 @@
+"""Predicted ratings: tuning the low-rank fit, refining it, and the fitted `Predictor`."""
