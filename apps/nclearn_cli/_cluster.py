@@ -44,13 +44,16 @@ def partitions(path: Path) -> list[Path]:
     return files
 
 
-def read_ratings(path: Path, **reading: Any) -> Any:
+def read_ratings(path: Path, first: Any, **reading: Any) -> Any:
     import dask.dataframe
 
-    def read(file: Path) -> Any:
-        return io.read_ratings(file, **reading).astype({"user": object, "item": object})
-
     types = {"user": object, "item": object, "rating": float}
+    if "time" in first:
+        types["time"] = first["time"].dtype
+
+    def read(file: Path) -> Any:
+        return io.read_ratings(file, **reading).reindex(columns=list(types)).astype(types)
+
     return dask.dataframe.from_map(read, partitions(path), meta=types).persist()
 
 

@@ -9,6 +9,7 @@ def nclearn_commands() -> dict[str, str]:
         "denoise": "nclearn_cli._pictures.denoise:denoise",
         "complete": "nclearn_cli._completion.complete:complete",
         "recommend": "nclearn_cli._completion.recommend:recommend",
+        "add": "nclearn_cli._completion.add:add",
         "fit": "nclearn_cli._linear.fit:fit",
         "predict": "nclearn_cli._predict:predict",
         "code": "nclearn_cli._code:code",

@@ -54,7 +54,7 @@ def predict(
             predictions, report = logs.predict_ratings(fitted, pairs, terminal)
             table = pairs[["user", "item"]].assign(prediction=predictions)
             if report["rmse"] is not None:
-                terminal.note(f"RMSE {report['rmse']:.4f}")
+                terminal.note(logs.describe_error(report))
         elif hasattr(fitted, "fills"):
             table = holes.filled(fitted, io.Source(data), dialect)
         elif hasattr(fitted, "coef_"):

@@ -12,11 +12,15 @@ from nclearn.io._columns import Columns
 from nclearn.io._content import PathLike, about, note
 from nclearn.io._sheet import Dialect, Sheet
 from nclearn.kernels import in_threads
+from nclearn.tables._dates import are_days
+from nclearn.tables._kinds import holds_numbers
 from nclearn.tables._schema import Schema, as_state, taken
+from nclearn.tables._series import as_times
 from nclearn.tables._vocabulary import is_usual
 
 _IDS = "user", "item"
 _NOBODY = [*_cells.SPELLINGS, "guest", "Guest", "GUEST", "anonymous", "Anonymous", "unknown"]
+_MILLISECONDS_IN_A_DAY = 86_400_000
 _CROWD = 20  # rows, from which such an id is worth a note
 
 
@@ -26,6 +30,7 @@ def read_ratings(
     columns: Sequence[str | int] | None = None,
     need_ratings: bool = True,
     kinds: Mapping[Any, str] | None = None,
+    details: bool = False,
     **dialect: Any,
 ) -> pd.DataFrame:
     """Read a user, an item and a rating from each row, as in every MovieLens layout.
@@ -44,6 +49,8 @@ def read_ratings(
         and the ratings are NaN, not 1, if the column is absent.
     kinds : dict, optional
         The kinds of some columns, as for `nclearn.tables.Schema.guess`. An "id" is then no rating.
+    details : bool
+        Add the columns "time" and "title", if the file has the events' times or the items' titles.
     separator, decimal, encoding, header, missing, sheet, keep_totals
         As for `read_table`.
 
@@ -58,7 +65,8 @@ def read_ratings(
     """
     with about(path):
         sheet = open_log(path, dialect | ({} if need_ratings else {"keep_totals": True}), columns)
-        schema = Schema.guess(sheet.spread_sample(), kinds=kinds, layout="ratings", columns=columns)
+        sample = sheet.spread_sample()
+        schema = Schema.guess(sample, kinds=kinds, layout="ratings", columns=columns)
         places = {column.role: place for place, column in enumerate(schema.columns)}
         value = places.get("rating", places.get("count"))
         if not set(_IDS) <= places.keys():
@@ -68,13 +76,21 @@ def read_ratings(
                 "set --separator or --columns"
             )
         used = [places[role] for role in _IDS] + ([] if value is None else [value])
-        _say_what_was_guessed(path, schema, used, need_ratings)
-        loaded = sheet.load(used[:2], [c for c in range(sheet.width) if c not in used])
+        said = _say_what_was_guessed(path, schema, used, need_ratings)
+        more = {role: places[role] for role in ("time", "title") if details and role in places}
+        is_stamped = "time" in more and holds_numbers(sample.iloc[:, more["time"]])
+        text = [place for role, place in more.items() if role == "title" or not is_stamped]
+        unused = [c for c in range(sheet.width) if c not in [*used, *more.values()]]
+        loaded = sheet.load(used[:2] + text, unused)
 
         both = in_threads(lambda column: loaded.text(column, ids=True), used[:2])
         table: dict[str, Any] = dict(zip(_IDS, both, strict=True))
         absent = 1.0 if need_ratings else np.nan
         table["rating"] = absent if value is None else loaded.numbers(value)
+        if "time" in more:
+            table["time"] = _times(loaded, more["time"], is_stamped)
+        if "title" in more:
+            table["title"] = loaded.text(more["title"])
         ratings = pd.DataFrame(table, copy=False)
         unrated = int(ratings["rating"].isna().sum()) if need_ratings else 0
         if unrated == len(ratings):
@@ -94,6 +110,7 @@ def read_ratings(
         "values": value is not None,
         "named": all(schema.columns[place].evidence == "its name" for place in used[:2]),
         "skipped": unrated,
+        "said": said,
         "schema": as_state(schema),
     }
     return ratings
@@ -110,16 +127,29 @@ def open_log(
     return Sheet(path, Dialect(**dialect), is_known, quiet)
 
 
-def _say_what_was_guessed(path: PathLike, schema: Schema, used: list[int], learning: bool) -> None:
+def _times(loaded: Columns, place: int, is_stamped: bool) -> np.ndarray:
+    """Dates, or else the file's own numbers. What is neither is missing."""
+    if not is_stamped:
+        days = as_times(pd.Series(loaded.text(place)))
+    elif are_days(stamps := pd.to_numeric(loaded.numbers_or_words(place), errors="coerce")):
+        days = as_times(pd.Series(stamps), "%Y%m%d")
+    else:
+        return np.asarray(stamps, float)
+    return np.round(days * _MILLISECONDS_IN_A_DAY).astype("datetime64[ms]")
+
+
+def _say_what_was_guessed(path: PathLike, schema: Schema, used: list[int], learning: bool) -> bool:
+    """Returns whether the roles were said."""
     columns = [schema.columns[place] for place in used]
     if isinstance(columns[0].name, str):
         is_plain = all(is_usual(column.name) for column in columns)
     else:
         is_plain = used == list(range(min(len(schema.columns), 3)))
-    if not is_plain and columns[0].evidence != "given":
+    if said := not is_plain and columns[0].evidence != "given":
         note(f"{path}: taking {taken(schema)} (see --columns)")
     for line in schema.notes if learning else ():
         note(f"{path}: {line}")
+    return said
 
 
 def _complete_rows(

@@ -17,6 +17,9 @@ from nclearn.tables._schema import as_state as as_state
 from nclearn.tables._schema import from_state as from_state
 from nclearn.tables._schema import of_table as of_table
 from nclearn.tables._schema import zeros_may_be_gaps as zeros_may_be_gaps
+from nclearn.tables._series import as_times as as_times
+from nclearn.tables._series import date_form as date_form
+from nclearn.tables._series import series_of as series_of
 from nclearn.tables._subjects import agree_beyond_chance as agree_beyond_chance
 from nclearn.tables._subjects import can_be_folded as can_be_folded
 from nclearn.tables._subjects import labels_of as labels_of

@@ -36,11 +36,25 @@ def formats(column: pd.Series) -> list[str]:
 
 
 def as_years(column: pd.Series, form: str) -> np.ndarray:
-    """Such as 2024.5; NaN for what is no date. A table made in Python may hold true dates."""
+    """Such as 2024.5."""
+    return 1970 + as_days(column, form) / 365.2425
+
+
+def as_days(column: pd.Series, form: str) -> np.ndarray:
+    """Since 1970; NaN for what is no date. A table made in Python may hold true dates."""
     if column.dtype.kind in "iuf":  # such as 20240331
         column = column.map("{:.0f}".format)
     elif form == ISO and pd.api.types.infer_dtype(column) == "string":
         column = column.str.removesuffix(" UTC")
     dates = pd.to_datetime(column, format=form, errors="coerce", utc=True)
     days = (dates - pd.Timestamp(0, tz="UTC").as_unit("s")) / pd.Timedelta(days=1)
-    return 1970 + days.to_numpy(float, na_value=np.nan) / 365.2425
+    return days.to_numpy(float, na_value=np.nan)
+
+
+def are_days(values: np.ndarray) -> bool:
+    """Whether numbers are days that are written as 20240331."""
+    values = values[~np.isnan(values)]
+    year, month, day = values // 10_000, values // 100 % 100, values % 100
+    return bool(
+        np.all((year >= 1900) & (year <= 2100) & (month >= 1) & (month <= 12) & (day <= 31))
+    )

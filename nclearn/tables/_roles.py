@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nclearn.tables import _vocabulary as names
+from nclearn.tables._dates import are_days
 from nclearn.tables._kinds import holds_numbers, known_numbers
 from nclearn.tables._names import label
 from nclearn.tables._values import TOP_OF_A_SCALE, feedback_of
@@ -334,9 +335,7 @@ def _holds_stamps(column: pd.Series) -> bool:
     """Seconds or finer units since 1970, or days written as 20240331."""
     if not holds_numbers(column) or not len(values := known_numbers(column)):
         return False
-    year, month, day = values // 10_000, values // 100 % 100, values % 100
-    is_day = (year >= 1900) & (year <= 2100) & (month >= 1) & (month <= 12) & (day <= 31)
-    return bool(np.median(values) >= _EARLIEST_SECONDS or is_day.all())
+    return bool(np.median(values) >= _EARLIEST_SECONDS or are_days(values))
 
 
 def _counts_time(column: pd.Series) -> bool:

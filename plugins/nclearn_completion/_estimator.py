@@ -1,4 +1,4 @@
-"""`MatrixCompletion`."""
+"""`MatrixCompletion`: ids and arguments in front of the fitted parts."""
 
 import warnings
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
@@ -16,19 +15,35 @@ from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, c
 from nclearn.remote import by_blocks, is_dask, require_on_workers
 from nclearn.tables import Schema, from_state
 from nclearn_completion import _feedback, _ids, _inputs, _learning, _remote
-from nclearn_completion._lists.judging import Judge, best_items
-from nclearn_completion._lists.taste import Ranking, RankingSettings
-from nclearn_completion._low_rank import kernels
-from nclearn_completion._low_rank.entries import Ratings, Rows
+from nclearn_completion._lists.judging import Judge, best_of
+from nclearn_completion._lists.reasons import reasons
+from nclearn_completion._lists.taste import Taste
+from nclearn_completion._low_rank.course import Course
+from nclearn_completion._low_rank.entries import Ratings
 from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
-from nclearn_completion._ratings.bayes.newcomers import Prior
-from nclearn_completion._ratings.fitting import Progress, Settings
+from nclearn_completion._ratings.fitting import Settings
+from nclearn_completion._serving import Parts
+from nclearn_completion._state import saved
+
+
+def _of_course(name: str) -> Any:
+    return property(lambda model: getattr(model._course, name))
+
+
+def _of_ratings(name: str, if_implicit: Callable[[Taste], Any]) -> Any:
+    def read(model: Any) -> Any:
+        if model._parts.predictor:
+            return getattr(model._parts.predictor, name)
+        return if_implicit(model._parts.recommender.signals.taste)
+
+    return property(read)
 
 
 class MatrixCompletion(RegressorMixin, BaseEstimator):
     """Recommend items and predict ratings, from matrices with a penalty on their singular values.
 
-    One matrix says who would take what, and is fitted to who met what. With ratings, a second
+    One matrix says who would take what, and is fitted to which user interacted with which item.
+    Lists add further signals to it, such as each item's neighbours. With ratings, a second matrix
     minimises ½Σ w(rating − mean − user bias − item bias − Xᵤᵢ)² + Σ P(σₖ(X); alpha), plus ridges on
     the biases. `penalty` and `max_rank` hold for both; the other settings and the attributes are
     those of the second if there are ratings, and otherwise of the first.
@@ -64,7 +79,10 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     ----------
     feedback_ : "ratings" or "implicit"
     validation_ : dict
-        Scores on the held-out part: "rmse" for tuned ratings, and those of `score_lists`.
+        Scores on the held-out part: "rmse" and the mean's "baseline_rmse" for tuned ratings, and
+        those of `score_lists`. If timed events repeat, the latter also with "repeats_" in front.
+    signals_ : dict
+        The weight of each signal in the lists without repeats.
     schema_ : Schema or None
         What the command took each column of its file for.
     rank_ : int
@@ -82,47 +100,37 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     objective_ : float
     history_ : structured array
         As in `Result`. Like the settings, these are of the penalised fit, where averaging starts.
+
+    Examples
+    --------
+    >>> import nclearn
+    >>> bought = [("ann", "tea"), ("ann", "milk"), ("bob", "tea"), ("bob", "milk"), ("cy", "tea")]
+    >>> nclearn.MatrixCompletion().fit(bought).recommend("cy", n=1).tolist()
+    ['milk']
+
+    References
+    ----------
+    Yao & Kwok (2018), Efficient learning with a family of nonconvex regularizers by redistributing
+    nonconvexity. Hu, Koren & Volinsky (2008), Collaborative filtering for implicit feedback
+    datasets. Paudel et al. (2016), Updatable, accurate, diverse, and scalable recommendations.
     """
 
     saved_state: ClassVar[dict[str, str]] = {
         "users": "users_",
         "items": "items_",
-        "rank": "rank_",
-        "singular_values": "singular_values_",
-        "user_factors": "user_factors_",
-        "item_factors": "item_factors_",
-        "user_biases": "user_biases_",
-        "item_biases": "item_biases_",
-        "mean": "mean_",
-        "alpha": "alpha_",
-        "theta": "theta_",
-        "popularity": "popularity_",
-        "path": "path_",
-        "converged": "converged_",
-        "n_iter": "n_iter_",
-        "objective": "objective_",
-        "history": "history_",
-        "knows_rated": "_knows_rated",
-        "rated": "_rated",
-        "bounds": "_bounds",
-        "centred": "_centred",
-        "unit_weight": "_unit_weight",
-        "ridges": "_ridges",
-        "bias_ridge": "_bias_ridge",
-        "feedback": "feedback_",
-        "validation_rmse": "_validation_rmse",
-        "prior": "_prior",
-        "ranking": "_saved_ranking",
+        "course": "_saved_course",
+        "parts": "_saved_parts",
+        "dated": "_dated",  # whether the times were dates, and are kept as days
         "schema": "_schema_",  # which columns of a file the command took
+        "titles": "_titles_",  # and the items' titles that it found there
     }
-    user_factors_: np.ndarray
-    user_biases_: np.ndarray
-    _rated: sparse.csr_array
-    # What a model from a file of version 1 lacks.
-    _validation_rmse: float | None = None
-    _prior: dict[str, Any] | None = None
+    _course: Course
+    _parts: Parts
+    _saved_course = saved("_course", Course)
+    _saved_parts = saved("_parts", Parts)
+    _dated = False
     _schema_: dict[str, Any] | None = None
-    _ranked: Ranking | tuple[RankingSettings, Ratings] | None = None
+    _titles_: dict[str, str] | None = None
 
     def __init__(
         self,
@@ -157,9 +165,10 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         y: Any = None,
         sample_weight: Any = None,
         *,
+        times: Any = None,
         progress: Callable[[float], None] | None = None,
     ) -> Self:
-        """Learn from ratings or counts. Of a pair's ratings the last counts; its counts add up.
+        """Learn from ratings or counts. Of a pair's ratings the latest counts; its counts add up.
 
         Parameters
         ----------
@@ -170,6 +179,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         y : array of shape (n,), optional
             Ratings or counts. Without them, each row of X counts once.
         sample_weight : array of shape (n,), optional
+        times : array of shape (n,), optional
+            Dates or numbers. With them, the lists are tuned to foresee the latest events.
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
@@ -178,18 +189,13 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         if is_dask(X):
             require_on_workers(penalty=self.penalty, solver=self.solver)
         source: Any = _remote if is_dask(X) else _inputs
-        given, users, items = source.read(X, y, sample_weight)
-        if _feedback.is_implicit(given, self.feedback, source.has_values(X, y), settings.automatic):
-            learnt = _learning.from_counts(_feedback.counted(given), settings, progress)
-        else:
-            learnt = _learning.from_ratings(_feedback.without_repeats(given), settings, progress)
-        return self._keep(learnt, users, items)
-
-    def _fit_table(self, table: np.ndarray, progress: Progress | None) -> Self:
-        """`fit` to the cells that are not NaN, with no lists, and in half the memory."""
-        ratings, users, items = _inputs.cells(table)
-        learnt = _learning.ratings_alone(ratings, self._settings(), progress or (lambda done: None))
-        return self._keep(learnt, users, items)
+        given, users, items = source.read(X, y, sample_weight, times)
+        has_values = source.has_values(X, y)
+        implicit = _feedback.is_implicit(given, self.feedback, has_values, settings.automatic)
+        learn = _learning.from_counts if implicit else _learning.from_ratings
+        self._keep(*learn(_feedback.with_useful_times(given), settings, progress), users, items)
+        self._dated = times is not None and source.are_dates(times)
+        return self
 
     def _settings(self) -> Settings:
         options = self.get_params(deep=False)
@@ -197,30 +203,38 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         seed = check_random_state(options.pop("random_state")).randint(2**31)
         return Settings(**options, seed=seed)
 
-    def _keep(self, learnt: dict[str, Any], users: np.ndarray, items: np.ndarray) -> Self:
-        self.__dict__.update(learnt)
-        self.__dict__.pop("_schema_", None)
-        self.users_, self.items_ = users, items
+    def _keep(self, parts: Parts, course: Course, users: np.ndarray, items: np.ndarray) -> Self:
+        self._parts, self._course, self.users_, self.items_ = parts, course, users, items
+        self._schema_ = self._titles_ = None
         self._indexes: tuple[pd.Index, pd.Index] | None = None
         return self
 
-    @property
-    def _ranking(self) -> Ranking | None:
-        if isinstance(ranked := self._ranked, tuple):
-            self._ranked = ranked = ranked[0].fit(ranked[1], lambda done: None).ranking
-        return ranked
+    singular_values_ = _of_course("singular_values")
+    alpha_ = _of_course("alpha")
+    theta_ = _of_course("theta")
+    popularity_ = _of_course("popularity")
+    path_ = _of_course("path")
+    converged_ = _of_course("converged")
+    n_iter_ = _of_course("n_iter")
+    objective_ = _of_course("objective")
+    history_ = _of_course("history")
+    user_factors_ = _of_ratings("user_factors", lambda taste: taste.users.astype(float))
+    item_factors_ = _of_ratings("item_factors", lambda taste: taste.items.astype(float))
+    user_biases_ = _of_ratings("user_biases", lambda taste: np.zeros(len(taste.users)))
+    item_biases_ = _of_ratings("item_biases", lambda taste: np.zeros(len(taste.items)))
+    mean_ = _of_ratings("mean", lambda taste: 0.0)
 
     @property
-    def _saved_ranking(self) -> dict[str, Any] | None:
-        return self._ranking.state() if self._ranking else None
-
-    @_saved_ranking.setter
-    def _saved_ranking(self, state: dict[str, Any]) -> None:
-        self._ranked = Ranking.restored(state)
+    def rank_(self) -> int:
+        return len(self.singular_values_)
 
     @property
-    def _implicit(self) -> bool:
-        return getattr(self, "feedback_", "ratings") == "implicit"
+    def feedback_(self) -> str:
+        return "ratings" if self._parts.predictor else "implicit"
+
+    @property
+    def signals_(self) -> dict[str, float]:
+        return dict(self._parts.recommender.weights) if self._parts.recommender else {}
 
     @property
     def schema_(self) -> Schema | None:
@@ -230,8 +244,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     @property
     def validation_(self) -> dict[str, float]:
         check_is_fitted(self)
-        rmse = {} if self._validation_rmse is None else {"rmse": self._validation_rmse}
-        return rmse | (self._ranking.validation if self._ranking else {})
+        parts = filter(None, [self._parts.predictor, self._parts.recommender])
+        return {name: score for part in parts for name, score in part.validation.items()}  # type: ignore[attr-defined]
 
     @by_blocks
     def predict(self, X: Any) -> np.ndarray:
@@ -241,20 +255,24 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         training rating had. For implicit feedback they are interest, from about 0 to 1.
         """
         users, items = self._numbers(X)
-        both = (users >= 0) & (items >= 0)
-        ratings = np.full(len(users), self.mean_)
-        ratings += np.where(users >= 0, self.user_biases_[users], 0)
-        ratings += np.where(items >= 0, self.item_biases_[items], 0)
-        products = kernels.predict(users[both], items[both], self.user_factors_, self.item_factors_)
-        ratings[both] = products + ratings[both] * self._centred
-        return np.clip(ratings, *self._bounds)
+        if self._parts.predictor:
+            return self._parts.predictor.predict(users, items)
+        return self._parts.needed_recommender().signals.taste.predict(users, items)
 
     def knows(self, X: Any) -> np.ndarray:
         """For each (user, item), whether the user and whether the item is one of the model's."""
         return np.column_stack(self._numbers(X)) >= 0
 
-    def recommend(self, users: Any, n: int = 10, by: str | None = None) -> np.ndarray:
-        """The ids of the `n` best items that each user has not met, best first.
+    def recommend(
+        self,
+        users: Any,
+        n: int = 10,
+        by: str | None = None,
+        *,
+        among: Any = None,
+        repeats: bool = False,
+    ) -> np.ndarray:
+        """The ids of the `n` best items for each user, best first.
 
         Parameters
         ----------
@@ -264,6 +282,10 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         by : "interest" or "rating", optional
             Interest is how likely the user is to take the item, tempered by the predicted rating.
             It is the default, except for a model from a file of version 1, which has only ratings.
+        among : list of ids, optional
+            List only these items, such as those in stock.
+        repeats : bool
+            Also list items that the user has had before.
 
         Returns
         -------
@@ -271,141 +293,179 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             A row for each of a list of users, padded with None if too few items are left, or one
             plain row for a single user.
         """
-        check_number("n", n, at_least=1, whole=True)
-        single = isinstance(users, tuple) or not pd.api.types.is_list_like(users)
-        rows = _ids.find([users] if single else list(users), self._index(ROWS), "user")
-        best = best_items(self._scorer(by), rows, self._met(), n)
-        if single:
+        _, best, _ = self._best(users, n, by, among, repeats)
+        if _ids.is_single(users):
             return self.items_[best[best >= 0]]
-        return (
-            self.items_[best]
-            if (best >= 0).all()
-            else np.where(best < 0, np.array(None), self.items_[best])
-        )
+        return _ids.of_numbers(self.items_, best)
 
-    def similar_items(self, item: Any, n: int = 10) -> np.ndarray:
+    def lists(
+        self, users: Any, n: int = 10, among: Any = None, repeats: bool = False
+    ) -> pd.DataFrame:
+        """The lists of `recommend` as a table, with the columns user, item, score and because.
+
+        Scores order one user's items, and are no probabilities. "because" is the item of the
+        user's that did most for that score, or None where the item is there for being popular.
+        """
+        rows, best, scores = self._best(users, n, "interest", among, repeats)
+        table = self._listed(best, scores, self._parts.reasons(rows, best, repeats))
+        table.insert(0, "user", pd.Series(_ids.as_list(users)).array.take(np.nonzero(best >= 0)[0]))
+        return table
+
+    def suggest(
+        self, items: Any, n: int = 10, ratings: Any = None, among: Any = None
+    ) -> np.ndarray:
+        """The `n` best other items for a visitor who has just taken `items`, in that order.
+
+        The model is not changed. `ratings`, or counts, may go with the items; those that the model
+        has not seen are passed over, and with none left the visitor gets the popular ones.
+        """
+        _, best, _ = self._suggested(items, n, ratings, among)
+        return self.items_[best[best >= 0]]
+
+    def _basket_list(self, items: Any, n: int, among: Any) -> pd.DataFrame:
+        """`suggest` with the columns of `lists`, for the command."""
+        visitor, best, scores = self._suggested(items, n, None, among)
+        recommender = self._parts.needed_recommender()
+        why = reasons(recommender.signals, visitor, recommender.weights, best)
+        return self._listed(best, scores, why)
+
+    def similar_items(self, item: Any, n: int = 10, *, among: Any = None) -> np.ndarray:
         """The ids of the `n` items whose users are most like those of `item`, the nearest first."""
         check_number("n", n, at_least=1, whole=True)
         (column,) = _ids.find([item], self._index(COLUMNS), "item")
         if column < 0:
             raise InputError(f"item {item!r} is not in the model")
-        order = np.argsort(-self._needed_ranking().likeness(column), kind="stable")
-        return self.items_[order[order != column][:n]]
+        likeness = self._parts.likeness(column)
+        likeness[column] = -np.inf
+        best, _ = best_of(likeness[None], n, allowed=self._allowed(among))
+        return self.items_[best[best >= 0]]
 
     def score_lists(
-        self, X: Any, y: Any = None, n: int = 10, by: str | None = None
+        self, X: Any, y: Any = None, n: int = 10, by: str | None = None, *, repeats: bool = False
     ) -> dict[str, float]:
         """How well the lists of `recommend` foresee pairs of a user and an item that `fit` lacked.
 
         With ratings `y`, only those a quarter of a deviation above the training mean are wanted.
-        Unseen users, and pairs that the model has met, are left out.
+        Unseen users are left out; and unless `repeats`, so are pairs that the model knows.
 
         Returns
         -------
         dict
-            "ndcg" and "recall" at `n`, averaged over the users, and "popular_ndcg" and
-            "popular_recall" for lists of the most popular items. It is empty if nothing is wanted.
+            "ndcg" and "recall" at `n`, averaged over the users. With "popular_" in front, the same
+            for lists of the most popular items; with "recent_", if `fit` had times, for those of
+            the recently popular. It is empty if nothing is wanted.
         """
         check_number("n", n, at_least=1, whole=True)
-        (rows, columns), ranking, met = self._numbers(X), self._needed_ranking(), self._met()
+        (rows, columns), recommender = self._numbers(X), self._parts.needed_recommender()
         wanted = rows >= 0
         if y is not None:
-            wanted &= ranking.grades.liked(_inputs.numbers(y, len(rows), "rating"))
-        pairs = pd.DataFrame(
-            {"row": rows, "item": _ids.number(_inputs.id_columns(X)[1], "item")[0]}
-        )
-        wanted[wanted] = ~pairs[wanted].duplicated().to_numpy()
-        if (both := wanted & (columns >= 0)).any():
-            wanted[both] = ~met[rows[both], columns[both]]
-        judge = Judge(rows[wanted], columns[wanted], met)
-        return judge.report(self._scorer(by), ranking.counts, n)
+            wanted &= recommender.signals.taste.grades.liked(
+                _inputs.numbers(y, len(rows), "rating")
+            )
+        unseen = len(self.items_) + _ids.number(_inputs.id_columns(X)[1], "item")[0]
+        columns = np.where(columns < 0, unseen, columns)
+        self._warn_of_forgetting()
+        judge = Judge(rows[wanted], columns[wanted], self._parts.events, repeats)
+        return recommender.report(judge, self._parts.scorer(by, repeats), n)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """R² for ratings, and nDCG@10 for implicit feedback."""
-        if self._implicit:
+        check_is_fitted(self)
+        if self.feedback_ == "implicit":
             return self.score_lists(X, y).get("ndcg", np.nan)
         return super().score(X, y, sample_weight)
-
-    def _scorer(self, by: str | None) -> Callable[[np.ndarray], np.ndarray]:
-        if by not in (None, "interest", "rating"):
-            raise InputError(f"by must be interest or rating, not {by!r}")
-        if by == "rating" and self._implicit:
-            raise InputError("a model of implicit feedback has no ratings to rank by")
-        if by == "rating" or not (by or self._ranked):
-            return self._predicted_rows
-        ranking = self._needed_ranking()
-        if self._implicit:
-            return ranking.interest
-        return lambda rows: (
-            ranking.interest(rows) * ranking.grades.tempering(self._predicted_rows(rows))
-        )
-
-    def _predicted_rows(self, rows: np.ndarray) -> np.ndarray:
-        factors = self.user_factors_[rows]
-        factors[rows < 0] = 0 if self._centred else self.user_factors_.mean(axis=0)
-        levels = np.where(rows < 0, 0, self.user_biases_[rows]) + self.mean_ * self._centred
-        return factors @ self.item_factors_.T + self.item_biases_ + levels[:, None]
-
-    def _needed_ranking(self) -> Ranking:
-        if self._ranking is None:
-            raise InputError("this model was saved before nclearn learnt interest; fit it again")
-        return self._ranking
-
-    def _met(self) -> sparse.csr_array:
-        if not self._knows_rated:
-            message = (
-                f"above {_remote.MOST_REMEMBERED:,} ratings on Dask, the model does not keep who "
-                "rated what; rated items are left out only for users that were folded in"
-            )
-            warnings.warn(message, NclearnWarning, stacklevel=3)
-        return self._rated
 
     def fold_in(self, user: Any, items: Any, ratings: Any = None) -> Self:
         """Add a user, or replace one, from their ratings or counts and without refitting.
 
         Items that the model has not seen say nothing about the user, and are passed over.
         """
-        columns = _ids.find(list(items), self._index(COLUMNS), "item")
-        if ratings is None and not self._implicit:
+        check_is_fitted(self)
+        if ratings is None and self._parts.predictor:
             raise InputError("this is a model of ratings, so fold_in needs one for each item")
-        ratings = np.ones(len(columns)) if ratings is None else ratings
-        values = _inputs.numbers(ratings, len(columns), "rating")
-        if len(columns) and columns.max() < 0:
+        given = self._one_user(items := list(items), ratings)
+        if items and not len(given):
             raise InputError(f"none of the items that user {user!r} rated is in the model")
-        given = Ratings(np.zeros_like(columns), columns, values, None, (1, len(self.items_)))
-        merged = _feedback.added_up if self._implicit else _feedback.last_of_each
-        given, ranking = merged(given.subset(columns >= 0)), self._ranking
-        interest = ranking.newcomer(given)[None] if ranking else None
-        factors, bias = (interest, [0.0]) if self._implicit else self._regress(given)
-
-        (row,) = _ids.find([user], self._index(ROWS), "user")
-        if row < 0:
-            row = len(self.users_)
-            self.users_, self._indexes = _ids.appended(self.users_, user), None
-        before, after = slice(row), slice(row + 1, None)
-        self.user_factors_ = np.r_[self.user_factors_[before], factors, self.user_factors_[after]]
-        self.user_biases_ = np.r_[self.user_biases_[before], bias, self.user_biases_[after]]
-        self._rated = sparse.vstack(
-            [self._rated[before], given.pattern(), self._rated[after]], "csr"
-        )
-        if ranking:
-            users = np.r_[ranking.users[before], interest, ranking.users[after]]
-            self._ranked = replace(ranking, users=users)
+        (row,), users = _ids.extended(self.users_, self._index(ROWS), [user], "user")
+        given = replace(given, rows=given.rows + row, shape=(len(users), len(self.items_)))
+        self._parts = self._parts.with_events(given, np.array([row]), replacing=True)
+        self.users_, self._indexes = users, None
         return self
 
-    def _regress(self, given: Ratings) -> tuple[np.ndarray, np.ndarray]:
-        """The factors and bias of each row of new ratings, with the items held fixed."""
-        values = given.values - (self.mean_ + self.item_biases_[given.columns]) * self._centred
-        other = np.c_[self.item_factors_, np.full(len(self.items_), float(self._centred))]
-        if self._prior:
-            own = Prior.restored(self._prior).posterior_mean(given.columns, values, other)[None]
-            return own[:, :-1], own[:, -1]
-        rows = Rows(given.rows, given.columns, values, None, given.shape[ROWS])
-        ridges = np.outer((rows.counts + 1) ** self.popularity_, self._ridges)
-        ridges = np.c_[ridges, np.full(len(ridges), self._bias_ridge or 1.0)] / self._unit_weight
-        diagonal = np.outer(rows.counts, np.mean(other**2, axis=0)) + ridges
-        own = rows.regress(np.zeros_like(ridges), other, ridges, diagonal, 3 * self.rank_ + 3)
-        return own[:, :-1], own[:, -1]
+    def add(self, X: Any, y: Any = None, times: Any = None) -> Self:
+        """Take in new events without refitting. X, y and times are as for `fit`.
+
+        The users in them are fitted anew, and the trend is brought up to date. A new item is
+        listed only as a repeat or for being popular, until the next `fit`. Without `times`, the
+        events are the latest.
+        """
+        check_is_fitted(self)
+        if not self._parts.knows_events:
+            raise InputError("this model does not keep its events, so use fold_in or fit it again")
+        if y is None and self._parts.predictor:
+            raise InputError("this is a model of ratings, so add needs one for each row")
+        new_users, new_items = _inputs.id_columns(X)
+        if not len(new_users):
+            return self
+        rows, users = _ids.extended(self.users_, self._index(ROWS), new_users, "user")
+        columns, items = _ids.extended(self.items_, self._index(COLUMNS), new_items, "item")
+        if self._parts.events.times is None or times is None:
+            times = self._parts.events.next_times(len(rows), in_turn=False)
+        elif _inputs.are_dates(times) != self._dated:
+            raise InputError(f"times must be {'dates' if self._dated else 'numbers'}, as in fit")
+        values = np.ones(len(rows)) if y is None else y
+        given = _inputs.checked(rows, columns, values, None, (len(users), len(items)), times)
+        if given.times is not None:
+            given = _feedback.with_gaps_at(self._parts.events.times.min(), given)  # type: ignore[union-attr]
+        self._parts = self._parts.with_events(given, np.unique(rows), replacing=False)
+        self.users_, self.items_, self._indexes = users, items, None
+        return self
+
+    def _best(
+        self, users: Any, n: int, by: str | None, among: Any, repeats: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        check_number("n", n, at_least=1, whole=True)
+        rows = _ids.find(_ids.as_list(users), self._index(ROWS), "user")
+        self._warn_of_forgetting()
+        return rows, *self._parts.best(rows, n, by, repeats, self._allowed(among))
+
+    def _suggested(self, items: Any, n: int, ratings: Any, among: Any) -> Any:
+        check_number("n", n, at_least=1, whole=True)
+        given = self._one_user(_ids.several(items), ratings)
+        return self._parts.suggested(given, ratings is not None, n, self._allowed(among))
+
+    def _listed(self, best: np.ndarray, scores: np.ndarray, why: np.ndarray) -> pd.DataFrame:
+        filled = best >= 0
+        because = pd.Series(_ids.of_numbers(self.items_, why[filled]), dtype=object)
+        items, scores = self.items_[best[filled]], scores[filled].astype(float)
+        return pd.DataFrame({"item": items, "score": scores, "because": because})
+
+    def _one_user(self, items: list[Any], ratings: Any) -> Ratings:
+        """Their events with the known items, as the latest. An item without a rating is liked."""
+        columns = _ids.find(items, self._index(COLUMNS), "item")
+        if ratings is None:
+            grades = self._parts.needed_recommender().signals.taste.grades
+            ratings = np.full(len(columns), 1.0 if grades.implicit else grades.high)
+        times = self._parts.events.next_times(len(columns), in_turn=True)
+        shape = 1, len(self.items_)
+        given = _inputs.checked(np.zeros_like(columns), columns, ratings, None, shape, times)
+        return given.subset(columns >= 0)
+
+    def _allowed(self, among: Any) -> np.ndarray | None:
+        if among is None:
+            return None
+        columns = _ids.find(_ids.several(among), self._index(COLUMNS), "item")
+        if len(columns) and columns.max() < 0:
+            raise InputError(f"none of the {len(columns):,} items to choose among is in the model")
+        return np.bincount(columns[columns >= 0], minlength=len(self.items_)) > 0
+
+    def _warn_of_forgetting(self) -> None:
+        if not self._parts.knows_events:
+            message = (
+                f"above {_remote.MOST_REMEMBERED:,} ratings on Dask, the model does not keep who "
+                "rated what; rated items are left out only for users that were folded in"
+            )
+            warnings.warn(message, NclearnWarning, stacklevel=4)
 
     def _numbers(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
         users, items = _inputs.id_columns(X)

@@ -59,8 +59,36 @@ def find(column: Any, known: pd.Index, what: str) -> np.ndarray:
     return numbers[codes]
 
 
-def appended(ids: np.ndarray, new: Any) -> np.ndarray:
-    same_kind = ids.dtype.kind == np.asarray(new).dtype.kind == "i" and np.ndim(new) == 0
-    grown = np.empty(len(ids) + 1, np.int64 if same_kind else object)
-    grown[:-1], grown[-1] = ids, new
-    return grown
+def extended(
+    ids: np.ndarray, known: pd.Index, column: Any, what: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each id's number, and `ids` with those appended that were not `known`."""
+    numbers = find(column, known, what)
+    if not (absent := numbers < 0).any():
+        return numbers, ids
+    codes, new = number(pd.Series(column)[absent], what)
+    numbers[absent] = len(ids) + codes
+    kind = np.int64 if ids.dtype.kind == new.dtype.kind == "i" else object
+    return numbers, np.concatenate([ids.astype(kind), new.astype(kind)])
+
+
+def of_numbers(ids: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """With None for −1."""
+    return (
+        ids[numbers]
+        if (numbers >= 0).all()
+        else np.where(numbers < 0, np.array(None), ids[numbers])
+    )
+
+
+def is_single(ids: Any) -> bool:
+    return isinstance(ids, tuple) or not pd.api.types.is_list_like(ids)
+
+
+def as_list(ids: Any) -> list[Any]:
+    return [ids] if is_single(ids) else list(ids)
+
+
+def several(ids: Any) -> list[Any]:
+    """Where a collection is expected, a tuple is one."""
+    return list(ids) if pd.api.types.is_list_like(ids) else [ids]

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from nclearn import InputError
+from nclearn.tables import as_times, holds_numbers
 from nclearn_completion import _ids
 from nclearn_completion._low_rank.entries import Ratings
 
@@ -38,20 +39,22 @@ def numbers(values: Any, length: int, what: str) -> np.ndarray:
     return array.ravel()
 
 
-def read(X: Any, y: Any, sample_weight: Any) -> tuple[Ratings, np.ndarray, np.ndarray]:
+def read(X: Any, y: Any, sample_weight: Any, times: Any) -> tuple[Ratings, np.ndarray, np.ndarray]:
     """The entries, and the user and item ids that their rows and columns stand for.
 
     Without `y`, each entry's value is 1.
     """
     if sparse.issparse(X):
-        if y is not None:
-            raise InputError("a sparse X holds the ratings itself, so y must be None")
+        if y is not None or times is not None:
+            raise InputError(
+                "a sparse X holds the ratings itself, so y must be None, and times too"
+            )
         stored = X.tocoo()
         X, y = np.column_stack([stored.row, stored.col]), stored.data
     users, items = id_columns(X)
     (rows, user_ids), (columns, item_ids) = _ids.number(users, "user"), _ids.number(items, "item")
     values = np.ones(len(rows)) if y is None else y
-    given = checked(rows, columns, values, sample_weight, (len(user_ids), len(item_ids)))
+    given = checked(rows, columns, values, sample_weight, (len(user_ids), len(item_ids)), times)
     if not len(given):
         raise InputError("there are no ratings, or none with a weight above zero")
     return given, user_ids, item_ids
@@ -73,14 +76,22 @@ def has_values(X: Any, y: Any) -> bool:
     return y is not None or sparse.issparse(X)
 
 
+def are_dates(times: Any) -> bool:
+    return not holds_numbers(pd.Series(times if hasattr(times, "iloc") else np.ravel(times)))
+
+
 def checked(
-    rows: np.ndarray, columns: np.ndarray, y: Any, weights: Any, shape: tuple[int, int]
+    rows: np.ndarray, columns: np.ndarray, y: Any, weights: Any, shape: tuple[int, int], times: Any
 ) -> Ratings:
-    """Without the ratings of zero weight."""
+    """Without the ratings of zero weight. Dates become days, and a missing time NaN."""
     values = numbers(y, len(rows), "rating")
+    if times is not None:
+        if np.shape(times) != (len(rows),):
+            raise InputError(f"expected a time for each of {len(rows)} rows, not {np.shape(times)}")
+        times = as_times(pd.Series(times))
     if weights is None:
-        return Ratings(rows, columns, values, None, shape)
+        return Ratings(rows, columns, values, None, shape, times)
     weights = numbers(weights, len(rows), "weight")
     if weights.min(initial=0) < 0:
         raise InputError(f"the weight in row {weights.argmin()} is negative")
-    return Ratings(rows, columns, values, weights, shape).subset(weights > 0)
+    return Ratings(rows, columns, values, weights, shape, times).subset(weights > 0)

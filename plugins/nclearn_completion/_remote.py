@@ -9,26 +9,27 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from nclearn import InputError, NclearnWarning
 from nclearn.remote import Parts, row_blocks
 from nclearn_completion import _ids, _inputs
 from nclearn_completion._low_rank import remote_sides
-from nclearn_completion._low_rank.entries import Ratings, lots
+from nclearn_completion._low_rank.entries import Ratings, joined, lots
 
 # Who rated what grows with the ratings, which the client must not.
 MOST_REMEMBERED = 5_000_000
 
 
-def read(X: Any, y: Any, weights: Any) -> tuple["RemoteRatings", np.ndarray, np.ndarray]:
+def read(
+    X: Any, y: Any, weights: Any, times: Any
+) -> tuple["RemoteRatings", np.ndarray, np.ndarray]:
     """As `_inputs.read`. X has the users and items, and may have the ratings if `y` is None."""
     widths = (2, 3) if y is None else (2,)
     if not hasattr(X, "npartitions") or not hasattr(X, "columns") or X.shape[1] not in widths:
         raise InputError(
             "from Dask, X is a DataFrame of users, items and, unless y is given, any ratings"
         )
-    more = {"_y": y if has_values(X, y) else 1.0, "_weight": weights}
+    more = {"_y": y if has_values(X, y) else 1.0, "_weight": weights, "_time": times}
     frame = X.assign(**{name: column for name, column in more.items() if column is not None})
     frames = Parts.of(lambda block: block, row_blocks(frame))
     found = frames.fetch(
@@ -48,6 +49,10 @@ def has_values(X: Any, y: Any) -> bool:
     return y is not None or X.shape[1] == 3
 
 
+def are_dates(times: Any) -> bool:
+    return times.dtype.kind not in "iuf"
+
+
 def note_limits(automatic: bool, alternates: bool) -> None:
     if automatic:
         message = (
@@ -64,8 +69,8 @@ def _numbered(users: Any, items: Any, frame: Any) -> Ratings:
     rows, columns = (
         _ids.find(frame.iloc[:, side], known, "") for side, known in enumerate((users, items))
     )
-    weights = frame.iloc[:, 3] if frame.shape[1] > 3 else None
-    return _inputs.checked(rows, columns, frame.iloc[:, 2], weights, (len(users), len(items)))
+    shape, weights, times = (len(users), len(items)), frame.get("_weight"), frame.get("_time")
+    return _inputs.checked(rows, columns, frame.iloc[:, 2], weights, shape, times)
 
 
 def _regrouped(parts: Parts) -> Parts:
@@ -74,21 +79,13 @@ def _regrouped(parts: Parts) -> Parts:
     cuts = np.searchsorted(counts, np.linspace(0, counts[-1:].sum(), len(parts) + 1)[1:-1])
     ranges = pairwise(np.unique([0, *cuts, len(counts)]).tolist())
     pieces = [Parts.of(partial(_between, *span), parts.handles).handles for span in ranges]
-    return Parts.of(_joined, pieces)
+    return Parts.of(joined, pieces)
 
 
 def _between(first: int, end: int, ratings: Ratings) -> Ratings:
     return replace(
         ratings.subset((ratings.rows >= first) & (ratings.rows < end)), span=(first, end)
     )
-
-
-def _joined(pieces: list[Ratings]) -> Ratings:
-    names = ["rows", "columns", "values"] + ["weights"] * (pieces[0].weights is not None)
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in names
-    }
-    return replace(pieces[0], **arrays)
 
 
 @dataclass(frozen=True)
@@ -118,14 +115,22 @@ class RemoteRatings:
 
     def of_some_rows(self, most: int, seed: int) -> Ratings:
         share = most / len(self)
-        some = _joined(self.parts.fetch(lambda r: r.subset(lots(r.rows, seed) < share)))
+        some = joined(self.parts.fetch(lambda r: r.subset(lots(r.rows, seed) < share)))
         return some if share >= 1 else some.without_empty_rows()
 
     def extremes(self) -> np.ndarray:
         return np.concatenate(self.parts.fetch(Ratings.extremes))
 
-    def pattern(self) -> sparse.csr_array | None:
-        return self.total(Ratings.pattern) if len(self) <= MOST_REMEMBERED else None
+    def brought_here(self) -> Ratings | None:
+        """All the entries; or None, with a note, if they are too many."""
+        if len(self) <= MOST_REMEMBERED:
+            return joined(self.parts.fetch(lambda part: part))
+        message = (
+            f"above {MOST_REMEMBERED:,} events on Dask, lists come from the low-rank model alone: "
+            "neighbours, what comes next, recent taste, the trend and repeats are left out"
+        )
+        warnings.warn(message, NclearnWarning, stacklevel=5)
+        return None
 
     def sides(self, offset: float, dtype: type) -> tuple[Any, Any]:
         return remote_sides.sides(self.parts, offset, dtype, self.gathered)

@@ -77,7 +77,8 @@ def complete(
     else:
         reading: dict[str, Any] = dialect | {"columns": columns, "kinds": kinds}
         rows, found = logs.read(source, bool(client), reading)
-        terminal.note(f"Taking {found['roles']} (see --columns and --layout).")
+        if not found["said"]:
+            terminal.note(f"Taking {found['roles']} (see --columns and --layout).")
         # With settings that were given for ratings, a column's name must not change their meaning.
         left_to_us = settings["alpha"] == settings["solver"] == "auto"
         if settings["feedback"] == "auto" and (left_to_us or not found["values"]):
@@ -88,10 +89,7 @@ def complete(
         fitted._schema_ = found["schema"]
 
     for part in ("train", "validation", "test"):
-        if report.setdefault(f"{part}_rmse", None) is not None:
-            terminal.say(f"{part.capitalize()} RMSE {report[f'{part}_rmse']:.4f}")
-        if f"{part}_ndcg" in report:
-            terminal.say(f"{part.capitalize()} {logs.describe_lists(report, f'{part}_')}")
+        report.setdefault(f"{part}_rmse", None)
     if model:
         nclearn.save(fitted, model)
         terminal.note(f"Wrote {model}")

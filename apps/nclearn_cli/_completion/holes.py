@@ -12,6 +12,7 @@ import nclearn
 from nclearn import InputError, NclearnWarning, io
 from nclearn.tables import Schema, label, listed, of_table, zeros_may_be_gaps
 from nclearn_cli import _frames, _options
+from nclearn_cli._completion.logs import describe_error
 from nclearn_cli._terminal import Terminal
 
 _MOST_LISTED = 30
@@ -74,11 +75,6 @@ def complete(
         left = int(table[others].isna().sum().sum())
         gaps = f", with their {left:,} empty cells" if left else ""
         terminal.note(f"These columns stay as they are{gaps} (see --kind): {listed(others)}")
-    if model.model_ == "gaussian":
-        terminal.say(f"Fitted in {seconds:.1f} s with mixtures of Gaussians")
-    else:
-        terminal.say(_options.describe_fit(model.completion_, settings["penalty"], seconds))
-        terminal.say(f"Rank {model.rank_}")
     _show(terminal, errors[errors["holes"] > 0])
     records = [{"column": label(name), **row} for name, row in errors.to_dict("index").items()]
     report: dict[str, Any] = {
@@ -87,10 +83,22 @@ def complete(
         "filled": holes,
         "seconds": seconds,
     }
-    report |= {"model": model.model_, "errors": records}
+    report |= {"model": model.model_, "errors": records, "time_column": model.time_column_}
     if truth is not None:
         with _frames.about(test):
             report["test_rmse"] = _rmse(fills, truth)
+            means = fills.copy()
+            for name in _frames.number_columns(fills):
+                means[name] = fills[name].mask(fills[name].notna(), table[name].mean())
+            report["test_baseline_rmse"] = _rmse(means, truth)
+        terminal.say(f"Test {describe_error(report, 'test_')}")
+    if model.time_column_ is not None:
+        terminal.say(f"The neighbours in time, by {label(model.time_column_)}, are used too.")
+    if model.model_ == "gaussian":
+        terminal.say(f"Fitted in {seconds:.1f} s with mixtures of Gaussians")
+    else:
+        fit = _options.describe_fit(model.completion_, settings["penalty"], seconds)
+        terminal.say(f"{fit}; rank {model.rank_}")
     if output:
         _frames.deliver(
             io.with_fills(source, fills, **dialect), output, terminal, _frames.has_header(table)

@@ -1,72 +1,104 @@
 """Lists of the best items, and how good they were."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from nclearn.kernels import in_threads, serial_blas
+from nclearn_completion._lists.events import Events
 from nclearn_completion._low_rank import kernels
+
+Scorer = Callable[[np.ndarray], np.ndarray]  # from users to a new table of their scores
 
 _SCORES_AT_ONCE = 2**20
 _SHORT = 300  # lists up to this length are quicker kept in order than sorted out of all scores
 
 
-def best_items(
-    scores: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, met: sparse.csr_array, n: int
-) -> np.ndarray:
-    """For each of `rows`, the `n` columns with the highest `scores` that it has not `met`.
-
-    A row of −1 has met nothing. A list that runs out of columns ends in −1.
-    """
-    n = min(n, met.shape[1])
-
-    def best_of(some: np.ndarray) -> np.ndarray:
-        (known,) = np.nonzero(some >= 0)
-        table, seen = scores(some), met[some[known]].tocoo()
-        table[known[seen.row], seen.col] = -np.inf
-        if n <= _SHORT:
-            return kernels.highest(table, n)
-        best = np.argsort(-table, axis=1, kind="stable")[:, :n]
-        return np.where(np.isinf(np.take_along_axis(table, best, 1)), -1, best)
-
-    batch = max(1, _SCORES_AT_ONCE // met.shape[1])
-    batches = [rows[first : first + batch] for first in range(0, len(rows), batch)]
+def in_batches(function: Callable[[np.ndarray], Any], users: np.ndarray, width: int) -> list[Any]:
+    batch = max(1, _SCORES_AT_ONCE // width)
+    batches = [users[first : first + batch] for first in range(0, max(len(users), 1), batch)]
     with serial_blas():
-        return np.vstack([np.empty((0, n), int), *in_threads(best_of, batches)])
+        return in_threads(function, batches)
+
+
+def best_of(
+    table: np.ndarray, n: int, taken: Events | None = None, allowed: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's `n` best columns and their scores. A list that runs out ends in −1.
+
+    What was `taken`, and what is not `allowed`, is struck from `table`.
+    """
+    if taken is not None:
+        table[taken.rows(), taken.columns] = -np.inf
+    if allowed is not None:
+        table[:, ~allowed] = -np.inf
+    n = min(n, table.shape[1])
+    best = kernels.highest(table, n) if n <= _SHORT else np.argsort(-table, 1, "stable")[:, :n]
+    scores = np.take_along_axis(table, best, 1)
+    return np.where(np.isinf(scores), -1, best), scores
+
+
+def best_items(
+    scorer: Scorer,
+    users: np.ndarray,
+    events: Events,
+    n: int,
+    repeats: bool = False,
+    allowed: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    def of_batch(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return best_of(scorer(some), n, None if repeats else events.of_users(some), allowed)
+
+    columns, scores = zip(*in_batches(of_batch, users, events.width), strict=True)
+    return np.vstack(columns), np.vstack(scores)
 
 
 class Judge:
-    """Scores lists by the (row, column) pairs that were wanted. A column of −1 can never be hit."""
+    """Scores lists by the pairs that were wanted after `events`.
 
-    def __init__(self, rows: np.ndarray, columns: np.ndarray, met: sparse.csr_array) -> None:
-        self.rows, places, self._wanted = np.unique(rows, return_inverse=True, return_counts=True)
-        self._met, self._stride = met, met.shape[1] + 1
-        self._pairs = np.sort(places.astype(np.int64) * self._stride + columns)
+    Columns beyond the events' are unseen items, which no list can hold. Unless `repeats`, a pair
+    among the events is neither wanted nor listed.
+    """
 
-    def hits(self, scores: Callable[[np.ndarray], np.ndarray], n: int) -> np.ndarray:
-        best = best_items(scores, self.rows, self._met, n)
-        pairs = np.arange(len(best))[:, None] * self._stride + best
+    def __init__(
+        self, rows: np.ndarray, columns: np.ndarray, events: Events, repeats: bool = False
+    ) -> None:
+        self.events, self.repeats = events, repeats
+        self._stride = max(events.width, columns.max(initial=0) + 1) + 1
+        pairs = np.unique(rows.astype(np.int64) * self._stride + columns)
+        if not repeats:
+            users = np.unique(rows).astype(np.int64)
+            earlier = events.of_users(users)
+            pairs = np.setdiff1d(pairs, users[earlier.rows()] * self._stride + earlier.columns)
+        self._pairs = pairs
+        self.users, self._wanted = np.unique(pairs // self._stride, return_counts=True)
+
+    def are_wanted(self, columns: np.ndarray) -> np.ndarray:
+        """For a row of columns for each of `users`."""
+        pairs = self.users[:, None] * self._stride + columns
         found = self._pairs[np.searchsorted(self._pairs, pairs).clip(max=len(self._pairs) - 1)]
-        return (found == pairs) & (best >= 0)
+        return (found == pairs) & (columns >= 0)
+
+    def hits(self, scorer: Scorer, n: int) -> np.ndarray:
+        return self.are_wanted(best_items(scorer, self.users, self.events, n, self.repeats)[0])
 
     def ndcg(self, hits: np.ndarray) -> np.ndarray:
-        """Each row's hits, discounted by the log of their place, over the most possible."""
+        """Each user's hits, discounted by the log of their place, over the most possible."""
         discounts = 1 / np.log2(np.arange(2, hits.shape[1] + 2))
         ideal = np.cumsum(discounts)[np.minimum(self._wanted, hits.shape[1]) - 1]
         return hits @ discounts / ideal
 
-    def report(
-        self, scores: Callable[[np.ndarray], np.ndarray], counts: np.ndarray, n: int
-    ) -> dict[str, float]:
-        """nDCG and recall of the lists by `scores`, and of the lists of the most popular."""
-        if not len(self.rows):
-            return {}
-        ours = self.hits(scores, n)
-        popular = self.hits(lambda rows: np.tile(np.float32(counts), (len(rows), 1)), n)
-        return {
-            "ndcg": float(self.ndcg(ours).mean()),
-            "recall": float(np.mean(ours.sum(axis=1) / self._wanted)),
-            "popular_ndcg": float(self.ndcg(popular).mean()),
-            "popular_recall": float(np.mean(popular.sum(axis=1) / self._wanted)),
-        }
+    def report(self, scorer: Scorer, baselines: dict[str, np.ndarray], n: int) -> dict[str, float]:
+        """nDCG and recall of the lists by `scorer`, and by each of the items' scores given."""
+        scorers = {"": scorer} | {f"{name}_": _for_all(s) for name, s in baselines.items()}
+        found = {}
+        for prefix, each in scorers.items() if len(self.users) else ():
+            hits = self.hits(each, n)
+            found[f"{prefix}ndcg"] = float(self.ndcg(hits).mean())
+            found[f"{prefix}recall"] = float(np.mean(hits.sum(axis=1) / self._wanted))
+        return found
+
+
+def _for_all(scores: np.ndarray) -> Scorer:
+    return lambda users: np.tile(scores, (len(users), 1))

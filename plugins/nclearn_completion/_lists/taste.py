@@ -1,32 +1,25 @@
-"""A fitted model of who would take what."""
+"""The fitted low-rank model of who would take what."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
-from nclearn import Penalty, Result, solve
-from nclearn.kernels import serial_blas
 from nclearn_completion._lists.grades import Grades
-from nclearn_completion._lists.interest import Interest, Meetings, Sweeps, Weighting
-from nclearn_completion._lists.tuning import TRIAL, Choice, Search, Setting
-from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._lists.interest import Interest, Weighting
+from nclearn_completion._low_rank import kernels
+from nclearn_completion._low_rank.entries import Ratings, lengthened
+from nclearn_completion._low_rank.factors import Factors
 from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
-from nclearn_completion._ratings.tuning import Family
 
-_MOST_TUNED_ON = 1_000_000  # pairs; of more, a sample of the users stands for all
-_BEND = 8  # the slope halves at this many times itself; bending sooner ranks a little worse
-_TOLERANCE = 2e-4  # the lists have settled by then
-_UNLIMITED_RANK = 200  # with every entry observed, there may be no end to the components
-_TUNING_SHARE = 0.75  # of the time
 _NUDGE = 1e-6  # of popularity, which orders the items that the factors have no interest in
 _LEVELLED = 3  # the largest components are cut to this fraction, or all hits would look alike
 _FAMILIAR = 10  # an item with fewer users than this looks like another mostly by chance
+_FEW_EVENTS = 5  # as many as the ridge of `drawn_by` is set for
 
 
 @dataclass(frozen=True)
-class Ranking:
+class Taste:
     """A user's interest in an item is the product of their rows."""
 
     users: np.ndarray
@@ -35,93 +28,80 @@ class Ranking:
     ridges: np.ndarray  # of a user whose squared scale is 1
     weighting: Weighting
     grades: Grades
-    validation: dict[str, float]
+    popularity: np.ndarray = field(init=False)
+    _gram: np.ndarray = field(init=False)
+    _inverse: np.ndarray = field(init=False)
 
-    def interest(self, rows: np.ndarray) -> np.ndarray:
-        """Above zero for every item. For a row of −1, it follows popularity."""
-        scores = np.maximum((self.users[rows] * (rows >= 0)[:, None]) @ self.items.T, 0)
-        return scores + np.float32(_NUDGE * self.counts / self.counts.max())
-
-    def likeness(self, column: int) -> np.ndarray:
-        """The cosine between one item's factors and each item's, less for those seldom met."""
-        spreads = np.linalg.norm(self.items, axis=0)
-        items = self.items / np.maximum(spreads, spreads.max(initial=0) / _LEVELLED)
-        sizes = np.maximum(np.linalg.norm(items, axis=1), 1e-30)
-        cosines = items @ (items[column] / sizes[column]) / sizes
-        return cosines * np.sqrt(self.counts / (self.counts + _FAMILIAR))
-
-    def newcomer(self, given: Ratings) -> np.ndarray:
-        """The factors of a user with these ratings or counts, with the items held fixed."""
-        entries = self.weighting.weighted(self.grades.graded(given))
-        assert entries.weights is not None
-        items = self.items.astype(float)
-        theirs = items[entries.columns]
-        ridges = self.weighting.squared_scales(len(entries)) * self.ridges
-        hessian = items.T @ items + (theirs.T * entries.weights) @ theirs + np.diag(ridges)
-        return np.linalg.lstsq(hessian, (1 + entries.weights) @ theirs)[0].astype(np.float32)
-
-    def state(self) -> dict[str, Any]:
-        return vars(self) | {"weighting": asdict(self.weighting), "grades": asdict(self.grades)}
+    def __post_init__(self) -> None:
+        gram = self.items.T.astype(float) @ self.items
+        ridged = gram + np.diag(self.weighting.squared_scales(_FEW_EVENTS) * self.ridges)
+        object.__setattr__(self, "popularity", np.float32(self.counts / self.counts.max()))
+        object.__setattr__(self, "_gram", gram)
+        object.__setattr__(self, "_inverse", np.float32(np.linalg.pinv(ridged, hermitian=True)))
 
     @classmethod
-    def restored(cls, state: dict[str, Any]) -> "Ranking":
-        parts: dict[str, Any] = {
-            "weighting": Weighting(**state["weighting"]),
-            "grades": Grades(**state["grades"]),
-        }
-        return cls(**state | parts)
-
-
-@dataclass(frozen=True)
-class RankingFit:
-    ranking: Ranking
-    penalty: Penalty
-    alpha: float
-    result: Result
-    path: np.ndarray
-
-
-@dataclass(frozen=True)
-class RankingSettings:
-    """What is None is tuned, or takes its usual value if `alpha` is given."""
-
-    family: Family
-    max_rank: int | None
-    seed: int
-    implicit: bool = False
-    alpha: float | None = None
-    popularity: float | None = None
-    tol: float | None = None
-    max_iter: int | None = None
-
-    def fit(self, ratings: Ratings, progress: Callable[[float], None]) -> RankingFit:
-        with serial_blas():
-            sample = ratings.of_some_rows(_MOST_TUNED_ON, self.seed)
-            grades, rank = Grades.of(sample, self.implicit), self.max_rank or _UNLIMITED_RANK
-            choice = Choice(Setting(), None, {}, np.zeros(0, TRIAL))
-            if self.alpha is None:
-                search = Search(sample, grades, self._at_slope, self.popularity, rank, self.seed)
-                choice = search.run(lambda done: progress(_TUNING_SHARE * done))
-                del search
-
-            weighting = choice.setting.weighting(self.popularity)
-            meetings = Meetings(ratings.mapped(grades.graded), weighting)
-            if self.alpha is None:
-                penalty = self._at_slope(slope := choice.setting.slope_for(meetings))
-                alpha = penalty.alpha_for(slope)
-            else:
-                penalty, alpha = self.family.bent_for(self.alpha, self._at_slope), self.alpha
-            problem = Interest(meetings, penalty, alpha, rank, choice.x, self.seed)
-            tol = _TOLERANCE if self.tol is None else self.tol
-            result = solve(problem, Sweeps(), tol=tol, max_iter=self.max_iter)
-            progress(1.0)
-
-        users, items = map(np.asarray, meetings.tables(result.solution))
-        ridges = problem.slopes(result.solution) / meetings.typical[ROWS]
+    def of(cls, problem: Interest, x: Factors, grades: Grades) -> "Taste":
+        meetings = problem.loss
+        users, items = map(np.asarray, meetings.tables(x))
+        ridges = problem.slopes(x) / meetings.typical[ROWS]
         counts = meetings.sides[COLUMNS].lengths
-        ranking = Ranking(users, items, counts, ridges, weighting, grades, choice.validation)
-        return RankingFit(ranking, penalty, alpha, result, choice.path)
+        return cls(users, items, counts, ridges, meetings.weighting, grades)
 
-    def _at_slope(self, slope: float) -> Penalty:
-        default = self.family.default
-        return default.bent_at(_BEND * slope, slope) if self.family.free else default
+    def of_users(self, users: np.ndarray) -> np.ndarray:
+        """A user of −1 has no taste."""
+        return self.users[users] * (users >= 0)[:, None]
+
+    def interest(self, factors: np.ndarray) -> np.ndarray:
+        """Above zero for every item that anyone took."""
+        scores = factors @ self.items.T
+        np.maximum(scores, 0, out=scores)
+        scores += np.float32(_NUDGE) * self.popularity
+        return scores
+
+    def predict(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
+        """The interest of each pair; 0 if its user or item is −1."""
+        return kernels.predict(users, items, self.users, self.items) * ((users >= 0) & (items >= 0))
+
+    def drawn_by(self, history: sparse.csr_array) -> np.ndarray:
+        """Factors from weighted events: a ridge regression with one matrix for all users."""
+        return (history @ self.items) @ self._inverse
+
+    def pulls(self, items: np.ndarray) -> np.ndarray:
+        """The factors that one event with each of these items draws."""
+        return self.items[items] @ self._inverse
+
+    def likeness(self, column: int) -> np.ndarray:
+        """The cosine between one item's factors and each item's, less for those seldom taken."""
+        return cosines(self.items, column) * np.sqrt(self.counts / (self.counts + _FAMILIAR))
+
+    def regress(self, pairs: Ratings) -> np.ndarray:
+        """The factors of each row of these ratings or counts, with the items held fixed."""
+        entries = self.weighting.weighted(self.grades.graded(pairs))
+        grouped = sparse.csr_array((entries.weights, (pairs.rows, pairs.columns)), pairs.shape)
+        factors = np.zeros((pairs.shape[ROWS], self.items.shape[1]), np.float32)
+        for row in np.flatnonzero(np.diff(grouped.indptr)):
+            own = slice(*grouped.indptr[row : row + 2])
+            theirs, weights = self.items[grouped.indices[own]].astype(float), grouped.data[own]
+            ridges = self.weighting.squared_scales(len(weights)) * self.ridges
+            ridges = np.maximum(ridges, 1e-12 * np.trace(self._gram))
+            hessian = self._gram + (theirs.T * weights) @ theirs + np.diag(ridges)
+            factors[row] = np.linalg.solve(hessian, (1 + weights) @ theirs)
+        return factors
+
+    def with_users(self, users: np.ndarray, pairs: Ratings) -> "Taste":
+        """Each of `users`, new or not, gets what its row of `pairs` says. Items may be new too."""
+        grown = replace(
+            self,
+            users=lengthened(self.users, max(len(self.users), users.max() + 1)),
+            items=lengthened(self.items, pairs.shape[COLUMNS]),
+            counts=lengthened(self.counts, pairs.shape[COLUMNS]),
+        )
+        grown.users[users] = grown.regress(pairs)
+        return grown
+
+
+def cosines(factors: np.ndarray, row: int) -> np.ndarray:
+    spreads = np.linalg.norm(factors, axis=0)
+    levelled = factors / np.maximum(spreads, spreads.max(initial=1e-30) / _LEVELLED)
+    sizes = np.maximum(np.linalg.norm(levelled, axis=1), 1e-30)
+    return levelled @ (levelled[row] / sizes[row]) / sizes

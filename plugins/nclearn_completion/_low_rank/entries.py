@@ -119,6 +119,7 @@ class Ratings:
     values: np.ndarray
     weights: np.ndarray | None
     shape: tuple[int, int]
+    times: np.ndarray | None = None
     span: tuple[int, int] = (0, 0)  # on a cluster, the range of rows that this part holds
 
     def __sizeof__(self) -> int:
@@ -158,10 +159,6 @@ class Ratings:
             return self.values
         return np.partition(self.values, [1, len(self) - 2])[[0, 1, -2, -1]]
 
-    def pattern(self) -> sparse.csr_array:
-        """True wherever there is an entry."""
-        return sparse.csr_array((np.ones(len(self), bool), (self.rows, self.columns)), self.shape)
-
     def sides(self, offset: float, dtype: type) -> tuple[Rows, Rows]:
         """The values less `offset`, grouped by row and by column."""
         values = (self.values - offset).astype(dtype, copy=False)
@@ -175,6 +172,43 @@ class Ratings:
         return self.subset(~held), self.subset(held)
 
     def subset(self, chosen: np.ndarray) -> "Ratings":
-        weights = None if self.weights is None else self.weights[chosen]
-        rows, columns, values = self.rows[chosen], self.columns[chosen], self.values[chosen]
-        return replace(self, rows=rows, columns=columns, values=values, weights=weights)
+        return replace(self, **{name: array[chosen] for name, array in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+
+
+def joined(pieces: list[Ratings]) -> Ratings:
+    arrays = {name: [piece.arrays()[name] for piece in pieces] for name in pieces[0].arrays()}
+    whole: dict[str, Any] = {name: np.concatenate(parts) for name, parts in arrays.items()}
+    return replace(pieces[0], **whole)
+
+
+def last_of_each(ratings: Ratings) -> Ratings:
+    """Of several ratings of one item by one user, only the latest; or else the one listed last."""
+    pairs = ratings.pairs()
+    if np.diff(np.sort(pairs)).all():
+        return ratings
+    order = np.lexsort([pairs] if ratings.times is None else [ratings.times, pairs])
+    return ratings.subset(np.sort(order[np.r_[np.diff(pairs[order]) != 0, True]]))
+
+
+def added_up(given: Ratings) -> Ratings:
+    """One count for each user and item, if it is above zero. A weight multiplies its count."""
+    _, first, groups = np.unique(given.pairs(), return_index=True, return_inverse=True)
+    counts = np.bincount(groups, given.values * (1 if given.weights is None else given.weights))
+    return replace(given.subset(first), values=counts, weights=None, times=None).subset(counts > 0)
+
+
+def standing(given: Ratings) -> Ratings:
+    """The counts above zero, but for those whose pair has been cancelled by returns."""
+    if given.weights is not None:
+        given = replace(given, values=given.values * given.weights, weights=None)
+    if (given.values > 0).all():
+        return given
+    return given.subset((given.values > 0) & np.isin(given.pairs(), added_up(given).pairs()))
+
+
+def lengthened(table: np.ndarray, length: int) -> np.ndarray:
+    """A copy, with zeros for any further rows."""
+    return np.concatenate([table, np.zeros((length - len(table), *table.shape[1:]), table.dtype)])

@@ -23,7 +23,7 @@ class PlainCompletion(Completion):
         if not sparse.issparse(matrix) or not matrix.nnz:
             raise InputError("the matrix must be sparse, with the observed entries stored")
         stored = matrix.tocoo()
-        given = _inputs.checked(stored.row, stored.col, stored.data, None, stored.shape)
+        given = _inputs.checked(stored.row, stored.col, stored.data, None, stored.shape, None)
         ratings = _feedback.without_repeats(given)
         super().__init__(
             Misfit.of(ratings.sides(0.0, np.float64)), get_penalty(penalty), alpha, max_rank

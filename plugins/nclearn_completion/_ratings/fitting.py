@@ -55,7 +55,7 @@ class Fit:
     popularity: float
     result: Result
     path: np.ndarray
-    rmse: float | None
+    validation: dict[str, float]
     refined: tuple[Average, Prior] | None = None
 
     def penalised(self) -> Average:
@@ -75,7 +75,7 @@ class _Choice:
     start: Factors | None = None
     max_rank: int | None = None
     path: np.ndarray = field(default_factory=lambda: np.zeros(0, TRIAL))
-    rmse: float | None = None
+    validation: dict[str, float] = field(default_factory=dict)
     verdict: Verdict | None = None
 
 
@@ -155,7 +155,14 @@ class Settings:
             callback=lambda state: solving(tol / max(state.residual, tol, 1e-300)),
         )
         fit = Fit(
-            misfit, centre, penalty, alpha, choice.popularity, result, choice.path, choice.rmse
+            misfit,
+            centre,
+            penalty,
+            alpha,
+            choice.popularity,
+            result,
+            choice.path,
+            choice.validation,
         )
         if choice.verdict is None:
             return fit
@@ -181,7 +188,10 @@ class Settings:
         )
         # The slope holds back the noise, whose spectral norm grows as √count.
         growth = math.sqrt(len(training) / len(ratings))
-        del training, held_out  # their memory is needed
+        usual = training.mean()
+        squares = held_out.mapped(lambda part: replace(part, values=(part.values - usual) ** 2))
+        baseline = {"baseline_rmse": math.sqrt(squares.mean())}
+        del training, held_out, squares  # their memory is needed
         best = search.run()
         (popularity, _, shape), settled = best.setting, search.settled_rank(best)
         path = np.array([*search.records.values()], TRIAL)
@@ -192,7 +202,7 @@ class Settings:
             best.x,
             settled or self.max_rank,
             path,
-            best.rmse,
+            {"rmse": best.rmse} | baseline,
         )
         if not refine:
             return choice
@@ -207,7 +217,8 @@ class Settings:
         # Only so much of the penalised fit is of use as a start.
         kept = best.x.keeping(np.arange(best.x.rank) < DRAWN_RANK)
         max_rank = max(kept.rank, 1)
-        return replace(choice, start=kept, max_rank=max_rank, rmse=verdict.rmse, verdict=verdict)
+        scores = {"rmse": verdict.rmse} | baseline
+        return replace(choice, start=kept, max_rank=max_rank, validation=scores, verdict=verdict)
 
     def _refinement(self) -> Refinement:
         return Refinement(bool(self.biases), self.max_rank or sys.maxsize, self.seed)

@@ -23,6 +23,10 @@ _RIDGE_SHARE = 0.1  # of the one Gaussian's ridge, which `_PULL` brings in as we
 _PULL = 0.3  # rows for each column, by which a covariance is drawn towards the overall one
 _SOFTENING = 0.7  # the power of the likelihoods, which are too sure of themselves
 _MOST_ROWS, _MOST_MIXED_ROWS = 50_000, 5000
+# One Gaussian takes some 50 passes over the rows, and the mixtures 250 more. So that a fit takes
+# seconds and not minutes, a slower pass does without the mixtures, or leaves it to the low rank.
+_SECONDS_FOR_A_PRODUCT = 3e-10
+_SLOWEST_PASS_OF_MIXTURES, SLOWEST_PASS = 0.06, 0.2
 
 
 class Mixture(NamedTuple):
@@ -63,6 +67,12 @@ class Mixture(NamedTuple):
         return offsets + self.means[:, None], chances / chances.sum(axis=0), doubts
 
 
+def seconds_for_a_pass(table: np.ndarray) -> float:
+    """Roughly, for one Gaussian on the rows that the mixtures get. A row costs its holes' cube."""
+    holes = np.isnan(table[:_MOST_MIXED_ROWS]).sum(axis=1).astype(float)
+    return _SECONDS_FOR_A_PRODUCT * float(np.sum(holes**3 + table.shape[1] ** 2))
+
+
 def best_ridge(training: np.ndarray, error: Callable[[Mixture], float]) -> tuple[float, Mixture]:
     """Lower the ridge while the `error` of one Gaussian falls. Returns it, and that Gaussian."""
     best, least = (_RIDGES[0], Mixture.standard(training.shape[1])), np.inf
@@ -77,16 +87,13 @@ def best_ridge(training: np.ndarray, error: Callable[[Mixture], float]) -> tuple
 def ensemble(
     table: np.ndarray, start: Mixture, ridge: float, random: np.random.Generator
 ) -> list[Mixture]:
-    """One Gaussian, and then the mixtures. The rows are in random order."""
-    overall, some = (
-        _single(table[:_MOST_ROWS], start, ridge, _FINAL_STEPS),
-        table[:_MOST_MIXED_ROWS],
-    )
+    """One Gaussian, and then the mixtures, if they are affordable. The rows are in random order."""
+    overall = _single(table[:_MOST_ROWS], start, ridge, _FINAL_STEPS)
+    some = table[:_MOST_MIXED_ROWS]
     count = min(int(np.sqrt(len(some)) / 2), _MOST_GAUSSIANS)
-    return [
-        overall,
-        *(_several(some, overall, count, ridge, random) for _ in range(_MIXTURES * (count > 1))),
-    ]
+    if count < 2 or seconds_for_a_pass(some) > _SLOWEST_PASS_OF_MIXTURES:
+        return [overall]
+    return [overall, *(_several(some, overall, count, ridge, random) for _ in range(_MIXTURES))]
 
 
 def estimate(models: Sequence[Mixture], table: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """`LowRankImputer`."""
 
-import math
 import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
@@ -14,16 +13,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver
 from nclearn.kernels import ignoring, serial_blas
-from nclearn.tables import Schema, TableEncoder, as_state, from_state, label
-from nclearn_completion._estimator import MatrixCompletion
-from nclearn_completion._tables import gaussians, low_rank
+from nclearn.tables import Schema, TableEncoder, as_state, from_state, holds_numbers, label
+from nclearn_completion._state import saved
+from nclearn_completion._tables import gaussians, judging, low_rank
 from nclearn_completion._tables.layout import Layout
+from nclearn_completion._tables.series import Clock, Series
 
 _WIDEST = 150  # features; a full covariance costs their cube
 _FEWEST_COLUMNS = 8  # for there to be a low rank worth finding
 _TALL = 8  # rows for each feature, from which the low-rank model is not worth a trial
 _PARTS = 8  # of the cells, one of which is held out
-_ENOUGH_HIDDEN = 60  # cells of a column, to judge it by
 _MOST_RETUNED = 10**6  # cells; tuning a larger table again would take long, and change little
 _MOST_JUDGED = 5000  # rows
 
@@ -33,7 +32,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     A wide table gets a low-rank model of its standardised columns. One of up to 150 columns gets
     the conditional means under mixtures of Gaussians, unless the low-rank model does better on
-    held-out cells. The parameters are those of `MatrixCompletion`; giving `penalty`, `alpha`,
+    held-out cells, or most cells are missing and those would take minutes. In a DataFrame with
+    dates, the neighbours in time count too, if that does better on held-out cells. The parameters are those of `MatrixCompletion`; giving `penalty`, `alpha`,
     `theta`, `solver` or a `max_rank` below the width asks for the low-rank model.
 
     In a DataFrame, categories are used and filled, while ids, dates and free text stay as they are.
@@ -49,9 +49,22 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Of each feature: a column of numbers, or a category's 0/1 column.
     completion_ : MatrixCompletion
         The low-rank model, whose items are the features' numbers. If it is not the one that fills,
-        it is fitted when it is first asked for.
+        it is fitted to the filled table.
     rank_ : int
         Its rank.
+    time_column_ : str or None
+        The column by which neighbours in time are found, if they are used; "" for the index.
+
+    Examples
+    --------
+    >>> import nclearn
+    >>> table = [[x, 2 * x] for x in range(20)] + [[7, float("nan")]]
+    >>> nclearn.LowRankImputer().fit_transform(table)[-1].round().tolist()
+    [7.0, 14.0]
+
+    References
+    ----------
+    Ghahramani & Jordan (1994), Supervised learning from incomplete data via an EM approach.
     """
 
     saved_state: ClassVar[dict[str, str]] = {
@@ -68,6 +81,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         "columns": "_columns",
         "levels": "_levels",
         "schema": "_schema",
+        "series": "_saved_series",
     }
     # What a model from an older file lacks.
     _levels: dict[Any, np.ndarray] | None = None
@@ -75,7 +89,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     _gaussians: Any = None
     _bounds: Any = -np.inf, np.inf
     _columns: dict[Any, Any] | None = None
-    _completion: MatrixCompletion | np.ndarray  # or the table to fit it to
+    _series: Series | None = None
+    _saved_series = saved("_series", Series)
 
     def __init__(
         self,
@@ -105,6 +120,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     ) -> Self:
         """Learn how the columns go together. `progress` is called with the share that is done."""
         self._columns = self._schema = None
+        self.__dict__.pop("_series", None)
         if isinstance(X, pd.DataFrame):
             encoder = TableEncoder(fill=False, kinds=self.kinds).fit(X)
             self._columns, self._schema = Layout.of(X, encoder).columns, as_state(encoder.schema_)
@@ -125,23 +141,47 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         spread = np.sqrt(np.nansum((table - self.mean_) ** 2, axis=0) / np.maximum(counts, 1))
         self.scale_ = np.where(spread > 1e-12 * np.abs(self.mean_), spread, 0.0)
 
-        self._completion = table = self._standardised(table)
+        table, options = self._standardised(table), self.get_params(deep=False)
         with serial_blas():
             self._gaussians = self._fitted_gaussians(table) if self._may_choose(table) else None
-        self.model_, self.n_iter_ = "gaussian", 1
-        if not self._gaussians:
-            self._completion = low_rank.fitted(table, self.get_params(deep=False), progress)
-            self.model_, self.n_iter_ = "low-rank", self._completion.n_iter_
+            if self._gaussians:
+                filled = gaussians.Mixture(*self._gaussians[0]).filled(table)
+                self.model_, self.completion_ = "gaussian", low_rank.of_filled(filled, options)
+            else:
+                self.model_, self.completion_ = (
+                    "low-rank",
+                    low_rank.fitted(table, options, progress),
+                )
+        self.rank_, self.n_iter_ = self.completion_.rank_, self.completion_.n_iter_
+        if self._schema and (series := self._fitted_series(X, table)):
+            self._series = series
         return self
+
+    def _fitted_series(self, frame: pd.DataFrame, table: np.ndarray) -> Series | None:
+        """None unless there are times, and the neighbours in them help."""
+        assert self.schema_
+        is_raw = not all(holds_numbers(column) for _, column in frame.items())
+        clock = Clock.of(frame, self.schema_, is_raw or isinstance(self.kinds, Schema))
+        if not clock or not (line := clock.timeline(frame)):
+            return None
+        owners, random = self._layout().owners, self._random()
+        rows = random.permutation(len(table))[: judging.rows_to_judge(owners[-1] + 1) // 2]
+        others = judging.in_turn(self._estimate, table[rows], owners, random)
+        return Series.of(clock, line, table, rows, others)
+
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(check_random_state(self.random_state).randint(2**31))
 
     def _may_choose(self, table: np.ndarray) -> bool:
         usual = (self.penalty, self.alpha, self.theta, self.solver) == ("lsp", *["auto"] * 3)
         unbounded = self.max_rank in (None, 100) or self.max_rank >= table.shape[1]
-        return usual and unbounded and table.shape[1] <= _WIDEST
+        is_narrow = table.shape[1] <= _WIDEST
+        is_quick = is_narrow and gaussians.seconds_for_a_pass(table) <= gaussians.SLOWEST_PASS
+        return usual and unbounded and is_quick
 
     def _fitted_gaussians(self, table: np.ndarray) -> list[tuple[np.ndarray, ...]] | None:
         """None if the low-rank model is better."""
-        random = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        random = self._random()
         table = random.permutation(table)
         training, judged = table.copy(), table[:_MOST_JUDGED]
         hidden = self._eighths(judged, random) == 0
@@ -173,30 +213,16 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return from_state(self._schema) if self._schema else None
 
     @property
-    def completion_(self) -> MatrixCompletion:
-        if isinstance(self._completion, np.ndarray):
-            with _aside():
-                self._completion = low_rank.fitted(
-                    self._completion, self.get_params(deep=False), None
-                )
-        return self._completion
-
-    @completion_.setter
-    def completion_(self, model: MatrixCompletion) -> None:
-        self._completion = model
-
-    @property
-    def rank_(self) -> int:
-        return self.completion_.rank_
-
-    @rank_.setter
-    def rank_(self, rank: int) -> None:
-        """Files hold it too, though it is the completion's."""
+    def time_column_(self) -> Any:
+        check_is_fitted(self)
+        if not self._series:
+            return None
+        return "" if self._series.clock.column is None else self._series.clock.column
 
     def transform(self, X: Any) -> Any:
         """A copy of `X`, of the same or of new rows, with its holes filled."""
         check_is_fitted(self)
-        table = self._filled(self._features(X, reset=False))
+        table = self._filled(self._features(X, reset=False), X)
         if not self._columns:
             return table
         frame = Layout(self._columns).filled(self._as_frame(X), table)
@@ -216,12 +242,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             layout = Layout(dict.fromkeys(c for c in X if X[c].dtype.kind in "iuf" and c != ""))
             if len(layout.columns) != self.n_features_in_:
                 raise InputError(f"the model needs {self.n_features_in_} columns of numbers")
-        return layout.fills(X, self._filled(layout.encoded(X)), self._levels or {})
+        return layout.fills(X, self._filled(layout.encoded(X), X), self._levels or {})
 
     def held_out_errors(self, X: Any) -> pd.DataFrame:
-        """How far to trust each column's fills: hide an eighth of the cells, refit, and compare.
+        """How far to trust each column's fills: refit without some rows, and hide their cells in turn.
 
-        A short table hides several eighths in turn.
+        A cell counts by how like a hole it is, judging by the other columns; and what is usually
+        missing along with it is hidden too.
 
         Returns
         -------
@@ -232,20 +259,26 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         layout, table = self._layout(), self._features(X, reset=False)
-        seed = check_random_state(self.random_state).randint(2**31)
-        eighths = self._eighths(table, np.random.default_rng([seed, 1]))
-        twin = clone(self).set_params(kinds=None).set_output(transform="default")
+        standardised, random = self._standardised(table.copy()), self._random()
+        twin = clone(self).set_params(kinds=None)
         if not self._gaussians and table.size > _MOST_RETUNED:
             twin.set_params(alpha=self.completion_.alpha_, theta=self.completion_.theta_ or "auto")
-        estimate, means = np.full(table.shape, np.nan), np.zeros(table.shape[1])
-        rounds = min(_PARTS, math.ceil(_PARTS * _ENOUGH_HIDDEN / len(table)))
-        for part in range(rounds):
-            # A column that lost all its cells could not be judged.
-            hidden = (eighths == part) & ((eighths != part) & (eighths >= 0)).any(axis=0)
+
+        def refit(training: np.ndarray) -> judging.Fill:
             with _aside():
-                estimate[hidden] = twin.fit_transform(np.where(hidden, np.nan, table))[hidden]
-            means += twin.mean_ / rounds
-        return layout.errors(table, ~np.isnan(estimate), estimate, means)
+                twin.fit(training)
+            return lambda rows: twin._filled(rows, None)
+
+        rows, estimates, weights = judging.held_out(standardised, layout.owners, refit, random)
+        if self._series and (line := self._series.clock.timeline(X)):
+            judging.with_neighbours(self._series, line, standardised, rows, estimates, random)
+        errors = layout.errors(
+            table[rows], self.mean_ + self.scale_ * estimates, weights, self.mean_
+        )
+        errors["holes"] = np.isnan(table).sum(axis=0)[
+            np.unique(layout.owners, return_index=True)[1]
+        ]
+        return errors
 
     def _layout(self) -> Layout:
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))
@@ -270,19 +303,24 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         validate_data(self, X, skip_check_array=True, reset=reset)
         return Layout(self._columns).encoded(self._as_frame(X))
 
-    def _filled(self, table: np.ndarray) -> np.ndarray:
+    def _filled(self, table: np.ndarray, frame: Any) -> np.ndarray:
+        """In place. `frame` is what the features came from, and may have their times."""
         (incomplete,) = np.nonzero(np.isnan(table).any(axis=1))
         rows = self._standardised(table[incomplete])
-        with serial_blas():
-            if self._gaussians:
-                estimate = gaussians.estimate(
-                    [gaussians.Mixture(*m) for m in self._gaussians], rows
-                )
-            else:
-                estimate = low_rank.estimate(self.completion_, rows)
-        estimate = np.clip(self.mean_ + self.scale_ * estimate, *self._bounds)
+        estimate = self.mean_ + self.scale_ * self._estimate(rows)
+        if self._series and (line := self._series.clock.timeline(frame)):
+            for feature, own in enumerate(estimate.T):
+                own[:] = self._series.blended(line, table, feature, incomplete, own)
+        estimate = np.clip(estimate, *self._bounds)
         table[incomplete] = np.where(np.isnan(rows), estimate, table[incomplete])
         return table
+
+    def _estimate(self, rows: np.ndarray) -> np.ndarray:
+        """Of standardised rows, from their own cells."""
+        with serial_blas():
+            if self._gaussians:
+                return gaussians.estimate([gaussians.Mixture(*m) for m in self._gaussians], rows)
+            return low_rank.estimate(self.completion_, rows)
 
     def _standardised(self, table: np.ndarray) -> np.ndarray:
         """In place."""

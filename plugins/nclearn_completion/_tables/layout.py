@@ -113,13 +113,16 @@ class Layout:
         return pd.DataFrame(result, frame.index)
 
     def errors(
-        self, truth: np.ndarray, hidden: np.ndarray, estimate: np.ndarray, means: np.ndarray
+        self, truth: np.ndarray, estimate: np.ndarray, weights: np.ndarray, means: np.ndarray
     ) -> pd.DataFrame:
+        """Of the cells that have an estimate."""
         rows = {}
-        tables = (self._blocks(t) for t in (truth, hidden, estimate, means[None]))
-        for (name, kind, true), (*_, chosen), (*_, ours), (*_, usual) in zip(*tables, strict=True):
-            judged = chosen.all(axis=1)
-            found = [_error(guess, true[judged], kind) for guess in (ours[judged], usual)]
+        tables = (self._blocks(t) for t in (truth, estimate, weights, means[None]))
+        for (name, kind, true), (*_, ours), (*_, weight), (*_, usual) in zip(*tables, strict=True):
+            judged = ~np.isnan(ours).any(axis=1)
+            found = [
+                _error(g, true[judged], weight[judged, 0], kind) for g in (ours[judged], usual)
+            ]
             what = "category" if isinstance(kind, list) else "number"
             rows[name] = what, np.isnan(true[:, 0]).sum(), judged.sum(), *found
         return pd.DataFrame.from_dict(
@@ -140,12 +143,12 @@ def _likeliest(block: np.ndarray, categories: list[str]) -> np.ndarray:
     return (block[:, 0] > 0.5).astype(int) if len(categories) == 2 else block.argmax(axis=1)
 
 
-def _error(guess: np.ndarray, true: np.ndarray, kind: Any) -> float:
+def _error(guess: np.ndarray, true: np.ndarray, weights: np.ndarray, kind: Any) -> float:
     if not len(true):
         return np.nan
     if isinstance(kind, list):
-        return float(np.mean(_likeliest(guess, kind) != _likeliest(true, kind)))
-    return float(np.sqrt(np.mean((guess - true) ** 2)))
+        return float(np.average(_likeliest(guess, kind) != _likeliest(true, kind), weights=weights))
+    return float(np.sqrt(np.average((guess - true)[:, 0] ** 2, weights=weights)))
 
 
 def _decimals(values: np.ndarray) -> float | None:

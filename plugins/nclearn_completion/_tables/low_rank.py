@@ -5,27 +5,71 @@ from typing import Any
 
 import numpy as np
 
+from nclearn import get_penalty
+from nclearn_completion import _inputs
 from nclearn_completion._estimator import MatrixCompletion
+from nclearn_completion._lists.events import Events
+from nclearn_completion._low_rank.course import Course
 from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._ratings.predictor import Predictor, Ridges, fit_ratings
+from nclearn_completion._ratings.tuning import TRIAL
+from nclearn_completion._serving import Parts
 
 _CELLS_AT_ONCE = 2**21
+_NEGLIGIBLE = 1e-2  # a singular value, against the largest
 
 
 def fitted(
     table: np.ndarray, options: dict[str, Any], progress: Callable[[float], None] | None
 ) -> MatrixCompletion:
+    """Fitted to the cells that are not NaN, with no lists."""
+    model, (ratings, rows, columns) = _unfitted(options), _inputs.cells(table)
+    predictor, course = fit_ratings(ratings, model._settings(), progress or (lambda done: None))
+    pointers = np.searchsorted(ratings.rows, np.arange(len(rows) + 1))
+    parts = Parts(predictor, None, Events(pointers, ratings.columns, len(columns)))
+    return model._keep(parts, course, rows, columns)
+
+
+def of_filled(filled: np.ndarray, options: dict[str, Any]) -> MatrixCompletion:
+    """The penalised fit to a table without holes, which is one prox of its singular values.
+
+    It keeps those above the threshold of Gavish & Donoho (2014) for noise of an unknown size.
+    """
+    U, values, Vt = np.linalg.svd(filled, full_matrices=False)
+    ratio = min(filled.shape) / max(filled.shape)
+    noise = np.polyval([0.56, -0.95, 1.82, 1.43], ratio) * np.median(values)
+    slope = float(np.clip(noise, _NEGLIGIBLE * values[0], values[0] / 2)) or 1.0
+    penalty = get_penalty(options["penalty"]).bent_at(2 * slope, slope)
+    sigma = penalty.prox(values, 1.0, alpha := penalty.alpha_for(slope))
+    objective = np.sum((values - sigma) ** 2) / 2 + penalty.value(sigma, alpha).sum()
+    sigma = sigma[sigma > 0]
+
+    factors = [vectors[:, : len(sigma)] * np.sqrt(sigma) for vectors in (U, Vt.T)]
+    biases, ridges = map(np.zeros, filled.shape), Ridges(penalty.derivative(sigma, alpha))
+    predictor = Predictor(*factors, *biases, 0.0, False, (-np.inf, np.inf), ridges)  # type: ignore[call-arg]
+    history = np.zeros(0, [(name, float) for name in ("objective", "residual", "seconds")])
+    settings = alpha, getattr(penalty, "theta", None), 0.0, np.zeros(0, TRIAL)
+    course = Course(sigma, *settings, True, 1, float(objective), history)
+    parts = Parts(predictor, None, Events.none(filled.shape))
+    return _unfitted(options)._keep(parts, course, *map(np.arange, filled.shape))
+
+
+def _unfitted(options: dict[str, Any]) -> MatrixCompletion:
     solver = "als" if options["solver"] == "auto" else options["solver"]  # so, no averaging
     options = {name: value for name, value in options.items() if name != "kinds"}
-    model = MatrixCompletion(**options, biases=False, popularity=0).set_params(solver=solver)
-    return model._fit_table(table, progress)
+    return MatrixCompletion(**options, biases=False, popularity=0).set_params(solver=solver)
 
 
 def estimate(model: MatrixCompletion, table: np.ndarray) -> np.ndarray:
     """Every cell, from each row's regression on the columns' factors."""
     result, tall = np.zeros(table.shape), max(1, _CELLS_AT_ONCE // table.shape[1])
+    predictor = model._parts.predictor
+    assert predictor
     for first in range(0, len(table), tall):
         some = table[first : first + tall, model.items_]
         rows, columns = np.nonzero(~np.isnan(some))
-        factors, _ = model._regress(Ratings(rows, columns, some[rows, columns], None, some.shape))
-        result[first : first + tall, model.items_] = factors @ model.item_factors_.T
+        factors, _ = predictor.regress(
+            Ratings(rows, columns, some[rows, columns], None, some.shape)
+        )
+        result[first : first + tall, model.items_] = factors @ predictor.item_factors.T
     return result

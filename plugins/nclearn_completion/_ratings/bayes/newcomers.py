@@ -1,11 +1,11 @@
 """The learnt prior, in the terms of the averaged model, for users who come after the fit."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._low_rank.entries import Rows, lengthened
 from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
 from nclearn_completion._ratings.bayes.average import Average
 from nclearn_completion._ratings.bayes.sampler import Sampler
@@ -39,19 +39,17 @@ class Prior:
             covariances.append(change @ np.linalg.solve(users.prior, change.T))
         return cls(sampler.traits[ROWS], regression, np.mean(covariances, axis=0), noise**2)
 
-    def posterior_mean(self, columns: np.ndarray, values: np.ndarray, items: np.ndarray) -> Any:
-        """For one user, whose `values` are predicted by items[columns]·[factors, bias]."""
-        rows = Rows(np.zeros_like(columns), columns, values, None, 1)
-        mean, theirs = self.traits.of_rows(rows)[0] @ self.regression, items[columns]
-        bent = self.covariance @ theirs.T
-        hessian = bent @ theirs + self.noise * np.eye(len(mean))
-        return mean + np.linalg.solve(hessian, bent @ (values - theirs @ mean))
+    def means(self, rows: Rows, items: np.ndarray) -> np.ndarray:
+        """Each user's posterior mean, where `items`·[factors, bias] predicts their values."""
+        pointers, columns, values, _ = rows.entries
+        means = self.traits.of_rows(rows) @ self.regression
+        for mean, (first, end) in zip(means, pairwise(pointers), strict=True):
+            theirs = items[columns[first:end]]
+            bent = self.covariance @ theirs.T
+            hessian = bent @ theirs + self.noise * np.eye(len(mean))
+            mean += np.linalg.solve(hessian, bent @ (values[first:end] - theirs @ mean))
+        return means
 
-    def state(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def restored(cls, state: dict[str, Any]) -> "Prior":
-        return cls(
-            Traits(**state["traits"]), state["regression"], state["covariance"], state["noise"]
-        )
+    def with_items(self, count: int) -> "Prior":
+        embedding = lengthened(self.traits.embedding, count)
+        return replace(self, traits=replace(self.traits, embedding=embedding))

@@ -60,11 +60,12 @@ class Refinement:
         draws = round(_TRIAL_SHARE * _draws(training))
         tick = _ticker(progress, 2 * (_BURN_IN + draws))
         verdicts = []
-        for sampler.uneven in (False, True):
+        for uneven in (False, True):
+            sampler.uneven = uneven
             model = self._run(sampler, draws, tick).rescaled(start.centre, unit)
             squares = (model.predict(held_out) - held_out.values) ** 2
             rmse = float(np.sqrt(np.average(squares, weights=held_out.weights)))
-            verdicts.append(Verdict(sampler.uneven, rmse))
+            verdicts.append(Verdict(uneven, rmse))
         return min(verdicts, key=lambda verdict: verdict.rmse)
 
     def fit(

@@ -1,0 +1,85 @@
+"""Who took what and when: all that a model keeps of its training data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from nclearn_completion._low_rank.entries import Ratings
+
+
+@dataclass(frozen=True)
+class Events:
+    """Each user's events lie together, from `pointers[user]` on, the oldest first.
+
+    `values` are ratings or counts; a model from an older file has none.
+    """
+
+    pointers: np.ndarray
+    columns: np.ndarray
+    width: int
+    values: np.ndarray | None = None
+    times: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, given: Ratings) -> "Events":
+        keys = [given.rows] if given.times is None else [given.times, given.rows]
+        order = np.lexsort(keys)
+        pointers = np.r_[0, np.bincount(given.rows, minlength=given.shape[0]).cumsum()]
+        times = None if given.times is None else given.times[order]
+        columns, values = given.columns[order].astype(np.int32), given.values[order]
+        return cls(pointers, columns, given.shape[1], values.astype(np.float32), times)
+
+    @classmethod
+    def none(cls, shape: tuple[int, int]) -> "Events":
+        return cls(np.zeros(shape[0] + 1, int), np.zeros(0, np.int32), shape[1])
+
+    @property
+    def height(self) -> int:
+        return len(self.pointers) - 1
+
+    def rows(self) -> np.ndarray:
+        return np.repeat(np.arange(self.height, dtype=np.int32), np.diff(self.pointers))
+
+    def as_ratings(self, usual: float) -> Ratings:
+        """`usual` stands for the values, if there are none."""
+        values = np.full(len(self.columns), usual) if self.values is None else self.values
+        shape = self.height, self.width
+        return Ratings(self.rows(), self.columns, values.astype(float), None, shape, self.times)
+
+    def of_users(self, users: np.ndarray) -> "Events":
+        """A user of −1 has no events."""
+        starts = self.pointers[users]
+        lengths = np.where(users < 0, 0, self.pointers[users + 1] - starts)
+        pointers = np.r_[0, lengths.cumsum()]
+        places = np.arange(pointers[-1]) + np.repeat(starts - pointers[:-1], lengths)
+        values, times = (None if a is None else a[places] for a in (self.values, self.times))
+        columns = self.columns[places]
+        return replace(self, pointers=pointers, columns=columns, values=values, times=times)
+
+    def matrix(self, weights: np.ndarray) -> sparse.csr_array:
+        """Users by items, with an entry for each event; those of one pair add up."""
+        places = self.columns.copy(), self.pointers.astype(np.int32)
+        return sparse.csr_array((np.float32(weights), *places), (self.height, self.width))
+
+    def repeated_share(self) -> float:
+        """Of the events, those whose user had their item before."""
+        taken = self.matrix(np.ones(len(self.columns)))
+        taken.sum_duplicates()
+        return 1 - taken.nnz / max(len(self.columns), 1)
+
+    def next_times(self, count: int, in_turn: bool) -> np.ndarray | None:
+        """For events that come just after all these, at one moment or one after another."""
+        if self.times is None:
+            return None
+        latest = self.times.max() if len(self.times) else 0.0
+        steps = 1 + np.arange(count) if in_turn else np.ones(count)
+        return latest + steps * np.spacing(2 * abs(latest) + 1)
+
+    def ages(self) -> np.ndarray:
+        """For each event, how many of its user's came later. Those of one moment are alike."""
+        rows, last = self.rows(), np.arange(len(self.columns))
+        if self.times is not None and len(rows):
+            ends = np.flatnonzero(np.r_[(np.diff(self.times) != 0) | (np.diff(rows) != 0), True])
+            last = np.repeat(ends, np.diff(ends, prepend=-1))
+        return self.pointers[rows + 1] - 1 - last

@@ -1,0 +1,46 @@
+"""What everyone has been taking lately."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nclearn_completion._lists.events import Events
+
+_HALF_LIVES = 2.0 ** np.arange(-9, 2)  # to choose from, in spans of the events
+_USUAL_HALF_LIFE = 1 / 16
+_ENDS = 0.01, 0.999  # quantiles of the times, so that a mistyped year moves neither end
+_DOUBT = 3.0  # recent events that an item is granted at its usual rate, before its own count
+_FLOOR = 0.1  # the share of the chances that is spread evenly, when half-lives are compared
+
+
+@dataclass(frozen=True)
+class Trend:
+    """`recent` is each item's faded count, the largest 1; `lift` its recent ÷ usual share."""
+
+    recent: np.ndarray
+    lift: np.ndarray
+    now: float
+    span: float
+    half_life: float
+
+    @classmethod
+    def of(cls, events: Events, half_life: float | None = None) -> "Trend":
+        assert events.times is not None
+        first, now = np.quantile(events.times, _ENDS, method="higher").tolist()
+        span = now - first or 1.0
+        half_life = half_life or _USUAL_HALF_LIFE * span
+        faded = 0.5 ** (np.maximum(now - events.times, 0) / half_life)
+        recent, counts = (np.bincount(events.columns, w, events.width) for w in (faded, None))
+        lift = (recent + _DOUBT) / (counts * faded.mean() + _DOUBT)
+        return cls(np.float32(recent / recent.max()), np.float32(lift), now, span, half_life)
+
+    @classmethod
+    def foreseeing(cls, events: Events, later: np.ndarray) -> "Trend":
+        """With the half-life under which the `later` events' items are likeliest."""
+
+        def likelihood(trend: Trend) -> float:
+            chances = trend.recent[later] / trend.recent.sum() + _FLOOR / events.width
+            return float(np.log(chances).sum())
+
+        span = cls.of(events).span
+        return max((cls.of(events, share * span) for share in _HALF_LIVES), key=likelihood)

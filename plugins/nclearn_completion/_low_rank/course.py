@@ -1,0 +1,30 @@
+"""How a penalised fit went."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nclearn import Penalty, Result
+
+
+@dataclass(frozen=True)
+class Course:
+    """The attributes of `MatrixCompletion` with these names."""
+
+    singular_values: np.ndarray
+    alpha: float
+    theta: float | None
+    popularity: float
+    path: np.ndarray
+    converged: bool
+    n_iter: int
+    objective: float
+    history: np.ndarray
+
+    @classmethod
+    def of(
+        cls, result: Result, penalty: Penalty, alpha: float, popularity: float, path: np.ndarray
+    ) -> "Course":
+        settings = alpha, getattr(penalty, "theta", None), popularity, path
+        ending = result.converged, result.iterations, result.objective, result.history
+        return cls(result.solution.sigma, *settings, *ending)
