@@ -97,8 +97,8 @@ def complete(
     if model.model_ == "gaussian":
         terminal.say(f"Fitted in {seconds:.1f} s with mixtures of Gaussians")
     else:
-        fit = _options.describe_fit(model.completion_, settings["penalty"], seconds)
-        terminal.say(f"{fit}; rank {model.rank_}")
+        terminal.say(f"Rank {model.rank_}")
+        terminal.say(_options.describe_fit(model.completion_, settings["penalty"], seconds))
     if output:
         _frames.deliver(
             io.with_fills(source, fills, **dialect), output, terminal, _frames.has_header(table)

@@ -71,8 +71,8 @@ def complete(
     averaged = (
         not implicit and len(model.path_) and model.validation_["rmse"] < model.path_["rmse"].min()
     )
-    how = f"; rank {model.rank_}" + (", after averaging over a Bayesian model" if averaged else "")
-    terminal.say(_options.describe_fit(model, settings["penalty"], report["seconds"]) + how)
+    terminal.say(f"Rank {model.rank_}" + (", averaged over a Bayesian model" if averaged else ""))
+    terminal.say(_options.describe_fit(model, settings["penalty"], report["seconds"]))
     if output:
         _frames.deliver(filled_ratings(model, ratings), output, terminal)
     return model, report
@@ -110,8 +110,10 @@ def _on_test(terminal: Terminal, model: Any, rows: pd.DataFrame) -> dict[str, An
     scores = {name: found.pop(name) for name in _ERRORS}
     given = rows[["user", "item"]], rows["rating"]
     scores |= model.score_lists(*given)
-    if "repeats_ndcg" in model.validation_:
-        scores |= {f"repeats_{k}": v for k, v in model.score_lists(*given, repeats=True).items()}
+    if is_implicit(model):
+        again = model.score_lists(*given, repeats=True)
+        if again.get("recall") != scores.get("recall") and model._parts.events.repeated_share():
+            scores |= {f"repeats_{name}": score for name, score in again.items()}
     return found | {f"test_{name}": score for name, score in scores.items()}
 
 

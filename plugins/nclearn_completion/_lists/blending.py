@@ -75,7 +75,7 @@ def best_weights(folds: list[Shortlists], repeats: bool) -> dict[str, float]:
 
     weights = usual_weights(repeats)
     if len(best := ndcg(weights)) < _FEWEST_JUDGED:
-        return weights
+        return normalised(weights)
     names = [*folds[0].scores][1:] + (["trend"] if folds[0].log_lifts is not None else [])
     for _ in range(_ROUNDS):
         before = weights
@@ -88,7 +88,13 @@ def best_weights(folds: list[Shortlists], repeats: bool) -> dict[str, float]:
                 weights, best = trials[place], found[place]
         if weights is before:
             break
-    return {name: weight for name, weight in weights.items() if weight}
+    return normalised(weights)
+
+
+def normalised(weights: dict[str, float]) -> dict[str, float]:
+    """Those that are not 0, and that sum to 1 but for the trend's power."""
+    total = sum(weight for name, weight in weights.items() if name != "trend")
+    return {name: w if name == "trend" else w / total for name, w in weights.items() if w}
 
 
 def _near(name: str, weight: float) -> list[float]:

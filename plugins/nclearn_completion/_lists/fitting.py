@@ -9,7 +9,7 @@ import numpy as np
 
 from nclearn import Penalty, solve
 from nclearn.kernels import serial_blas
-from nclearn_completion._lists.blending import Shortlists, best_weights
+from nclearn_completion._lists.blending import Shortlists, best_weights, normalised
 from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.folds import Fold, folds_of
 from nclearn_completion._lists.grades import Grades
@@ -116,7 +116,7 @@ def _blended(folds: list[Fold], tastes: list[Taste], linked: bool) -> Recommende
         weights, more = _validated(folds, fitted, [fold.repeats_judge for fold in folds])
         validation |= {f"repeats_{name}": score for name, score in more.items()}
         return replace(blended, repeat_weights=weights, validation=validation)
-    return replace(blended, repeat_weights=weights | {"own": 1.0})
+    return replace(blended, repeat_weights=normalised(weights | {"own": 1.0}))
 
 
 def _validated(

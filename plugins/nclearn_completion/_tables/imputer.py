@@ -33,8 +33,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     A wide table gets a low-rank model of its standardised columns. One of up to 150 columns gets
     the conditional means under mixtures of Gaussians, unless the low-rank model does better on
     held-out cells, or most cells are missing and those would take minutes. In a DataFrame with
-    dates, the neighbours in time count too, if that does better on held-out cells. The parameters are those of `MatrixCompletion`; giving `penalty`, `alpha`,
-    `theta`, `solver` or a `max_rank` below the width asks for the low-rank model.
+    dates, the neighbours in time count too, if that does better on held-out cells.
+
+    The parameters are those of `MatrixCompletion`; giving `penalty`, `alpha`, `theta`, `solver`
+    or a `max_rank` below the width asks for the low-rank model.
 
     In a DataFrame, categories are used and filled, while ids, dates and free text stay as they are.
     Every column of numbers is filled; `kinds`, such as ``{"region": "category"}``, overrules that.
@@ -245,7 +247,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return layout.fills(X, self._filled(layout.encoded(X), X), self._levels or {})
 
     def held_out_errors(self, X: Any) -> pd.DataFrame:
-        """How far to trust each column's fills: refit without some rows, and hide their cells in turn.
+        """How far to trust each column's fills: refit without some rows, and hide their cells.
 
         A cell counts by how like a hole it is, judging by the other columns; and what is usually
         missing along with it is hidden too.

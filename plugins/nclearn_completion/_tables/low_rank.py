@@ -47,7 +47,7 @@ def of_filled(filled: np.ndarray, options: dict[str, Any]) -> MatrixCompletion:
     factors = [vectors[:, : len(sigma)] * np.sqrt(sigma) for vectors in (U, Vt.T)]
     biases, ridges = map(np.zeros, filled.shape), Ridges(penalty.derivative(sigma, alpha))
     predictor = Predictor(*factors, *biases, 0.0, False, (-np.inf, np.inf), ridges)  # type: ignore[call-arg]
-    history = np.zeros(0, [(name, float) for name in ("objective", "residual", "seconds")])
+    history = np.zeros(0, [(name, float) for name in ("seconds", "objective", "residual")])
     settings = alpha, getattr(penalty, "theta", None), 0.0, np.zeros(0, TRIAL)
     course = Course(sigma, *settings, True, 1, float(objective), history)
     parts = Parts(predictor, None, Events.none(filled.shape))

@@ -45,7 +45,7 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Clock:
-    """Where a table keeps its times, and which series each row is of. A `column` of None: the index."""
+    """The column of a table's times, or None for its index; and that of each row's series."""
 
     column: Any
     form: str | None
