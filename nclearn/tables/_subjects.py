@@ -19,7 +19,7 @@ _FEWEST = 8  # subjects; fewer cannot fill the folds, and are more likely sites 
 _LARGEST = 0.25  # the share of the rows that one subject may have
 _REPEATS = 0.02  # the share of the rows that must repeat, for it to matter
 _TELLING = 20  # rows that would have differed in their target by chance
-_MOST_SEARCHED = 30  # columns
+_MOST_SEARCHED = 30  # columns at each end
 _FEW_TURNS = 0.15  # of the target from one value to the next; with fewer it follows a measurement
 
 
@@ -30,7 +30,9 @@ def subject_of(table: pd.DataFrame, target: Any, kinds: Mapping[Any, str]) -> tu
         is_named = kind in ("category", "count") and len(said) == 1 and said <= {*_BEINGS.split()}
         if (kind == "id" or is_named) and can_be_folded(labels_of(table[name])):
             return name, "an id that repeats"
-    for name, column in table.iloc[:, :_MOST_SEARCHED].items():
+    places = range(table.shape[1])
+    ends = sorted({*places[:_MOST_SEARCHED], *places[-_MOST_SEARCHED:]})
+    for name, column in table.iloc[:, ends].items():
         if kinds.get(name) not in ("date", "number") and _fixes(column, target):
             return name, _FIXES
     return None, ""

@@ -245,7 +245,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     def validation_(self) -> dict[str, float]:
         check_is_fitted(self)
         parts = filter(None, [self._parts.predictor, self._parts.recommender])
-        return {name: score for part in parts for name, score in part.validation.items()}  # type: ignore[attr-defined]
+        return {name: score for part in parts for name, score in part.validation.items()}
 
     @by_blocks
     def predict(self, X: Any) -> np.ndarray:

@@ -39,7 +39,8 @@ def from_counts(given: Any, settings: Settings, progress: Progress) -> tuple[Par
 
 def from_ratings(given: Any, settings: Settings, progress: Progress) -> tuple[Parts, Course]:
     """Who gives the settings often wants only ratings, so then the lists are tuned less."""
-    ratings, remote = _feedback.without_repeats(given), isinstance(given, _remote.RemoteRatings)
+    ratings: Any = _feedback.without_repeats(given)
+    remote = isinstance(given, _remote.RemoteRatings)
     if remote:
         _remote.note_limits(settings.automatic, settings.alternates)
     predictor, course = fit_ratings(

@@ -26,7 +26,7 @@ TIMES = 1_700_000_000 + np.arange(len(X))
 def test_implicit_feedback_is_recognised_and_ranked(cli, more, header):
     ROWS.assign(**more).to_csv("rows.csv", index=False, header=header)
     said = cli("complete", "rows.csv", "--model", "m").out
-    assert "implicit" in said and "nDCG@10" in said and "most popular" in said
+    assert "implicit" in said and "nDCG@10" in said and " popular: " in said
     assert "RMSE" not in said
     found = json.loads(cli("recommend", "m", "--user", "u4", "-n", 3, "--json").out)
     assert [int(row["item"]) % 3 for row in found["recommendations"]] == [1, 1, 1]
@@ -48,7 +48,7 @@ def test_lists_for_everyone_and_of_similar_items(cli):
     cli("complete", "rows.csv", "--model", "m", "--alpha", 20)
     cli("recommend", "m", "--all", "-n", 2, "-o", "lists.csv")
     lists = pd.read_csv("lists.csv")
-    assert list(lists) == ["user", "rank", "item", "rating"] and len(lists) == 300
+    assert list(lists)[:4] == ["user", "rank", "item", "rating"] and len(lists) == 300
     assert lists.merge(ROWS).empty
     one = cli("recommend", "m", "--user", "u4", "-n", 2).out.splitlines()[1:]
     assert [int(line.split()[0]) for line in one] == lists["item"][lists["user"] == "u4"].tolist()

@@ -70,7 +70,9 @@ def test_a_curve_is_followed_and_the_low_rank_model_is_still_there(tmp_path):
     nclearn.save(model, tmp_path / "model")
     opened = nclearn.load(tmp_path / "model")
     assert np.array_equal(opened.transform(holed), model.transform(holed))
-    assert (opened.rank_, opened.completion_.alpha_) == (plain.rank_, plain.completion_.alpha_)
+    assert (opened.rank_, opened.completion_.alpha_) == (model.rank_, model.completion_.alpha_)
+    noisy = HOLED + np.random.default_rng(0).normal(0, 0.05, HOLED.shape) * SCALES
+    assert LowRankImputer().fit(np.tile(noisy, (2, 1))).rank_ == 2
 
 
 def test_a_mixed_frame():

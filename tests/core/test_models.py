@@ -185,8 +185,11 @@ def test_each_estimator_lists_all_that_it_learns(tmp_path, kind):
 def test_migration_loses_nothing(root, tmp_path, kind):
     old = root / "tests" / "fixtures" / f"{kind}-v1.nclearn"
     nclearn.save(nclearn.load(old), tmp_path / "new")
-    before, after = manifest(old)["model"]["fitted"], manifest(tmp_path / "new")["model"]["state"]
-    assert {name.strip("_") for name in before} == set(after)
+    before, loaded = manifest(old)["model"]["fitted"], nclearn.load(tmp_path / "new")
+    assert all(hasattr(loaded, name) for name in before if not name.startswith("_"))
+    if kind != "MatrixCompletion":  # whose private state is regrouped, and is tested below
+        after = manifest(tmp_path / "new")["model"]["state"]
+        assert {name.strip("_") for name in before} == set(after)
 
 
 def test_ratings_of_format_1_recommend_and_fold_in_as_they_did(root):
@@ -228,9 +231,9 @@ def test_splitters_split_alike_from_either_format(root, tmp_path):
 
 
 def test_a_private_attribute_can_be_renamed(saved, monkeypatch):
-    renamed = nclearn.MatrixCompletion.saved_state | {"bounds": "_limits"}
+    renamed = nclearn.MatrixCompletion.saved_state | {"users": "_people"}
     monkeypatch.setattr(nclearn.MatrixCompletion, "saved_state", renamed)
-    assert nclearn.load(saved[1])._limits == saved[0]._bounds
+    assert np.array_equal(nclearn.load(saved[1])._people, saved[0].users_)
 
 
 def test_rankings_priors_mixtures_and_dates_of_format_2_answer_as_they_did(root):

@@ -29,6 +29,7 @@ _BEND = 8  # the slope halves at this many times itself; bending sooner ranks a 
 _TOLERANCE = 2e-4  # the lists have settled by then
 _UNLIMITED_RANK = 200  # with every entry observed, there may be no end to the components
 _TUNING_SHARE = 0.75  # of the time
+_USUAL_OWN = 2.0  # against the other signals together, where repeats cannot be validated
 _MANY_REPEATS = 0.02  # of the events, from which lists with repeats get weights of their own
 
 
@@ -116,7 +117,7 @@ def _blended(folds: list[Fold], tastes: list[Taste], linked: bool) -> Recommende
         weights, more = _validated(folds, fitted, [fold.repeats_judge for fold in folds])
         validation |= {f"repeats_{name}": score for name, score in more.items()}
         return replace(blended, repeat_weights=weights, validation=validation)
-    return replace(blended, repeat_weights=normalised(weights | {"own": 1.0}))
+    return replace(blended, repeat_weights=normalised(weights | {"own": _USUAL_OWN}))
 
 
 def _validated(

@@ -31,9 +31,8 @@ class Fold:
         counts = np.bincount(pairs.columns, minlength=given.shape[1])
         surplus = np.bincount(pairs.columns, pairs.values - grades.mean, given.shape[1])
         means = grades.mean + surplus / (counts + _DOUBT)
-        self.tempering = np.float32(
-            np.ones(len(means)) if grades.implicit else grades.tempering(means)
-        )
+        tempering = np.ones(len(means)) if grades.implicit else grades.tempering(means)
+        self.tempering = tempering.astype(np.float32)
 
         later = later.subset(np.diff(self.events.pointers)[later.rows] > 0)
         share = _MOST_JUDGED / max(len(np.unique(later.rows)), 1)

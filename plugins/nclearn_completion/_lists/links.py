@@ -14,7 +14,7 @@ _KEPT = 200  # links from an item, so that memory never grows as items × items
 _LONGEST = 300  # of a user's items count for the neighbours, whose cost grows as their square
 _PRODUCTS_AT_ONCE = 4_000_000
 # RP3beta's exponents (Paudel et al. 2016): of each step's chance, and of the target's popularity.
-_STEP, _RARITY = 0.5, 0.3
+_STEP, _RARITY = 0.6, 0.4
 _WINDOW, _FADING = 10, 0.75  # how many events later an item still follows, and its loss at each
 _SOURCE, _TARGET = 0.5, 0.3  # the powers of the two items' counts that divide a follower's
 

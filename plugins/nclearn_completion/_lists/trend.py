@@ -9,7 +9,7 @@ from nclearn_completion._lists.events import Events
 _HALF_LIVES = 2.0 ** np.arange(-9, 2)  # to choose from, in spans of the events
 _USUAL_HALF_LIFE = 1 / 16
 _ENDS = 0.01, 0.999  # quantiles of the times, so that a mistyped year moves neither end
-_DOUBT = 3.0  # recent events that an item is granted at its usual rate, before its own count
+_DOUBT = 5.0  # recent events that an item is granted at its usual rate, before its own count
 _FLOOR = 0.1  # the share of the chances that is spread evenly, when half-lives are compared
 
 
@@ -32,7 +32,8 @@ class Trend:
         faded = 0.5 ** (np.maximum(now - events.times, 0) / half_life)
         recent, counts = (np.bincount(events.columns, w, events.width) for w in (faded, None))
         lift = (recent + _DOUBT) / (counts * faded.mean() + _DOUBT)
-        return cls(np.float32(recent / recent.max()), np.float32(lift), now, span, half_life)
+        recent, lift = (recent / recent.max()).astype(np.float32), lift.astype(np.float32)
+        return cls(recent, lift, now, span, half_life)
 
     @classmethod
     def foreseeing(cls, events: Events, later: np.ndarray) -> "Trend":

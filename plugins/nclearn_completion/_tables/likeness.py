@@ -8,6 +8,7 @@ _SURE = 3.5  # standard errors, by which another column must tell the holes from
 _MOST_CLUES = 8
 _RIDGE = 0.5
 _NEWTON_STEPS = 8
+_NEXT_TO_NONE = 1e-6
 _FEWEST_COUNTED = 10  # no cell counts for more than one in so many
 
 
@@ -44,6 +45,10 @@ def odds(table: np.ndarray, holes: np.ndarray) -> np.ndarray:
             hessian, design.T @ (holes - chances) - ridge @ coefficients
         )
     found = np.exp((design @ coefficients).clip(-30, 30))
+    # What is never missing along with the hole may be the very column that fills it.
+    missing = np.isnan(table)
+    never = ~missing[holes].any(axis=0) & (missing[~holes].mean(axis=0) * holes.sum() > _SURE)
+    found[missing[:, never].any(axis=1)] *= _NEXT_TO_NONE
     return np.minimum(found, found[~holes].sum() / _FEWEST_COUNTED)
 
 

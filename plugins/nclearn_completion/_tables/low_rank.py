@@ -16,6 +16,7 @@ from nclearn_completion._ratings.tuning import TRIAL
 from nclearn_completion._serving import Parts
 
 _CELLS_AT_ONCE = 2**21
+_CLIFF = 3.0  # a fall from one singular value to the next, which noise does not make
 _NEGLIGIBLE = 1e-2  # a singular value, against the largest
 
 
@@ -33,12 +34,18 @@ def fitted(
 def of_filled(filled: np.ndarray, options: dict[str, Any]) -> MatrixCompletion:
     """The penalised fit to a table without holes, which is one prox of its singular values.
 
-    It keeps those above the threshold of Gavish & Donoho (2014) for noise of an unknown size.
+    It keeps those above the threshold of Gavish & Donoho (2014) for noise of an unknown size,
+    and none below the last cliff among them.
     """
     U, values, Vt = np.linalg.svd(filled, full_matrices=False)
     ratio = min(filled.shape) / max(filled.shape)
     noise = np.polyval([0.56, -0.95, 1.82, 1.43], ratio) * np.median(values)
     slope = float(np.clip(noise, _NEGLIGIBLE * values[0], values[0] / 2)) or 1.0
+    falls = (
+        values[:-1] / np.maximum(values[1:], _NEGLIGIBLE * values[0]) if values[0] else values[1:]
+    )
+    if falls.max(initial=0) > _CLIFF:
+        slope = max(slope, values[np.flatnonzero(falls > _CLIFF)[-1]] / _CLIFF)
     penalty = get_penalty(options["penalty"]).bent_at(2 * slope, slope)
     sigma = penalty.prox(values, 1.0, alpha := penalty.alpha_for(slope))
     objective = np.sum((values - sigma) ** 2) / 2 + penalty.value(sigma, alpha).sum()
