@@ -63,10 +63,9 @@ def on_series(truth, seed):
         model.transform(table)[numbers.columns],
         table[numbers.columns].interpolate(limit_direction="both"),
     )
-    ours, plain = (
-        np.sqrt(np.mean(((f - numbers) / numbers.std()).to_numpy()[holes] ** 2)) for f in fills
-    )
-    printed = np.sqrt(np.mean((model.held_out_errors(table)["error"] / numbers.std()) ** 2))
+    squares = [(((filled - numbers) / numbers.std()) ** 2).where(holes) for filled in fills]
+    ours, plain = (np.sqrt(each.mean()).mean() for each in squares)
+    printed = np.mean(model.held_out_errors(table)["error"] / numbers.std())
     return ours, printed, plain
 
 
@@ -74,14 +73,15 @@ def run(setup: Setup, section: Section) -> None:
     warnings.simplefilter("ignore")
     seeds, rows = 8 if setup.quick else 40, []
     section.text(
-        f"""Synthetic data, with {seeds} seeds to a row or a quarter as many for subjects. Noise has
+        """Synthetic data, as the mean over many seeds. Noise has
         random classes, and only the fits that select a feature are counted. Subjects have five
         rows each and a random outcome. For fills, a column's holes and its noise both grow with
         another column."""
     )
     for height, width in [(40, 1000), (100, 5000), (300, 1000)]:
-        aucs = on_noise(height, width, seeds)
-        rows.append([f"AUC on noise, {height} × {width:,}", f"{np.mean(aucs):.3f}", "0.500"])
+        aucs = on_noise(height, width, 4 * seeds if height == 100 else seeds)
+        name = f"AUC on noise, {height} × {width:,}, {len(aucs)} fits"
+        rows.append([name, f"{np.mean(aucs):.3f}", "0.500"])
         if height == 100:
             section.at_most("AUC on noise, from 0.5", abs(np.mean(aucs) - 0.5), 0.04)
     for count in (20, 40, 160):
@@ -93,7 +93,9 @@ def run(setup: Setup, section: Section) -> None:
     ours, printed, plain = np.mean([on_series(truth, seed) for seed in range(5)], axis=0)
     rows.append(["fills of economics, a fifth hidden", f"{printed:.3f}", f"{ours:.3f}"])
     section.table(["score", "printed", "on new data"], rows)
-    section.text(f"The last is in deviations; linear interpolation has {plain:.3f}.")
+    section.text(
+        f"The last is the columns' mean RMSE in deviations; linear interpolation has {plain:.3f}."
+    )
     section.at_most("economics", ours, 0.070)
 
     ratios = {height: [on_holes(height, s) for s in range(seeds)] for height in (200, 1000, 5000)}

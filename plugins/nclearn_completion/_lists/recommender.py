@@ -11,6 +11,10 @@ from nclearn_completion._lists.signals import Signals, Visitors
 from nclearn_completion._lists.trend import Trend
 from nclearn_completion._low_rank.entries import Ratings
 
+_RARITY = (
+    0.3  # the power of its count by which a hit is held back, since it is everyone's neighbour
+)
+
 
 @dataclass(frozen=True)
 class Recommender:
@@ -50,6 +54,7 @@ class Recommender:
         if links:
             there, back = links.neighbours[[column]], links.neighbours[:, [column]]
             mutual = np.sqrt(there.toarray()[0] * back.toarray()[:, 0])
+            mutual /= np.maximum(self.signals.taste.counts, 1) ** _RARITY
             found = found + found.clip(0) * mutual / (mutual.max() or 1.0)
         return found
 
