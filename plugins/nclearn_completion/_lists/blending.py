@@ -1,18 +1,23 @@
 """Choosing the signals' weights by the lists that they give on held-out events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nclearn.kernels import in_threads
 from nclearn_completion._lists.judging import Judge, best_of, in_batches
 from nclearn_completion._lists.signals import Signals, Visitors
+from nclearn_completion._lists.trend import Trend
 from nclearn_completion._low_rank import kernels
 
 _NOMINATED = 30  # items by each signal; no blend is likely to list any other
 _DEPTH = 20
 _WEIGHTS = 0.0, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0, 2.0, 4.0
 _POWERS = 0.0, 0.25, 0.5, 1.0, 1.5
+_TRENDY = [
+    {"taste": 1.0, "latest": 0.5, "trend": power, "popular": popular}
+    for power, popular in [(0.5, 0.1), (1.0, 0.1), (1.0, 0.4)]
+]
 _ROUNDS = 3
 # Standard errors by which a step must gain: one that brings a signal in, and any other.
 _TO_ENTER, _TO_MOVE = 1.5, 0.3
@@ -28,6 +33,7 @@ class Shortlists:
     """For each judged user some items, each signal's scores for them, and whether they hit."""
 
     judge: Judge
+    items: np.ndarray
     scores: dict[str, np.ndarray]
     log_lifts: np.ndarray | None
     factors: np.ndarray  # the tempering; or NaN for a place that is empty
@@ -53,7 +59,11 @@ class Shortlists:
         lifts = np.log(signals.trend.lift)[items] if signals.trend else None
         factors = np.where(items < 0, np.float32(np.nan), tempering[items])
         scores = dict(zip(names, tables, strict=True))
-        return cls(judge, scores, lifts, factors, judge.are_wanted(items))
+        return cls(judge, items, scores, lifts, factors, judge.are_wanted(items))
+
+    def under(self, trend: Trend) -> "Shortlists":
+        scores = self.scores | {"popular": trend.recent[self.items]}
+        return replace(self, scores=scores, log_lifts=np.log(trend.lift)[self.items])
 
     def ndcg(self, weights: dict[str, float]) -> np.ndarray:
         total = np.zeros(self.factors.shape, np.float32)
@@ -65,6 +75,15 @@ class Shortlists:
         total += np.float32(weights.get("popular", 0)) * self.scores["popular"]
         best = kernels.highest(np.nan_to_num(total * self.factors, False, -np.inf), _DEPTH)
         return self.judge.ndcg(np.take_along_axis(self.wanted, best, 1) & (best >= 0))
+
+
+def best_trend(shortlists: Shortlists, trends: list[Trend]) -> Trend:
+    """The one with the best lists, on average over a few plain ways to use it."""
+
+    def worth(trend: Trend) -> float:
+        return float(np.mean([shortlists.under(trend).ndcg(weights) for weights in _TRENDY]))
+
+    return trends[int(np.argmax(in_threads(worth, trends)))]
 
 
 def best_weights(folds: list[Shortlists], repeats: bool) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from nclearn import Penalty, solve
 from nclearn.kernels import serial_blas
-from nclearn_completion._lists.blending import Shortlists, best_weights, normalised
+from nclearn_completion._lists.blending import Shortlists, best_trend, best_weights, normalised
 from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.folds import Fold, folds_of
 from nclearn_completion._lists.grades import Grades
@@ -107,7 +107,10 @@ def _blended(folds: list[Fold], tastes: list[Taste], linked: bool) -> Recommende
     for fold, taste in zip(folds, tastes, strict=True):
         signals = _signals(taste, fold.events if linked else None, None, linked)
         if signals.trend:
-            signals = replace(signals, trend=Trend.foreseeing(fold.events, fold.later_items))
+            judge = fold.judge if len(fold.judge.users) else fold.repeats_judge
+            shortlists = Shortlists.of(replace(signals, links=None), judge, fold.tempering)
+            trend = best_trend(shortlists, Trend.to_choose_from(fold.events))
+            signals = replace(signals, trend=trend)
         fitted.append(signals)
 
     blended = Recommender(fitted[0])

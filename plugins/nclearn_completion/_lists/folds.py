@@ -25,7 +25,7 @@ class Fold:
     def __init__(self, given: Ratings, held: np.ndarray, grades: Grades, seed: int) -> None:
         training, later = given.subset(~held), given.subset(held & grades.liked(given.values))
         pairs = grades.by_pair(training)
-        self.events, self.later_items = Events.of(grades.standing(training)), later.columns
+        self.events = Events.of(grades.standing(training))
         self.meetings = lru_cache(2)(partial(Meetings, grades.graded(pairs)))
         # The model of ratings has seen the held-out ones, so the items' means stand in for it.
         counts = np.bincount(pairs.columns, minlength=given.shape[1])

@@ -44,8 +44,8 @@ class Signals:
     trend: Trend | None = None
 
     def names(self, repeats: bool) -> list[str]:
-        timed = ["latest", "lately", "next"] if self.trend else []
-        linked = ["neighbours"] if self.links else []
+        timed = ["latest", "lately"] if self.trend else []
+        linked = ["neighbours", "next"][: 2 if self.trend else 1] if self.links else []
         return ["taste", *(["own"] if repeats else []), *linked, *timed, "popular"]
 
     def popular(self) -> np.ndarray:

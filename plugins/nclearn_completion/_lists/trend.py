@@ -6,11 +6,10 @@ import numpy as np
 
 from nclearn_completion._lists.events import Events
 
-_HALF_LIVES = 2.0 ** np.arange(-9, 2)  # to choose from, in spans of the events
-_USUAL_HALF_LIFE = 1 / 16
+_HALF_LIVES = 2.0 ** np.arange(-10, 0)  # to choose from, in spans of the events
+_USUAL_HALF_LIFE = 1 / 64
 _ENDS = 0.01, 0.999  # quantiles of the times, so that a mistyped year moves neither end
 _DOUBT = 5.0  # recent events that an item is granted at its usual rate, before its own count
-_FLOOR = 0.1  # the share of the chances that is spread evenly, when half-lives are compared
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,6 @@ class Trend:
         return cls(recent, lift, now, span, half_life)
 
     @classmethod
-    def foreseeing(cls, events: Events, later: np.ndarray) -> "Trend":
-        """With the half-life under which the `later` events' items are likeliest."""
-
-        def likelihood(trend: Trend) -> float:
-            chances = trend.recent[later] / trend.recent.sum() + _FLOOR / events.width
-            return float(np.log(chances).sum())
-
+    def to_choose_from(cls, events: Events) -> list["Trend"]:
         span = cls.of(events).span
-        return max((cls.of(events, share * span) for share in _HALF_LIVES), key=likelihood)
+        return [cls.of(events, share * span) for share in _HALF_LIVES]
