@@ -10,6 +10,7 @@ from benchmarks.measuring import Setup
 SUITES = {
     "real_noise": "Real noise",
     "denoising": "Denoising",
+    "restoring": "JPEG, blur and enlarging",
     "tv": "Total variation",
     "shops": "What people take next",
     "ranking": "Recommendations",

@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from nclearn_coding._coder import RobustSparseCoder
     from nclearn_completion._estimator import MatrixCompletion
     from nclearn_completion._tables.imputer import LowRankImputer
+    from nclearn_imaging._deblurring import deblur, find_blur
+    from nclearn_imaging._restoring.operators import restore
     from nclearn_imaging._denoising import denoise, find_noise
     from nclearn_linear._estimators.classifier import SparseLogisticRegression
     from nclearn_linear._estimators.regressor import SparseLinearRegression
@@ -62,6 +64,9 @@ _LAZY = {
     "RobustSparseCoder": "nclearn_coding._coder",
     "denoise": "nclearn_imaging._denoising",
     "find_noise": "nclearn_imaging._denoising",
+    "deblur": "nclearn_imaging._deblurring",
+    "find_blur": "nclearn_imaging._deblurring",
+    "restore": "nclearn_imaging._restoring.operators",
     "load": "nclearn._models",
     "save": "nclearn._models",
 }
@@ -93,7 +98,10 @@ __all__ = [
     "TransductiveLogisticRegression",
     "check_choice",
     "check_number",
+    "deblur",
     "denoise",
+    "find_blur",
+    "restore",
     "find_noise",
     "get_loss",
     "get_penalty",

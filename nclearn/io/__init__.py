@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from nclearn.io._groups import read_groups
     from nclearn.io._images.files import check_image_format, read_image, write_image
+    from nclearn.io._images.picture import Compression as Compression
     from nclearn.io._images.picture import Picture
     from nclearn.io._layouts import guess_layout, read_schema
     from nclearn.io._libsvm import read_libsvm
@@ -27,7 +28,8 @@ _MODULES = {
     "write_image": "_images.files",
     "guess_layout": "_layouts",
     "read_schema": "_layouts",
-    # These three are for the command, and may change.
+    # These four are for the shipped plugins and the command, and may change.
+    "Compression": "_images.picture",
     "is_libsvm": "_layouts",
     "sampled_schema": "_layouts",
     "read_with_kinds": "_tables",

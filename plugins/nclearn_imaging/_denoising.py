@@ -1,7 +1,7 @@
 """Denoising a picture from start to end."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -12,6 +12,8 @@ from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
 from nclearn.remote import is_dask, require_on_workers
 from nclearn_imaging._layout import Layout
 from nclearn_imaging._noise import Noise
+from nclearn_imaging._restoring import jpeg
+from nclearn_imaging._restoring.prior import effort_for
 from nclearn_imaging._stages import tiles
 from nclearn_imaging._stages.line import Report
 from nclearn_imaging._stages.planning import Plans, Settings
@@ -20,7 +22,7 @@ _FLAT_TRANSPARENCY = 0.3  # in transparency, at least this share of pixels equal
 
 
 def denoise(
-    image: ArrayLike,
+    image: Any,
     noise: str | Noise = "auto",
     method: str | Denoiser = "auto",
     penalty: str | Penalty = "lsp",
@@ -36,13 +38,15 @@ def denoise(
     stack_axis: int | None = None,
     no_data: float | None = None,
     chroma_strength: float | None = None,
-) -> np.ndarray:
+) -> Any:
     """Find a picture's noise and remove it. Text and drawings come back as they are.
 
     Parameters
     ----------
     image : array of shape (height, width), perhaps with axes of channels and of slices
-        Of any real type and range. NaN marks a missing pixel.
+        Of any real type and range. NaN marks a missing pixel. It may also be what
+        `nclearn.io.read_image` returns; then a JPEG's compression is repaired, if that did more
+        harm than the noise and no level or strength is given.
     noise : str, or a result of `find_noise`
         "auto", "camera", "photon", "gaussian", "salt-pepper", "impulse", "mixed" or "none".
         "photon" grows with brightness, as speckle does too; "impulse" replaces pixels by random
@@ -82,18 +86,41 @@ def denoise(
     Returns
     -------
     array
-        Of the image's shape and type. A Dask array gives a lazy one, once its noise is measured.
+        Of the image's shape and type. A Dask array gives a lazy one, once its noise is measured,
+        and a file's picture gives one for `nclearn.io.write_image`.
+
+    Examples
+    --------
+    >>> import nclearn, numpy as np
+    >>> clean = np.kron(np.eye(2), np.full((48, 48), 100.0))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> bool(np.std(nclearn.denoise(noisy) - clean) < 3)
+    True
+
+    References
+    ----------
+    Gu, Zhang, Zuo & Feng (2014), Weighted nuclear norm minimization with application to image
+    denoising. Yao & Kwok (2018), Efficient learning with a family of nonconvex regularizers.
     """
     settings = Settings(
         noise, method, penalty, loss, solver, strength, sigma, rate, chroma_strength
     )
-    return restore(
-        Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings
-    ).image
+    if not is_a_file(image):
+        return run(Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings).image
+    pages: dict[int, np.ndarray] = {}
+    for stack in image.stacks:
+        own = Picture.of_pages([image.pages[k] for k in stack], mask, image.no_data)
+        pages |= zip(stack, run(own, settings, compression=image._compression).image, strict=True)
+    return replace(image, pages=tuple(pages[number] for number in sorted(pages)))
+
+
+def is_a_file(image: Any) -> bool:
+    """Whether it is what `read_image` returns."""
+    return hasattr(image, "pages") and hasattr(image, "stacks")
 
 
 def find_noise(
-    image: ArrayLike,
+    image: Any,
     *,
     mask: ArrayLike | None = None,
     channel_axis: int | str | None = "auto",
@@ -110,6 +137,8 @@ def find_noise(
         units. Its `kind` is one of that argument's names, `sigma` the deviation of Gaussian noise
         that is as strong, and `rate` the share of pixels that impulses hit.
     """
+    if is_a_file(image):
+        return Picture.of_pages(list(image.pages[:1]), mask, image.no_data).plans(Settings()).noise
     picture = Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
     return picture.plans(Settings()).noise
 
@@ -146,6 +175,12 @@ class Picture:
         missing = tiles.find_missing(layout.colours(image), mask, no_data)
         return cls(image, layout, missing, no_data)
 
+    @classmethod
+    def of_pages(cls, pages: list[np.ndarray], mask: Any, no_data: float | None) -> "Picture":
+        """A stack of a file's pages."""
+        stack = np.stack(pages) if len(pages) > 1 else pages[0][None]
+        return cls.of(stack, mask, 3 if stack.ndim == 4 else None, stack_axis=0, no_data=no_data)
+
     def plans(self, settings: Settings) -> Plans:
         samples = tiles.samples(self.layout.colours(self.image)), tiles.samples(self.missing)
         if is_dask(self.image):
@@ -164,10 +199,11 @@ class Restoration:
     image: Any
     plans: Plans
     filled: int = 0
+    repaired: float = 0.0  # the deviation of a JPEG's error, if that was removed instead
 
 
-def restore(
-    picture: Picture, settings: Settings, report: Report = lambda done: None
+def run(
+    picture: Picture, settings: Settings, report: Report = lambda done: None, compression: Any = None
 ) -> Restoration:
     image, layout = picture.image, picture.layout
     if is_dask(image):
@@ -177,7 +213,15 @@ def restore(
         plans = picture.plans(settings)
         return Restoration(lazy.restore(image, layout, picture.missing, plans), plans)
     plans, restored = picture.plans(settings), image.copy()
-    tiles.run(plans, layout.colours(image), picture.missing, layout.colours(restored), report)
+    planes, out = layout.colours(image), layout.colours(restored)
+    is_left_to_us = settings.leave_the_level_to_us and not picture.missing.any()
+    if compression and is_left_to_us and plans.name != "tv":
+        if jpeg.is_the_harm(compression, plans.noise):
+            method, effort = plans.each[0].method, effort_for(planes[0, 0].size)
+            repair = jpeg.Repair(compression, method, effort, plans.is_thread_safe)
+            tiles.run(repair, planes, picture.missing, out, report)
+            return Restoration(restored, plans, repaired=255 * jpeg.error_of(compression.steps[0]))
+    tiles.run(plans, planes, picture.missing, out, report)
     return Restoration(restored, plans, int(picture.missing.any(axis=(0, 1)).sum()))
 
 

@@ -28,6 +28,14 @@ class TiffTags:
 
 
 @dataclass(frozen=True, eq=False)
+class Compression:
+    """What a JPEG did to its pixels."""
+
+    steps: np.ndarray  # for the brightness and any two hues, the 8×8 steps of quantisation
+    subsampling: tuple[int, int]  # how many pixels, down and across, share their hues
+
+
+@dataclass(frozen=True, eq=False)
 class Page:
     """The colours of one page, with all that its file says about them."""
 
@@ -49,6 +57,7 @@ class Page:
     no_data: float | None = None  # the value that marks pixels without a measurement
     stack: tuple[int, int] | None = None  # the same on neighbouring slices or frames
     tiff: TiffTags | None = None
+    compression: Compression | None = None
     unread: tuple[str, ...] = ()  # what the file held that no output will
 
     @property
@@ -96,6 +105,12 @@ class Picture:
     def no_data(self) -> float | None:
         """The value that the file declares for pixels without a measurement; it may be NaN."""
         return next((page.no_data for page in self._stored if page.no_data is not None), None)
+
+    @property
+    def _compression(self) -> Compression | None:
+        """Unless the pixels are no longer those that were decoded."""
+        is_as_read = len(self._stored) == 1 and self.pages[0] is self._stored[0].colour
+        return self._stored[0].compression if is_as_read else None
 
 
 def whole_pages(picture: Picture) -> list[Page]:

@@ -10,10 +10,11 @@ from PIL import ExifTags, Image
 
 from nclearn._errors import InputError
 from nclearn.io._images import xmp
-from nclearn.io._images.picture import Page, check_pixel_count, split_alpha
+from nclearn.io._images.picture import Compression, Page, check_pixel_count, split_alpha
 
 _ORIENTATION = ExifTags.Base.Orientation
 EXIF_PREFIX = b"Exif\0\0"
+_STEP_OF_QUALITY_95 = 5.5  # its mean is 5.8
 _MOST_JPEG_XMP = 65504  # bytes: one segment, less its name
 
 
@@ -45,9 +46,25 @@ def to_page(image: Image.Image) -> Page:
         alpha,
         cmyk=image.mode == "CMYK",
         from_palette=from_palette,
+        compression=_compression(image),
         unread=("the embedded extra pictures",) if b"MPF\0" in _segment_names(image) else (),
     )
     return with_metadata(page, image.info)
+
+
+def _compression(image: Any) -> Compression | None:
+    """For the usual JPEGs: grey, or a brightness at full size and two hues at one size."""
+    if image.format not in ("JPEG", "MPO") or image.mode not in ("L", "RGB"):
+        return None
+    names, across, down, tables = zip(*image.layer, strict=True)
+    steps = np.array([image.quantization[table] for table in tables], float).reshape(-1, 8, 8)
+    if image.mode == "L":
+        return Compression(steps, (1, 1))
+    is_rgb = image.info.get("adobe_transform") == 0 or bytes(names) == b"RGB"
+    factors = down[0] / down[1], across[0] / across[1]
+    if is_rgb or (down[1], across[1]) != (down[2], across[2]) or not {*factors} <= {1, 2, 4}:
+        return None
+    return Compression(steps, (int(factors[0]), int(factors[1])))
 
 
 def with_metadata(page: Page, info: dict[Any, Any]) -> Page:
@@ -95,7 +112,8 @@ def encode_jpeg(page: Page, notes: list[str]) -> bytes:
     if page.xmp and len(page.xmp) > _MOST_JPEG_XMP:
         notes.append("the XMP data is too long for JPEG, so it was left out")
         page = replace(page, xmp=None)
-    return save(page, "JPEG", quality=95, subsampling=0)
+    was_finer = page.compression and page.compression.steps[0].mean() < _STEP_OF_QUALITY_95
+    return save(page, "JPEG", quality=99 if was_finer else 95, subsampling=0)
 
 
 def encode_bmp(page: Page, notes: list[str]) -> bytes:

@@ -66,6 +66,11 @@ class Settings:
             if (value := getattr(self, name)) is not None:
                 check_number(name, value, at_least=0, below=below)
 
+    @property
+    def leave_the_level_to_us(self) -> bool:
+        given = self.strength, self.chroma_strength, self.sigma, self.rate
+        return self.noise == "auto" and all(value is None for value in given)
+
 
 @dataclass(frozen=True)
 class Plans:
@@ -168,7 +173,7 @@ def _correlations(rows: np.ndarray) -> np.ndarray:
 
 def _plan(settings: Settings, samples: np.ndarray, missing: np.ndarray, scale: Scale) -> Plan:
     strength, hues = settings.strength, settings.chroma_strength if samples.shape[1] > 1 else None
-    method = _method(settings, _name(settings, samples))
+    method = method_for(settings, samples)
     noise = Noise() if strength == 0 and not hues else _noise(settings, samples, missing, scale)
     if noise.kind == "none" and settings.noise == "auto" and (strength or hues):
         noise, strength = _noise(settings, samples, missing, scale, wanted=True), strength or 0.0
@@ -200,6 +205,10 @@ def _noise(
     missing = missing | scale.absent(samples)
     with serial_blas():
         return measure(scale.to_unit(samples, missing), missing, hints)
+
+
+def method_for(settings: Settings, planes: np.ndarray) -> Denoiser:
+    return _method(settings, _name(settings, planes))
 
 
 def _name(settings: Settings, samples: np.ndarray) -> str:

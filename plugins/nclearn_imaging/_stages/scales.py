@@ -35,7 +35,7 @@ def restore_by_scales(
 
     # A camera keeps little of the finest hues, so our slow method gets them from half the size on.
     grey = _brightness(_with_share(picture, 0, 0.5))
-    restored = _checked(method, grey)
+    restored = checked(method, grey)
     colours = picture.planes - grey.planes
     half = _halved(picture, restored + colours if grey.unknown.any() else picture.planes)
     smaller = _from_fine_to_coarse(half, method, _at_half(levels))
@@ -106,7 +106,7 @@ def _in_even_colours(
     pale = _with_hues_scaled(picture.planes, 1 / hues)
     seen = picture.seen if pale is picture.planes else picture.seen + (pale - picture.planes)
     return _with_hues_scaled(
-        _checked(method, replace(picture, planes=pale, seen=seen, sigma=sigma)), hues
+        checked(method, replace(picture, planes=pale, seen=seen, sigma=sigma)), hues
     )
 
 
@@ -118,7 +118,7 @@ def _with_hues_scaled(planes: np.ndarray, factor: float) -> np.ndarray:
     return np.float32(factor) * planes + np.float32(1 - factor) * grey
 
 
-def _checked(method: Denoiser, picture: NoisyPicture) -> np.ndarray:
+def checked(method: Denoiser, picture: NoisyPicture) -> np.ndarray:
     restored = np.asarray(method.restore(picture), np.float32)
     if restored.shape != picture.planes.shape or not np.isfinite(restored).all():
         raise InputError(

@@ -12,7 +12,6 @@ from nclearn_imaging._filters import box_min
 from nclearn_imaging._inpainting import smooth_fill
 from nclearn_imaging._scale import Scale
 from nclearn_imaging._stages.line import Report
-from nclearn_imaging._stages.planning import Plans
 
 TILE = 1400  # the side of a single picture's; a stack's are narrower, and hold as many pixels
 _NARROWEST = 0.25  # of that, or the margins would take most of the time
@@ -20,7 +19,7 @@ _SLICES = 16
 _MOST_AT_ONCE = 4  # tiles, each of which takes a quarter of a gigabyte
 # A pixel's result hardly depends on what lies beyond its search window, so tiles need no blending.
 MARGINS = 3, 0, 32, 32
-_ALIGNMENT = 8  # tiles agree on which pixels make up one of a coarser scale
+_ALIGNMENT = 32  # tiles agree on the pixels of a coarser scale, and on a JPEG's blocks
 _CROP, _CROPS = 128, 48  # many small crops find more of a picture's brightnesses than a few large
 
 
@@ -75,9 +74,9 @@ def _cuts(bounds: list[int], margin: int) -> list[tuple[slice, slice, slice]]:
 
 
 def run(
-    plans: Plans, planes: np.ndarray, missing: np.ndarray, out: np.ndarray, report: Report
+    plans: Any, planes: np.ndarray, missing: np.ndarray, out: np.ndarray, report: Report
 ) -> None:
-    """Fill `out` with the restored planes."""
+    """Fill `out` with the planes as `Plans`, or a JPEG's `Repair`, restore them."""
     tiles = list(product(*map(_cuts, boundaries(planes.shape), MARGINS)))
     overview = _Overview(planes, missing) if len(tiles) > 1 and missing.any() else None
     shares, stopped = [0.0] * len(tiles), threading.Event()
