@@ -59,7 +59,9 @@ def shots(data, scene):
 def shake(length, seed):
     """A kernel from a hand's smooth random path, about this long."""
     random = np.random.default_rng(seed)
-    moves = ndimage.gaussian_filter1d(random.normal(size=(2, 400)), 25) + random.normal(0, 0.05, (2, 1))
+    moves = ndimage.gaussian_filter1d(random.normal(size=(2, 400)), 25) + random.normal(
+        0, 0.05, (2, 1)
+    )
     path = np.cumsum(moves, axis=1)
     path = (path - path.mean(axis=1, keepdims=True)) * length / np.ptp(path, axis=1).max()
     half = int(np.abs(path).max()) + 2
@@ -136,7 +138,10 @@ def deblurring(setup, section):
     section.at_least("sharp pictures, at worst", min(changed, default=99), 35, " dB")
     photo = iio.imread(next((setup.data / "images/real/whole").glob("*_real.*")))
     shot = blurred(middle(photo, 1030), shake(21, 0))[0][:1000, :1000]
-    ours, usual = (setup.time(partial(f, p), np.size, 1) for f, p in [(nclearn.deblur, shot), (nclearn.denoise, photo)])
+    ours, usual = (
+        setup.time(partial(f, p), np.size, 1)
+        for f, p in [(nclearn.deblur, shot), (nclearn.denoise, photo)]
+    )
     ratio = ours.seconds / (usual.seconds / (photo.size / 3e6))
     section.text(
         f"""The least gain is {least:.1f} dB. Of {len(sharp)} sharp pictures, {len(changed)} are
@@ -154,7 +159,9 @@ def enlarging(setup, section):
         operator = sparse.kron(halve, halve)
         small = (operator @ clean.ravel()).reshape(128, 128).round()
         cubic = ndimage.zoom(small, 2, mode="nearest", grid_mode=True)
-        found.append([pictures.psnr(p, clean) for p in (cubic, nclearn.restore(small, operator, cubic))])
+        found.append(
+            [pictures.psnr(p, clean) for p in (cubic, nclearn.restore(small, operator, cubic))]
+        )
     cubic, ours = np.mean(found, axis=0)
     section.text(
         f"""Enlarging the halved centres of classic5 with `restore` gives {ours:.2f} dB, and cubic

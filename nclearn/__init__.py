@@ -37,8 +37,8 @@ if TYPE_CHECKING:
     from nclearn_completion._estimator import MatrixCompletion
     from nclearn_completion._tables.imputer import LowRankImputer
     from nclearn_imaging._deblurring import deblur, find_blur
-    from nclearn_imaging._restoring.operators import restore
     from nclearn_imaging._denoising import denoise, find_noise
+    from nclearn_imaging._restoring.operators import restore
     from nclearn_linear._estimators.classifier import SparseLogisticRegression
     from nclearn_linear._estimators.regressor import SparseLinearRegression
     from nclearn_linear._estimators.transductive import TransductiveLogisticRegression
@@ -101,7 +101,6 @@ __all__ = [
     "deblur",
     "denoise",
     "find_blur",
-    "restore",
     "find_noise",
     "get_loss",
     "get_penalty",
@@ -112,6 +111,7 @@ __all__ = [
     "lookup",
     "plugins",
     "quadtree",
+    "restore",
     "save",
     "solve",
     "tree_from_parents",

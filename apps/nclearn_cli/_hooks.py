@@ -7,6 +7,7 @@ from nclearn import hookimpl
 def nclearn_commands() -> dict[str, str]:
     return {
         "denoise": "nclearn_cli._pictures.denoise:denoise",
+        "deblur": "nclearn_cli._pictures.deblur:deblur",
         "complete": "nclearn_cli._completion.complete:complete",
         "recommend": "nclearn_cli._completion.recommend:recommend",
         "add": "nclearn_cli._completion.add:add",

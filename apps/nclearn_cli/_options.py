@@ -13,7 +13,7 @@ import click
 import nclearn
 from nclearn import InputError, io
 from nclearn_cli import _cluster
-from nclearn_cli._terminal import Terminal
+from nclearn_cli._terminal import Duration, Terminal
 
 Command = Callable[..., Any]
 FILE = click.Path(path_type=Path)
@@ -211,9 +211,9 @@ def estimator_settings(options: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def describe_fit(model: Any, penalty: str, seconds: float) -> str:
+def describe_fit(model: Any, penalty: str, took: Duration) -> str:
     shape = f", theta {model.theta_:.4g}" if model.theta_ else ""
-    return f"Fitted in {seconds:.1f} s with {penalty} at alpha {model.alpha_:.4g}{shape}"
+    return f"Fitted in {took} with {penalty} at alpha {model.alpha_:.4g}{shape}"
 
 
 def check_outputs(

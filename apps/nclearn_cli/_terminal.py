@@ -35,11 +35,24 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+@dataclass(frozen=True)
+class Duration:
+    """`seconds` include the time spent `compiling`, which is said apart."""
+
+    seconds: float
+    compiling: float
+
+    def __str__(self) -> str:
+        once = f" (and {self.compiling:.0f} s of compiling, once)" if self.compiling >= 0.5 else ""
+        return f"{self.seconds - self.compiling:.1f} s{once}"
+
+
 @dataclass
 class Terminal:
     quiet: bool
     json: bool
     _told_of_compiling: bool = False
+    _compiling: float = 0.0  # seconds so far
 
     def say(self, line: str) -> None:
         """A line of the result, for people."""
@@ -87,12 +100,17 @@ class Terminal:
             task = stack.enter_context(bar).add_task(printable(label), total=1)
             yield lambda done: bar.update(task, completed=max(done, bar.tasks[0].completed))
 
-    def timed_fit(self, estimator: Any, *data: Any, **more: Any) -> float:
-        """Fit behind a progress bar, and return the seconds that it took."""
-        began = time.perf_counter()
+    def timed_fit(self, estimator: Any, *data: Any, **more: Any) -> Duration:
+        """Fit behind a progress bar."""
+        watch = self.stopwatch()
         with self.progress("Fitting") as advance:
             estimator.fit(*data, **more, progress=advance)
-        return time.perf_counter() - began
+        return watch()
+
+    def stopwatch(self) -> Callable[[], Duration]:
+        """A function for the time since now."""
+        began, compiled = time.perf_counter(), self._compiling
+        return lambda: Duration(time.perf_counter() - began, self._compiling - compiled)
 
     def _watching_compiler(self) -> Any:
         from numba.core import event
@@ -100,12 +118,18 @@ class Terminal:
         terminal = self
 
         class Listener(event.Listener):
+            depth, began = 0, 0.0  # a kernel's compiling holds that of those that it calls
+
             def on_start(self, event: object) -> None:
+                self.began = self.began if self.depth else time.perf_counter()
+                self.depth += 1
                 if not terminal._told_of_compiling:
                     terminal._told_of_compiling = True
                     terminal.note("Compiling kernels for this kind of job; later runs reuse them.")
 
             def on_end(self, event: object) -> None:
-                pass
+                self.depth -= 1
+                if not self.depth:
+                    terminal._compiling += time.perf_counter() - self.began
 
         return event.install_listener("numba:compile", Listener())

@@ -106,7 +106,9 @@ def denoise(
         noise, method, penalty, loss, solver, strength, sigma, rate, chroma_strength
     )
     if not is_a_file(image):
-        return run(Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings).image
+        return run(
+            Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings
+        ).image
     pages: dict[int, np.ndarray] = {}
     for stack in image.stacks:
         own = Picture.of_pages([image.pages[k] for k in stack], mask, image.no_data)
@@ -203,7 +205,10 @@ class Restoration:
 
 
 def run(
-    picture: Picture, settings: Settings, report: Report = lambda done: None, compression: Any = None
+    picture: Picture,
+    settings: Settings,
+    report: Report = lambda done: None,
+    compression: Any = None,
 ) -> Restoration:
     image, layout = picture.image, picture.layout
     if is_dask(image):

@@ -62,7 +62,7 @@ def complete(
         **{k: v for k, v in settings.items() if k not in ("biases", "feedback")}, kinds=given.schema
     )
     with _frames.about(source):
-        seconds = terminal.timed_fit(model, known)
+        took = terminal.timed_fit(model, known)
     model.kinds = {name: kind for name, kind in given.schema.kinds.items() if name in known}
     with terminal.progress("Checking"):
         fills, errors = model.fills(table), model.held_out_errors(known)
@@ -81,7 +81,7 @@ def complete(
         "rows": len(table),
         "columns": len(errors),
         "filled": holes,
-        "seconds": seconds,
+        "seconds": took.seconds,
     }
     report |= {"model": model.model_, "errors": records, "time_column": model.time_column_}
     if truth is not None:
@@ -95,10 +95,10 @@ def complete(
     if model.time_column_ is not None:
         terminal.say(f"The neighbours in time, by {label(model.time_column_)}, are used too.")
     if model.model_ == "gaussian":
-        terminal.say(f"Fitted in {seconds:.1f} s with mixtures of Gaussians")
+        terminal.say(f"Fitted in {took} with mixtures of Gaussians")
     else:
         terminal.say(f"Rank {model.rank_}")
-        terminal.say(_options.describe_fit(model.completion_, settings["penalty"], seconds))
+        terminal.say(_options.describe_fit(model.completion_, settings["penalty"], took))
     if output:
         _frames.deliver(
             io.with_fills(source, fills, **dialect), output, terminal, _frames.has_header(table)

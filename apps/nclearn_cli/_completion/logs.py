@@ -50,7 +50,8 @@ def complete(
         )
         ratings = ratings.sort_values("time", kind="stable").drop(columns="time")
     pairs, times = ratings[["user", "item"]], ratings.get("time")
-    report["seconds"] = terminal.timed_fit(model, pairs, ratings["rating"], times=times)
+    took = terminal.timed_fit(model, pairs, ratings["rating"], times=times)
+    report["seconds"] = took.seconds
     if "title" in ratings and not remote:
         model._titles_ = titles_in(ratings)
     report["feedback"], implicit = model.feedback_, model.feedback_ == "implicit"
@@ -72,7 +73,7 @@ def complete(
         not implicit and len(model.path_) and model.validation_["rmse"] < model.path_["rmse"].min()
     )
     terminal.say(f"Rank {model.rank_}" + (", averaged over a Bayesian model" if averaged else ""))
-    terminal.say(_options.describe_fit(model, settings["penalty"], report["seconds"]))
+    terminal.say(_options.describe_fit(model, settings["penalty"], took))
     if output:
         _frames.deliver(filled_ratings(model, ratings), output, terminal)
     return model, report

@@ -143,11 +143,9 @@ def fit(
         )
     height, width = rows.X.shape
     terminal.say(f"{height:,} rows, {width:,} features, {loss} loss")
-    seconds = terminal.timed_fit(estimator, rows.X, rows.y, **rows.options(), **extra)
+    took = terminal.timed_fit(estimator, rows.X, rows.y, **rows.options(), **extra)
     estimator._schema_ = vars(schema)
-    scale = ", on standardised features" * estimator.standardize_
-    terminal.say(_options.describe_fit(estimator, settings["penalty"], seconds) + scale)
-    result = {"loss": loss, "rows": height, "features": width, "seconds": seconds}
+    result = {"loss": loss, "rows": height, "features": width, "seconds": took.seconds}
     keys = "alpha", "theta", "standardize", "converged", "intercept"
     result |= {key: getattr(estimator, f"{key}_") for key in keys}
 
@@ -159,6 +157,8 @@ def fit(
             checked = estimator.cross_check(rows.X, rows.y, **rows.options())
     result |= report.show_scores(terminal, estimator, None if client else rows, checked, held_out)
     result |= report.show_features(terminal, estimator, schema, checked, None if client else rows)
+    scale = ", on standardised features" if estimator.standardize_ else ""
+    terminal.say(_options.describe_fit(estimator, settings["penalty"], took) + scale)
     if model:
         nclearn.save(estimator, model)
         terminal.note(f"Wrote {model}")

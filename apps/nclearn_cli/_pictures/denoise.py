@@ -1,6 +1,5 @@
 """`nclearn denoise`."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +7,15 @@ import click
 import numpy as np
 
 import nclearn
-from nclearn import InputError
 from nclearn.io import read_image
-from nclearn_cli import _options, _plots
+from nclearn_cli import _options
 from nclearn_cli._options import FILE
-from nclearn_cli._pictures.batch import MOST_PLOTTED, Batch
-from nclearn_cli._pictures.files import choose_files
-from nclearn_cli._pictures.plot import draw_denoising
-from nclearn_cli._terminal import Terminal, complain
+from nclearn_cli._pictures import batch
+from nclearn_cli._terminal import Terminal
 
 
 @click.command()
-@click.argument("images", metavar="IMAGE...", nargs=-1, required=True, type=FILE)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(),
-    help="The file to write, or a folder, which is made if missing.  "
-    "[default: NAME.denoised.EXT beside the input]",
-)
+@batch.pictures("denoised")
 @click.option(
     "--noise",
     type=click.Choice(
@@ -59,7 +48,7 @@ from nclearn_cli._terminal import Terminal, complain
     "[default: as the file declares]",
 )
 @click.option("--mask", type=FILE, help="A picture that is white where pixels are to be filled in.")
-@click.option("--reference", type=FILE, help="A clean picture to measure PSNR and SSIM against.")
+@batch.reference
 @_options.method
 @_options.loss_penalty("impulses, in tv")
 @_options.plot("enlarged crops, and what was removed,")
@@ -79,64 +68,21 @@ def denoise(
     force: bool,
     **settings: Any,
 ) -> int:
-    """Find the noise in pictures, and remove it.
+    """Find the noise in pictures, and remove it; or repair a JPEG's compression, if that is worse.
 
     An IMAGE may be a folder. What is already done is skipped, unless --force is given. Depth,
     transparency, orientation, colour profile and pages are kept. A file that cannot be read is
     reported, and the others are still done.
     """
-    from nclearn_imaging._denoising import require_plugins_on_workers
-    from nclearn_imaging._stages.planning import Settings
+    from nclearn_imaging.jobs import Denoising
 
     if (theta := settings.pop("theta")) is not None:
         settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=theta)
-    chosen = Settings(**settings)
-    _plots.check_plot(plot)
-    files = choose_files(
-        images, output, force=force, also_read=[mask, reference], plot=plot, note=terminal.note
-    )
-    clean = read_image(reference).pages if reference else None
-
-    batch = Batch(
-        terminal,
-        client,
-        chosen,
-        _read_mask(mask) if mask else None,
-        clean,
-        stack,
-        plotting=plot is not None,
-    )
-    files.make_folder()
-    if files.sources:
-        earlier = [path for pair in files.skipped for path in pair.values()]
-        protected = [*files.sources, *files.targets, *earlier, mask, reference]
-        _options.check_outputs([plot], protected, force)
-    elif plot:
-        terminal.note(f"{plot}: not drawn, as there was nothing to do")
-
-    def attempt(source: Path, target: Path) -> dict[str, Any]:
-        try:
-            picture = read_image(source)
-            files.check_target(source, target)
-            return batch.clean_up(picture, source, target)
-        except InputError as error:
-            complain(message := str(error) if source.stem in str(error) else f"{source}: {error}")
-            return {"input": source, "error": message}
-
-    if client:  # files are read and written here, and a thread waits for each one that is away
-        require_plugins_on_workers(chosen)
-        with ThreadPoolExecutor(sum(client.nthreads().values()) + 1) as pool:
-            outcomes = list(pool.map(attempt, files.sources, files.targets))
-    else:
-        outcomes = list(map(attempt, files.sources, files.targets))
-    failures = [outcome for outcome in outcomes if "error" in outcome]
-    results = [outcome for outcome in outcomes if "error" not in outcome]
-    if plot and batch.previews:
-        draw_denoising(plot, batch.previews)
-        if len(results) > MOST_PLOTTED:
-            terminal.note(f"{plot}: shows only {MOST_PLOTTED} of the {len(results)} pictures")
-    terminal.report({"images": results, "skipped": files.skipped, "failed": failures})
-    return 2 if failures else 0
+    job = Denoising(settings, _read_mask(mask) if mask else None)
+    if client:
+        job.require_plugins_on_workers()
+    work = batch.Batch(terminal, job, ".denoised", stack, client)
+    return work.run(images, output, reference, plot, force, also_read=mask)
 
 
 def _read_mask(path: Path) -> np.ndarray:

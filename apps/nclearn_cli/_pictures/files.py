@@ -1,4 +1,4 @@
-"""Which pictures `nclearn denoise` reads, and where it writes each one."""
+"""Which pictures a command reads, and where it writes each one."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -8,7 +8,6 @@ from pathlib import Path
 from nclearn import InputError
 from nclearn.io import check_image_format, check_output
 
-_MARK = ".denoised"
 # In a folder the name decides, so that a damaged picture is reported and not passed over.
 _PICTURE_SUFFIXES = {
     *(".png", ".tif", ".tiff", ".jpg", ".jpeg", ".webp", ".gif", ".bmp"),
@@ -64,6 +63,7 @@ class PictureFiles:
 def choose_files(
     arguments: Sequence[Path],
     output: str | None,
+    mark: str,
     *,
     force: bool,
     also_read: Iterable[Path | None],
@@ -78,6 +78,8 @@ def choose_files(
         The pictures and folders on the command line.
     output : str or None
         The value of -o, as typed: a closing slash counts.
+    mark : str
+        What an output's name has before its extension.
     force : bool
         Whether to redo what is done.
     also_read, plot : Path or None
@@ -91,13 +93,13 @@ def choose_files(
     sources = list(arguments)
     if several:
         not_pictures = others | {os.path.realpath(plot)} if plot else others
-        sources = _without_our_outputs(_expand(arguments, not_pictures, note), note)
+        sources = _without_our_outputs(_expand(arguments, not_pictures, note), mark, note)
     inputs = frozenset(others | {os.path.realpath(source) for source in sources})
     if output and not folder:
         return PictureFiles(sources, [Path(output)], [], None, inputs, force)
 
     to_do, skipped = {}, []
-    for source, target in _name_targets(sources, folder).items():
+    for source, target in _name_targets(sources, folder, mark).items():
         if _is_done(source, target) and not force:
             note(f"{source}: skipped, as {target} already exists; --force redoes it")
             skipped.append({"input": source, "output": target})
@@ -150,22 +152,22 @@ def _pictures_in(folder: Path, not_pictures: set[str], note: Callable[[str], Non
     return pictures
 
 
-def _without_our_outputs(sources: list[Path], note: Callable[[str], None]) -> list[Path]:
-    ours = [path for path in sources if path.stem.endswith(_MARK)]
+def _without_our_outputs(sources: list[Path], mark: str, note: Callable[[str], None]) -> list[Path]:
+    ours = [path for path in sources if path.stem.endswith(mark)]
     if len(ours) == len(sources):
         raise InputError(
             f"there are only results of this command here ({_some_names(ours)}); "
-            "to denoise one again, name it alone"
+            "to do one again, name it alone"
         )
     if ours:
         note(f"Passed over earlier results: {_some_names(ours)}")
-    return [path for path in sources if not path.stem.endswith(_MARK)]
+    return [path for path in sources if not path.stem.endswith(mark)]
 
 
-def _name_targets(sources: list[Path], folder: Path | None) -> dict[Path, Path]:
+def _name_targets(sources: list[Path], folder: Path | None, mark: str) -> dict[Path, Path]:
     taken: dict[Path, Path] = {}
     for source in sources:
-        target = (folder or source.parent) / f"{source.stem}{_MARK}{source.suffix}"
+        target = (folder or source.parent) / f"{source.stem}{mark}{source.suffix}"
         if target in taken:
             raise InputError(f"{taken[target]} and {source} would both be written to {target}")
         taken[target] = source

@@ -1,4 +1,4 @@
-"""The figure behind `nclearn denoise --plot`: enlarged crops, and what was removed."""
+"""The figure behind the picture commands' --plot: crops, and what was removed or the blur."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,6 +38,7 @@ class Preview:
     removed: np.ndarray
     factor: int
     crops: dict[str, Crop]
+    kernel: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -145,8 +146,12 @@ def draw_denoising(path: Path, previews: Sequence[Preview]) -> None:
         for rows, picture in zip(panels.reshape(-1, 2, 3), previews, strict=True):
             extent = (0, picture.shape[1], picture.shape[0], 0)
             _show(rows[0, 0], picture.whole, picture.name, extent=extent)
-            title = f"removed, amplified ×{picture.factor} (grey is none)"
-            _show(rows[1, 0], picture.removed, title, extent=extent)
+            if picture.kernel is None:
+                title = f"removed, amplified ×{picture.factor} (grey is none)"
+                _show(rows[1, 0], picture.removed, title, extent=extent)
+            else:
+                blur = np.pad(picture.kernel / picture.kernel.max(), 2)
+                _show(rows[1, 0], blur, "the blur, on {}×{} pixels".format(*blur.shape[::-1]))
             for (_, left, right), (kind, crop) in zip(rows, picture.crops.items(), strict=True):
                 _mark(rows[0, 0], crop, _COLOURS[kind])
                 _show(left, crop.before, f"{kind} place, before", _COLOURS[kind])

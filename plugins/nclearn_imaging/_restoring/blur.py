@@ -75,7 +75,9 @@ class Shot:
     def near(self, planes: np.ndarray, weight: float, steps: int) -> np.ndarray:
         return self._solve(np.float32(weight), np.float32(weight) * spectrum(planes), steps)
 
-    def _solve(self, ridge: np.ndarray | np.float32, pull: np.ndarray | int, steps: int) -> np.ndarray:
+    def _solve(
+        self, ridge: np.ndarray | np.float32, pull: np.ndarray | int, steps: int
+    ) -> np.ndarray:
         """Conjugate gradients on spectra, preconditioned by the solution without borders."""
         blur, shape, counted = self._blur, self.canvas.shape, self._inside
         errors = self._seen - from_spectrum(blur * self._x, shape)

@@ -1,63 +1,96 @@
-"""Whether a kernel explains a shot: undoing the true blur leaves fewer and steeper edges.
+"""Whether a kernel explains a shot, by two signs that its search did not look at.
 
-Undoing any other makes ripples, and so more edges than before.
+A blur leaves its pattern of stripes or rings in the shot's spectrum. And undoing it where it is
+not makes edges steeper than any picture has.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
 
 from nclearn_imaging._restoring.blur import Shot
 
-_SMOOTHNESS = 150.0  # times the noise's variance: the inverse of a usual squared gradient
-_BLOCK = 64
+# These part the right kernels from the wrong on the development scenes, whether sharp, shaken,
+# out of focus, turned or half blurred.
+_SHARP_PEAK, _SHARP_SPREAD = 0.3, 1.0  # a kernel's largest entry, and its deviation in pixels
+_CLEAR_LIKENESS, _SOME_LIKENESS = 0.48, 0.2
+_IMPOSSIBLE, _HARMLESS = 0.95, 0.3  # steps from one pixel to the next, as shares of the range
+_STEEPEST = 0.999  # a quantile
+_SMOOTHNESS = 100.0  # times the noise's variance, on the squared differences
+_BLOCK, _BROAD = 96, 3.5  # pixels; and frequencies, over which a scene's own spectrum is smooth
+_ABOVE_NOISE = 3
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """For blocks of the picture: the log of how much sparser their edges became, and a weight."""
-
-    gains: np.ndarray
-    weights: np.ndarray
+    kernel: np.ndarray
+    likeness: float  # of the kernel's pattern and the shot's, as a correlation
+    steepness: float
 
     @classmethod
-    def joined(cls, verdicts: list["Verdict"]) -> "Verdict":
-        return cls(*(np.concatenate([getattr(v, n) for v in verdicts]) for n in ("gains", "weights")))
+    def of(
+        cls, kernel: np.ndarray, crops: list[np.ndarray], noise: float, sigma: float
+    ) -> "Verdict":
+        """`crops` are grey, from 0 to 1 and NaN where clipped. `sigma` allows for a wrong kernel."""
+        if _is_a_point(kernel):
+            return cls(kernel, 0.0, 0.0)
+        likeness = _likeness([np.nan_to_num(crop, nan=1.0) for crop in crops], kernel, noise)
+        return cls(kernel, likeness, max(_steepness(crop, kernel, sigma) for crop in crops))
 
     @property
-    def gain(self) -> float:
-        return float(np.average(self.gains, weights=self.weights + 1e-12))
-
-    def share_below(self, gain: float) -> float:
-        return float(np.average(self.gains < gain, weights=self.weights + 1e-12))
-
-
-def judge(picture: np.ndarray, kernel: np.ndarray, sigma: float) -> Verdict:
-    """For a grey picture on the scale from 0 to 1."""
-    before, after = (
-        _edges(_quickly_undone(picture, k, sigma)) for k in (np.ones((1, 1), np.float32), kernel)
-    )
-    spread = [np.log(blocks.sum(axis=1) / np.sqrt(np.sum(blocks**2, axis=1))) for blocks in (before, after)]
-    strength = np.sqrt(np.mean(before**2, axis=1))
-    return Verdict(spread[0] - spread[1], np.minimum(strength, np.quantile(strength, 0.75)) ** 2)
+    def finding(self) -> str:
+        """One of "sharp", "blurred" and "unexplained"."""
+        if _is_a_point(self.kernel):
+            return "sharp"
+        needed = _SOME_LIKENESS if self.steepness < _HARMLESS else _CLEAR_LIKENESS
+        is_shown = self.likeness >= needed and self.steepness < _IMPOSSIBLE
+        return "blurred" if is_shown else "unexplained"
 
 
-def spread_of(kernel: np.ndarray) -> float:
-    """The deviation of a kernel along its longer axis, in pixels."""
+def extent_of(kernel: np.ndarray) -> int:
+    """The pixels that hold nearly all of a kernel, along its longer side."""
+    sums = [np.cumsum(kernel.clip(0).sum(axis=axis)) for axis in (0, 1)]
+    return max(int(np.ptp(np.searchsorted(s, np.array([0.01, 0.99]) * s[-1]))) + 1 for s in sums)
+
+
+def _is_a_point(kernel: np.ndarray) -> bool:
     places = np.indices(kernel.shape).reshape(2, -1)
-    covariance = np.cov(places, aweights=kernel.ravel().clip(0), bias=True)
-    return float(np.sqrt(np.linalg.eigvalsh(covariance)[-1].clip(0)))
+    variances = np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), bias=True))
+    return bool(kernel.max() > _SHARP_PEAK or variances[-1] < _SHARP_SPREAD**2)
 
 
-def _quickly_undone(picture: np.ndarray, kernel: np.ndarray, sigma: float) -> np.ndarray:
-    shot = Shot(picture, kernel)
-    return shot.smooth(_SMOOTHNESS * sigma**2, 20)[shot.canvas.frame]
+def _likeness(crops: list[np.ndarray], kernel: np.ndarray, noise: float) -> float:
+    """Between the fine structure of the crops' mean spectrum, and that which the kernel gives."""
+    side = min(max(_BLOCK, 2 * len(kernel)), *crops[0].shape)
+    window, stride = np.outer(*[np.hanning(side)] * 2).astype(np.float32), side // 3
+    blocks = (
+        sliding_window_view(ndimage.laplace(crop), window.shape)[::stride, ::stride]
+        for crop in crops
+    )
+    power = np.mean(
+        [np.mean(np.abs(fft.fft2(b * window)) ** 2, axis=(0, 1)) for b in blocks], axis=0
+    )
+    roughness = np.add.outer(*[4 * np.sin(np.pi * fft.fftfreq(side)) ** 2] * 2)
+    seen = power / np.sum(window**2) / ((noise * roughness) ** 2 + 1e-9)  # in units of the noise
+
+    def correlation(values: np.ndarray) -> np.ndarray:
+        return fft.ifft2(np.abs(fft.fft2(values, window.shape)) ** 2).real
+
+    def smoothed(values: np.ndarray) -> np.ndarray:
+        return ndimage.gaussian_filter(values, _BROAD, mode="wrap")
+
+    passed = fft.fft2(correlation(kernel) * correlation(window) / np.sum(window**2)).real.clip(1e-5)
+    expected = 1 + passed * smoothed((seen - 1).clip(0)) / smoothed(passed)
+    telling = (smoothed(seen) > _ABOVE_NOISE) & (roughness > 0.05) & (roughness < 5)
+    one, other = ((v - smoothed(v))[telling] for v in (np.log(expected), np.log(seen + 1e-3)))
+    return float(one @ other / np.sqrt((one @ one) * (other @ other) + 1e-9))
 
 
-def _edges(picture: np.ndarray) -> np.ndarray:
-    """A row of the gradients' lengths for each block."""
-    lengths = np.hypot(np.diff(picture, axis=0)[:, 1:], np.diff(picture, axis=1)[1:]) + 1e-6
-    counts = [max(round(side / _BLOCK), 1) for side in lengths.shape]
-    tall, wide = (side // count for side, count in zip(lengths.shape, counts, strict=True))
-    blocks = lengths[: tall * counts[0], : wide * counts[1]].reshape(counts[0], tall, -1, wide)
-    return blocks.swapaxes(1, 2).reshape(-1, tall * wide)
+def _steepness(crop: np.ndarray, kernel: np.ndarray, sigma: float) -> float:
+    """Away from clipped highlights, which are truly steep."""
+    shot = Shot(np.nan_to_num(crop, nan=1.0), kernel)
+    undone = shot.smooth(_SMOOTHNESS * sigma**2, 15)[shot.canvas.frame]
+    near_clipped = ndimage.maximum_filter(np.isnan(crop), extent_of(kernel))
+    return float(np.quantile(np.hypot(*np.gradient(undone)) * ~near_clipped, _STEEPEST))

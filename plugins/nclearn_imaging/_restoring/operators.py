@@ -73,7 +73,7 @@ def restore(
         check_number("sigma", sigma, at_least=0)
     chosen = method_for(Settings(method=method), layout.planes(guess))
     pulled = A.rmatvec(y.ravel())
-    black, span = _range(guess, A, y.ravel(), pulled)
+    black, span = _range(guess, A, y.ravel())
     noise = max((_noise_in(y) if sigma is None else sigma) / span, _LEAST_SIGMA * _gain(A))
     x = guess.ravel()
 
@@ -98,7 +98,7 @@ def _finite(values: ArrayLike, name: str) -> np.ndarray:
     return array.astype(float)
 
 
-def _range(guess: np.ndarray, A: Any, y: np.ndarray, pulled: np.ndarray) -> tuple[float, float]:
+def _range(guess: np.ndarray, A: Any, y: np.ndarray) -> tuple[float, float]:
     """The picture's black and its span. A blank guess gives way to a few least-squares steps."""
     if not np.ptp(guess):
         from scipy.sparse.linalg import lsqr

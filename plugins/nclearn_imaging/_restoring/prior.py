@@ -15,11 +15,11 @@ FIRST_LEVEL = 49 / 255  # this and the next are those of Zhang et al. (2021)
 _TRADE = 0.23
 # Up to so many pixels, a method is asked for so much effort. Large pictures would take minutes.
 _EFFORTS = {300_000: 1.0, 700_000: 0.3}
-_LEAST_EFFORT = 0.05
+LEAST_EFFORT = 0.05
 
 
 def effort_for(pixels: int) -> float:
-    return next((effort for most, effort in _EFFORTS.items() if pixels <= most), _LEAST_EFFORT)
+    return next((effort for most, effort in _EFFORTS.items() if pixels <= most), LEAST_EFFORT)
 
 
 def denoised(method: Denoiser, planes: np.ndarray, sigma: float, effort: float) -> np.ndarray:
@@ -52,6 +52,6 @@ def alternate(
     for done, level in enumerate(levels, 1):
         fitted = fit(planes, _TRADE * (sigma / level) ** 2)
         # The first rounds only lay out the large shapes.
-        planes = denoised(method, fitted, level, effort if 2 * done > len(levels) else _LEAST_EFFORT)
+        planes = denoised(method, fitted, level, effort if 2 * done > len(levels) else LEAST_EFFORT)
         report(done / len(levels))
     return planes

@@ -2,8 +2,7 @@
 
 At each size, a cartoon of the picture and the kernel that blurs it into the picture are found in
 turn (Xu, Zheng & Jia 2013). The cartoon has a capped ℓ1 penalty on its gradients, which counts
-edges and not their heights. The kernel is then refined by variational Bayes under the log-sum
-penalty, which allows for the doubt in each gradient (Babacan et al. 2012).
+edges and not their heights.
 """
 
 import numpy as np
@@ -14,14 +13,13 @@ from nclearn_imaging._restoring.blur import Canvas, from_spectrum, spectrum, tra
 
 _GROWTH, _SMALLEST = 2**0.5, 5  # of the kernel's side from one size to the next, and its first
 _ROUNDS = 5  # at each size
-_EDGE_COST, _CHEAPEST_EDGE, _CHEAPENING = 4e-3, 2e-4, 1.1  # at first, at last, and by round
+_EDGE_COST, _CHEAPEST_EDGE, _CHEAPENING = 4e-3, 4e-4, 1.1  # at first, at last, and by round
 _STIFFEST, _STIFFENING = 30.0, 3.0  # of the cartoon's ties to its thresholded gradients
 _STRONGEST = 0.1  # the share of the cartoon's gradients that the kernel is fitted to
 _KERNEL_RIDGE = 2.0
 _FAINT, _STRAY = 0.05, 0.05  # of the largest entry; and of the sum, for a piece that lies apart
-_REFINEMENTS, _FINEST_FAINT = 12, 0.01
-_NOISE_FLOOR = 1e-4
-_LOG_WEIGHT = 1.0
+_STEPS = 40  # of a kernel's fit
+_SOFTNESS, _LAST_RIDGE, _LAST_FAINT = 0.62, 1.5, 0.02
 
 
 def search(picture: np.ndarray, side: int) -> np.ndarray:
@@ -32,29 +30,19 @@ def search(picture: np.ndarray, side: int) -> np.ndarray:
         scale = _GROWTH**-level
         small = _shrunk(picture, scale)
         kernel = _grown(kernel, int(side * scale) // 2 * 2 + 3 if level else side)
+        frame = _Frame(small, kernel.shape)
         for _ in range(_ROUNDS):
-            frame = _Frame(small, kernel.shape)
             edges = _strongest(frame.cartoon(kernel, cost))
             kernel = _tidied(frame.kernel_for(edges, kernel, _KERNEL_RIDGE), _FAINT, kernel)
             cost = max(cost / _CHEAPENING, _CHEAPEST_EDGE)
-    return kernel
+    return _refined(frame, kernel)
 
 
-def refine(picture: np.ndarray, kernel: np.ndarray, rounds: int = _REFINEMENTS) -> np.ndarray:
-    frame, penalty = _Frame(picture, kernel.shape), get_penalty("lsp", theta=1e-4)
-    sharp = _gradients(frame.cartoon(kernel, _CHEAPEST_EDGE))
-    doubt, noise = np.full(sharp.shape, 1e-4, np.float32), 1e-3
-    for _ in range(rounds):
-        sizes = np.sqrt(sharp**2 + doubt)
-        weights = np.float32(penalty.derivative(sizes, _LOG_WEIGHT) / sizes)
-        sharp, errors = frame.gradients_for(kernel, noise * weights, sharp)
-        energy = float(np.sum(kernel**2))
-        doubt = np.float32(1 / (energy / noise + weights))
-        ridge = float(np.sum(doubt * frame.inside))
-        noise = (float(np.sum(errors**2)) + energy * ridge) / (2 * frame.inside.sum()) + _NOISE_FLOOR
-        kernel = frame.kernel_for(sharp, kernel, ridge)
-        kernel /= kernel.sum()
-    return _tidied(kernel, _FINEST_FAINT, kernel)
+def _refined(frame: "_Frame", kernel: np.ndarray) -> np.ndarray:
+    """A cartoon's edges are steeper than any lens's, and would leave the difference to the kernel."""
+    edges = _strongest(frame.cartoon(kernel, _CHEAPEST_EDGE))
+    softened = ndimage.gaussian_filter(edges, (0, _SOFTNESS, _SOFTNESS))
+    return _tidied(frame.kernel_for(softened, kernel, _LAST_RIDGE, 3 * _STEPS), _LAST_FAINT, kernel)
 
 
 class _Frame:
@@ -67,7 +55,7 @@ class _Frame:
         # The margin fades into one blur, so that opposite borders meet without an edge.
         padded = canvas.around(picture)
         faded = ndimage.uniform_filter(padded, max(kernel_shape), mode="wrap")
-        far = (2 - 2 * ndimage.uniform_filter(frame, max(kernel_shape), mode="wrap") - 1).clip(0, 1)
+        far = (1 - 2 * ndimage.uniform_filter(frame, max(kernel_shape), mode="wrap")).clip(0, 1)
         self._picture = np.where(frame > 0, padded, padded + far * (faded - padded))
         self._seen = _gradients(self._picture) * self.inside
 
@@ -80,33 +68,15 @@ class _Frame:
             edges = _thresholded(_gradients(x), cost / stiffness)
             tied = spectrum(sum(np.roll(edges[k], 1, k) - edges[k] for k in (0, 1)))
             weight = np.float32(stiffness)
-            x = from_spectrum((pulled + weight * tied) / (power + weight * self._canvas.roughness), shape)
+            x = from_spectrum(
+                (pulled + weight * tied) / (power + weight * self._canvas.roughness), shape
+            )
             stiffness *= _STIFFENING
         return x
 
-    def gradients_for(
-        self, kernel: np.ndarray, ridges: np.ndarray, x: np.ndarray, steps: int = 12
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted ridge fit to the gradients that were seen, from `x`; and its errors."""
-        shape, blur = self._canvas.shape, transfer(kernel, self._canvas.shape)
-
-        def blurred(planes: np.ndarray, by: np.ndarray = blur) -> np.ndarray:
-            return from_spectrum(by * spectrum(planes), shape)
-
-        inverse, errors = 1 / (np.sum(kernel**2) + ridges), self._seen - self.inside * blurred(x)
-        residual = blurred(errors, blur.conj()) - ridges * x
-        direction = inverse * residual
-        size = np.vdot(residual, direction)
-        for _ in range(steps if size else 0):
-            moved = self.inside * blurred(direction)
-            bent = blurred(moved, blur.conj()) + ridges * direction
-            length = size / np.vdot(direction, bent)
-            x, errors, residual = x + length * direction, errors - length * moved, residual - length * bent
-            last, size = size, np.vdot(residual, inverse * residual)
-            direction = inverse * residual + size / last * direction
-        return x, errors
-
-    def kernel_for(self, sharp: np.ndarray, kernel: np.ndarray, ridge: float) -> np.ndarray:
+    def kernel_for(
+        self, sharp: np.ndarray, kernel: np.ndarray, ridge: float, steps: int = _STEPS
+    ) -> np.ndarray:
         """The nonnegative kernel that best blurs `sharp` into the gradients that were seen."""
         shape, edges = self._canvas.shape, spectrum(sharp)
         # Beyond the frame, the last kernel's blur stands in for what was not seen.
@@ -114,11 +84,11 @@ class _Frame:
         pulled = from_spectrum(np.sum(edges.conj() * spectrum(self._seen + outside), axis=0), shape)
         itself = from_spectrum(np.sum(np.abs(edges) ** 2, axis=0), shape)
         wide = _middle(itself, tuple(2 * side - 1 for side in kernel.shape))
-        return _nonnegative_fit(wide, _middle(pulled, kernel.shape), ridge, kernel)
+        return _nonnegative_fit(wide, _middle(pulled, kernel.shape), ridge, kernel, steps)
 
 
 def _nonnegative_fit(
-    correlation: np.ndarray, pulled: np.ndarray, ridge: float, start: np.ndarray, steps: int = 100
+    correlation: np.ndarray, pulled: np.ndarray, ridge: float, start: np.ndarray, steps: int
 ) -> np.ndarray:
     """Accelerated projected gradients on ½k·(correlation ∗ k) + ½ridge·‖k‖² − pulled·k."""
     canvas = Canvas(start.shape, start.shape)
@@ -127,7 +97,9 @@ def _nonnegative_fit(
     kernel = ahead = start
     for k in range(steps):
         placed[inner] = ahead
-        slope = from_spectrum(power * spectrum(placed), canvas.shape)[inner] + ridge * ahead - pulled
+        slope = (
+            from_spectrum(power * spectrum(placed), canvas.shape)[inner] + ridge * ahead - pulled
+        )
         last, kernel = kernel, np.maximum(ahead - step * slope, 0)
         ahead = kernel + k / (k + 3) * (kernel - last)
     return np.float32(kernel) if kernel.any() else start

@@ -10,7 +10,7 @@ from nclearn import Denoiser
 from nclearn.kernels import serial_blas
 from nclearn_imaging._restoring.blur import Shot
 from nclearn_imaging._restoring.prior import FIRST_LEVEL, alternate, denoised
-from nclearn_imaging._stages.line import Report
+from nclearn_imaging._stages.line import Report, share_of
 
 _TILE, _MARGIN = 1100, 48  # beside the kernel's own side
 _ROUNDS, _HURRIED_ROUNDS = 10, 7
@@ -33,10 +33,17 @@ class Undoing:
         """For each: what it reads, what it is answerable for, and where that lies within it."""
         along = []
         for length, reach in zip(shape[-2:], self.kernel.shape, strict=True):
-            ends, margin = np.linspace(0, length, -(-length // _TILE) + 1).astype(int), reach + _MARGIN
+            ends, margin = (
+                np.linspace(0, length, -(-length // _TILE) + 1).astype(int),
+                reach + _MARGIN,
+            )
             along.append(
                 [
-                    (slice(low := max(a - margin, 0), b + margin), slice(a, b), slice(a - low, b - low))
+                    (
+                        slice(low := max(a - margin, 0), b + margin),
+                        slice(a, b),
+                        slice(a - low, b - low),
+                    )
                     for a, b in pairwise(ends.tolist())
                 ]
             )
@@ -46,11 +53,10 @@ class Undoing:
         """Colours get the whole loop for their brightness, where the eye finds the detail."""
         with serial_blas():
             if len(planes) != 3:
-                both = enumerate(zip(planes, clipped, strict=True))
-                shares = [partial(_part, report, k / len(planes), 1 / len(planes)) for k in range(len(planes))]
-                return np.array([self._grey(*one, shares[k]) for k, one in both])
+                shares = [share_of(report, k, len(planes)) for k in range(len(planes))]
+                return np.array([*map(self._grey, planes, clipped, shares)])
             grey = planes.mean(axis=0)
-            sharp = self._grey(grey, clipped.any(axis=0), partial(_part, report, 0, _GREY_SHARE))
+            sharp = self._grey(grey, clipped.any(axis=0), lambda done: report(_GREY_SHARE * done))
             shot = Shot(planes[:2] - grey, self.kernel)
             hues = shot.smooth(_HUE_SMOOTHNESS * self.sigma**2, _STEPS)[shot.canvas.frame]
             colours = sharp + np.concatenate([hues, -hues.sum(axis=0, keepdims=True)])
@@ -67,7 +73,3 @@ class Undoing:
         fit = partial(shot.near, steps=steps)
         scene = alternate(fit, start, self.sigma, levels, self.method, self.effort, report)
         return scene[shot.canvas.frame][0]
-
-
-def _part(report: Report, first: float, share: float, done: float) -> None:
-    report(first + share * done)

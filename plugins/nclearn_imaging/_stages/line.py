@@ -70,6 +70,11 @@ class Plan:
         return np.where(kept, tile, values)
 
 
+def share_of(report: Report, number: int, count: int) -> Report:
+    """The report for one of `count` equal parts of the work."""
+    return lambda done: report((number + done) / count)
+
+
 def _mark(
     given: np.ndarray, missing: np.ndarray, absent: np.ndarray, noise: Noise
 ) -> tuple[NoisyPicture, np.ndarray]:

@@ -24,7 +24,7 @@ from nclearn_imaging._methods.tv import TV
 from nclearn_imaging._noise import KINDS, Hints, Noise
 from nclearn_imaging._scale import Scale
 from nclearn_imaging._stages.evening import Tones
-from nclearn_imaging._stages.line import Plan, Report
+from nclearn_imaging._stages.line import Plan, Report, share_of
 
 # Channels go together if each one's edges correlate this well with another's. Three are colours
 # unless plainly unrelated; any other number are more often stains or bands.
@@ -128,15 +128,10 @@ class Plans:
         count = len(self.each)
         parts = zip(self.each, np.split(tile, count, 1), np.split(missing, count, 1), strict=True)
         restored = [
-            plan.apply(part, holes, _share_of(report, k, count))
+            plan.apply(part, holes, share_of(report, k, count))
             for k, (plan, part, holes) in enumerate(parts)
         ]
         return np.concatenate(restored, axis=1)
-
-
-def _share_of(report: Report, number: int, count: int) -> Report:
-    """The report for one of `count` equal parts of the work."""
-    return lambda done: report((number + done) / count)
 
 
 def _related(samples: np.ndarray, missing: np.ndarray, scale: Scale) -> bool:
