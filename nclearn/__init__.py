@@ -22,7 +22,7 @@ from nclearn._registry import (
     lookup,
     plugins,
 )
-from nclearn._regularizers import Entrywise, Regularizer
+from nclearn._regularizers import Bounds, Entrywise, Regularizer
 from nclearn._solve import Result, solve
 from nclearn._solver import Solver, State
 
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from nclearn._models import load, save
     from nclearn_coding._coder import RobustSparseCoder
     from nclearn_completion._estimator import MatrixCompletion
+    from nclearn_completion._robust.estimator import RobustPCA
     from nclearn_completion._tables.imputer import LowRankImputer
     from nclearn_imaging._deblurring import deblur, find_blur
     from nclearn_imaging._denoising import denoise, find_noise
@@ -59,6 +60,7 @@ _LAZY = {
     "SparseLinearRegression": "nclearn_linear._estimators.regressor",
     "SparseLogisticRegression": "nclearn_linear._estimators.classifier",
     "TransductiveLogisticRegression": "nclearn_linear._estimators.transductive",
+    "RobustPCA": "nclearn_completion._robust.estimator",
     "quadtree": "nclearn_parts._trees",
     "tree_from_parents": "nclearn_parts._trees",
     "RobustSparseCoder": "nclearn_coding._coder",
@@ -72,6 +74,7 @@ _LAZY = {
 }
 
 __all__ = [
+    "Bounds",
     "ConvergenceWarning",
     "Denoiser",
     "Entrywise",
@@ -88,6 +91,7 @@ __all__ = [
     "Problem",
     "Regularizer",
     "Result",
+    "RobustPCA",
     "RobustSparseCoder",
     "Solver",
     "SparseLinearRegression",

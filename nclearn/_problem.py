@@ -8,7 +8,9 @@ import numpy as np
 from nclearn._errors import InputError
 from nclearn._loss import Loss
 from nclearn._penalty import Penalty
-from nclearn._regularizers import Regularizer
+from nclearn._regularizers import Bounds, Regularizer, Sum
+
+_FLAT = 1e-7  # of the gradient at zero; where a constant fits, what is left is rounding
 
 
 class _NoLoss:
@@ -55,13 +57,24 @@ class Problem:
                 f"{regularizer!r} is a penalty, not a regularizer; put it on a structure, "
                 "as in Entrywise(penalty, alpha)"
             )
+        if type(self) is Problem and not hasattr(regularizer, "value"):
+            hint = (
+                "add them with +"
+                if isinstance(regularizer, list | tuple)
+                else "for none, give Bounds()"
+            )
+            raise InputError(f"a problem takes one regularizer, not {regularizer!r}; {hint}")
+        if isinstance(start, list | np.ndarray) and np.iscomplexobj(start):
+            raise InputError("the start must be real; stack its real and imaginary parts")
         if isinstance(start, list) or getattr(start, "dtype", np.dtype(float)).kind in "biu":
             start = np.array(start, float)
         if isinstance(start, np.ndarray) and start.dtype.kind == "f" and np.isnan(start).any():
             raise InputError("the start holds NaN; put a guess in those places")
         self.loss: Any = _NoLoss() if loss is None else loss
         self.regularizer = regularizer
-        self.start = start
+        self.start = regularizer.within(start) if isinstance(regularizer, Bounds | Sum) else start
+        if type(self) is Problem and loss is not None:
+            self.solvers = (*getattr(regularizer, "solvers", ()), *self.solvers)
         self.step = 1.0 if step is None and loss is None else step
 
     def objective(self, x: Any) -> float:
@@ -75,7 +88,8 @@ class Problem:
     def residual(self, subgradient: np.ndarray) -> float:
         """The size of a subgradient of the objective, on the scale that `tol` is compared with.
 
-        By default its largest entry, relative to that of the loss's gradient at zero.
+        By default its largest entry, relative to that of the loss's gradient at zero; or for a
+        `Misfit`, at the constant that fits best, so that an offset in the data changes nothing.
         """
         return float(np.max(np.abs(subgradient), initial=0.0)) / self._gradient_scale
 
@@ -85,5 +99,11 @@ class Problem:
 
     @cached_property
     def _gradient_scale(self) -> float:
-        gradient = self.loss.gradient(np.zeros_like(self.start))
-        return float(np.max(np.abs(gradient), initial=0.0)) or 1.0
+        def largest_at(level: float) -> float:
+            gradient = self.loss.gradient(np.full_like(self.start, level))
+            return float(np.max(np.abs(gradient), initial=0.0))
+
+        at_zero = largest_at(0.0)
+        if not hasattr(self.loss, "_best_constant"):
+            return at_zero or 1.0
+        return min(max(largest_at(self.loss._best_constant()), _FLAT * at_zero), at_zero) or 1.0

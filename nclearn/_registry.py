@@ -1,5 +1,7 @@
 """Finding the installed plugins, and what they offer by name."""
 
+from __future__ import annotations
+
 import inspect
 import warnings
 from collections.abc import Mapping
@@ -7,25 +9,27 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
 from nclearn import _hooks
-from nclearn._denoiser import Denoiser
 from nclearn._errors import InputError, NclearnWarning, check_choice
 from nclearn._hooks import HOOKS
-from nclearn._loss import Loss
-from nclearn._penalty import Penalty
-from nclearn._problem import Problem
-from nclearn._solver import Solver
 
+if TYPE_CHECKING:
+    from nclearn._loss import Loss
+    from nclearn._penalty import Penalty
+    from nclearn._problem import Problem
+    from nclearn._solver import Solver
+
+# By name, like everything that is registered, so that these modules may use the registry too.
 _BASES = {
-    "penalty": Penalty,
-    "loss": Loss,
-    "solver": Solver,
-    "problem": Problem,
-    "denoiser": Denoiser,
+    "penalty": "nclearn._penalty:Penalty",
+    "loss": "nclearn._loss:Loss",
+    "solver": "nclearn._solver:Solver",
+    "problem": "nclearn._problem:Problem",
+    "denoiser": "nclearn._denoiser:Denoiser",
 }
 
 
@@ -125,7 +129,7 @@ def lookup(kind: str, name: str) -> Any:
             target = resolve_name(target)
         except Exception as cause:
             raise InputError(f"{described} failed to load: {cause}") from cause
-    base = _BASES.get(kind)
+    base = resolve_name(_BASES[kind]) if kind in _BASES else None
     if base and not (isinstance(target, type) and issubclass(target, base)):
         raise InputError(f"{described} is not a subclass of nclearn.{base.__name__}")
     return target
@@ -144,11 +148,11 @@ def name_of(kind: str, cls: type) -> str | None:
 
 def _build(kind: str, choice: Any, options: dict[str, Any]) -> Any:
     options = {key: value for key, value in options.items() if value is not None}
-    if isinstance(choice, _BASES[kind]):
+    if isinstance(choice, base := resolve_name(_BASES[kind])):
         if options:
             raise InputError(f"{', '.join(options)} goes with a {kind}'s name, not with {choice!r}")
         return choice
-    if isinstance(choice, type) and issubclass(choice, _BASES[kind]):
+    if isinstance(choice, type) and issubclass(choice, base):
         raise InputError(f"the {kind} is a class; pass an instance, {choice.__name__}()")
     factory = lookup(kind, choice)
     try:

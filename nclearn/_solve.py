@@ -15,6 +15,7 @@ from nclearn._problem import Problem
 from nclearn._registry import get_solver, known, lookup
 from nclearn._solver import Solver, State
 
+_RISES, _RUNAWAY = 10, 100  # iterations in a row, and times the first objective
 _RECORD = np.dtype([("seconds", float), ("objective", float), ("residual", float)])
 
 
@@ -83,11 +84,16 @@ def solve(
 
     began = time.perf_counter()
     records: list[tuple[float, float, float]] = []
-    last, expected = None, False
+    last: State | None = None
+    expected, rises = False, 0
     reason = "no further progress was possible"
     for state in _quietly(algorithm.iterate(problem)):
         if not math.isfinite(state.objective):
             reason = "the objective stopped being finite"
+            break
+        rises = rises + 1 if last and state.objective > last.objective else 0
+        if rises >= _RISES and state.objective > _RUNAWAY * abs(records[0][1]):
+            reason = "the objective keeps rising, so the gradient or a given step may be wrong"
             break
         last = state
         records.append((time.perf_counter() - began, state.objective, state.residual))

@@ -1,6 +1,5 @@
 """`nclearn code`."""
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -73,12 +72,12 @@ def code(
             f"{signals} has {len(columns)} numbers in a row, but {dictionary} {len(entries)}"
         )
 
-    began = time.perf_counter()
+    watch = terminal.stopwatch()
     with terminal.progress("Coding") as advance:
         found = nclearn.RobustSparseCoder(D, **settings).decompose(X, progress=advance)
-    seconds, used = time.perf_counter() - began, np.count_nonzero(found.codes) / len(X)
+    took, used = watch(), np.count_nonzero(found.codes) / len(X)
     terminal.note(
-        f"Coded {len(X):,} signals in {seconds:.1f} s with {used:.1f} of {len(D):,} atoms each; "
+        f"Coded {len(X):,} signals in {took} with {used:.1f} of {len(D):,} atoms each; "
         f"{found.outliers.mean():.1%} of the entries are outliers and "
         f"{np.isnan(X).mean():.1%} are missing."
     )
@@ -93,7 +92,7 @@ def code(
     report: dict[str, Any] = {
         "signals": len(X),
         "atoms": len(D),
-        "seconds": seconds,
+        "seconds": took.seconds,
         "nonzeros": used,
     }
     report |= {"outlier_share": found.outliers.mean()} | ({} if output else {"codes": found.codes})

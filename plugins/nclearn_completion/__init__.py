@@ -21,5 +21,6 @@ def nclearn_solvers() -> dict[str, str]:
 def nclearn_models() -> dict[str, str]:
     return {
         "MatrixCompletion": "nclearn_completion._estimator:MatrixCompletion",
+        "RobustPCA": "nclearn_completion._robust.estimator:RobustPCA",
         "LowRankImputer": "nclearn_completion._tables.imputer:LowRankImputer",
     }

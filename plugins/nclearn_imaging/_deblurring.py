@@ -26,6 +26,7 @@ _SMALLEST = 48  # pixels across
 _FIRST_SIDES, _LATER_SIDES = (21, 31), (45, 65, 95)
 _NARROWEST, _CROP_SIDES, _WIDEST_CROP = 4, 12, 800
 _FILLED = 0.8  # of its side; a kernel that fills more may have been cut off
+_HANDICAP = 0.05
 _CHECKED_SIDE, _CHECKED_GRID = 320, 3
 _MODEL_ERROR = 1.6 / 255  # what a real kernel leaves unexplained, as a share of the range
 _VISIBLE, _LEAST_NOISE = 2 / 255, 0.3 / 255
@@ -35,8 +36,8 @@ _PILED_UP = 2e-4  # of the pixels at the highest value, which then is where the 
 _SEARCH_SHARE = 0.35  # of the time
 
 WORDS = {
-    "sharp": "no blur was found",
-    "unexplained": "no single blur explains it: parts may be sharp or moving, or it has too few edges",
+    "sharp": "it is sharp, at least in parts",
+    "unexplained": "no single blur explains it, as when parts are sharp or moving, or edges are few",
 }
 
 
@@ -189,7 +190,7 @@ class Blurred:
         return Deblurred(image, "blurred", kernel, self.noise * self.span)
 
     def _in_own_type(self, unit: np.ndarray) -> np.ndarray:
-        """Sharp detail goes beyond the shot's range, but not below zero or above a clipped white."""
+        """Sharp detail goes beyond the shot's range, but not below 0 or above a clipped white."""
         values, dtype = self.black + self.span * unit.astype(float), self.picture.image.dtype
         low = 0 if self.black >= 0 else -np.inf
         values = values.clip(low, self.black + self.span if self.clipped_from < 1 else None)
@@ -240,7 +241,9 @@ class Blurred:
 
 
 def _merit(verdict: Verdict) -> tuple[int, float]:
-    return ["unexplained", "sharp", "blurred"].index(verdict.finding), verdict.likeness
+    """The first side is the more often wrong, so its likeness must be clearly higher."""
+    handicap = _HANDICAP if len(verdict.kernel) < _FIRST_SIDES[-1] else 0
+    return ["unexplained", "sharp", "blurred"].index(verdict.finding), verdict.likeness - handicap
 
 
 def _edginess(grey: np.ndarray) -> float:

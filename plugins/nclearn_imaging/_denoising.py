@@ -219,13 +219,12 @@ def run(
         return Restoration(lazy.restore(image, layout, picture.missing, plans), plans)
     plans, restored = picture.plans(settings), image.copy()
     planes, out = layout.colours(image), layout.colours(restored)
-    is_left_to_us = settings.leave_the_level_to_us and not picture.missing.any()
-    if compression and is_left_to_us and plans.name != "tv":
-        if jpeg.is_the_harm(compression, plans.noise):
-            method, effort = plans.each[0].method, effort_for(planes[0, 0].size)
-            repair = jpeg.Repair(compression, method, effort, plans.is_thread_safe)
-            tiles.run(repair, planes, picture.missing, out, report)
-            return Restoration(restored, plans, repaired=255 * jpeg.error_of(compression.steps[0]))
+    may_repair = compression and settings.leave_the_level_to_us and plans.name != "tv"
+    if may_repair and not picture.missing.any() and jpeg.is_the_harm(compression, plans.noise):
+        method, effort = plans.each[0].method, effort_for(planes[0, 0].size)
+        repair = jpeg.Repair(compression, method, effort, plans.is_thread_safe)
+        tiles.run(repair, planes, picture.missing, out, report)
+        return Restoration(restored, plans, repaired=255 * jpeg.error_of(compression.steps[0]))
     tiles.run(plans, planes, picture.missing, out, report)
     return Restoration(restored, plans, int(picture.missing.any(axis=(0, 1)).sum()))
 

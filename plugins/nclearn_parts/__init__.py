@@ -10,4 +10,5 @@ def nclearn_losses() -> dict[str, str]:
         "huber": "nclearn_parts._losses:Huber",
         "logistic": "nclearn_parts._losses:Logistic",
         "poisson": "nclearn_parts._losses:Poisson",
+        "photon": "nclearn_parts._losses:Photon",
     }

@@ -8,6 +8,7 @@ import numpy as np
 from nclearn import InputError, Loss, check_number
 
 _OUTLIER_CURVATURE = 0.2  # of that of the parabola that touches Huber's loss from above
+_DIMMEST, _WALL = 1e-3, 10.0  # where the photon loss becomes a parabola; its curvature below 0
 
 
 def softplus(z: np.ndarray) -> np.ndarray:
@@ -109,3 +110,40 @@ class Poisson(Loss):
 
     def predict(self, z: np.ndarray) -> np.ndarray:
         return np.exp(z)
+
+
+@dataclass(frozen=True)
+class Photon(Loss):
+    """z − y − y·log(z/y), for counts whose mean is z itself. Keep z ≥ 0 with `Bounds`.
+
+    A solver's trial step may leave those bounds. So far below any likely mean, it goes on as a
+    parabola: under a thousandth of the count, or under 0 for a count of 0.
+    """
+
+    def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        inside, below = self._split(z, y)
+        ratios = np.where(y > 0, inside / np.where(y > 0, y, 1), 1)
+        beyond = below * (self.derivative(inside, y) + below * self.curvature(z, y) / 2)
+        return inside - y - y * np.log(ratios) + beyond
+
+    def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        inside, below = self._split(z, y)
+        return 1 - y / np.where(y > 0, inside, 1) + below * self.curvature(z, y)
+
+    def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+        inside, below = self._split(z, y)
+        return np.where(y > 0, y / np.where(y > 0, inside, 1) ** 2, _WALL * (below < 0))
+
+    def _split(self, z: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inside = np.maximum(z, _DIMMEST * y)
+        return inside, z - inside
+
+    def check_targets(self, y: np.ndarray) -> None:
+        if np.any(y < 0):
+            raise InputError(f"the photon loss needs counts of 0 or more, not {np.min(y):g}")
+
+    def best_margin(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        return z

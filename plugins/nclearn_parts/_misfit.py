@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from nclearn import InputError, Loss, get_loss
-from nclearn_parts._arrays import real_array
-
-_POWER_STEPS = 20
-_POWER_MARGIN = 1.1  # the power method approaches from below
+from nclearn.protocols import checked_operator, real_array, squared_norm
 
 
 class Misfit:
@@ -108,35 +105,22 @@ class Misfit:
         """The largest eigenvalue of operatorᵀ·diag(weights)·operator."""
         if self._operator is None:
             return float(self._weights.max(initial=0))
-        v, size = np.random.default_rng(0).normal(size=self._operator.shape[1]), 1.0
-        for _ in range(_POWER_STEPS):
-            v = v / (np.linalg.norm(v) or 1.0)
-            v = self._pulled_back(self._weights * self._margins(v))
-            size = float(np.linalg.norm(v))
-        return _POWER_MARGIN * size
+        return squared_norm(
+            lambda v: self._pulled_back(self._weights * self._margins(v)), self._operator.shape[1]
+        )
+
+    def _best_constant(self) -> float:
+        """By least squares on the margins."""
+        ones = self._margins(
+            np.ones(self._shape if self._operator is None else self._operator.shape[1])
+        )
+        pulls = self._weights * ones
+        return float(pulls @ self._loss.best_margin(self._target) / (pulls @ ones or 1.0))
 
 
 def _checked_operator(operator: Any, rows: int) -> Any:
-    from scipy import sparse  # slow to import, and denoising does without
-
-    if hasattr(operator, "matvec"):
-        try:
-            operator.rmatvec(np.zeros(operator.shape[0]))
-        except NotImplementedError:
-            raise InputError("the operator needs rmatvec, the product with its transpose") from None
-    elif callable(operator):
-        raise InputError("the operator is a function; wrap it in SciPy's LinearOperator")
-    else:
-        operator = (
-            sparse.csr_array(operator)
-            if sparse.issparse(operator)
-            else real_array(operator, "the operator")
-        )
-        if not np.isfinite(operator.data if sparse.issparse(operator) else operator).all():
-            raise InputError("the operator must be finite")
-    if operator.dtype.kind == "c":
-        raise InputError("the operator must be real; stack its real and imaginary parts")
-    if len(operator.shape) != 2 or operator.shape[0] != rows:
+    operator = checked_operator(operator)
+    if operator.shape[0] != rows:
         raise InputError(
             f"the operator has the shape {operator.shape}, but needs a row for each of the "
             f"target's {rows} entries"

@@ -33,7 +33,7 @@ class Verdict:
     def of(
         cls, kernel: np.ndarray, crops: list[np.ndarray], noise: float, sigma: float
     ) -> "Verdict":
-        """`crops` are grey, from 0 to 1 and NaN where clipped. `sigma` allows for a wrong kernel."""
+        """`crops` are grey, and NaN where clipped. `sigma` is the noise and the kernel's error."""
         if _is_a_point(kernel):
             return cls(kernel, 0.0, 0.0)
         likeness = _likeness([np.nan_to_num(crop, nan=1.0) for crop in crops], kernel, noise)

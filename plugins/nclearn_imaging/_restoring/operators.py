@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nclearn import Denoiser, InputError, check_number
+from nclearn.protocols import as_operator
 from nclearn_imaging._denoising import Picture
 from nclearn_imaging._layout import Layout
 from nclearn_imaging._restoring.prior import FIRST_LEVEL, alternate, effort_for
 from nclearn_imaging._stages.planning import Settings, method_for
-from nclearn_parts._operators import as_operator
 
 _ROUNDS, _STEPS = 12, 30  # of the loop, and of conjugate gradients in each
 _LEAST_SIGMA, _LEAST_LEVEL = 0.3 / 255, 2 / 255  # of the picture's range

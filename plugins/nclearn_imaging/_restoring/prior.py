@@ -47,7 +47,7 @@ def alternate(
     effort: float,
     report: Report = lambda done: None,
 ) -> np.ndarray:
-    """Half-quadratic splitting: fit the data near the last result, and denoise at the next level."""
+    """Half-quadratic splitting: fit the data near the last result, then denoise, and so on."""
     planes = start
     for done, level in enumerate(levels, 1):
         fitted = fit(planes, _TRADE * (sigma / level) ** 2)

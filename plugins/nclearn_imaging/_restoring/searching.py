@@ -39,7 +39,7 @@ def search(picture: np.ndarray, side: int) -> np.ndarray:
 
 
 def _refined(frame: "_Frame", kernel: np.ndarray) -> np.ndarray:
-    """A cartoon's edges are steeper than any lens's, and would leave the difference to the kernel."""
+    """A cartoon's edges are steeper than any lens's, which would widen the kernel."""
     edges = _strongest(frame.cartoon(kernel, _CHEAPEST_EDGE))
     softened = ndimage.gaussian_filter(edges, (0, _SOFTNESS, _SOFTNESS))
     return _tidied(frame.kernel_for(softened, kernel, _LAST_RIDGE, 3 * _STEPS), _LAST_FAINT, kernel)

@@ -1,11 +1,10 @@
-"""Checks of the linear operators that users bring."""
+"""Checks of the arrays and linear operators that users bring."""
 
 from typing import Any
 
 import numpy as np
 
-from nclearn import InputError
-from nclearn_parts._arrays import real_array
+from nclearn._errors import InputError
 
 _POWER_STEPS = 20
 _POWER_MARGIN = 1.1  # the power method approaches from below
@@ -13,6 +12,18 @@ _POWER_MARGIN = 1.1  # the power method approaches from below
 # nearly the transpose, as in many CT codes, stays below this and works.
 _MISMATCH = 0.25
 _PROBES = 4
+
+
+def real_array(given: Any, name: str) -> np.ndarray:
+    """`given` as floats; itself, if it is an array of them."""
+    try:
+        array = np.asarray(given)
+    except ValueError as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        what = array.dtype if array.ndim else type(given).__name__
+        raise InputError(f"{name} must be a dense array of real numbers, not {what}")
+    return array if array.dtype in (np.float32, np.float64) else array.astype(float)
 
 
 def checked_operator(operator: Any) -> Any:
