@@ -272,7 +272,7 @@ class Sum(_Iterative):
         return sum(part.convex_value(x) for part in self._norms)
 
     def _solver_for(self, shape: tuple[int, ...]) -> DualAscent:
-        """One part keeps its own prox, and so its exact zeros. Within bounds, only Entrywise can."""
+        """One part keeps its own prox, and so its zeros. Within bounds, only Entrywise can."""
         probe = np.random.default_rng(0).normal(size=shape)
         for part in self._norms:
             if not np.isclose(part.convex_value(-2 * probe), 2 * part.convex_value(probe)):

@@ -37,7 +37,7 @@ _SEARCH_SHARE = 0.35  # of the time
 
 WORDS = {
     "sharp": "it is sharp, at least in parts",
-    "unexplained": "no single blur explains it, as when parts are sharp or moving, or edges are few",
+    "unexplained": "no single blur explains it, as when parts move or edges are few",
 }
 
 

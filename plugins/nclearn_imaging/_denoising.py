@@ -12,7 +12,7 @@ from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
 from nclearn.remote import is_dask, require_on_workers
 from nclearn_imaging._layout import Layout
 from nclearn_imaging._noise import Noise
-from nclearn_imaging._restoring import jpeg
+from nclearn_imaging._restoring import jpeg, traces
 from nclearn_imaging._restoring.prior import effort_for
 from nclearn_imaging._stages import tiles
 from nclearn_imaging._stages.line import Report
@@ -46,7 +46,8 @@ def denoise(
     image : array of shape (height, width), perhaps with axes of channels and of slices
         Of any real type and range. NaN marks a missing pixel. It may also be what
         `nclearn.io.read_image` returns; then a JPEG's compression is repaired, if that did more
-        harm than the noise and no level or strength is given.
+        harm than the noise and no level or strength is given. In a bare array, a quality of up to
+        65 is recognised too.
     noise : str, or a result of `find_noise`
         "auto", "camera", "photon", "gaussian", "salt-pepper", "impulse", "mixed" or "none".
         "photon" grows with brightness, as speckle does too; "impulse" replaces pixels by random
@@ -219,12 +220,14 @@ def run(
         return Restoration(lazy.restore(image, layout, picture.missing, plans), plans)
     plans, restored = picture.plans(settings), image.copy()
     planes, out = layout.colours(image), layout.colours(restored)
-    may_repair = compression and settings.leave_the_level_to_us and plans.name != "tv"
-    if may_repair and not picture.missing.any() and jpeg.is_the_harm(compression, plans.noise):
-        method, effort = plans.each[0].method, effort_for(planes[0, 0].size)
-        repair = jpeg.Repair(compression, method, effort, plans.is_thread_safe)
-        tiles.run(repair, planes, picture.missing, out, report)
-        return Restoration(restored, plans, repaired=255 * jpeg.error_of(compression.steps[0]))
+    if settings.leave_the_level_to_us and plans.name != "tv" and not picture.missing.any():
+        if not compression and len(planes) == 1:
+            compression = traces.compression_of(tiles.samples(planes))
+        if compression and jpeg.is_the_harm(compression, plans.noise):
+            method, effort = plans.each[0].method, effort_for(planes[0, 0].size)
+            repair = jpeg.Repair(compression, method, effort, plans.is_thread_safe)
+            tiles.run(repair, planes, picture.missing, out, report)
+            return Restoration(restored, plans, repaired=255 * jpeg.error_of(compression.steps[0]))
     tiles.run(plans, planes, picture.missing, out, report)
     return Restoration(restored, plans, int(picture.missing.any(axis=(0, 1)).sum()))
 

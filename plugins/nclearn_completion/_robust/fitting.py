@@ -116,7 +116,7 @@ class Search:
         return wider, float(np.sum(sizes[kept] ** 2)) / (total or 1.0)
 
     def _pruned(self, fit: Fit) -> Fit:
-        """With orthonormal components, and without any that noise would explain, as the medians'."""
+        """With orthonormal components, and none that noise would explain."""
         while True:
             x = Factors.zero((fit.scores[:, 0], fit.components[0]))
             x = x.set_to(fit.scores.astype(float), fit.components.T.astype(float))

@@ -14,8 +14,8 @@ from nclearn_imaging._stages.line import Report
 if TYPE_CHECKING:
     from nclearn.io import Compression
 
-_BLOCK = 8
-_TO_YCC = np.float32(
+BLOCK = 8
+TO_YCC = np.float32(
     [[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]]
 )
 # These did best on the development pictures. The error is like noise whose deviation is a power
@@ -52,13 +52,13 @@ class Repair:
     def apply(self, tile: np.ndarray, missing: np.ndarray, report: Report) -> np.ndarray:
         (_, channels, height, width), steps = tile.shape, self.compression.steps
         planes = tile[0].astype(np.float32) / 255
-        planes = np.tensordot(_TO_YCC, planes, 1) if channels == 3 else planes
+        planes = np.tensordot(TO_YCC, planes, 1) if channels == 3 else planes
         luma = denoised(self.method, planes[:1], error_of(steps[0]), self.effort)
         restored = _near(luma[0], planes[0], steps[0])[None]
         report(0.7)
         if channels == 3:
             hues = self._hues(restored, planes[1:])
-            restored = np.tensordot(np.linalg.inv(_TO_YCC), np.concatenate([restored, hues]), 1)
+            restored = np.tensordot(np.linalg.inv(TO_YCC), np.concatenate([restored, hues]), 1)
         report(1.0)
         return np.rint(255 * restored.clip(0, 1)).astype(np.uint8)[None, :, :height, :width]
 
@@ -67,7 +67,7 @@ class Repair:
         factors, steps = self.compression.subsampling, self.compression.steps[1:]
         stored, guide = _as_stored(decoded, factors), _reduced(luma, factors)
         hues = stored
-        if min(stored.shape[1:]) >= 2 * _BLOCK:
+        if min(stored.shape[1:]) >= 2 * BLOCK:
             basis, sigma = cosines(3), _HUE_SHARE * error_of(steps[0])
             mixed = np.tensordot(basis.T, np.concatenate([guide, stored]), 1)
             hues = np.tensordot(basis[1:], denoised(self.method, mixed, sigma, self.effort), 1)
@@ -85,9 +85,9 @@ class Repair:
 def _near(restored: np.ndarray, decoded: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The nearest plane whose coefficients are within the slack of the decoded ones."""
     height, width = decoded.shape
-    change = pad(restored - decoded, ((0, -height % _BLOCK), (0, -width % _BLOCK)), "edge")
-    blocks = change.reshape(-1, _BLOCK, change.shape[1] // _BLOCK, _BLOCK).swapaxes(1, 2)
-    basis, slack = cosines(_BLOCK), np.float32(_SLACK / 255 * steps)
+    change = pad(restored - decoded, ((0, -height % BLOCK), (0, -width % BLOCK)), "edge")
+    blocks = change.reshape(-1, BLOCK, change.shape[1] // BLOCK, BLOCK).swapaxes(1, 2)
+    basis, slack = cosines(BLOCK), np.float32(_SLACK / 255 * steps)
     blocks = basis.T @ (basis @ blocks @ basis.T).clip(-slack, slack) @ basis
     return decoded + blocks.swapaxes(1, 2).reshape(change.shape)[:height, :width]
 

@@ -1,0 +1,64 @@
+"""Recognising a strongly compressed JPEG from its pixels alone, by its coefficients' steps."""
+
+from functools import cache
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+
+from nclearn import io
+from nclearn_imaging._filters import cosines
+from nclearn_imaging._restoring.jpeg import BLOCK, TO_YCC
+
+_BEST_QUALITY = 65  # above it the harm hardly shows, and the file's own tables are needed
+_FEWEST_BLOCKS, _MOST_BLOCKS = 30, 600
+_ROUNDING = 2.0  # the most that rounding the pixels moves a coefficient
+_AGREEING = 0.7  # of the blocks; in the others, clipping may have moved the coefficients
+_JUMP = 2.2  # times the next step, which is half as large where the hues were interpolated
+
+
+def compression_of(samples: np.ndarray) -> Any:
+    """The usual tables of some quality, if those explain crops that start where blocks do."""
+    if samples.dtype != np.uint8 or samples.shape[1] not in (1, 3):
+        return None
+    height, width = (side // BLOCK * BLOCK for side in samples.shape[2:])
+    planes = samples[:, :, :height, :width].astype(np.float32).swapaxes(0, 1)
+    planes = np.tensordot(TO_YCC, planes, 1) if len(planes) == 3 else planes
+    if planes[0].size < _FEWEST_BLOCKS * BLOCK**2:
+        return None
+    blocks = planes[0].reshape(-1, BLOCK, width // BLOCK, BLOCK).swapaxes(1, 2)
+    blocks = blocks.reshape(-1, BLOCK, BLOCK)[:: 1 + planes[0].size // (BLOCK**2 * _MOST_BLOCKS)]
+    basis = cosines(BLOCK)
+    coefficients = np.unique((basis @ blocks @ basis.T).reshape(len(blocks), -1)[:, 1:], axis=0)
+    busy = coefficients[np.abs(coefficients).max(axis=1) > 2 * _ROUNDING]
+    for quality in range(1, _BEST_QUALITY + 1) if len(busy) >= _FEWEST_BLOCKS else ():
+        steps = _usual_steps(quality)
+        errors = np.abs(busy - np.rint(busy / (own := steps[0].ravel()[1:])) * own).max(axis=1)
+        if np.mean(errors <= _ROUNDING) >= _AGREEING:
+            return io.Compression(steps, _subsampling(planes[1:]))
+    return None
+
+
+def _usual_steps(quality: int) -> np.ndarray:
+    """As the Independent JPEG Group's library scales the standard's tables."""
+    percent = 5000 // quality if quality < 50 else 200 - 2 * quality
+    return ((_standard_steps() * percent + 50) // 100).clip(1, 255)
+
+
+@cache
+def _standard_steps() -> np.ndarray:
+    from PIL import Image
+
+    Image.new("RGB", (BLOCK, BLOCK)).save(content := BytesIO(), "JPEG", quality=50)
+    tables: Any = Image.open(content)
+    return np.array([tables.quantization[k] for k in (0, 1, 1)], float).reshape(3, BLOCK, BLOCK)
+
+
+def _subsampling(hues: np.ndarray) -> tuple[int, int]:
+    """Hues that were stored at full size jump at every block's border, and halved ones do not."""
+
+    def factor(lines: np.ndarray) -> int:
+        steps = np.abs(np.diff(lines)).mean(axis=(0, 1, 2))
+        return 1 if steps[BLOCK - 1 :: BLOCK].mean() > _JUMP * steps[BLOCK::BLOCK].mean() else 2
+
+    return (factor(hues.swapaxes(2, 3)), factor(hues)) if len(hues) else (1, 1)
