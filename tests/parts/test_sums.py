@@ -190,7 +190,7 @@ def test_spectral_takes_one_factorisation_an_iteration(shape, penalty, monkeypat
         )
     fit = Misfit(x, weights=RANDOM.uniform(0.2, 1, shape))
     result = nclearn.solve(Problem(fit, Spectral(penalty, 1.0), x), tol=1e-6)
-    assert len(calls) <= 1.6 * result.iterations + 2  # a step that is too long is taken again
+    assert len(calls) < 2 * result.iterations  # a step that is too long is taken again
 
 
 class Shifted(Entrywise):

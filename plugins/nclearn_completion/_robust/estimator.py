@@ -13,7 +13,7 @@ from nclearn_completion._robust.fitting import REACH, Search
 from nclearn_completion._robust.reweighting import Entries, regress, weight_table
 
 _OUTLYING = 4  # times the scale; noise gets so far once in 16,000 entries
-_NARROWING, _FINAL_ROUNDS = 2.0, 2  # of a row's threshold from round to round; and at its last
+_NARROWING, _FINAL_ROUNDS = 2.0, 3  # of a row's threshold from round to round; and at its last
 
 
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

@@ -62,7 +62,7 @@ class Search:
             if 1 - (wider.scale / best.scale) ** 2 < max(_LEAST_GAIN, _OF_PROMISE * promise):
                 break
             best = wider
-        return self._pruned(best)
+        return self._pruned(self._settled(best) if best.scale <= self._floor else best)
 
     def _scale(self, scores: np.ndarray, components: np.ndarray) -> float:
         """The deviation of the sound residuals, allowing for the values that were fitted."""
@@ -89,7 +89,7 @@ class Search:
                 fit,
                 Fit(scores, components, self._scale(scores, components), fit.rounds + 1),
             )
-            if done and fit.scale > (1 - _SETTLED) * last.scale:
+            if done and last.scale * (1 - _SETTLED) < fit.scale:
                 break
         return fit
 

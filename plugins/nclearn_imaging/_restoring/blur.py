@@ -6,6 +6,8 @@ from scipy import fft
 from nclearn.kernels import thread_count
 from nclearn_imaging._filters import pad
 
+_NEARLY = 0.02  # of the range; a clipped pixel that is fitted so well is left free to rise
+
 
 def spectrum(planes: np.ndarray) -> np.ndarray:
     return fft.rfft2(planes, workers=_workers(planes))
@@ -50,23 +52,27 @@ class Canvas:
 class Shot:
     """The least-squares fit to a blurred picture. Each fit starts from the last.
 
-    A `clipped` pixel only says that the blurred scene is at least that bright.
+    A `clipped` pixel only says that the blurred scene is at least that bright, and an `ignored` one
+    says nothing.
     """
 
     def __init__(
-        self, planes: np.ndarray, kernel: np.ndarray, clipped: np.ndarray | None = None
+        self,
+        planes: np.ndarray,
+        kernel: np.ndarray,
+        clipped: np.ndarray | None = None,
+        ignored: np.ndarray | None = None,
     ) -> None:
         self.canvas = canvas = Canvas(planes.shape, kernel.shape)
         self._blur, self._seen = transfer(kernel, canvas.shape), canvas.around(planes)
         self._inside = canvas.around(np.ones(planes.shape[-2:]), "constant")
+        if ignored is not None:
+            self._inside *= 1 - canvas.around(ignored, "constant")
         self._clipped = None if clipped is None else canvas.around(clipped, "constant") > 0
         self._x = spectrum(self._seen)
         # A real transform holds the first column, and the last of an even width, only once.
         self._counts = np.full(self._blur.shape[1], 2, np.float32)
         self._counts[[0, -1]] = 1, 1 + canvas.shape[1] % 2
-
-    def blurred(self, planes: np.ndarray) -> np.ndarray:
-        return from_spectrum(self._blur * spectrum(planes), self.canvas.shape)
 
     def smooth(self, weight: float, steps: int) -> np.ndarray:
         """The fit with this weight on the squared differences."""
@@ -82,7 +88,7 @@ class Shot:
         blur, shape, counted = self._blur, self.canvas.shape, self._inside
         errors = self._seen - from_spectrum(blur * self._x, shape)
         if self._clipped is not None:
-            counted = counted * ~(self._clipped & (errors < 0))
+            counted = counted * ~(self._clipped & (errors < _NEARLY))
         inverse = 1 / (np.abs(blur) ** 2 + ridge + np.float32(1e-9))
         residual = blur.conj() * spectrum(counted * errors) + pull - ridge * self._x
         direction = inverse * residual

@@ -74,7 +74,11 @@ def restore(
     chosen = method_for(Settings(method=method), layout.planes(guess))
     pulled = A.rmatvec(y.ravel())
     black, span = _range(guess, A, y.ravel())
-    noise = max((_noise_in(y) if sigma is None else sigma) / span, _LEAST_SIGMA * _gain(A))
+    gain, sigma = (
+        _gain(A),
+        _noise_in(y, is_scant=2 * y.size <= guess.size) if sigma is None else sigma,
+    )
+    noise = max(sigma / span, _LEAST_SIGMA * gain)
     x = guess.ravel()
 
     def fit(planes: np.ndarray, weight: float) -> np.ndarray:
@@ -85,7 +89,7 @@ def restore(
         return (layout.planes(x.reshape(guess.shape))[0] - black) / span
 
     planes = (layout.planes(guess)[0] - black) / span
-    last = np.clip(noise / _gain(A), _LEAST_LEVEL, FIRST_LEVEL)
+    last = np.clip(noise / gain, _LEAST_LEVEL, FIRST_LEVEL)
     levels = np.geomspace(FIRST_LEVEL, last, _ROUNDS)
     planes = alternate(fit, planes, noise, levels, chosen, effort_for(guess.size))
     return black + span * layout.image(planes[None]).astype(float)
@@ -115,9 +119,13 @@ def _gain(A: Any) -> float:
     return float(np.sqrt(np.linalg.norm(x))) or 1.0
 
 
-def _noise_in(y: np.ndarray) -> float:
-    """As in a picture if the observations are one, and otherwise from their finest wiggles."""
+def _noise_in(y: np.ndarray, is_scant: bool) -> float:
+    """As in a picture if the observations are one, and otherwise from their finest wiggles.
+
+    Undoing a blur multiplies noise, so the faintest counts. Few observations are fitted without
+    that risk, and there only noise counts that can be told from texture.
+    """
     if y.ndim == 2 or (y.ndim == 3 and min(y.shape) <= 4):
-        return Picture.of(y).plans(Settings(noise="gaussian")).noise.sigma
+        return Picture.of(y).plans(Settings(noise="auto" if is_scant else "gaussian")).noise.sigma
     wiggles = np.diff(y.ravel(), 2) / np.sqrt(6)
     return float(np.median(np.abs(wiggles))) / _MEDIAN_SIZE if len(wiggles) else 0.0

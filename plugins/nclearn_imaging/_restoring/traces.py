@@ -14,7 +14,7 @@ _BEST_QUALITY = 65  # above it the harm hardly shows, and the file's own tables 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 30, 600
 _ROUNDING = 2.0  # the most that rounding the pixels moves a coefficient
 _AGREEING = 0.7  # of the blocks; in the others, clipping may have moved the coefficients
-_JUMP = 2.2  # times the next step, which is half as large where the hues were interpolated
+_JUMP = 3.5  # times the steps beside it; interpolated hues have about 2
 
 
 def compression_of(samples: np.ndarray) -> Any:
@@ -59,6 +59,7 @@ def _subsampling(hues: np.ndarray) -> tuple[int, int]:
 
     def factor(lines: np.ndarray) -> int:
         steps = np.abs(np.diff(lines)).mean(axis=(0, 1, 2))
-        return 1 if steps[BLOCK - 1 :: BLOCK].mean() > _JUMP * steps[BLOCK::BLOCK].mean() else 2
+        before, border, after = (steps[first::BLOCK].mean() for first in (6, 7, 8))
+        return 1 if border > _JUMP * (before + after) / 2 else 2
 
     return (factor(hues.swapaxes(2, 3)), factor(hues)) if len(hues) else (1, 1)
