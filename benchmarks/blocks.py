@@ -1,80 +1,120 @@
-"""Deblurring from the public parts, and what a loss in plain Python costs."""
+"""CT and robust PCA from the public parts, and what a loss in plain Python costs."""
 
+import runpy
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
-from scipy.sparse.linalg import LinearOperator
-from skimage import restoration
 
 import nclearn
 from benchmarks import pictures
 from benchmarks.measuring import Setup
 from benchmarks.page import Section
 
-PEERS = ["scikit-image"]
-BLUR, NOISE, BORDER, SMOOTHNESS = 2.0, 0.01, 32, 0.04
-blur = partial(ndimage.gaussian_filter, sigma=BLUR)
-SPREAD = blur(np.pad([[1.0]], 8))
+PEERS = ["pyproximal", "pylops"]
+CT = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "examples" / "sparse_view_ct.py"))
+_CONVEX_SLOPE, _CONVEX_GOAL, _MOVING = 0.15, 41.4, 38
 
 
-def total_variation(seen, alpha):
-    def times(x):
-        x = x.reshape(seen.shape)
-        return np.ravel([blur(x), SMOOTHNESS * ndimage.laplace(x)])
+def primal_dual(A, sinogram, shape, balance, iterations):
+    """PyProximal's solver for the convex model. `balance` scales the differences up to A."""
+    import pylops
+    import pyproximal
 
-    def transposed(residuals):
-        blurred, bent = residuals.reshape(2, *seen.shape)
-        return np.ravel(blur(blurred) + SMOOTHNESS * ndimage.laplace(bent))
-
-    both = LinearOperator((2 * seen.size, seen.size), times, transposed)
-    edges = nclearn.TotalVariation(nclearn.get_penalty("lsp", theta=0.5), alpha)
-    return nclearn.solve(
-        nclearn.Problem(nclearn.Misfit([seen, 0 * seen], operator=both), edges, seen)
-    ).solution
-
-
-def mirrored(method, seen, setting):
-    """The peers assume other borders than the blur had, and would ring there."""
-    return method(np.pad(seen, BORDER, "symmetric"), SPREAD, setting)[
-        BORDER:-BORDER, BORDER:-BORDER
-    ]
+    gain = np.sqrt(abs(A).sum(axis=0).max() * abs(A).sum(axis=1).max() / 8)
+    differences = gain * pylops.Gradient(shape, kind="forward")
+    both = pylops.VStack([pylops.MatrixMult(A.tocsr()), differences])
+    terms = [pyproximal.L2(b=sinogram), pyproximal.L1(sigma=_CONVEX_SLOPE / gain)]
+    step = 0.99 / (4 * gain)
+    return pyproximal.optimization.primaldual.PrimalDual(
+        pyproximal.Box(lower=0),
+        pyproximal.VStack(terms, nn=[A.shape[0], differences.shape[0]]),
+        both,
+        np.zeros(A.shape[1]),
+        tau=step * balance,
+        mu=step / balance,
+        niter=iterations,
+    ).reshape(shape)
 
 
-def deblurring(setup, section):
-    names = ["house", "peppers", "boat", "man"][: 1 if setup.quick else None]
-    sharp = [pictures.classic(setup.data)[name] for name in names]
-    sharp = [p[(len(p) - 256) // 2 :, (len(p) - 256) // 2 :][:256, :256] for p in sharp]
-    seen = [blur(p / 255) + np.random.default_rng(0).normal(0, NOISE, p.shape) for p in sharp]
-    methods = {
-        "blurred": (lambda picture, _: picture, [0]),
-        "nclearn": (total_variation, [2e-4]),
-        "Wiener, tuned": (partial(mirrored, restoration.wiener), np.geomspace(1e-3, 0.3, 12)),
-        "Richardson-Lucy, tuned": (
-            partial(mirrored, restoration.richardson_lucy),
-            [10, 15, 20, 30, 45, 70],
+def first_to_reach(setup, jobs, score):
+    for job in jobs:
+        if ((timing := setup.time(job, score, 1)).value or np.inf) >= _CONVEX_GOAL:
+            break
+    return timing
+
+
+def tomography(setup, section):
+    truth, A, sinogram = CT["scan"](128)
+    solve, zeros = partial(CT["reconstruct"], A, sinogram), np.zeros(truth.shape)
+    l1, lsp = nclearn.get_penalty("l1"), nclearn.get_penalty("lsp", theta=0.05)
+
+    def score(x):
+        return pictures.psnr(255 * x, 255 * truth)
+
+    convex = partial(solve, l1, _CONVEX_SLOPE, zeros)
+    ours = first_to_reach(setup, [partial(convex, tol) for tol in (1e-3, 3e-4, 1e-4)], score)
+    theirs = min(
+        (
+            first_to_reach(setup, [partial(peer, n) for n in (400, 600, 900, 1400, 2000)], score)
+            for peer in (partial(primal_dual, A, sinogram, truth.shape, b) for b in (0.3, 1, 3))
         ),
-    }
-
-    def best(method, settings):
-        return [
-            max(pictures.psnr(255 * method(given, setting), truth) for setting in settings)
-            for given, truth in zip(seen, sharp, strict=True)
-        ]
-
-    found = {
-        k: setup.patient(4).time(partial(best, *m), repeats=0).value for k, m in methods.items()
-    }
-    section.text(
-        """PSNR in dB on the central 256×256, after a Gaussian blur of 2 pixels and noise of 1%.
-        nclearn runs the model of docs/examples/deblurring.py, lsp on the total variation with a
-        squared Laplacian beside it, at settings that were chosen on three other pictures.
-        scikit-image's filters get each picture's best setting."""
+        key=lambda timing: ((timing.value or 0) < _CONVEX_GOAL, timing.seconds),
     )
-    section.table(["method", *names], [[k, *(f"{x:.2f}" for x in v)] for k, v in found.items()])
-    _, ours, *peers = np.mean(list(found.values()), axis=1)
-    section.at_least("deblurring, above the better filter", ours - max(peers), 0, " dB")
+    concave = setup.time(lambda: solve(lsp, 1.0, convex(1e-3)), score, 1)
+    section.text(
+        """CT: a 128×128 Shepp-Logan phantom from 20 views with noise of 0.1, by total variation
+        with x ≥ 0. Both convex rows stop once they reach 41.4 dB, PyProximal with its best ratio of
+        steps. lsp starts from the convex solution. The strengths were chosen on this phantom."""
+    )
+    rows = {"PyProximal, ℓ1": theirs, "nclearn, ℓ1": ours, "nclearn, lsp": concave}
+    section.table(["", "dB", "time"], [[k, f"{t.value or np.nan:.1f}", t] for k, t in rows.items()])
+    section.at_least("CT with ℓ1", ours.value, _CONVEX_GOAL, " dB")
+    section.at_most("its time against PyProximal", ours.seconds / theirs.seconds, 1, "×")
+    section.at_least("CT with lsp", concave.value, 47, " dB")
+
+
+def inexact_alm(M, tol=1e-7):
+    """Principal component pursuit, as by Lin, Chen & Ma (2010), with full SVDs."""
+    weight, largest = 1 / np.sqrt(max(M.shape)), np.linalg.norm(M, 2)
+    dual, rate, low_rank = M / max(largest, np.abs(M).max() / weight), 1.25 / largest, 0 * M
+    while True:
+        rest = M - low_rank + dual / rate
+        outliers = rest - rest.clip(-weight / rate, weight / rate)
+        U, sigma, Vt = np.linalg.svd(M - outliers + dual / rate, full_matrices=False)
+        low_rank = U * (sigma - 1 / rate).clip(0) @ Vt
+        if np.linalg.norm(gap := M - low_rank - outliers) < tol * np.linalg.norm(M):
+            return low_rank
+        dual, rate = dual + rate * gap, 1.5 * rate
+
+
+def ghosts(M, background):
+    median = np.median(M, axis=0)
+    return np.sqrt(np.mean((background - median)[np.abs(M - median) >= _MOVING] ** 2))
+
+
+def video(setup, section):
+    import av
+
+    rows = []
+    for name in ("shop", "escalator"):
+        with av.open(setup.data / "video" / f"{name}.avi") as clip:
+            M = np.array([frame.to_ndarray(format="gray").ravel() for frame in clip.decode()])
+        score = partial(ghosts, M)
+        ours = setup.time(lambda M=M: nclearn.RobustPCA().fit(M).decompose(M)[0], score)
+        # Tall is the quicker way round for LAPACK.
+        theirs = setup.patient(3).time(lambda M=M: inexact_alm(M.T * 1.0, 1e-3).T, score, 0)
+        rows.append([name, *(f"{t.value:.1f}, {t}" for t in (ours, theirs))])
+        if name == "shop":
+            section.at_most("RobustPCA's time against ALM", ours.seconds / theirs.seconds, 0.1, "×")
+            section.at_most("its ghosts", ours.value, 5)
+    section.text(
+        """Backgrounds of two surveillance clips, which were developed on: the RMS distance in grey
+        levels from the temporal median, wherever a frame is 38 or more from that, and the time.
+        Changes of exposure count towards it. The inexact ALM stops at a loose 0.001."""
+    )
+    section.table(["clip", "`RobustPCA`", "inexact ALM"], rows)
 
 
 @dataclass(frozen=True)
@@ -115,5 +155,6 @@ def a_strangers_loss(setup, section):
 
 
 def run(setup: Setup, section: Section) -> None:
-    deblurring(setup, section)
+    tomography(setup, section)
+    video(setup, section)
     a_strangers_loss(setup, section)

@@ -49,7 +49,7 @@ def arithmetic():
         "TV dual steps",
         _plane_kernels.ascend,
         12 * 24 * picture.size,
-        lambda: _plane_kernels.ascend(*planes, state, np.float32(0.1), momenta),
+        lambda: _plane_kernels.ascend(*planes, state, np.float32(0.1), momenta, np.float32([0, 1])),
     )
 
     groups = Groups.find(picture[None], Grouping(6, 64, 6))

@@ -204,6 +204,9 @@ class Mapped(_Iterative):
     def _solver_for(self, shape: tuple[int, ...]) -> Any:
         return DualAscent(lambda v, step: v, [self._parts(shape)], shape)
 
+    def _solver_within(self, shape: tuple[int, ...], bounds: Bounds) -> Any:
+        return DualAscent(bounds.prox, [self._as_term(shape)], shape)
+
     def value(self, x: np.ndarray) -> float:
         K, inner = self._parts((x := real_array(x, "x")).shape)
         return inner.value(K.forward(x))
@@ -271,7 +274,7 @@ class Sum(_Iterative):
     def _size(self, x: np.ndarray) -> float:
         return sum(part.convex_value(x) for part in self._norms)
 
-    def _solver_for(self, shape: tuple[int, ...]) -> DualAscent:
+    def _solver_for(self, shape: tuple[int, ...]) -> Any:
         """One part keeps its own prox, and so its zeros. Within bounds, only Entrywise can."""
         probe = np.random.default_rng(0).normal(size=shape)
         for part in self._norms:
@@ -279,6 +282,8 @@ class Sum(_Iterative):
                 raise InputError(
                     f"{type(part).__name__} cannot be in a sum: its convex part is no norm"
                 )
+        if self._bounds and len(self._norms) == 1 and isinstance(self._norms[0], Mapped):
+            return self._norms[0]._solver_within(shape, self._bounds)
         own = [part for part in self._norms if isinstance(part, Entrywise)]
         if not self._bounds:
             own += [part for part in self._norms if not isinstance(part, Mapped)]

@@ -30,7 +30,7 @@ def test_the_examples_on_a_page_run(page, cli):
 )
 def test_a_worked_example_draws_its_picture(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(script))
+    runpy.run_path(str(script), run_name="__main__")
     (picture,) = tmp_path.iterdir()
     assert (ROOT / "docs" / "images" / picture.name).exists()
 

@@ -1,14 +1,15 @@
-"""The README's picture: simulated noise, and what `denoise` makes of it with no options.
+"""The README's picture: simulated noise and shake, and what nclearn makes of them with no options.
 
-Both photographs ship with scikit-image: the astronaut is NASA's, in the public domain, and the
-cameraman is Lav Varshney's, CC0. Draws before-after.png.
+The photographs ship with scikit-image: the astronaut is NASA's, in the public domain, the cameraman
+is Lav Varshney's and the coffee Rachel Michetti's, both CC0. Draws before-after.png.
 """
 
 from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-from skimage import data
+from scipy import ndimage
+from skimage import data, draw
 
 import nclearn
 
@@ -19,8 +20,19 @@ speckled = np.where(
     random.random(camera.shape) < 0.5, 255 * random.integers(0, 2, camera.shape), camera
 ).astype(np.uint8)
 
-panels = [photo[face], nclearn.denoise(photo)[face], speckled, nclearn.denoise(speckled)]
-iio.imwrite(
-    "before-after.png", np.hstack([p if p.ndim == 3 else np.dstack([p] * 3) for p in panels])
-)
-assert np.std(panels[1] - data.astronaut()[face] * 1.0) < 9 and np.std(panels[3] - camera * 1.0) < 9
+path = np.zeros((15, 15, 1))
+path[draw.bezier_curve(1, 2, 14, 1, 11, 13, weight=1)] = 1
+coffee = data.coffee()[:330, 130:460]
+shaken = ndimage.convolve(coffee * 1.0, path / path.sum()) + random.normal(0, 1, coffee.shape)
+shaken, cup = shaken.round().clip(0, 255).astype(np.uint8), np.s_[70:294, 80:304]
+
+before = [photo[face], np.dstack([speckled] * 3), shaken[cup]]
+after = [
+    nclearn.denoise(photo)[face],
+    np.dstack([nclearn.denoise(speckled)] * 3),
+    nclearn.deblur(shaken)[cup],
+]
+iio.imwrite("before-after.png", np.vstack([np.hstack(before), np.hstack(after)]))
+assert np.std(after[0] - data.astronaut()[face] * 1.0) < 9
+assert np.std(after[1][..., 0] - camera * 1.0) < 9
+assert not np.array_equal(after[2], before[2])

@@ -1,7 +1,6 @@
 """Robust PCA parts a still background from what moves. Draws robust-pca.png.
 
-Frames of the background alone, under changing light, make a matrix of rank 1. Huber's loss, with a
-small delta, all but ignores the pixels that something covers.
+Frames of the background alone, under changing light, make a matrix of rank 1.
 """
 
 import matplotlib.pyplot as plt
@@ -18,15 +17,14 @@ for time, frame in enumerate(frames):
 frames += np.random.default_rng(0).normal(0, 0.005, frames.shape)
 
 matrix = frames.reshape(len(frames), -1)
-fit = nclearn.Misfit(matrix, loss=nclearn.get_loss("huber", delta=0.02))
-low_rank = nclearn.Spectral(nclearn.get_penalty("lsp", theta=5.0), alpha=10.0)
-background = nclearn.solve(nclearn.Problem(fit, low_rank, matrix)).solution.reshape(frames.shape)
+model = nclearn.RobustPCA().fit(matrix)
+background, moving = (part.reshape(frames.shape) for part in model.decompose(matrix))
 
-parts = {"a frame": frames, "background": background, "what moves": np.abs(frames - background)}
+parts = {"a frame": frames, "background": background, "what moves": np.abs(moving)}
 figure, panels = plt.subplots(1, 3, figsize=(9, 2.4), layout="constrained")
 for panel, (title, pictures) in zip(panels, parts.items(), strict=True):
     panel.imshow(pictures[28], cmap="gray", vmin=0, vmax=1)
     panel.set(title=title, xticks=[], yticks=[])
 figure.savefig("robust-pca.png", dpi=90)
-assert np.linalg.matrix_rank(background.reshape(matrix.shape)) == 1
+assert model.rank_ == 1
 assert np.abs(background - truth).max() < 0.02

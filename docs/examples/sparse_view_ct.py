@@ -1,4 +1,4 @@
-"""CT from 12 views, with total variation and no negative density. Draws sparse-view-ct.png."""
+"""CT from 16 views, with total variation and no negative density. Draws sparse-view-ct.png."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -23,13 +23,13 @@ def projector(side, views):
 
 
 def scan(side, views=20, noise=0.1):
-    truth = transform.resize(data.shepp_logan_phantom(), (side, side), order=0)
+    truth = transform.resize(data.shepp_logan_phantom(), (side, side), order=0, anti_aliasing=False)
     A = projector(side, views)
     return truth, A, A @ truth.ravel() + np.random.default_rng(0).normal(0, noise, A.shape[0])
 
 
 def reconstruct(A, sinogram, penalty, slope, start, tol=1e-4):
-    edges = nclearn.TotalVariation(penalty, penalty.alpha_for(slope), isotropic=True)
+    edges = nclearn.TotalVariation(penalty, penalty.alpha_for(slope))
     problem = nclearn.Problem(
         nclearn.Misfit(sinogram, operator=A), edges + nclearn.Bounds(0), start
     )
@@ -37,9 +37,9 @@ def reconstruct(A, sinogram, penalty, slope, start, tol=1e-4):
 
 
 if __name__ == "__main__":
-    truth, A, sinogram = scan(96, views=12)
-    convex = reconstruct(A, sinogram, nclearn.get_penalty("l1"), 0.3, np.zeros(truth.shape))
-    concave = reconstruct(A, sinogram, nclearn.get_penalty("lsp", theta=0.05), 1.5, convex)
+    truth, A, sinogram = scan(128, views=16)
+    convex = reconstruct(A, sinogram, nclearn.get_penalty("l1"), 0.15, np.zeros(truth.shape))
+    concave = reconstruct(A, sinogram, nclearn.get_penalty("lsp", theta=0.05), 1.0, convex)
 
     figure, panels = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained")
     for panel, (title, picture) in zip(

@@ -18,14 +18,16 @@ def _primal_row(
     above: np.ndarray,
     vertical: np.ndarray,
     horizontal: np.ndarray,
+    limits: np.ndarray,
 ) -> None:
-    """One row of x(u): target − Dᵀu, moved by up to `reach` towards the noisy picture."""
+    """One row of x(u): target − Dᵀu, moved by up to `reach` towards `noisy`, within `limits`."""
+    low, high = limits[0], limits[1]
     free = target[0] - above[0] + vertical[0] + horizontal[0]
-    out[0] = min(max(noisy[0], free - reach[0]), free + reach[0])
+    out[0] = min(max(min(max(noisy[0], free - reach[0]), free + reach[0]), low), high)
     for left in range(len(out) - 1):
         j = left + 1
         free = target[j] - above[j] + vertical[j] + horizontal[j] - horizontal[left]
-        out[j] = min(max(noisy[j], free - reach[j]), free + reach[j])
+        out[j] = min(max(min(max(noisy[j], free - reach[j]), free + reach[j]), low), high)
 
 
 @kernel
@@ -62,6 +64,7 @@ def ascend(
     state: np.ndarray,
     bound: float,
     momenta: np.ndarray,
+    limits: np.ndarray,
 ) -> None:
     """An accelerated step on the dual per momentum. `state` is the dual, then its extrapolation.
 
@@ -77,7 +80,9 @@ def ascend(
             this, last = rows[k, i % 2], rows[k, (i + 1) % 2]
             if i < height:
                 above = state[2, i - 1] if i else nothing
-                _primal_row(this, target[i], noisy[i], reach[i], above, state[2, i], state[3, i])
+                _primal_row(
+                    this, target[i], noisy[i], reach[i], above, state[2, i], state[3, i], limits
+                )
                 if i:
                     _dual_row(state[0, i - 1], state[2, i - 1], this, last, bound, momenta[k])
             if i:
@@ -93,6 +98,7 @@ def primal(
     dual: np.ndarray,
     bound: float,
     first: int,
+    limits: np.ndarray,
 ) -> float:
     """Fill `x` with the rows of x(u) from `first` on, and return their share of the duality gap."""
     height, width = target.shape
@@ -102,7 +108,7 @@ def primal(
         i = first + row
         out = x[row] if row < len(x) else spare
         above = dual[0, i - 1] if i else nothing
-        _primal_row(out, target[i], noisy[i], reach[i], above, dual[0, i], dual[1, i])
+        _primal_row(out, target[i], noisy[i], reach[i], above, dual[0, i], dual[1, i], limits)
         if row:
             gap += _gap_row(dual[0, i - 1], out, x[row - 1], bound)
         if row < len(x):

@@ -19,11 +19,19 @@ class PlaneVariation(Regularizer):
 
     The prox is solved in the dual of the edge term. For |u| ≤ step·c, the best x is
     x(u) = v − Dᵀu soft-thresholded towards the noisy picture, and the duality gap is
-    Σ [step·c·|Dx| − u·Dx]. Accelerated projected gradient ascent closes it.
+    Σ [step·c·|Dx| − u·Dx]. Accelerated projected gradient ascent closes it. The prox also
+    keeps x within `limits`.
     """
 
-    def __init__(self, noisy: np.ndarray, misfit: Entrywise, edges: Entrywise) -> None:
+    def __init__(
+        self,
+        noisy: np.ndarray,
+        misfit: Entrywise,
+        edges: Entrywise,
+        limits: tuple[float, float] = (-np.inf, np.inf),
+    ) -> None:
         self.noisy, self.misfit, self.edges = noisy, misfit, edges
+        self._limits = np.array(limits, noisy.dtype)
         channels, height, width = noisy.shape
         self._state = np.zeros((channels, 4, height, width), noisy.dtype)
         self._spare = np.empty_like(self._state)
@@ -96,6 +104,6 @@ class PlaneVariation(Regularizer):
         state = self._state[channel, :, rows].copy()
         data = v[channel, rows], self.noisy[channel, rows], self._reach[channel, rows]
         bound = v.dtype.type(self._step * self.edges.thresholds())
-        _plane_kernels.ascend(*data, state, bound, momenta)
+        _plane_kernels.ascend(*data, state, bound, momenta, self._limits)
         self._spare[channel, :, top:end] = state[:, margin : margin + end - top]
-        return _plane_kernels.primal(x[channel, top:end], *data, state, bound, margin)
+        return _plane_kernels.primal(x[channel, top:end], *data, state, bound, margin, self._limits)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nclearn import Entrywise, InputError, Penalty, Regularizer, check_number
+from nclearn import Bounds, Entrywise, InputError, Penalty, Regularizer, check_number
 from nclearn.protocols import IDENTITY, LinearMap, Mapped
 from nclearn_parts._line_kernels import fuse
 from nclearn_parts._planes import PlaneVariation
@@ -81,10 +81,14 @@ class TotalVariation(Mapped):
         if self._isotropic:
             return super()._solver_for(shape)
         if len(shape) == len(axes) == 2:
-            return _OnePlane(
-                PlaneVariation(np.zeros((1, *shape)), Entrywise("l1", 0.0), self._edges)
-            )
+            return _OnePlane(shape, self._edges, Bounds())
         return _AxisByAxis(shape, axes, float(self._edges.thresholds()))
+
+    def _solver_within(self, shape: tuple[int, ...], bounds: Bounds) -> Any:
+        is_plane = len(shape) == len(self._axes(shape)) == 2 and not self._isotropic
+        if is_plane and bounds.low.ndim == bounds.high.ndim == 0:
+            return _OnePlane(shape, self._edges, bounds)
+        return super()._solver_within(shape, bounds)
 
 
 def _differences(axes: list[int]) -> LinearMap:
@@ -134,8 +138,9 @@ class _Lengths(Regularizer):
 
 
 class _OnePlane:
-    def __init__(self, planes: PlaneVariation) -> None:
-        self._planes = planes
+    def __init__(self, shape: tuple[int, ...], edges: Entrywise, bounds: Bounds) -> None:
+        limits = float(bounds.low), float(bounds.high)
+        self._planes = PlaneVariation(np.zeros((1, *shape)), Entrywise("l1", 0.0), edges, limits)
 
     def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]:
         x, reached = self._planes.inexact_prox(v[None], step, gap)

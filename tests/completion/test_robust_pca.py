@@ -38,6 +38,23 @@ def test_any_penalty_and_any_unit(penalty):
     assert model.rank_ == 3 and np.std(model.decompose(1e4 * seen)[0] / 1e4 - truth) < 0.04
 
 
+@pytest.mark.parametrize("sizes", [[1] * 10, [1, 0.1, 0.01], 0.7 ** np.arange(8)], ids=str)
+def test_weak_components_are_found_beside_large_means(sizes):
+    random = np.random.default_rng(0)
+    truth = (random.normal(size=(150, len(sizes))) * sizes) @ random.normal(size=(len(sizes), 300))
+    truth += random.normal(0, 100, 300)
+    seen = truth + random.normal(0, 0.002, truth.shape) + 50 * (random.random(truth.shape) < 0.05)
+    assert RobustPCA().fit(seen).rank_ == len(sizes) + 1
+
+
+def test_components_that_fade_without_end_are_left():
+    random = np.random.default_rng(0)
+    flicker = (random.normal(size=(100, 100)) / np.arange(1, 101) ** 0.5) @ random.normal(
+        size=(100, 3000)
+    )
+    assert RobustPCA().fit(random.uniform(50, 200, 3000) + flicker).rank_ == 1
+
+
 def test_noise_alone_has_no_components():
     noise = np.random.default_rng(0).normal(size=(100, 80))
     model = RobustPCA().fit(noise)

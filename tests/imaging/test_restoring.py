@@ -142,11 +142,10 @@ def test_clipped_lights_do_not_ring():
     scene = CAMERA[:110, :110] * 0.6
     scene[40:44, 60:64] = 3000
     shot, scene = shot_of(scene, HOOK)
-    around = ~ndimage.binary_dilation(scene == 255, iterations=4)
-    assert (
-        psnr(nclearn.deblur(shot, HOOK)[around], scene[around])
-        > psnr(shot[around], scene[around]) + 5
-    )
+    streak, sharp = shot == 255, nclearn.deblur(shot, HOOK)
+    around = ~ndimage.binary_dilation(streak, iterations=4)
+    assert psnr(sharp[around], scene[around]) > psnr(shot[around], scene[around]) + 5
+    assert (sharp[streak] == 255).all()  # the lamp's own streak stays, as the manual says
 
 
 @pytest.mark.parametrize("kernel", [HOOK, DISC], ids=["shake", "focus"])

@@ -58,7 +58,9 @@ def test_the_concave_gradient_matches_differences():
 def test_the_kernel_matches_plain_numpy(height, width):
     target, noisy, reach = np.random.default_rng(3).random((3, height, width))
     momenta, state = np.array([0.0, 0.25, 0.4]), np.zeros((4, height, width))
-    _plane_kernels.ascend(target, noisy, reach / 9, state, 0.05, momenta)
+    _plane_kernels.ascend(
+        target, noisy, reach / 9, state, 0.05, momenta, np.array([-np.inf, np.inf])
+    )
 
     dual = ahead = np.zeros((2, height, width))
     for momentum in momenta:

@@ -1,7 +1,9 @@
 """Finding the rank, the scale and the components together.
 
 The fit starts from the columns' medians. It takes in further components for as long as they
-shrink the typical residual; one that only follows some outliers leaves that as it is.
+shrink the typical residual; one that only follows some outliers leaves that as it is. Real data,
+such as video, have ever weaker components without end, and a fit with many of those takes in the
+outliers too. So once the residuals are small, further components must stand clear of the rest.
 """
 
 from dataclasses import dataclass
@@ -13,12 +15,14 @@ from nclearn_completion._robust.reweighting import Entries, regress
 
 REACH = 2.5  # times the scale, from where a residual is in part an outlier
 _MEDIAN_SIZE = 0.6745  # of a standard normal value
-_SAMPLE, _MEDIAN_ROWS = 100_000, 101  # entries and rows, for medians
+_SAMPLE, _MEDIAN_ROWS = 100_000, 301  # entries and rows, for medians
 _FINEST = {4: 1e-5, 8: 1e-7}  # scale, against the values, by the bytes of one
 _ABOVE_NOISE = 1.15  # times the largest singular value that noise would give
 _FEWEST_TRIED = 8
 _SIMILAR = 0.4  # of the strongest new component; weaker ones wait until the scale has fallen
 _LEAST_GAIN, _OF_PROMISE = 0.04, 0.4  # the fall of the squared scale, and against that foreseen
+_SMALL = 0.15  # of the values' deviation; the residuals then hold 2% of their variance
+_GAP, _LARGEST_GRAM = 1.2, 1000  # between squared singular values; rows that are looked at
 _SETTLED, _MOST_ROUNDS = 0.01, 60  # the scale's relative fall in a round
 
 
@@ -44,6 +48,8 @@ class Search:
         places = random.choice(places, _SAMPLE) if values.size > _SAMPLE else places
         self._sample = np.unravel_index(places[entries.known.flat[places]], values.shape)
         typical = float(np.abs(values[self._sample]).mean()) or 1.0
+        sampled = values[self._sample]
+        self._spread = float(np.median(np.abs(sampled - np.median(sampled)))) / _MEDIAN_SIZE
         self._floor = _FINEST[values.dtype.itemsize] * typical
 
     def run(self) -> Fit:
@@ -100,6 +106,8 @@ class Search:
         """With the residuals' strongest components; and the share of their squares in those."""
         weights, weighted = self._weights(fit)
         pulls = weighted - weights * (fit.scores @ fit.components)
+        if fit.scale < _SMALL * self._spread and not _has_clear_components(pulls):
+            return fit, 0.0
         total = float(np.einsum("ij,ij->", pulls, pulls, dtype=float))
         count = min(max(fit.rank, _FEWEST_TRIED), *pulls.shape)
         sizes, right = leading_values(
@@ -128,3 +136,12 @@ class Search:
             if fit.rank in (0, rank):
                 return fit
             fit = self._settled(fit)
+
+
+def _has_clear_components(residuals: np.ndarray) -> bool:
+    """Whether the spectrum has a gap: a sharper drop than if the kth singular value were 1/k."""
+    wide = residuals if len(residuals) <= residuals.shape[1] else residuals.T
+    wide = wide[:: -(-len(wide) // _LARGEST_GRAM)]
+    squares = np.linalg.eigvalsh((wide @ wide.T).astype(float))[::-1][: len(wide) // 2 + 1]
+    levelled = squares * np.arange(1, len(squares) + 1) ** 2
+    return bool(np.any(levelled[:-1] > _GAP * levelled[1:]))
