@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from nclearn_imaging._denoising import denoise, find_noise
     from nclearn_imaging._restoring.operators import restore
     from nclearn_linear._estimators.classifier import SparseLogisticRegression
+    from nclearn_linear._estimators.cox import SparseCoxRegression
     from nclearn_linear._estimators.regressor import SparseLinearRegression
     from nclearn_linear._estimators.transductive import TransductiveLogisticRegression
     from nclearn_parts._grouped import Grouped
@@ -57,6 +58,7 @@ _LAZY = {
     "ConvergenceWarning": "sklearn.exceptions",
     "LowRankImputer": "nclearn_completion._tables.imputer",
     "MatrixCompletion": "nclearn_completion._estimator",
+    "SparseCoxRegression": "nclearn_linear._estimators.cox",
     "SparseLinearRegression": "nclearn_linear._estimators.regressor",
     "SparseLogisticRegression": "nclearn_linear._estimators.classifier",
     "TransductiveLogisticRegression": "nclearn_linear._estimators.transductive",
@@ -94,6 +96,7 @@ __all__ = [
     "RobustPCA",
     "RobustSparseCoder",
     "Solver",
+    "SparseCoxRegression",
     "SparseLinearRegression",
     "SparseLogisticRegression",
     "Spectral",

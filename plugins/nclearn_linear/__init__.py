@@ -12,6 +12,7 @@ def nclearn_problems() -> dict[str, str]:
 def nclearn_models() -> dict[str, str]:
     package = "nclearn_linear._estimators"
     return {
+        "SparseCoxRegression": f"{package}.cox:SparseCoxRegression",
         "SparseLinearRegression": f"{package}.regressor:SparseLinearRegression",
         "SparseLogisticRegression": f"{package}.classifier:SparseLogisticRegression",
         "TransductiveLogisticRegression": (

@@ -1,8 +1,8 @@
 """What the linear estimators share: checking arguments, tuning, fitting, and predicting margins."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import replace
+from itertools import compress, islice
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -18,10 +18,12 @@ from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
 from nclearn.tables import Schema, from_state
 from nclearn_linear._arguments import FEATURES, offsets_of, weights_of
-from nclearn_linear._estimators import raw
+from nclearn_linear._estimators import bending, raw
 from nclearn_linear._estimators.checking import Table, cross_check
+from nclearn_linear._estimators.curves import Curves
 from nclearn_linear._estimators.folds import make_folds
 from nclearn_linear._estimators.paths import Path, until_explained
+from nclearn_linear._estimators.prepared import Prepared
 from nclearn_linear._estimators.together import row_groups
 from nclearn_linear._estimators.tuning import RULES, TRIAL, Choice, Trial, Tuner
 from nclearn_linear._solving import remote
@@ -42,18 +44,6 @@ _WORTH_NARROWING = 0.9  # the share of columns in use, below which the others ar
 _TUNING_SHARE = 0.9  # of the work, for the progress
 
 
-@dataclass(frozen=True)
-class Prepared:
-    """The training data as tasks take it; `kept` are the columns of X that it still has."""
-
-    samples: Any
-    recipe: Recipe
-    kept: np.ndarray | slice
-    y: Any
-    X: Any = None  # every feature, unless the rows are on a cluster
-    groups: Any = None  # of rows
-
-
 class SparseLinearModel(BaseEstimator):
     """Subclasses have the arguments of `SparseLinearRegression`, and turn y into targets."""
 
@@ -66,7 +56,8 @@ class SparseLinearModel(BaseEstimator):
     group_weights: Any
     l1_ratio: float
     penalty_weights: Any
-    ridge: float
+    ridge: Any
+    curves: bool = False
     fit_intercept: bool
     standardize: bool | str
     rule: str
@@ -95,10 +86,19 @@ class SparseLinearModel(BaseEstimator):
         "history": "history_",
         "unusual_loss": "_unusual_loss",
         "schema": "_schema_",  # how a table or file became features
+        "ridge": "_tuned_ridge",
+        "curves": "_curves",
     }
     # The loss that was fitted, if predictions need it. The usual ones are spelled out.
     _unusual_loss: Loss | None = None
     _schema_: dict[str, Any] | None = None
+    _tuned_ridge: float | None = None
+    _curves: dict[str, Any] | None = None  # a `Curves` as plain values, and its coefficients
+
+    @property
+    def ridge_(self) -> float:
+        check_is_fitted(self)
+        return float(self.ridge) if self._tuned_ridge is None else self._tuned_ridge
 
     @property
     def path_(self) -> np.ndarray:
@@ -144,8 +144,11 @@ class SparseLinearModel(BaseEstimator):
         """
         with serial_blas():
             data = self._grouped(self._prepare(X, y, sample_weight, offset), X, groups)
-            task, result = self._tune_and_fit(data, progress or (lambda done: None))
-        self._keep(task, result, data)
+            progress = progress or (lambda done: None)
+            if self.curves:
+                self._fit_curves(data, progress)
+            else:
+                self._keep(*self._tune_and_fit(data, progress), data)
         return self
 
     def path(
@@ -154,7 +157,8 @@ class SparseLinearModel(BaseEstimator):
         """The models along falling strengths, each started from the last. This is no `fit`.
 
         By default the path runs from the least alpha that leaves every penalised coefficient zero
-        until nothing is left to explain. `standardize="auto"` follows the last fit, if any.
+        until nothing is left to explain. `standardize="auto"` and `ridge="auto"` follow the last
+        fit, if any. The path has no curves.
 
         Returns
         -------
@@ -164,6 +168,8 @@ class SparseLinearModel(BaseEstimator):
         twin, penalty = clone(self), self._given_penalty()
         if self.standardize == "auto":
             twin.standardize = getattr(self, "standardize_", False)
+        if self._tunes_ridge():
+            twin.ridge = self._tuned_ridge or 0.0
         with serial_blas():
             data = twin._prepare(X, y, sample_weight, offset)
             task = Task(data.samples, data.recipe)
@@ -175,7 +181,7 @@ class SparseLinearModel(BaseEstimator):
                 for alpha in alphas:
                     points.append(task.fit(penalty, alpha, points[-1]).solution)
                 del points[0]
-        models = [twin._shaped(task, x, data.kept) for x in points]
+        models = [twin._shaped(task, x, data) for x in points]
         return np.array(alphas, float), *(np.array(part) for part in zip(*models, strict=True))  # type: ignore[return-value]
 
     def cross_check(
@@ -189,7 +195,7 @@ class SparseLinearModel(BaseEstimator):
         Returns
         -------
         dict
-            "rmse"; or "accuracy", "log_loss" and for two classes "auc". Each also with "baseline_"
+            "rmse"; Harrell's "concordance"; or "accuracy", "log_loss" and for two classes "auc". Each also with "baseline_"
             in front, for the model with no features. "frequency" is the share of the "folds" that
             chose each feature. "flattered" says whether the tuning saw the rows that are scored.
             It is empty if there are too few rows.
@@ -197,12 +203,35 @@ class SparseLinearModel(BaseEstimator):
         check_is_fitted(self)
         if is_dask(X):
             raise InputError("cross_check takes local data")
-        given, X, y = X, self._features(X), np.ravel(y)
+        given, X, y = X, self._features(X), self._outcomes(y)
         if groups is None and isinstance(self.cv, Integral):
-            groups = row_groups(given, X, y, self.schema_)
+            groups = row_groups(given, X, y if y.ndim == 1 else y[:, 1], self.schema_)
         weights = weights_of(sample_weight, len(y), "sample_weight")
         more = offsets_of(offset, len(y)), None if groups is None else np.asarray(groups)
         return cross_check(self, self._groups(), Table(X, y, weights, *more))
+
+    def terms(self, X: Any) -> dict[tuple[str, ...], np.ndarray]:
+        """What each chosen column, or pair of columns, adds to the margin of each row.
+
+        The keys are one name or two. With `intercept_`, the values sum to the margins; with more
+        than two classes they have a column for each. This is how to read a model with `curves`.
+        """
+        check_is_fitted(self)
+        features, coefficients = self._expanded(self._features(X))
+        names, parents = raw.column_names(self), self._parents()
+        (chosen,), members = np.nonzero(coefficients.any(axis=0)), {}  # type: ignore[var-annotated]
+        for j in chosen:
+            key = tuple(" + ".join(dict.fromkeys(names[k] for k in own)) for own in parents[j])
+            members.setdefault(key, []).append(j)
+        features = sparse.csc_array(features) if sparse.issparse(features) else features
+        terms = {key: features[:, own] @ coefficients[:, own].T for key, own in members.items()}
+        return {key: term[:, 0] if len(coefficients) == 1 else term for key, term in terms.items()}
+
+    def _outcomes(self, y: Any) -> np.ndarray:
+        return np.ravel(y)
+
+    def _tunes_ridge(self) -> bool:
+        return isinstance(self.ridge, str) and self.ridge == "auto"
 
     def _grouped(self, data: Prepared, given: Any, groups: Any) -> Prepared:
         is_dealt = isinstance(self.alpha, str) and isinstance(self.cv, Integral)
@@ -220,14 +249,16 @@ class SparseLinearModel(BaseEstimator):
     def _prepare(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Prepared:
         if not (isinstance(self.alpha, str) and self.alpha == "auto"):
             check_number("alpha", self.alpha, at_least=0)
-        check_number("ridge", self.ridge, at_least=0)
+        if not self._tunes_ridge():
+            check_number("ridge", self.ridge, at_least=0)
         check_number("tol", self.tol, at_least=0)
         check_choice("rule", self.rule, RULES)
         if isinstance(self.standardize, str) and self.standardize != "auto":
             raise InputError(f'standardize is True, False or "auto", not {self.standardize!r}')
         if offset is not None and is_classifier(self):
             raise InputError("an offset goes with regression, not with classes")
-        self.__dict__.pop("_schema_", None)
+        for name in ("_schema_", "_tuned_ridge", "_curves"):
+            vars(self).pop(name, None)
         if self.kinds and not isinstance(X, pd.DataFrame):
             raise InputError("kinds names columns, so X must be a pandas DataFrame")
         if self.kinds or raw.is_raw(X):
@@ -250,7 +281,7 @@ class SparseLinearModel(BaseEstimator):
             structure,
             self.fit_intercept,
             self.standardize != "auto" and bool(self.standardize),
-            self.ridge,
+            0.0 if self._tunes_ridge() else self.ridge,
             self.solver,
             self.tol,
             self.max_iter,
@@ -258,7 +289,11 @@ class SparseLinearModel(BaseEstimator):
             positive=bool(self.positive),
             has_offsets=offset is not None,
         )
-        return Prepared(samples, recipe, kept, y, X)
+        penalised = self._penalty_weights()[kept] > 0
+        return Prepared(samples, recipe, kept, y, self.n_features_in_, penalised, X)
+
+    def _penalty_weights(self) -> np.ndarray:
+        return weights_of(self.penalty_weights, self.n_features_in_, "penalty_weights")
 
     def _remote_samples(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Loss, Any]:
         require_on_workers(penalty=self.penalty, solver=self.solver, link=self.loss)
@@ -272,7 +307,7 @@ class SparseLinearModel(BaseEstimator):
         return link, remote.RemoteSamples.of(placed, encode)
 
     def _structure(self, X: Any) -> tuple[Any, Structure, np.ndarray | slice]:
-        weights = weights_of(self.penalty_weights, X.shape[1], "penalty_weights")
+        weights = self._penalty_weights()
         kept: np.ndarray | slice = slice(None)
         if self.groups is not None:
             columns = getattr(self, "feature_names_in_", None)
@@ -291,45 +326,74 @@ class SparseLinearModel(BaseEstimator):
         return raw.with_categories(self.groups, self._schema_)
 
     def _tune_and_fit(self, data: Prepared, progress: Progress) -> tuple[Task, Result]:
-        task = Task(data.samples, data.recipe)
-        chosen = self._tune(
-            data, task, lambda share: progress(_TUNING_SHARE * share), self.standardize == "auto"
-        )
+        task, rescale = Task(data.samples, data.recipe), self.standardize == "auto"
+        chosen = self._tune(data, task, lambda share: progress(_TUNING_SHARE * share), rescale)
+        return chosen.task, self._finish(chosen, progress)
+
+    def _fit_curves(self, data: Prepared, progress: Progress) -> None:
+        bending.check_can_bend(data)
+        if not isinstance(self.alpha, str):
+            raise InputError('curves are kept only if they validate, so they need alpha="auto"')
+        folds = self._repeated_folds(data)
+
+        def tune(own: Prepared, stage: int) -> Choice:
+            def report(share: float) -> None:
+                progress(_TUNING_SHARE * (stage + share) / bending.STAGES)
+
+            rescale = self.standardize == "auto" and own is data
+            return self._tune(own, Task(own.samples, own.recipe), report, rescale, folds)
+
+        curves, expanded, chosen = bending.best_stage(data, self._penalty_weights(), tune)
+        self._trials = chosen.trials
+        self._keep(chosen.task, self._finish(chosen, progress), expanded)
+        if curves:
+            self.coef_, further = np.split(self.coef_, [data.width], axis=-1)
+            self._curves = {"basis": vars(curves), "coefficients": np.atleast_2d(further)}
+            self.deviations_ = self.deviations_[: data.width]
+
+    def _finish(self, chosen: Choice, progress: Progress) -> Result:
         done = _TUNING_SHARE if len(self.path_) else 0.0
+        self.alpha_, self.theta_ = float(chosen.alpha), getattr(chosen.penalty, "theta", None)
         result = chosen.task.fit(
             chosen.penalty,
             chosen.alpha,
             chosen.start,
             progress=lambda share: progress(done + (1 - done) * share),
         )
-        self.alpha_, self.theta_ = float(chosen.alpha), getattr(chosen.penalty, "theta", None)
-        return chosen.task, result
+        if self._tunes_ridge():
+            self._tuned_ridge = float(np.max(chosen.task.recipe.ridge))
+        return result
 
-    def _tune(self, data: Prepared, task: Task, progress: Progress, rescale: bool) -> Choice:
+    def _tune(
+        self, data: Prepared, task: Task, progress: Progress, rescale: bool, folds: Any = None
+    ) -> Choice:
         """What to fit with, and a point to start from."""
         if isinstance(self.alpha, str):
-            tuner = self._tuner(data, progress)
-            chosen = tuner.choose(tuner.better_scaled(task) if rescale else task, self.rule)
+            tuner = self._tuner(data, progress, folds)
+            ridged = data.penalised if self._tunes_ridge() else None
+            chosen = tuner.choose(tuner.better_scaled(task) if rescale else task, self.rule, ridged)
         else:
             start = self._warm_point(task, data.kept)
             chosen = Choice(task, self._given_penalty(), self.alpha, start, np.zeros(0, TRIAL))
         self._trials = chosen.trials
         return chosen
 
-    def _tuner(self, data: Prepared, progress: Progress) -> Tuner:
+    def _tuner(self, data: Prepared, progress: Progress, dealt: Any = None) -> Tuner:
         penalty = self._given_penalty()
         free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta")
+        folds, repeats = dealt or self._repeated_folds(data)
+        return Tuner(data.samples, folds, penalty, free, self.n_jobs, repeats, progress)
+
+    def _repeated_folds(self, data: Prepared) -> tuple[list[Any], int]:
         repeats = 1
         if isinstance(self.cv, Integral) and is_modest(data.samples, data.recipe):
-            repeats = int(
-                np.clip(_ENOUGH_ROWS // np.count_nonzero(data.samples.weights), 1, _MOST_REPEATS)
-            )
-        folds = self._folds(data, repeats)
-        return Tuner(data.samples, folds, penalty, free, self.n_jobs, repeats, progress)
+            rows = np.count_nonzero(data.samples.weights)
+            repeats = int(np.clip(_ENOUGH_ROWS // rows, 1, _MOST_REPEATS))
+        return self._folds(data, repeats), repeats
 
     def _folds(self, data: Prepared, repeats: int = 1) -> list[Any]:
         random = check_random_state(self.random_state)
-        options = self.cv, is_classifier(self), random, data.groups
+        options = self.cv, data.recipe.classifies, random, data.groups
         return [fold for _ in range(repeats) for fold in make_folds(data.samples, data.y, *options)]
 
     def _warm_point(self, task: Task, kept: np.ndarray | slice) -> np.ndarray | None:
@@ -340,24 +404,49 @@ class SparseLinearModel(BaseEstimator):
             raise InputError("warm_start needs the same features and classes as the last fit")
         return task.coordinates.point(coefficients[:, kept], np.atleast_1d(self.intercept_))
 
-    def _shaped(self, task: Task, x: np.ndarray, kept: np.ndarray | slice) -> tuple[Any, Any]:
-        coefficients = np.zeros((len(x), self.n_features_in_))
-        coefficients[:, kept], intercepts = task.coordinates.model(x)
+    def _shaped(self, task: Task, x: np.ndarray, data: Prepared) -> tuple[Any, Any]:
+        coefficients = np.zeros((len(x), data.width))
+        coefficients[:, data.kept], intercepts = task.coordinates.model(x)
         coefficients += 0.0  # no negative zeros
         return (
             (coefficients, intercepts) if is_classifier(self) else (coefficients[0], intercepts[0])
         )
 
     def _keep(self, task: Task, result: Result, data: Prepared) -> None:
-        self.coef_, self.intercept_ = self._shaped(task, result.solution, data.kept)
-        self.standardize_, self.deviations_ = task.recipe.standardize, np.zeros(self.n_features_in_)
+        self.coef_, self.intercept_ = self._shaped(task, result.solution, data)
+        self.standardize_, self.deviations_ = task.recipe.standardize, np.zeros(data.width)
         self.deviations_[data.kept] = task.deviations
         self.converged_, self.n_iter_ = result.converged, result.iterations
         self.objective_, self.history_ = result.objective, result.history
 
     def _margins(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return self._features(X) @ self.coef_.T + self.intercept_
+        features, coefficients = self._expanded(self._features(X))
+        return (
+            features @ (coefficients.T if self.coef_.ndim > 1 else coefficients[0])
+            + self.intercept_
+        )
+
+    def _expanded(self, X: Any) -> tuple[Any, np.ndarray]:
+        """The features with any hinges and pairs, and a row of coefficients for each output."""
+        if not self._curves:
+            return X, np.atleast_2d(self.coef_)
+        features = Curves(**self._curves["basis"]).expand(bending.dense(X))
+        return features, np.c_[np.atleast_2d(self.coef_), self._curves["coefficients"]]
+
+    def _parents(self) -> list[Any]:
+        if self._curves:
+            return Curves(**self._curves["basis"]).parents()
+        return [[[j]] for j in range(self.n_features_in_)]
+
+    def _chosen(self) -> np.ndarray:
+        """Whether each feature has any part in the model."""
+        chosen = np.atleast_2d(self.coef_).any(axis=0)
+        if self._curves:
+            further = self._parents()[len(chosen) :]
+            for own in compress(further, self._curves["coefficients"].any(axis=0)):
+                chosen[np.concatenate(own)] = True
+        return chosen
 
     def _features(self, X: Any) -> Any:
         X = raw.encoded(self._schema_, X)

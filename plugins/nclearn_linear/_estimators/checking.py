@@ -13,6 +13,7 @@ from sklearn.metrics import roc_auc_score
 from nclearn import ConvergenceWarning, InputError, NclearnWarning
 from nclearn.kernels import ignoring
 from nclearn_linear._estimators.folds import fold_masks
+from nclearn_linear._estimators.outcomes import ordered_pairs
 
 # The choice of alpha flatters a score by about its standard error, which is small on many rows.
 # So the tuning is repeated where that is cheap, or where the rows are few.
@@ -36,37 +37,44 @@ class Table(NamedTuple):
 def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]:
     table = table._replace(X=sparse.csr_array(table.X) if sparse.issparse(table.X) else table.X)
     retune = _should_retune(model, table)
-    splitting = model.cv, is_classifier(model), model.random_state, table.groups
-    folds = []
-    for masks in fold_masks(table.weights, table.y, *splitting):
+    survives = table.y.ndim == 2
+    strata = table.y[:, 1] if survives else table.y
+    splitting = model.cv, survives or is_classifier(model), model.random_state, table.groups
+    judge = _pairs if survives else _probabilities if is_classifier(model) else _values
+    folds, chosen = [], []
+    for masks in fold_masks(table.weights, strata, *splitting):
         training, held_out = map(table.rows, masks)
         # A class with one row can leave its fold's training rows with no other.
         with ignoring(NclearnWarning, ConvergenceWarning), suppress(InputError):
             twin = _refitted(model, feature_groups, training, retune)
-            guesses = (_probabilities if is_classifier(model) else _values)(
-                model, twin, training, held_out
-            )
-            folds.append(
-                (held_out.y, held_out.weights, *guesses, [np.atleast_2d(twin.coef_).any(axis=0)])
-            )
+            folds.append((held_out.y, held_out.weights, *judge(model, twin, training, held_out)))
+            chosen.append(twin._chosen())
     if not folds:
         return {}
 
-    y, weights, ours, trivial, chosen = map(np.concatenate, zip(*folds, strict=True))
-    truth = np.searchsorted(model.classes_, y) if is_classifier(model) else y
-    found, baseline = (_scores(truth, guess, weights) for guess in (ours, trivial))
+    y, weights, ours, trivial = map(np.concatenate, zip(*folds, strict=True))
+    if survives:
+        if not trivial.sum():
+            return {}
+        found, baseline = {"concordance": float(ours.sum() / trivial.sum())}, {"concordance": 0.5}
+    else:
+        truth = np.searchsorted(model.classes_, y) if is_classifier(model) else y
+        found, baseline = (_scores(truth, guess, weights) for guess in (ours, trivial))
     baseline |= {"auc": 0.5} if "auc" in found else {}  # the folds' differing priors rank nothing
     found |= {f"baseline_{name}": score for name, score in baseline.items()}
     flattered = bool(len(model.path_)) and not retune
-    return found | {"frequency": chosen.mean(axis=0), "folds": len(folds), "flattered": flattered}
+    return found | {"frequency": np.mean(chosen, 0), "folds": len(folds), "flattered": flattered}
 
 
 def _should_retune(model: Any, table: Table) -> bool:
     cases = len(table.y if table.groups is None else np.unique(table.groups))
     if is_classifier(model):  # a rare class is what limits the evidence
         cases = min(cases, 2 * (len(table.y) - np.unique(table.y, return_counts=True)[1].max()))
+    elif table.y.ndim == 2:  # or the events
+        cases = min(cases, 2 * table.y[:, 1].sum())
     is_cheap = table.X.size * len(np.atleast_2d(model.coef_)) <= _CHEAP
-    return is_cheap or cases <= min(_MANY_CASES, _CASES_FOR_A_FEATURE * table.X.shape[1])
+    is_few = cases <= min(_MANY_CASES, _CASES_FOR_A_FEATURE * table.X.shape[1])
+    return is_cheap or is_few or model.curves
 
 
 def _refitted(model: Any, feature_groups: Any, table: Table, retune: bool) -> Any:
@@ -82,7 +90,7 @@ def _refitted(model: Any, feature_groups: Any, table: Table, retune: bool) -> An
         trials["curve"] == trials["curve"][np.abs(trials["alpha"] - model.alpha_).argmin()]
     ]
     end = np.abs(curve["alpha"] - model.alpha_).argmin()
-    twin.set_params(standardize=getattr(model, "standardize_", False))
+    twin.set_params(standardize=getattr(model, "standardize_", False), ridge=model.ridge_)
     twin.warm_start = True
     for alpha, theta in curve[["alpha", "theta"]][end::-_STRIDE][::-1].tolist():
         named = isinstance(model.penalty, str) and not np.isnan(theta)
@@ -110,9 +118,17 @@ def _probabilities(model: Any, twin: Any, training: Table, held_out: Table) -> A
     return ours, trivial
 
 
+def _pairs(model: Any, twin: Any, training: Table, held_out: Table) -> Any:
+    """Those that the twin orders rightly, and all. Risks compare only within one fold's model."""
+    risks = twin.predict(_named(model, held_out.X))
+    return ordered_pairs(risks, held_out.y, held_out.weights)[:, None]
+
+
 def _values(model: Any, twin: Any, training: Table, held_out: Table) -> Any:
     """The twin's, and those of an intercept alone."""
-    empty = clone(twin).set_params(alpha=0, groups=None, penalty_weights=None, solver="auto")
+    empty = clone(twin).set_params(
+        alpha=0, groups=None, curves=False, penalty_weights=None, solver="auto"
+    )
     empty.fit(np.zeros((len(training.y), 1)), training.y, training.weights, offset=training.offsets)
     ours = twin.predict(_named(model, held_out.X), held_out.offsets)
     return ours, empty.predict(np.zeros((len(held_out.y), 1)), held_out.offsets)

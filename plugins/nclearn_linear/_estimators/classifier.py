@@ -35,6 +35,19 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     classes_ : array
     coef_ : array of shape (1, n_features) for two classes, else (n_classes, n_features)
     intercept_ : array of shape (1,) or (n_classes,)
+
+    Examples
+    --------
+    >>> import nclearn, numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(300, 30))
+    >>> y = np.where(X[:, 4] + np.random.default_rng(1).normal(0, 0.5, 300) > 0, "ill", "well")
+    >>> model = nclearn.SparseLogisticRegression().fit(X, y)
+    >>> model.predict(3 * np.eye(30)[[4]]).tolist()
+    ['ill']
+
+    References
+    ----------
+    Rakotomamonjy, Flamary & Gasso (2016), DC proximal Newton for nonconvex optimization problems.
     """
 
     saved_state = SparseLinearModel.saved_state | {"classes": "classes_"}
@@ -52,7 +65,8 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         loss: str | Loss = "logistic",
         class_weight: Any = None,
         penalty_weights: Any = None,
-        ridge: float = 0.0,
+        ridge: float | str = 0.0,
+        curves: bool = False,
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         rule: str = "best",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nclearn.tables import TableEncoder, as_state, find_columns
+from nclearn.tables import TableEncoder, as_state, find_columns, label
 
 
 def is_raw(X: Any) -> bool:
@@ -71,3 +71,16 @@ def with_categories(groups: Any, schema: dict[str, Any] | None) -> Any:
             features.get(item, [item]) if isinstance(item, str) else [with_categories(item, schema)]
         )
     ]
+
+
+def column_names(model: Any) -> list[str]:
+    """For each feature, the name of the column that it came from."""
+    schema = model._schema_ or {}
+    if schema.get("columns"):
+        return [label(column) for column, _ in TableEncoder.of(schema["columns"]).features()]
+    if hasattr(model, "feature_names_in_"):
+        return model.feature_names_in_.tolist()
+    if (first := schema.get("first_index")) is not None:  # a LIBSVM file's indices
+        used = range(schema["width"]) if schema.get("used") is None else schema["used"]
+        return [str(first + index) for index in used]
+    return [f"x{j}" for j in range(model.n_features_in_)]

@@ -11,7 +11,8 @@ from nclearn import Loss, Penalty, Solver, check_number, get_loss, get_penalty
 from nclearn.remote import by_blocks, is_dask
 from nclearn_linear._arguments import offsets_of
 from nclearn_linear._estimators import raw
-from nclearn_linear._estimators.base import Encoder, Prepared, SparseLinearModel
+from nclearn_linear._estimators.base import Encoder, SparseLinearModel
+from nclearn_linear._estimators.prepared import Prepared
 from nclearn_linear._solving.loss import Samples
 from nclearn_linear._solving.task import Recipe, Task
 from nclearn_parts._losses import Huber, Squared
@@ -56,7 +57,14 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         deviations of the residuals of a pilot fit.
     penalty_weights : array of shape (n_features,), optional
         A weight of 0 leaves a feature unpenalised.
-    ridge : float
+    ridge : float or "auto"
+        "auto" tunes it along with `alpha`, and spares the unpenalised features. It helps where many
+        correlated features each do a little, and keeps more of them. With a given `alpha` it is 0.
+    curves : bool
+        Let numeric columns bend at five quantiles, and then let the ten strongest columns act in
+        pairs; each step is kept only if it cross-validates clearly better. If one is, effects are
+        level beyond a column's 0.5% and 99.5% points, `coef_` holds only their straight parts, and
+        `terms` gives the whole.
     fit_intercept : bool
     standardize : bool or "auto"
         Penalise as if each feature had unit variance. `coef_` is still for the features as given.
@@ -85,14 +93,15 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     ----------
     coef_ : array of shape (n_features,)
     intercept_ : float
-    alpha_, theta_, huber_delta_ : float
+    alpha_, theta_, ridge_, huber_delta_ : float
         The settings that were used.
     standardize_ : bool
     deviations_ : array of shape (n_features,)
         The features' standard deviations. Times `coef_`, they give effects that can be compared.
     path_ : structured array
         "alpha", "theta" and held-out "loss" of each setting tried on the chosen scale, the number
-        of its "curve", and the loss's standard error "se". A row unpacks into the first four.
+        of its "curve", the loss's standard error "se", and its "ridge". A row unpacks into the
+        first four.
     schema_ : Schema or None
         What each column was taken for; None for plain numbers, about which nothing is guessed.
     converged_ : bool
@@ -100,6 +109,20 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     objective_ : float
     history_ : structured array
         As in `Result`.
+
+    Examples
+    --------
+    >>> import nclearn, numpy as np
+    >>> random = np.random.default_rng(0)
+    >>> X = random.normal(size=(200, 50))
+    >>> y = 3 * X[:, 0] - 2 * X[:, 7] + 0.1 * random.normal(size=200)
+    >>> model = nclearn.SparseLinearRegression().fit(X, y)
+    >>> np.flatnonzero(model.coef_).tolist(), model.coef_[[0, 7]].round(1).tolist()
+    ([0, 7], [3.0, -2.0])
+
+    References
+    ----------
+    Rakotomamonjy, Flamary & Gasso (2016), DC proximal Newton for nonconvex optimization problems.
     """
 
     saved_state = SparseLinearModel.saved_state | {"huber_delta": "huber_delta_"}
@@ -117,7 +140,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         loss: str | Loss = "squared",
         huber_delta: float | str = "auto",
         penalty_weights: Any = None,
-        ridge: float = 0.0,
+        ridge: float | str = 0.0,
+        curves: bool = False,
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         rule: str = "best",

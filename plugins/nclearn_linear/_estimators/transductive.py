@@ -8,9 +8,10 @@ import numpy as np
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
-from nclearn_linear._estimators.base import Prepared, Progress
+from nclearn_linear._estimators.base import Progress
 from nclearn_linear._estimators.classifier import SparseLogisticRegression
 from nclearn_linear._estimators.paths import Path
+from nclearn_linear._estimators.prepared import Prepared
 from nclearn_linear._estimators.unlabelled import Transduction, joined, joined_remotely, stack
 from nclearn_linear._estimators.validation import Validation
 from nclearn_linear._solving.task import Recipe, Task
@@ -91,6 +92,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
     ) -> Self:
         """Fit to labelled and unlabelled rows. Any value in `y`, −1 too, is a label."""
         check_number("gamma", self.gamma, at_least=0)
+        check_number("ridge", self.ridge, at_least=0)
         report = progress or (lambda done: None)
         semi = X_unlabeled is not None and (
             is_dask(X_unlabeled) or np.shape(X_unlabeled)[:1] != (0,)
@@ -143,7 +145,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         pilot = self._pilot(labelled, transduction)
         progress(0.2)
         guessed = transduction.guessed(pilot, self.gamma)
-        data = Prepared(guessed, recipe, kept, getattr(guessed, "y", [None])[0])
+        data = Prepared(guessed, recipe, kept, getattr(guessed, "y", [None])[0], labelled.width)
         supervised = _OnGuesses(guessed, recipe, self.gamma)
         penalty, alpha, x = self._fit_guesses(data, supervised, progress)
         alpha, moved = self._keep_to_guesses(transduction, supervised, penalty, alpha, x)

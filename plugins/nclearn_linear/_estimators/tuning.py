@@ -1,4 +1,4 @@
-"""Choosing the scale, the penalty's shape and its strength by cross-validation."""
+"""Choosing the scale, the penalty's shape, the ridge and the strength by cross-validation."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 
 from nclearn import Entrywise, NclearnWarning, Penalty
-from nclearn_linear._estimators.paths import Path, Strengths, end_of
+from nclearn_linear._estimators.paths import Path, end_of
 from nclearn_linear._estimators.validation import Curve, Validation
 from nclearn_linear._solving.task import Task
 from nclearn_linear._solving.walk import is_modest
 
-TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "loss", "curve", "se")])
+TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "loss", "curve", "se", "ridge")])
 RULES = ("best", "1se")
 
 # The sizes at which a penalty's slope may halve, in units of the coefficient that would explain
 # about all of the target on its own.
 _BENDS = (1e4, 3.0, 0.3, 0.03)
+# The ridge for a slope of 1, in the same units. In glmnet's terms, alpha is 1/4, 1/13 and 1/49.
+_RIDGES = (3.0, 12.0, 48.0)
 _ALIKE = 1.5  # features whose deviations are within this ratio gain nothing from standardising
 _CLEARLY = 0.25  # standard errors of the difference, by which standardising must win
+_FOR_RIDGE = 0.25  # and a ridge, which keeps more features
 _AS_GOOD = 1e-3  # a loss within this share of the least
 _SLACK, _MOST_SLACK = 0.5, 0.01  # standard errors and share of the loss, paid for fewer features
 _WITHOUT_FOLDS = 8  # strengths down the path
@@ -41,6 +44,13 @@ class Choice:
     alpha: float
     start: np.ndarray | None
     trials: np.ndarray
+    curve: Curve | None = None
+
+    def beats(self, other: "Choice", errors: float, share: float) -> bool:
+        """On the same folds, by so many standard errors and that share of the loss."""
+        if not (self.curve and other.curve):
+            return False
+        return _gains_clearly(self.curve, other.curve, errors, share)
 
 
 class Tuner:
@@ -67,33 +77,44 @@ class Tuner:
             return given
         standardised = Task(self._samples, replace(given.recipe, standardize=True))
         ours, theirs = (self._curve(task, self._bends(task)[0]) for task in (given, standardised))
-        gains = ours.best - theirs.best
-        bar = max(_CLEARLY * ours.error(gains), _AS_GOOD * ours.mean.min())
-        return standardised if ours.weights @ gains > bar else given
+        return standardised if _gains_clearly(theirs, ours, _CLEARLY, _AS_GOOD) else given
 
-    def choose(self, task: Task, rule: str) -> Choice:
+    def choose(self, task: Task, rule: str, ridged: Any = None) -> Choice:
+        """If a ridge is to be tuned too, `ridged` marks the features that it is on."""
         if not self._folds:
-            path = Path(self._penalty, task.slopes())
-            return self._choice(task, [*islice(path, _WITHOUT_FOLDS)], np.zeros(0, TRIAL))
-        curves = self._shapes(task)
-        records = [
-            (alpha, getattr(member, "theta", np.nan), loss, number, error)
-            for number, curve in enumerate(curves)
-            for loss, error, (member, alpha) in zip(
-                curve.mean, curve.error(curve.losses), curve.strengths, strict=True
-            )
-        ]
-        if self._bends(task) == _BENDS:  # else there is no nearly straight shape to fall back on
-            curves = [curve for curve in curves if _is_safe(curve, curves[-1])]
+            strengths = [*islice(Path(self._penalty, task.slopes()), _WITHOUT_FOLDS)]
+            return Choice(task, *strengths[-1], end_of(task, strengths), np.zeros(0, TRIAL))
+        straightest = self._curve(task, self._bends(task)[0])
+        tasks = {} if ridged is None else self._ridges(task, ridged)
+        curves = [curve for curve in tasks if _gains_clearly(curve, straightest, _FOR_RIDGE, 0)]
+        if not curves:
+            curves = self._shapes(task)
+            tasks = dict.fromkeys(curves, task) | tasks
+            if self._bends(task) == _BENDS:  # else no shape is nearly straight, to fall back on
+                curves = [curve for curve in curves if _is_safe(curve, straightest)]
+        trials = _trials(tasks if straightest in tasks else {straightest: task} | tasks)
         best = min(curves, key=lambda curve: curve.mean.min())
         _warn_if_unfinished(best.mean)
         if rule == "1se":
             curve, place = best, _within_an_error(best)
-        elif Entrywise(*best.strengths[0]).is_convex:
+        elif tasks[best] is not task or Entrywise(*best.strengths[0]).is_convex:
             curve, place = best, int(best.mean.argmin())
         else:
             curve, place = _sparsest(curves, best)
-        return self._choice(task, curve.strengths[: place + 1], np.array(records, TRIAL))
+        task, strengths = tasks[curve], curve.strengths[: place + 1]
+        return Choice(task, *strengths[-1], end_of(task, strengths), trials, curve)
+
+    def _ridges(self, task: Task, ridged: Any) -> dict[Curve, Task]:
+        """Each has more of a ridge than the last, for as long as that helps."""
+        bend, unit = self._bends(task)[0], (task.margin_spread or 1.0) * task.typical_size
+        least, tasks = self._curve(task, bend).mean.min(), {}
+        for ridge in _RIDGES:
+            own = task.with_ridge(ridged * ridge / unit)
+            tasks[curve := self._curve(own, bend)] = own
+            if not curve.mean.min() < least:
+                break
+            least = curve.mean.min()
+        return tasks
 
     def _shapes(self, task: Task) -> list[Curve]:
         """Each is bent more than the last, for as long as that does no harm."""
@@ -118,12 +139,24 @@ class Tuner:
                 task.recipe,
                 path,
                 task.typical_size,
-                lambda share: self._progress((done + share) / expected),
+                lambda share: self._progress(min((done + share) / expected, 1)),
             )
         return self._curves[task, bend]
 
-    def _choice(self, task: Task, strengths: Strengths, trials: np.ndarray) -> Choice:
-        return Choice(task, *strengths[-1], end_of(task, strengths), trials)
+
+def _trials(tasks: dict[Curve, Task]) -> np.ndarray:
+    records = []
+    for number, (curve, task) in enumerate(tasks.items()):
+        errors = curve.error(curve.losses)
+        for loss, error, (penalty, alpha) in zip(curve.mean, errors, curve.strengths, strict=True):
+            ridge = np.max(task.ridge_at(penalty.slope(alpha)))
+            records.append((alpha, getattr(penalty, "theta", np.nan), loss, number, error, ridge))
+    return np.array(records, TRIAL)
+
+
+def _gains_clearly(curve: Curve, other: Curve, errors: float, share: float) -> bool:
+    gains = other.best - curve.best
+    return bool(other.weights @ gains > max(errors * other.error(gains), share * other.mean.min()))
 
 
 def _raised(loss: float, share: float) -> float:

@@ -27,7 +27,7 @@ _WORSE, _MUCH_WORSE = 1.01, 1.2
 _STALL, _STALL_LENGTH = 1e-3, 4  # the training loss's fall over so many strengths
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curve:
     """A row for each fold: its mean held-out loss and its number of features at each strength.
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Loss
+from nclearn_linear._solving.risk_sets import RiskSets
 from nclearn_parts._losses import Logistic, Squared
 
 _BORROWED = 0.05  # of the mean curvature, for rows that have none
@@ -21,7 +22,7 @@ def log_sum_exp(z: np.ndarray) -> np.ndarray:
 
 def least_values(link: Loss, y: np.ndarray) -> np.ndarray:
     """What each sample costs at best. Above that, losses can be compared by their ratio."""
-    if isinstance(link, Squared | Logistic):  # known to be zero, which spares the work
+    if isinstance(link, Squared | Logistic | RiskSets):  # known to be zero, which spares the work
         return np.zeros(y.shape[1])
     return link.value(link.best_margin(y), y)[0]
 

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from nclearn import Loss
+from nclearn import InputError, Loss
 from nclearn.kernels import in_threads
 from nclearn_linear._solving.design import Coordinates, Matrix
 from nclearn_linear._solving.links import least_values
+from nclearn_linear._solving.risk_sets import Cox, RiskSets
 from nclearn_parts._losses import Squared
 
 
@@ -75,6 +76,8 @@ class Samples:
         return replace(self, weights=self.weights * factors)
 
     def loss(self, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None) -> "LinearLoss":
+        if isinstance(link, Cox):
+            link = RiskSets(link.times, self.y[0], self.weights)
         return LinearLoss(self, link, coordinates, ridge)
 
 
@@ -129,6 +132,8 @@ class LinearLoss:
         return gradient if self.ridge is None else gradient + self.ridge * x
 
     def blocks(self, count: int) -> list["LinearLoss"]:
+        if isinstance(self.link, RiskSets):
+            raise InputError("Cox's likelihood is no sum over rows, which admm and svrg need")
         X, y, weights = self.samples.matrix.X, self.samples.y, self.samples.weights
         (used,) = np.nonzero(weights)
         count = min(count, len(used))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -41,10 +42,11 @@ class Recipe:
     solver: Any
     tol: float
     max_iter: int | None
-    classifies: bool
+    classifies: bool  # or at least, margins are the logarithms of odds or of hazards
     all_labelled: bool = True
     positive: bool = False
     has_offsets: bool = False
+    ridge_per_slope: float | np.ndarray = 0.0  # if any, the ridge follows the penalty's strength
 
 
 class Task:
@@ -95,6 +97,15 @@ class Task:
         ridge = np.r_[recipe.ridge * self.scaling.sizes**2, 0.0] if np.any(recipe.ridge) else None
         self.recipe, self.loss = recipe, samples.loss(recipe.link, self.coordinates, ridge)
 
+    def with_ridge(self, per_slope: Any) -> "Task":
+        twin = copy(self)
+        twin.recipe = replace(self.recipe, ridge_per_slope=per_slope)
+        return twin
+
+    def ridge_at(self, slope: float) -> Any:
+        per_slope = self.recipe.ridge_per_slope
+        return per_slope * slope if np.any(per_slope) else self.recipe.ridge
+
     def unit(self, slope: float) -> float:
         """What a residual is relative to: the first gradient, or far down a path the penalty."""
         steepest = self._steepest
@@ -133,6 +144,9 @@ class Task:
     ) -> Result:
         """Solve at one strength. A `scouting` fit on a path is looser, and never warns."""
         recipe = self.recipe
+        if np.any(recipe.ridge_per_slope):
+            recipe = replace(recipe, ridge=self.ridge_at(penalty.slope(alpha)))
+            self.reweight(self.loss.samples, recipe)
         if start is None:
             start = self.origin
         elif recipe.positive:

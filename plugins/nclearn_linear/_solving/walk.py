@@ -14,6 +14,7 @@ from nclearn import Penalty
 from nclearn_linear._solving import walk_kernels as kernels
 from nclearn_linear._solving.links import Multinomial, least_values
 from nclearn_linear._solving.loss import Samples
+from nclearn_linear._solving.risk_sets import Cox, RiskSets
 from nclearn_linear._solving.task import SCOUTING, Recipe, Task
 from nclearn_linear._structures.entries import Entries
 from nclearn_parts._losses import Logistic, Poisson, Squared
@@ -23,6 +24,7 @@ _LINKS = {
     Logistic: kernels.LOGISTIC,
     Multinomial: kernels.LOGISTIC,
     Poisson: kernels.POISSON,
+    Cox: kernels.COX,
 }
 _MOST_ENTRIES = 4_000_000  # each fold has a copy
 _SIZES = 2 ** np.arange(-kernels.OCTAVES, kernels.OCTAVES, 1 / kernels.STEPS_PER_OCTAVE)
@@ -62,6 +64,9 @@ class Rows:
     @classmethod
     def of(cls, samples: Samples, task: Task) -> "Rows":
         (kept,), coordinates = np.nonzero(samples.weights), task.coordinates
+        link = task.recipe.link
+        if isinstance(link, Cox):
+            kept = kept[np.argsort(link.times[kept], kind="stable")]
         Z = np.full((samples.shape[1] + 1, len(kept)), float(coordinates.intercept))
         np.subtract(samples.matrix.X.T.take(kept, axis=1), coordinates.centre[:, None], out=Z[:-1])
         Z[:-1] *= coordinates.factors[:, None]
@@ -70,12 +75,14 @@ class Rows:
             samples.weights[kept] / (samples.total_weight() or 1),
         )
         offsets = np.zeros(len(kept)) if samples.offsets is None else samples.offsets[kept]
-        if type(task.recipe.link) is Squared and len(kept) > 2 * len(Z):
+        if isinstance(link, Cox):
+            link = RiskSets(link.times[kept], y[0], weights)
+        if type(link) is Squared and len(kept) > 2 * len(Z):
             # A triangle with the same sums of squares stands for all the rows.
             weighted = np.vstack([Z, y - offsets]) * np.sqrt(weights)
             R = np.transpose(np.linalg.qr(weighted.T, mode="r")).copy()
             Z, y, weights, offsets = R[:-1], R[-1:], np.ones(len(R)), np.zeros(len(R))
-        return cls(Z, y, weights, offsets, task.recipe.link, samples.total_weight())
+        return cls(Z, y, weights, offsets, link, samples.total_weight())
 
     def losses(self, points: np.ndarray) -> np.ndarray:
         """The mean loss of each point."""
@@ -95,7 +102,7 @@ class Walk:
         self._margins = self._x @ rows.Z + rows.offsets
         scales = np.outer([1 / unit, 1], np.append(recipe.structure.weights * sizes, 0))
         positive = np.append(np.full(len(sizes), recipe.positive), False)
-        self._features = scales, np.append(recipe.ridge * sizes**2, 0), positive
+        self._features = scales, positive
 
     def advance(self, tables: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The points at the next strengths, their training losses, and their `Task.evidence`."""
@@ -103,8 +110,12 @@ class Walk:
         points, steepest = np.empty((len(tables), *self._x.shape)), np.empty(len(tables))
         tolerances = SCOUTING * task.recipe.tol * np.array([*map(task.unit, tables[:, 0].tolist())])
         self._x, self._margins = self._x.copy(), self._margins.copy()  # joblib ships them read-only
-        state = self._x, self._margins, _LINKS[type(rows.link)]
-        given = (rows.Z, rows.y, rows.weights), self._features, tables, tolerances
+        state = self._x, self._margins, _LINKS[type(task.recipe.link)]
+        ties = rows.link.first_tied if isinstance(rows.link, RiskSets) else np.zeros(0, np.int64)
+        ridges, squares = np.zeros((len(tables), len(rows.Z))), task.scaling.sizes**2
+        for ridge, slope in zip(ridges, tables[:, 0].tolist(), strict=True):
+            ridge[:-1] = task.ridge_at(slope) * squares
+        given = (rows.Z, rows.y, rows.weights, ties), *self._features, ridges, tables, tolerances
         kernels.walk(points, steepest, *state, *given)
         losses = rows.losses(points)
         return (

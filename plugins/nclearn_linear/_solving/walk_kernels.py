@@ -10,7 +10,7 @@ from nclearn.kernels import kernel
 from nclearn_linear._solving import exact_kernels
 from nclearn_linear._solving.exact_kernels import excess
 
-SQUARED, LOGISTIC, POISSON = 0, 1, 2
+SQUARED, LOGISTIC, POISSON, COX = 0, 1, 2, 3
 OCTAVES, STEPS_PER_OCTAVE = 40, 6
 _ROUNDS, _REWEIGHTINGS = 30, 10
 _FIRST_PASSES, _MOST_PASSES = 8, 200  # of coordinate descent, before and without an exact solve
@@ -18,7 +18,9 @@ _FORCING = 0.1
 _MOST_BENDING = 1.8  # of the loss along a step, against the model; at 2 it would not descend
 _NEWCOMERS = 20  # at least, in a working set
 
-Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # Z, the targets and the weights
+# Z, the targets and the weights. For Cox the rows are in the order of time, and the last array has
+# the first row that each is tied with.
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 Features = tuple[np.ndarray, np.ndarray, np.ndarray]  # the scales, the ridges, and which are ≥ 0
 
 
@@ -86,22 +88,38 @@ def _minimise(
 
 
 @kernel
+def _hazards(raised: np.ndarray, rows: Rows, out: np.ndarray) -> None:
+    """Each row's cumulative hazard, as in `RiskSets`."""
+    _, y, weights, first_tied = rows
+    at_risk = events = total = 0.0
+    for i in range(len(y) - 1, -1, -1):
+        at_risk, events, out[i] = at_risk + weights[i] * raised[i], events + weights[i] * y[i], 0.0
+        if first_tied[i] == i:
+            out[i], events = events / at_risk, 0.0
+    for i in range(len(y)):
+        total += out[i]
+        out[i] = total
+
+
+@kernel
 def _moments(
     link: int,
     raised: np.ndarray,
     rivals: np.ndarray,
-    y: np.ndarray,
-    weights: np.ndarray,
+    rows: Rows,
     pulls: np.ndarray,
     curvatures: np.ndarray,
 ) -> None:
     """Each row's weighted derivative and curvature, from its `raised` margin."""
+    _, y, weights, _ = rows
+    if link == COX:
+        _hazards(raised, rows, rivals)
     for i in range(len(y)):
         if link == LOGISTIC:
             mean = raised[i] / (raised[i] + rivals[i])
             bend = mean * (1 - mean)
         else:
-            mean = raised[i]
+            mean = raised[i] * rivals[i] if link == COX else raised[i]
             bend = 1.0 if link == SQUARED else mean
         pulls[i], curvatures[i] = weights[i] * (mean - y[i]), weights[i] * max(bend, 1e-10)
 
@@ -183,9 +201,9 @@ def _improve(
     tolerance: float,
 ) -> tuple[bool, float]:
     """One output's Newton step. Returns whether none was needed, and the largest gradient."""
-    (Z, y, weights), (scales, ridge, positive), height = rows, features, len(margins)
+    Z, (scales, ridge, positive), height = rows[0], features, len(margins)
     pulls, curvatures, after = np.empty(height), np.empty(height), np.empty(height)
-    _moments(link, raised, rivals, y, weights, pulls, curvatures)
+    _moments(link, raised, rivals, rows, pulls, curvatures)
     gradient, excesses = np.empty(len(x)), _slopes(table, scales, x)
     worst = steepest = 0.0
     for j in range(len(x)):
@@ -208,7 +226,7 @@ def _improve(
     for _ in range(40):
         step /= 2
         _raise(link, margins, step, push, raised)
-        _moments(link, raised, rivals, y, weights, after, curvatures)
+        _moments(link, raised, rivals, rows, after, curvatures)
         if _dot(after, push) <= allowed:
             break
     for i in range(height):
@@ -226,7 +244,9 @@ def walk(
     margins: np.ndarray,
     link: int,
     rows: Rows,
-    features: Features,
+    scales: np.ndarray,
+    positive: np.ndarray,
+    ridges: np.ndarray,
     tables: np.ndarray,
     tolerances: np.ndarray,
 ) -> None:
@@ -234,11 +254,12 @@ def walk(
 
     Several classes take turns, each as a logistic model against the sum of its rivals.
     """
-    (Z, y, weights), (outputs, height) = rows, margins.shape
+    (Z, y, weights, first_tied), (outputs, height) = rows, margins.shape
     raised, rivals = np.empty((outputs, height)), np.empty(height)
     for k in range(outputs):
         _raise(link, margins[k], 0.0, margins[k], raised[k])
     for s in range(len(tables)):
+        features = scales, ridges[s], positive
         for _ in range(_ROUNDS):
             unsettled, steepest[s] = 0, 0.0
             for k in range(outputs):
@@ -247,7 +268,7 @@ def walk(
                 for other in range(outputs):
                     for i in range(height * (other != k)):
                         rivals[i] += raised[other, i]
-                own = Z, y[k], weights
+                own = Z, y[k], weights, first_tied
                 settled, steep = _improve(
                     x[k],
                     margins[k],

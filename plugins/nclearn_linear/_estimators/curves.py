@@ -1,0 +1,90 @@
+"""The further features that let a linear model bend: hinges, and products of fitted curves."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+_ENDS = 0.005, 0.995  # quantiles beyond which a curve is level, so that no typing error counts
+_KNOTS = 0.1, 0.3, 0.5, 0.7, 0.9
+_FEWEST_VALUES = 4  # fewer may be two categories and the blank between them
+_PAIRED = 10  # columns
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The features are clipped to [low, high]. Hinges and products follow them.
+
+    Hinge h is max(0, signs[h]·(feature sources[h] − knots[h])). A row of `shapes`, less its level,
+    makes one column's curve from the features and hinges. `pairs` are of those rows.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    sources: np.ndarray
+    knots: np.ndarray
+    signs: np.ndarray
+    shapes: np.ndarray
+    levels: np.ndarray
+    pairs: np.ndarray
+
+    @classmethod
+    def of(cls, X: np.ndarray, bent: bool) -> "Curves":
+        """Without pairs. Hinges open outwards, so that a tail can bend on its own."""
+        low, high, hinges = X.min(axis=0), X.max(axis=0), []
+        for j, column in enumerate(X.T):
+            ends = np.quantile(column, _ENDS)
+            if len(np.unique(column)) < _FEWEST_VALUES or ends[0] == ends[1]:
+                continue
+            low[j], high[j] = ends
+            knots = np.unique(np.quantile(column, _KNOTS, method="nearest"))
+            for knot in knots[(low[j] < knots) & (knots < high[j])] if bent else []:
+                hinges.append((j, knot, 1 if np.mean(column <= knot) >= 0.5 else -1))
+        sources, knots, signs = np.reshape(hinges, (-1, 3)).T
+        no_pairs = np.zeros((0, len(low) + len(knots))), np.zeros(0), np.zeros((0, 2), int)
+        return cls(low, high, sources.astype(int), knots, signs, *no_pairs)
+
+    def expand(self, X: np.ndarray) -> np.ndarray:
+        clipped = np.clip(X, self.low, self.high)
+        bent = np.c_[clipped, np.maximum(self.signs * (clipped[:, self.sources] - self.knots), 0)]
+        curves = bent @ self.shapes.T - self.levels
+        return np.c_[bent, curves[:, self.pairs[:, 0]] * curves[:, self.pairs[:, 1]]]
+
+    def paired(self, X: np.ndarray, coefficients: np.ndarray) -> "Curves":
+        """With the products of the strongest columns' curves, each of unit deviation."""
+        bent, columns = self.expand(X), _columns(X)
+        owners, found = np.r_[columns, columns[self.sources]], []
+        for column in np.unique(owners[coefficients.any(axis=0)]):
+            own = owners == column
+            curves = bent[:, own] @ coefficients[:, own].T
+            output = curves.std(axis=0).argmax()
+            if deviation := curves[:, output].std():
+                shape = coefficients[output] * own / deviation
+                found.append((deviation, shape, curves[:, output].mean() / deviation))
+        found = sorted(found, key=lambda curve: -curve[0])[:_PAIRED]
+        if len(found) < 2:
+            return self
+        _, shapes, levels = map(np.array, zip(*found, strict=True))
+        pairs = np.array([*combinations(range(len(found)), 2)])
+        return replace(self, shapes=shapes, levels=levels, pairs=pairs)
+
+    def parents(self) -> list[Any]:
+        """For each expanded feature, a list of the given ones behind each of its factors."""
+        single = np.r_[np.arange(len(self.low)), self.sources]
+        of_shape = [np.unique(single[shape != 0]).tolist() for shape in self.shapes]
+        return [[[j]] for j in single.tolist()] + [
+            [of_shape[a], of_shape[b]] for a, b in self.pairs
+        ]
+
+
+def _columns(X: np.ndarray) -> np.ndarray:
+    """A label for each feature. Neighbours that are never 1 together are one column's categories."""
+    labels, taken = np.arange(X.shape[1]), None
+    for j, feature in enumerate(X.T):
+        is_flag = feature.min() == 0 and feature.max() == 1 and len(np.unique(feature)) <= 3
+        if is_flag and taken is not None and (taken + feature).max() <= 1 + 1e-9:
+            labels[j], taken = labels[j - 1], taken + feature
+        else:
+            taken = feature if is_flag else None
+    return labels
