@@ -18,6 +18,7 @@ SUITES = {
     "holes": "Tables with holes",
     "honesty": "Reported scores",
     "tables": "Linear models on real tables",
+    "studies": "Survival, curves and wide data",
     "linear": "Sparse logistic regression",
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",

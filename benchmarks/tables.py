@@ -52,7 +52,7 @@ def loss(family, y, guess):
     return (log_loss if family.endswith("nomial") else root_mean_squared_error)(y, guess)
 
 
-def ours(setup, family, parts, **settings):
+def ours(setup, family, parts, repeats=2, **settings):
     """The mean loss, number of features and seconds."""
     classes, found = family.endswith("nomial"), []
     for X, X_test, y, y_test in parts:
@@ -62,7 +62,7 @@ def ours(setup, family, parts, **settings):
             return loss(family, y_test, guess), np.atleast_2d(model.coef_).any(axis=0).sum()
 
         model = (SparseLogisticRegression if classes else SparseLinearRegression)(**settings)
-        timing = setup.time(partial(model.fit, X, y), score, repeats=2)
+        timing = setup.time(partial(model.fit, X, y), score, repeats)
         found.append((*timing.value, timing.seconds))
     return np.mean(found, axis=0)
 

@@ -12,6 +12,7 @@ from nclearn._penalty import Penalty
 from nclearn._registry import get_penalty
 
 _TIGHT = 1e-10  # the relative duality gap that counts as exact
+_MANY = 5000  # entries, from which it pays to pass over the zeros
 _ROUNDING = 1e-9  # by which a point may lie outside its bounds
 
 
@@ -89,7 +90,10 @@ class Entrywise(Regularizer):
         self._thresholds = self._slope if weights is None else self._slope * weights
 
     def value(self, x: np.ndarray) -> float:
-        return float(np.sum(self.penalty.value(self._weigh(np.abs(x)), self.alpha)))
+        sizes = self._weigh(np.abs(x))
+        if np.size(sizes) > _MANY and np.count_nonzero(given := sizes != 0) < sizes.size / 4:
+            sizes = sizes[given]
+        return float(np.sum(self.penalty.value(sizes, self.alpha)))
 
     def convex_value(self, x: np.ndarray) -> float:
         return self._slope * float(np.sum(self._weigh(np.abs(x))))

@@ -19,6 +19,12 @@ class NestedGroups(Regularizer):
         self._groups, self._entries, self._norms = (members, starts), entries, norms
         self._plain = not np.any(entries.weights)  # no entrywise term, which spares its cost
 
+    def as_convex_tree(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """The members, the starts and the norms' weights, if there is no more to it than those."""
+        if not (self._plain and self._norms.is_convex):
+            return None
+        return *self._groups, np.asarray(self._norms.thresholds())
+
     def _sizes(self, x: np.ndarray) -> np.ndarray:
         return _group_kernels.norms(x, *self._groups)
 

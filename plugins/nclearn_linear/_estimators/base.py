@@ -195,10 +195,10 @@ class SparseLinearModel(BaseEstimator):
         Returns
         -------
         dict
-            "rmse"; Harrell's "concordance"; or "accuracy", "log_loss" and for two classes "auc". Each also with "baseline_"
-            in front, for the model with no features. "frequency" is the share of the "folds" that
-            chose each feature. "flattered" says whether the tuning saw the rows that are scored.
-            It is empty if there are too few rows.
+            "rmse"; Harrell's "concordance"; or "accuracy", "log_loss" and for two classes "auc".
+            Each also with "baseline_" in front, for the model with no features. "frequency" is the
+            share of the "folds" that chose each feature. "flattered" says whether the tuning saw
+            the rows that are scored. It is empty if there are too few rows.
         """
         check_is_fitted(self)
         if is_dask(X):

@@ -29,6 +29,8 @@ class SparseCoxRegression(SparseLinearModel):
     ----------
     ridge : float or "auto"
         It spares the features whose penalty weight is 0.
+    standardize : bool or "auto"
+        "auto" does so if `alpha` is "auto" too.
 
     The other parameters, and the attributes, are those of `SparseLinearRegression`, apart from:
 
@@ -140,6 +142,8 @@ class SparseCoxRegression(SparseLinearModel):
         data = super()._prepare(X, events, sample_weight)
         ridge = data.recipe.ridge * data.penalised
         recipe = replace(data.recipe, link=Cox(times), classifies=True, ridge=ridge)
+        if self.standardize == "auto" and isinstance(self.alpha, str):
+            recipe = replace(recipe, standardize=True)
         return replace(data, recipe=recipe)
 
     def _outcomes(self, y: Any) -> np.ndarray:

@@ -79,7 +79,7 @@ class Curves:
 
 
 def _columns(X: np.ndarray) -> np.ndarray:
-    """A label for each feature. Neighbours that are never 1 together are one column's categories."""
+    """A label for each feature. Neighbours that are never 1 together are one's categories."""
     labels, taken = np.arange(X.shape[1]), None
     for j, feature in enumerate(X.T):
         is_flag = feature.min() == 0 and feature.max() == 1 and len(np.unique(feature)) <= 3

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from nclearn_linear._solving.task import Recipe, Task
 from nclearn_linear._solving.walk import Rows, Walk, can_walk, slope_tables
 
 # Entries, below which threads would only queue for the interpreter.
-_WORTH_THREADS, _WORTH_COMPILED_THREADS = 100_000, 8000
+_WORTH_THREADS, _WORTH_COMPILED_THREADS, _WORTH_WIDE_THREADS = 100_000, 8000, 300_000
 # Strengths that the folds take at a time, where each call has a cost of its own.
 _COMPILED_STRETCH, _SHIPPED_STRETCH = 8, 4
+_WIDE_STRETCHES = 5, 1  # such paths end early, and each step costs more than the last
 _USUAL_LENGTH = 25  # of a path, for the progress
 _PATIENCE = 3  # strengths in a row at which a growing model is clearly worse
 _WORSE, _MUCH_WORSE = 1.01, 1.2
@@ -60,7 +61,8 @@ class Curve:
 class _Course:
     """What has been seen along a path, and whether it is worth going on."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, patience: int) -> None:
+        self._patience = patience
         self._chance = np.sqrt(2 * np.log(width)) + 2  # the evidence that noise alone can give
         self._training: list[float] = []
         self._least, self._size_at_least, self._strikes = np.inf, 0.0, 0
@@ -72,7 +74,7 @@ class _Course:
             self._least, self._size_at_least, self._strikes = held_out, size, 0
         elif not held_out <= _WORSE * self._least and size > self._size_at_least:
             self._strikes += 1 + (held_out > _MUCH_WORSE * self._least)
-        overfits = self._strikes >= _PATIENCE and evidence < self._chance
+        overfits = self._strikes >= self._patience and evidence < self._chance
         stalled = training >= (1 - _STALL) * self._training[-_STALL_LENGTH - 1 :][0]
         return overfits or not evidence or (evidence < FAINT and stalled and not falling)
 
@@ -140,7 +142,9 @@ class Validation:
         folds = self._folds(recipe, unit, compiled)
         weights, baselines = np.transpose([(fold.weight, fold.baseline) for fold in folds])
         weights /= weights.sum() or 1.0
-        course, strengths, seen = _Course(self._samples.shape[1]), [], []
+        # With a ridge the curve is smooth, and its far end is dear.
+        patience = 1 if np.any(recipe.ridge_per_slope) else _PATIENCE
+        course, strengths, seen = _Course(self._samples.shape[1], patience), [], []
         for strength, found in self._along(folds, path, unit, compiled):
             strengths.append(strength)
             seen.append(found)
@@ -166,12 +170,18 @@ class Validation:
         self, folds: list[Any], path: Path, unit: float, compiled: bool
     ) -> Iterator[tuple[Any, np.ndarray]]:
         """Each strength, and a row of findings for each fold."""
-        stepped = 1 if self._backend == "ThreadingBackend" else _SHIPPED_STRETCH
-        ahead, length = iter(path), _COMPILED_STRETCH if compiled else stepped
-        while stretch := [*islice(ahead, length)]:
+        ahead, lengths = iter(path), self._stretches(compiled)
+        while stretch := [*islice(ahead, next(lengths))]:
             given = slope_tables(stretch, unit) if compiled else stretch
             folds, found = map(list, zip(*self._advanced(folds, given, compiled), strict=True))
             yield from zip(stretch, np.transpose(found, (1, 0, 2)), strict=True)
+
+    def _stretches(self, compiled: bool) -> Iterator[int]:
+        """How many strengths the folds take at a time. Those past the path's end are wasted."""
+        if not compiled:
+            return repeat(1 if self._backend == "ThreadingBackend" else _SHIPPED_STRETCH)
+        height, width = self._samples.shape
+        return chain(_WIDE_STRETCHES, repeat(2)) if width > height else repeat(_COMPILED_STRETCH)
 
     def _advanced(self, folds: list[Any], given: Any, compiled: bool) -> list[Any]:
         jobs = (delayed(fold.advance)(given) for fold in folds)
@@ -180,6 +190,8 @@ class Validation:
         if self._backend != "ThreadingBackend" or not (compiled or self._n_jobs in (None, 1)):
             return Parallel(self._n_jobs or -1, prefer="threads")(jobs)
         worth = _WORTH_COMPILED_THREADS / len(self._samples.y) if compiled else _WORTH_THREADS
+        if compiled and self._samples.shape[1] > self._samples.shape[0]:
+            worth = _WORTH_WIDE_THREADS
         if self._n_jobs == 1 or self._samples.entries <= worth:
             return [fold.advance(given) for fold in folds]
         return in_threads(lambda fold: fold.advance(given), folds)

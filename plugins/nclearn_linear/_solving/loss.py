@@ -89,6 +89,9 @@ class LinearLoss:
     ) -> None:
         self.samples, self.link, self.coordinates, self.ridge = samples, link, coordinates, ridge
         self._known: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=4)  # points, margins
+        # On a path, each fit starts where the last was judged.
+        self._last_value: tuple[Any, Any] = None, None
+        self._last_gradient: tuple[Any, Any] = None, None
         self._least = float(least_values(link, samples.y) @ samples.weights)
         if link.bound is not None:  # else solvers that need a bound are refused
             self.lipschitz = Bound(samples, link.bound, coordinates, ridge)
@@ -117,13 +120,19 @@ class LinearLoss:
         return self.samples.matrix.times(coefficients) + intercepts[:, None]
 
     def value(self, x: np.ndarray) -> float:
-        losses = self.link.value(self.margins(x), self.samples.y)[0]
+        point, total = self._last_value
+        if point is not x:
+            losses = self.link.value(self.margins(x), self.samples.y)[0]
+            self._last_value = x, (total := np.einsum("i,i", losses, self.samples.weights))
         ridge = 0.0 if self.ridge is None else np.sum(self.ridge * x**2) / 2
-        return float(np.einsum("i,i", losses, self.samples.weights) - self._least + ridge)
+        return float(total - self._least + ridge)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        pulls = self.link.derivative(self.margins(x), self.samples.y) * self.samples.weights
-        return self.pull_back(pulls, x)
+        point, gradient = self._last_gradient
+        if point is not x:
+            pulls = self.link.derivative(self.margins(x), self.samples.y) * self.samples.weights
+            self._last_gradient = x, (gradient := self.pull_back(pulls, x))
+        return gradient.copy()
 
     def pull_back(self, pulls: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The gradient at `x`, from that in the margins."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from nclearn import Problem, Regularizer, State
+from nclearn_linear._solving import tree_steps
 from nclearn_linear._solving.newton import Newton
 from nclearn_linear._structures.blocks import Partition
 
@@ -17,13 +18,15 @@ class LinearProblem(Problem):
     `units` converts to, and relative to `unit`.
     """
 
-    solvers: tuple[str, ...] = ("mowl-qn", "inexact-nmapg")
+    solvers: tuple[Any, ...] = ("mowl-qn", "inexact-nmapg")
 
     def __init__(
         self, loss: Any, regularizer: Regularizer, start: np.ndarray, units: np.ndarray, unit: float
     ) -> None:
         super().__init__(loss, regularizer, start)
         self.units, self.unit = units, unit
+        if tree_steps.suits(loss, regularizer):
+            self.solvers = (tree_steps.TreeSteps(),)
 
     def residual(self, subgradient: np.ndarray) -> float:
         return float(np.max(np.abs(subgradient) * self.units)) / self.unit

@@ -86,7 +86,9 @@ class Rows:
 
     def losses(self, points: np.ndarray) -> np.ndarray:
         """The mean loss of each point."""
-        margins = (points.reshape(-1, len(self.Z)) @ self.Z).reshape(len(points), *self.y.shape)
+        flat = points.reshape(-1, len(self.Z))
+        (used,) = np.nonzero(flat.any(axis=0))
+        margins = (flat[:, used] @ self.Z[used]).reshape(len(points), *self.y.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             values = self.link.value(margins.transpose(1, 0, 2) + self.offsets, self.y[:, None])
         return (values[0] - least_values(self.link, self.y)) @ self.weights
@@ -99,7 +101,8 @@ class Walk:
         recipe, sizes = task.recipe, task.scaling.sizes
         assert isinstance(recipe.structure, Entries)
         self._task, self._rows, self._x = task, rows, task.origin.copy()
-        self._margins = self._x @ rows.Z + rows.offsets
+        self._margins = self._x[:, -1:] * rows.Z[-1] + rows.offsets
+        self._gradients = np.full_like(self._x, np.inf)  # so that all are looked at first
         scales = np.outer([1 / unit, 1], np.append(recipe.structure.weights * sizes, 0))
         positive = np.append(np.full(len(sizes), recipe.positive), False)
         self._features = scales, positive
@@ -110,7 +113,8 @@ class Walk:
         points, steepest = np.empty((len(tables), *self._x.shape)), np.empty(len(tables))
         tolerances = SCOUTING * task.recipe.tol * np.array([*map(task.unit, tables[:, 0].tolist())])
         self._x, self._margins = self._x.copy(), self._margins.copy()  # joblib ships them read-only
-        state = self._x, self._margins, _LINKS[type(task.recipe.link)]
+        self._gradients = self._gradients.copy()
+        state = self._x, self._margins, self._gradients, _LINKS[type(task.recipe.link)]
         ties = rows.link.first_tied if isinstance(rows.link, RiskSets) else np.zeros(0, np.int64)
         ridges, squares = np.zeros((len(tables), len(rows.Z))), task.scaling.sizes**2
         for ridge, slope in zip(ridges, tables[:, 0].tolist(), strict=True):

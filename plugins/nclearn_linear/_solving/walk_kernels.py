@@ -16,6 +16,10 @@ _ROUNDS, _REWEIGHTINGS = 30, 10
 _FIRST_PASSES, _MOST_PASSES = 8, 200  # of coordinate descent, before and without an exact solve
 _FORCING = 0.1
 _MOST_BENDING = 1.8  # of the loss along a step, against the model; at 2 it would not descend
+_LARGEST_HESSIAN = 120  # features; beyond that and the rows' number, descent walks down the rows
+_NEAR = (
+    0.75  # of its slope; a feature with a smaller gradient is left until the others have settled
+)
 _NEWCOMERS = 20  # at least, in a working set
 
 # Z, the targets and the weights. For Cox the rows are in the order of time, and the last array has
@@ -85,6 +89,41 @@ def _minimise(
             exact_kernels.solve(hessian, gradient, w, slopes, positive, tolerance)
         if used == 1 or table[-1] == table[0]:
             return
+
+
+@kernel
+def _minimise_by_rows(
+    block: np.ndarray,
+    ridge: np.ndarray,
+    gradient: np.ndarray,
+    w: np.ndarray,
+    table: np.ndarray,
+    scales: np.ndarray,
+    positive: np.ndarray,
+    tolerance: float,
+) -> None:
+    """As `_minimise`, for the Hessian block·blockᵀ + ridge, which is too large to form."""
+    start, pushed, diagonal = w.copy(), np.zeros(block.shape[1]), ridge.copy()
+    for j in range(len(w)):
+        diagonal[j] += _dot(block[j], block[j])
+    everything = True
+    for _ in range(_MOST_PASSES):
+        slopes, worst = _slopes(table, scales, w), 0.0
+        for j in range(len(w)):
+            if not (everything or w[j]):
+                continue
+            own = gradient[j] + _dot(block[j], pushed) + ridge[j] * (w[j] - start[j])
+            pull = diagonal[j] * w[j] - own
+            size = max((pull if positive[j] else abs(pull)) - slopes[j], 0.0)
+            move = np.copysign(size, pull) / diagonal[j] - w[j]
+            if move != 0:
+                w[j] += move
+                for i in range(len(pushed)):
+                    pushed[i] += move * block[j, i]
+                worst = max(worst, abs(move) * diagonal[j])
+        if worst <= tolerance and everything:
+            return
+        everything = worst <= tolerance
 
 
 @kernel
@@ -170,19 +209,23 @@ def _direction(
     (scales, ridge, positive), size, height = features, len(chosen), len(curvatures)
     block, roots = np.empty((size, height)), np.empty(height)
     w, slope, own_scales = np.empty(size), np.empty(size), np.empty((2, size))
-    own_positive = np.empty(size, np.bool_)
+    own_positive, own_ridge = np.empty(size, np.bool_), np.empty(size)
     for i in range(height):
         roots[i] = np.sqrt(curvatures[i])
     for a in range(size):
         j = chosen[a]
         w[a], slope[a], own_positive[a] = x[j], gradient[j], positive[j]
+        own_ridge[a] = ridge[j] + 1e-14
         own_scales[0, a], own_scales[1, a] = scales[0, j], scales[1, j]
         for i in range(height):
             block[a, i] = Z[j, i] * roots[i]
-    hessian = np.dot(block, block.T)
-    for a in range(size):
-        hessian[a, a] += ridge[chosen[a]] + 1e-14
-    _minimise(hessian, slope, w, table, own_scales, own_positive, accuracy)
+    if size > max(_LARGEST_HESSIAN, height):
+        _minimise_by_rows(block, own_ridge, slope, w, table, own_scales, own_positive, accuracy)
+    else:
+        hessian = np.dot(block, block.T)
+        for a in range(size):
+            hessian[a, a] += own_ridge[a]
+        _minimise(hessian, slope, w, table, own_scales, own_positive, accuracy)
     for a in range(size):
         w[a] -= x[chosen[a]]
     return w
@@ -192,6 +235,7 @@ def _direction(
 def _improve(
     x: np.ndarray,
     margins: np.ndarray,
+    gradient: np.ndarray,
     raised: np.ndarray,
     rivals: np.ndarray,
     link: int,
@@ -199,15 +243,20 @@ def _improve(
     features: Features,
     table: np.ndarray,
     tolerance: float,
+    everything: bool,
 ) -> tuple[bool, float]:
-    """One output's Newton step. Returns whether none was needed, and the largest gradient."""
+    """One output's Newton step. Returns whether none was needed, and the largest gradient.
+
+    Unless it is to look at `everything`, it trusts an old `gradient` that was far from its slope.
+    """
     Z, (scales, ridge, positive), height = rows[0], features, len(margins)
     pulls, curvatures, after = np.empty(height), np.empty(height), np.empty(height)
     _moments(link, raised, rivals, rows, pulls, curvatures)
-    gradient, excesses = np.empty(len(x)), _slopes(table, scales, x)
+    excesses = _slopes(table, scales, x)
     worst = steepest = 0.0
     for j in range(len(x)):
-        gradient[j] = _dot(Z[j], pulls) + ridge[j] * x[j]
+        if everything or x[j] != 0 or abs(gradient[j]) >= _NEAR * excesses[j]:
+            gradient[j] = _dot(Z[j], pulls) + ridge[j] * x[j]
         excesses[j] = excess(gradient[j], x[j], excesses[j], positive[j])
         worst, steepest = max(worst, excesses[j]), max(steepest, abs(gradient[j]))
     if not worst > tolerance:
@@ -242,6 +291,7 @@ def walk(
     steepest: np.ndarray,
     x: np.ndarray,
     margins: np.ndarray,
+    gradients: np.ndarray,
     link: int,
     rows: Rows,
     scales: np.ndarray,
@@ -256,10 +306,12 @@ def walk(
     """
     (Z, y, weights, first_tied), (outputs, height) = rows, margins.shape
     raised, rivals = np.empty((outputs, height)), np.empty(height)
+    is_narrow = len(Z) <= _LARGEST_HESSIAN
     for k in range(outputs):
         _raise(link, margins[k], 0.0, margins[k], raised[k])
     for s in range(len(tables)):
         features = scales, ridges[s], positive
+        everything = is_narrow
         for _ in range(_ROUNDS):
             unsettled, steepest[s] = 0, 0.0
             for k in range(outputs):
@@ -272,6 +324,7 @@ def walk(
                 settled, steep = _improve(
                     x[k],
                     margins[k],
+                    gradients[k],
                     raised[k],
                     rivals,
                     link,
@@ -279,10 +332,12 @@ def walk(
                     features,
                     tables[s],
                     tolerances[s],
+                    everything,
                 )
                 unsettled, steepest[s] = unsettled + (not settled), max(steepest[s], steep)
-            if not unsettled:
+            if everything and not unsettled:
                 break
+            everything = is_narrow or not unsettled
         for k in range(outputs):
             for j in range(len(Z)):
                 points[s, k, j] = x[k, j]
