@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -137,5 +138,6 @@ def wide(setup, section):
 
 
 def run(setup: Setup, section: Section) -> None:
+    warnings.simplefilter("ignore")
     for part in (survival, curves, wide):
         part(setup, section)

@@ -82,7 +82,7 @@ method = together(
 )
 
 
-class _NumberOrAuto(click.ParamType):
+class NumberOrAuto(click.ParamType):
     name = "number|auto"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
@@ -91,7 +91,7 @@ class _NumberOrAuto(click.ParamType):
 
 alpha = click.option(
     "--alpha",
-    type=_NumberOrAuto(),
+    type=NumberOrAuto(),
     default="auto",
     show_default=True,
     help="The penalty's strength; auto chooses it by validation.",

@@ -130,18 +130,23 @@ def _draw_effects(
 def _draw_validation(panel: Any, model: Any) -> None:
     """The curve that was chosen from has its standard errors."""
     trials = model.path_
-    chosen = trials["curve"][np.argmin(np.abs(trials["alpha"] - model.alpha_))]
+    distances = np.abs(trials["alpha"] - model.alpha_) + np.abs(trials["ridge"] - model.ridge_)
+    chosen = trials["curve"][np.argmin(distances)]
     for number in np.unique(trials["curve"]):
         curve = trials[trials["curve"] == number]
         thetas = np.unique([f"{theta:.2g}" for theta in curve["theta"]])
         label = f"theta {thetas[0]}" if len(thetas) == 1 else f"shape {number + 1:.0f}"
+        if model.ridge == "auto" and curve["ridge"].any():
+            label = f"ridge from {curve['ridge'][0]:.2g}"
+        elif not model.theta_:
+            label = str(model.penalty)
         errors = curve["se"] if number == chosen else None
         style = {"fmt": ".-", "elinewidth": 0.6, "alpha": 1 if number == chosen else 0.45}
         panel.errorbar(
             curve["alpha"],
             curve["loss"],
             errors,
-            label=label if model.theta_ else model.penalty,
+            label=label,
             **style,
         )
     panel.set_ylim(top=min(panel.get_ylim()[1], 1.3 * trials["loss"][0]))

@@ -18,6 +18,14 @@ from nclearn_cli._terminal import Terminal
 @click.option(
     "-o", "--output", type=FILE, help="The .csv or .tsv file to write.  [default: stdout]"
 )
+@click.option(
+    "--at",
+    "times",
+    type=click.FloatRange(0),
+    metavar="TIME",
+    multiple=True,
+    help="For Cox's model, add the chance of no event by this time; may be repeated.",
+)
 @_options.columns
 @_options.first_index
 @_options.with_dialect
@@ -29,6 +37,7 @@ def predict(
     model: Path,
     data: Path,
     output: Path | None,
+    times: tuple[float, ...],
     columns: list[str] | None,
     first_index: int | None,
     dialect: dict[str, Any],
@@ -43,10 +52,12 @@ def predict(
 
     from nclearn_cli import _frames
     from nclearn_cli._completion import holes, logs
-    from nclearn_cli._linear import features, scores
+    from nclearn_cli._linear import features, scores, survival
 
     _options.check_outputs([output], [model, data], force, tables=[output])
     fitted = nclearn.load(model)
+    if times and not hasattr(fitted, "predict_survival"):
+        raise InputError("--at goes with a model that was fitted with --event")
     report: dict[str, Any] = {}
     with terminal.progress("Predicting"):
         if hasattr(fitted, "item_factors_"):
@@ -63,6 +74,8 @@ def predict(
             table = pd.DataFrame({"prediction": rows.predicted_by(fitted)})
             if hasattr(fitted, "classes_"):
                 table["probability"] = fitted.predict_proba(rows.X).max(axis=1)
+            if hasattr(fitted, "predict_survival"):
+                table = table.assign(**survival.predictions(fitted, rows.X, times))
             if report := scores.measure(fitted, rows):
                 terminal.note(f"Score: {scores.describe(report)}")
         else:

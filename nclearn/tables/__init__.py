@@ -25,6 +25,10 @@ from nclearn.tables._subjects import can_be_folded as can_be_folded
 from nclearn.tables._subjects import labels_of as labels_of
 from nclearn.tables._subjects import subject_of as subject_of
 from nclearn.tables._subjects import with_subject as with_subject
+from nclearn.tables._survival import censored_pair as censored_pair
+from nclearn.tables._survival import event_value as event_value
+from nclearn.tables._survival import spelling as spelling
+from nclearn.tables._survival import time_among as time_among
 from nclearn.tables._values import feedback_of as feedback_of
 from nclearn.tables._values import target_kind
 from nclearn.tables._values import usual_target as usual_target

@@ -37,6 +37,7 @@ def giveaways(rows: Rows, selected: np.ndarray, encoding: Encoding, classifies: 
     """A note for each leading column that all but determines the target."""
     if len(rows.y) < _TELLING or not len(selected):
         return []
+    y = rows.y if rows.y.ndim == 1 else rows.y[:, 0]  # the times
     if encoding.columns is None:
         leading = selected[:_MOST_NOTED]
         members = {
@@ -51,7 +52,7 @@ def giveaways(rows: Rows, selected: np.ndarray, encoding: Encoding, classifies: 
         f"{name} alone all but gives the target away. If it is not known before the target is, "
         "leave it out with --drop."
         for name, features in members.items()
-        if _determines(np.column_stack([*_columns(rows, features)]), rows.y, classifies)
+        if _determines(np.column_stack([*_columns(rows, features)]), y, classifies)
     ]
 
 

@@ -17,6 +17,7 @@ from nclearn.tables import (
     find_column,
     label,
     labels_of,
+    listed,
     look,
     of_table,
     subject_of,
@@ -24,6 +25,7 @@ from nclearn.tables import (
     with_subject,
 )
 from nclearn_cli import _frames
+from nclearn_cli._linear import survival
 from nclearn_cli._terminal import Terminal
 
 # A LIBSVM file that is this wide, and has this many features for each entry, has a stray index.
@@ -58,6 +60,8 @@ class Encoding:
     guesses: dict[str, Any] | None = None
     used: np.ndarray | None = None
     weights: Any = None  # the column
+    event: Any = None  # the column
+    event_value: str = ""
 
     @classmethod
     def of(cls, model: Any) -> "Encoding":
@@ -71,6 +75,23 @@ class Encoding:
         if self.columns is None:
             return [(int(name), None) for name in self.names()]
         return TableEncoder.of(self.columns).features()
+
+    def penalty_weights(self, unpenalized: tuple[str, ...]) -> np.ndarray:
+        """0 for the features of these columns, and 1 for the others."""
+        owners = [column for column, _ in self.features()]
+        used = pd.DataFrame(columns=pd.Index([*dict.fromkeys(owners)], object))
+        weights = np.ones(self.width)
+        for name in unpenalized:
+            column = find_column(used, name)
+            if column is None and name.isdecimal():  # a LIBSVM index, or a position from 1
+                column = find_column(used, int(name) - (self.columns is not None))
+            if column is None:
+                raise InputError(
+                    f"--unpenalized {name} is not among the features, which are "
+                    f"{listed(used.columns.tolist())}; see --keep"
+                )
+            weights[[owner == column for owner in owners]] = 0
+        return weights
 
     def names(self, indices: Any = None) -> list[str]:
         indices = range(self.width) if indices is None else indices
@@ -91,6 +112,7 @@ class Roles:
     offset: str | None = None
     kinds: dict[str, str] = field(default_factory=dict)
     subject: str | None = None
+    event: str | None = None
 
 
 class Rows(NamedTuple):
@@ -138,8 +160,10 @@ class Reader:
         return schema, Rows(X, whole_if_possible(y))
 
     def _learn_table(self, path: Path, table: pd.DataFrame, roles: Roles) -> tuple[Encoding, Rows]:
-        target = self._target(table, roles.target)
-        if (unlabelled := table[target].isna()).any():
+        event, event_value = survival.event_of(table, roles.event) if roles.event else (None, "")
+        target = self._target(table, roles.target, event)
+        outcome = [target] if event is None else [target, event]
+        if (unlabelled := table[outcome].isna().any(axis=1)).any():
             self.terminal.note(f"{path}: {unlabelled.sum():,} rows without a target are left out.")
             table = table[~unlabelled]
         drop, keep = (
@@ -151,7 +175,7 @@ class Reader:
         )
         given = dict.fromkeys(drop, "left out") | {weights: "weights", offset: "offset"}
         kinds = dict.fromkeys(drop, "text") | roles.kinds
-        guesses = of_table(table, kinds, given | {target: "target"}, keep)
+        guesses = of_table(table, kinds, given | {event: "event", target: "target"}, keep)
         guesses, groups = self._subjects(table, guesses, target, subject, keep)
         encoder = TableEncoder(kinds=guesses).fit(table)
         if not encoder.features() or not len(table):
@@ -161,6 +185,11 @@ class Reader:
         if textual:
             known = TableEncoder(kinds={target: "category"}, fill=False).fit(table[[target]])
             y = in_known_case(y, known.columns_[target])
+        y = (
+            whole_if_possible(y)
+            if event is None
+            else survival.outcomes(y, table[event], event_value)
+        )
         schema = Encoding(
             width=len(encoder.features()),
             columns=encoder.columns_,
@@ -171,9 +200,11 @@ class Reader:
             blanks=encoder.blanks_,
             guesses=as_state(guesses),
             weights=weights,
+            event=event,
+            event_value=event_value,
         )
         more = _full_column(table, weights), _full_column(table, offset), groups
-        return schema, Rows(_encoded(schema, table), whole_if_possible(y), *more)
+        return schema, Rows(_encoded(schema, table), y, *more)
 
     def _subjects(
         self, table: pd.DataFrame, guesses: Schema, target: Any, given: Any, keep: list[Any]
@@ -224,6 +255,13 @@ class Reader:
         target = None if schema.target is None else find_column(table, schema.target)
         with _frames.about(path):
             y = None if target is None else _targets(table, target, schema.text_target)
+            if y is not None and schema.event is not None:
+                event = find_column(table, schema.event)
+                y = (
+                    None
+                    if event is None
+                    else survival.outcomes(y, table[event], schema.event_value)
+                )
             weighting = None if weights is None else _frames.chosen_column(table, weights)
             found = _full_column(table, weighting) if weights else _usable_weights(table, schema)
             return Rows(_encoded(schema, table), y, found, _full_column(table, schema.offset))
@@ -253,12 +291,19 @@ class Reader:
             source, n_features=width, first_index=first, encoding=self.dialect["encoding"]
         )
 
-    def _target(self, table: pd.DataFrame, given: str | None) -> Any:
+    def _target(self, table: pd.DataFrame, given: str | None, event: Any) -> Any:
         if given:
-            return _frames.chosen_column(table, given)
-        target = usual_target(table)
-        described = repr(target) if isinstance(target, str) else "the last column"
-        self.terminal.note(f"The target is {described} (see --target).")
+            target = _frames.chosen_column(table, given)
+        elif event is not None:
+            target = survival.time_of(self.terminal, table, event)
+        else:
+            target = usual_target(table)
+            described = repr(target) if isinstance(target, str) else "the last column"
+            self.terminal.note(f"The target is {described} (see --target).")
+        if event is None:
+            survival.note_if_censored(self.terminal, table, target)
+        elif event == target:
+            raise InputError("--target names the times and --event the status, in two columns")
         return target
 
 

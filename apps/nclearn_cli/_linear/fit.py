@@ -24,6 +24,20 @@ _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
     "--target", metavar="COLUMN", help="The column to predict: a name, or a position from 1."
 )
 @click.option(
+    "--event",
+    metavar="COLUMN[=VALUE]",
+    help="Fit Cox's model: the target is a time, and this says whether it ended in an event.",
+)
+@click.option(
+    "--unpenalized",
+    metavar="COLUMN",
+    multiple=True,
+    help="A column that must be in the model, unshrunk; may be repeated.",
+)
+@click.option(
+    "--curves", is_flag=True, help="Let effects bend and act in pairs, if that validates."
+)
+@click.option(
     "--drop", metavar="COLUMN", multiple=True, help="A column to leave out; may be repeated."
 )
 @click.option(
@@ -58,6 +72,11 @@ _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
 @_options.method
 @_options.alpha
 @click.option(
+    "--ridge",
+    type=_options.NumberOrAuto(),
+    help="Keeps more of many correlated features, as of genes.  [default: 0; auto with --event]",
+)
+@click.option(
     "--rule",
     type=click.Choice(["best", "1se"]),
     default="best",
@@ -73,7 +92,7 @@ _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
 @click.option("--positive", is_flag=True, help="Allow no negative coefficient.")
 @_options.first_index
 @_options.with_dialect
-@_options.plot("the path and the validation curve")
+@_options.plot("the path and the validation curve, or the columns' curves")
 @_options.seed
 @_options.threads
 @_options.with_cluster("whose workers read DATA: a folder or pattern of files")
@@ -84,6 +103,10 @@ def fit(
     client: Any,
     data: Path,
     target: str | None,
+    event: str | None,
+    unpenalized: tuple[str, ...],
+    curves: bool,
+    ridge: float | str | None,
     drop: tuple[str, ...],
     keep: tuple[str, ...],
     kinds: dict[str, str],
@@ -114,6 +137,10 @@ def fit(
 
     if client and subject:
         raise InputError("with --scheduler the folds are random, so --subject does not apply")
+    if event and (client or loss or offset or unlabeled):
+        raise InputError("--event goes with none of --scheduler, --loss, --offset and --unlabeled")
+    if unlabeled and (curves or ridge == "auto"):
+        raise InputError("--unlabeled goes with neither --curves nor --ridge auto")
     if loss:
         nclearn.get_loss(loss)
     if standardize and no_standardize:
@@ -124,16 +151,25 @@ def fit(
     settings = _options.estimator_settings(settings)
     settings["standardize"] = standardize or (False if no_standardize else "auto")
     learn: Any = partial(_cluster.read_rows, reader) if client else reader.learn
-    schema, rows = learn(data, features.Roles(target, drop, keep, weights, offset, kinds, subject))
+    roles = features.Roles(target, drop, keep, weights, offset, kinds, subject, event)
+    schema, rows = learn(data, roles)
+    if curves:
+        settings["curves"] = True
+    if ridge is not None:
+        settings["ridge"] = ridge
+    if unpenalized:
+        settings["penalty_weights"] = schema.penalty_weights(unpenalized)
     if groups:
         settings["groups"] = group_files.read_groups(groups, schema, dialect["encoding"])
     held_out = reader.apply(schema, test) if test else None
     if held_out and held_out.y is None:
-        raise InputError(f"{test} lacks the target column {schema.target!r}")
+        raise InputError(
+            f"{test} lacks the target column {schema.target!r}{' or the events' if event else ''}"
+        )
     extra = {"X_unlabeled": reader.apply(schema, unlabeled).X} if unlabeled else {}
 
     some = rows.y.blocks[0].compute() if client else rows.y
-    loss = loss or _natural_loss(terminal, some, schema, settings["alpha"])
+    loss = "cox" if event else loss or _natural_loss(terminal, some, schema, settings["alpha"])
     estimator = _estimator(loss, some, bool(unlabeled), settings)
     if offset and nclearn.get_loss(loss).binary:
         raise InputError("--offset goes with regression, not with classes")
@@ -142,11 +178,15 @@ def fit(
             f"--offset takes the logarithm of an exposure, but {offset} varies too much for one"
         )
     height, width = rows.X.shape
-    terminal.say(f"{height:,} rows, {width:,} features, {loss} loss")
+    kind = f"{loss} loss"
+    if event:
+        which = f"{nclearn.tables.label(schema.event)} = {schema.event_value}"
+        kind = f"{rows.y[:, 1].sum():,.0f} events ({which}), Cox's model"
+    terminal.say(f"{height:,} rows, {width:,} features, {kind}")
     took = terminal.timed_fit(estimator, rows.X, rows.y, **rows.options(), **extra)
     estimator._schema_ = vars(schema)
     result = {"loss": loss, "rows": height, "features": width, "seconds": took.seconds}
-    keys = "alpha", "theta", "standardize", "converged", "intercept"
+    keys = "alpha", "theta", "ridge", "standardize", "converged", "intercept"
     result |= {key: getattr(estimator, f"{key}_") for key in keys}
 
     checked = {}
@@ -157,12 +197,15 @@ def fit(
             checked = estimator.cross_check(rows.X, rows.y, **rows.options())
     result |= report.show_scores(terminal, estimator, None if client else rows, checked, held_out)
     result |= report.show_features(terminal, estimator, schema, checked, None if client else rows)
-    scale = ", on standardised features" if estimator.standardize_ else ""
+    scale = f", ridge {estimator.ridge_:.4g}" if estimator.ridge_ else ""
+    scale += ", on standardised features" if estimator.standardize_ else ""
     terminal.say(_options.describe_fit(estimator, settings["penalty"], took) + scale)
     if model:
         nclearn.save(estimator, model)
         terminal.note(f"Wrote {model}")
-    if plot:
+    if plot and estimator.curved_:
+        _draw_curves(plot, estimator, schema, rows, loss)
+    elif plot:
         with terminal.progress("Tracing the path"):
             _plots.draw_linear(plot, estimator, *_trace(estimator, rows), schema.names)
     terminal.report(result)
@@ -191,6 +234,8 @@ def _natural_loss(terminal: Terminal, y: np.ndarray, schema: Any, alpha: Any) ->
 
 
 def _estimator(loss: str, y: np.ndarray, transductive: bool, settings: dict[str, Any]) -> Any:
+    if y.ndim == 2:
+        return nclearn.SparseCoxRegression(**settings)
     if nclearn.get_loss(loss).binary:
         if y.dtype.kind == "f":
             raise InputError(f"--loss {loss} needs classes: text or whole numbers")
@@ -208,12 +253,23 @@ def _estimator(loss: str, y: np.ndarray, transductive: bool, settings: dict[str,
     return nclearn.SparseLinearRegression(loss=loss, **settings)
 
 
+def _draw_curves(path: Path, estimator: Any, schema: Any, rows: Any, loss: str) -> None:
+    from nclearn_cli._linear import curves
+
+    units = {"cox": "log hazard", "logistic": "log odds", "poisson": "log count"}
+    unit = units.get(loss) or nclearn.tables.label(schema.target or "the target")
+    curves.draw(path, curves.terms_of(estimator, schema, rows), schema, rows, unit)
+
+
 def _trace(estimator: Any, rows: Any) -> tuple[np.ndarray, np.ndarray]:
     """The path of the fitted shape of penalty, to a little beyond the fitted strength."""
     from sklearn.base import clone
 
     twin = clone(estimator).set_params(
-        theta=estimator.theta_ or "auto", tol=1e-3, standardize=estimator.standardize_
+        theta=estimator.theta_ or "auto",
+        tol=1e-3,
+        standardize=estimator.standardize_,
+        ridge=estimator.ridge_,
     )
     path = partial(twin.path, rows.X, rows.y, **rows._replace(groups=None).options())
     tried = estimator.path_["alpha"][

@@ -11,18 +11,23 @@ from nclearn_cli._linear.features import Rows, in_known_case, whole_if_possible
 _FORMS = {
     "accuracy": "accuracy {:.2%}",
     "auc": "AUC {:.3f}",
+    "concordance": "C {:.3f}",
     "rmse": "RMSE {:.4g}",
     "r2": "R² {:.4f}",
 }
 
 
 def measure(model: Any, rows: Rows) -> dict[str, float]:
-    """Accuracy and for two classes AUC, or RMSE and R², on the rows that have a target."""
+    """Accuracy and for two classes AUC, RMSE and R², or C, on the rows that have a target."""
     if rows.y is None:
         return {}
     weights = np.ones(len(rows.y)) if rows.weights is None else rows.weights
-    if not (known := ~pd.isna(rows.y) & (weights > 0)).any():
+    is_missing = pd.isna(rows.y).reshape(len(rows.y), -1).any(axis=1)
+    if not (known := ~is_missing & (weights > 0)).any():
         return {}
+    if rows.y.ndim == 2:
+        score = model.score(rows.X[known], rows.y[known], weights[known])
+        return {} if np.isnan(score) else {"concordance": score, "baseline_concordance": 0.5}
     predicted, y, weights = rows.predicted_by(model)[known], rows.y[known], weights[known]
     if not hasattr(model, "classes_"):
         return _of_numbers(predicted, y, weights)
@@ -62,4 +67,5 @@ def describe(found: dict[str, Any], constant: str = "the mean") -> str:
         for prefix in ("", "baseline_")
     )
     usual = "the commonest class" if "accuracy" in found else constant
+    usual = "guessing" if "concordance" in found else usual
     return f"{ours} (baseline, {usual}: {trivial})"

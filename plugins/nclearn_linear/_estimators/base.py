@@ -105,6 +105,11 @@ class SparseLinearModel(BaseEstimator):
         return self._trials.view((Trial, self._trials.dtype))
 
     @property
+    def curved_(self) -> bool:
+        check_is_fitted(self)
+        return self._curves is not None
+
+    @property
     def schema_(self) -> Schema | None:
         check_is_fitted(self)
         return self._guesses()

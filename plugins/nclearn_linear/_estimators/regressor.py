@@ -95,7 +95,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     intercept_ : float
     alpha_, theta_, ridge_, huber_delta_ : float
         The settings that were used.
-    standardize_ : bool
+    standardize_, curved_ : bool
+        Whether the features were standardised, and whether any curves were kept.
     deviations_ : array of shape (n_features,)
         The features' standard deviations. Times `coef_`, they give effects that can be compared.
     path_ : structured array
