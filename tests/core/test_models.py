@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -102,6 +103,8 @@ def fitted(kind, penalty, groups, names):
     if kind == "LowRankImputer":
         holed = np.where(SEEN, MATRIX, np.nan)
         return nclearn.LowRankImputer(penalty, 3.0).fit(holed), lambda model: model.transform(holed)
+    if kind == "RobustPCA":
+        return nclearn.RobustPCA(penalty).fit(MATRIX), lambda model: model.decompose(MATRIX)[0]
     if kind == "RobustSparseCoder":
         return nclearn.RobustSparseCoder(
             FEATURES[:9], penalty
@@ -111,6 +114,9 @@ def fitted(kind, penalty, groups, names):
     )
     if kind == "SparseLinearRegression":
         return model.fit(FRAME, TARGET), lambda model: model.predict(FRAME)
+    if kind == "SparseCoxRegression":
+        model.fit(FRAME, np.c_[np.exp(TARGET), np.arange(40) % 4 > 0])
+        return model, lambda model: np.c_[model.predict(FRAME), model.predict_survival(FRAME, 1)]
     extra = {"X_unlabeled": FRAME + 0.1} if "Trans" in kind else {}
     model.fit(FRAME, np.take(names, LABELS), **extra)
     return model, lambda model: np.c_[
@@ -119,6 +125,7 @@ def fitted(kind, penalty, groups, names):
 
 
 KINDS = [name for plugin in nclearn.plugins() for name in plugin.offers.get("model", {})]
+OLD_KINDS = [kind for kind in KINDS if kind not in ("RobustPCA", "SparseCoxRegression")]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -153,8 +160,7 @@ def test_a_damaged_file_is_refused_or_still_right(
         assert np.array_equal(model.user_factors_, nclearn.load(sound).user_factors_)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "version"), [*product(OLD_KINDS, [1, 2]), *product(KINDS, [3])])
 def test_a_file_of_each_format_still_gives_its_answers(root, kind, version):
     folder = root / "tests" / "fixtures"
     _, answers = fitted(kind, "lsp", None, ["no", "sí"])
@@ -181,7 +187,7 @@ def test_each_estimator_lists_all_that_it_learns(tmp_path, kind):
     assert unsaved <= {"_indexes"}  # rebuilt on demand
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", OLD_KINDS)
 def test_migration_loses_nothing(root, tmp_path, kind):
     old = root / "tests" / "fixtures" / f"{kind}-v1.nclearn"
     nclearn.save(nclearn.load(old), tmp_path / "new")
@@ -255,3 +261,25 @@ def test_rankings_priors_mixtures_and_dates_of_format_2_answer_as_they_did(root)
     assert nclearn.load(folder / "command-v2.nclearn").predict(row) == pytest.approx(
         expected["counts"]
     )
+
+
+def answers_of_format_3(folder):
+    """Of the parts that version 3 added: lists by time, series, and curves with a tuned ridge."""
+    shop, series, bent = (
+        nclearn.load(folder / f"{name}-v3.nclearn") for name in ("shop", "series", "curves")
+    )
+    days = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=4), "x": [0, np.nan, 1, 2]})
+    shop.add([(3, 7)], times=[5000])
+    return {
+        "lists": shop.lists([3, 5], 3)["score"].tolist(),
+        "suggested": np.ravel(shop.suggest([1, 2], 3)).tolist(),
+        "series": series.fills(days)["x"].tolist(),
+        "curves": [*bent.predict(FEATURES[:3, :2]), bent.ridge_],
+    }
+
+
+def test_lists_series_and_curves_of_format_3_answer_as_they_did(root):
+    folder = root / "tests" / "fixtures"
+    expected = json.loads((folder / "more-answers-v3.json").read_text("utf-8"))
+    for name, found in answers_of_format_3(folder).items():
+        assert found == pytest.approx(expected[name], rel=1e-3), name
