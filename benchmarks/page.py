@@ -10,12 +10,20 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from benchmarks import overview
+
 INTRODUCTION = """\
 # Benchmarks
 
 How nclearn compares with the tools that you might use instead, and with doing nothing. It runs with
 its defaults unless a row says otherwise. Each peer gets its best settings and the quickest
-tolerance that reaches the same quality. Data that the defaults were developed on is marked.
+tolerance that reaches the same quality.
+
+{overview}
+
+*Held out* data had no part in choosing the defaults. *Seen* data was not tuned on, but was scored
+before the defaults were final. The defaults were chosen on data marked *developed on*, which
+flatters them.
 
 `make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
 the folder. A time is that of the whole call, the best of a few warm runs in a process of its
@@ -76,8 +84,9 @@ def write(page: Path, section: Section, order: Sequence[str]) -> None:
     )
     sections = {text.splitlines()[0][3:]: text.rstrip() + "\n" for text in old[1:]}
     sections[section.title] = str(section)
+    opening = INTRODUCTION.format(overview=_table(overview.HEADER, overview.rows(sections)))
     page.write_text(
-        "\n".join([INTRODUCTION, *(sections[t] for t in order if t in sections)]), "utf-8"
+        "\n".join([opening, *(sections[t] for t in order if t in sections)]), "utf-8"
     )
 
 

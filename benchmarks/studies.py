@@ -74,7 +74,7 @@ def survival(setup, section):
     section.text(
         """Harrell's C, the features kept and the time, where row i tests in fold i mod 3. Guessing
         has 0.5. glmnet has five inner folds and 30 lambdas, and predicts at `lambda.min`. Our
-        defaults were developed on twenty other tables of SurvSet."""
+        defaults were developed on twenty other tables of SurvSet, and these are held out."""
     )
     section.table(["", *SURVIVAL], rows)
 
@@ -101,7 +101,8 @@ def curves(setup, section):
         found = [scored(setup, model, X, y, train) for model in models]
         rows.append([f"{name}, {target}", *(f"{t.value:.5g}, {t}" for t in found)])
         section.at_most(f"curves on {name}", found[1].value, 1.03 * trial)
-    section.text("RMSE or log loss on a random quarter of the rows, and the time of the fit.")
+    section.text("""RMSE or log loss on a random quarter of the rows, and the time of the fit. The recipe for
+        curves was tried on these tables before it was built.""")
     section.table(["table, target", "straight", "`curves=True`", "gradient boosting"], rows)
 
     ratios = {}

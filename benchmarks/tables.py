@@ -98,7 +98,7 @@ def run(setup: Setup, section: Section) -> None:
         fit. Each is the mean over five random 70:30 splits (one for digits), with raw columns,
         dummies for categories and means for gaps. glmnet 4.1 runs `cv.glmnet` with its defaults,
         ten folds, and predicts at `lambda.min`. nclearn has five folds, and its defaults were
-        developed on other splits of these tables, and changed twice after these were scored."""
+        developed on other splits of these tables; these splits were seen."""
     )
     rows, ratios = [], []
     for name, (target, family) in list(TABLES.items())[: 2 if setup.quick else None]:

@@ -6,7 +6,7 @@ import imageio.v3 as iio
 import numpy as np
 import pandas as pd
 from scipy import ndimage
-from skimage import data
+from skimage import data, draw
 
 HERE = Path(__file__).parent
 
@@ -31,6 +31,58 @@ def photo() -> None:
     spread = ndimage.convolve(noise * sites, tent) / ndimage.convolve(sites, tent)
     noisy = np.rint(255 * np.clip(light + 1.5 * spread, 0, 1) ** (1 / gamma)).astype(np.uint8)
     iio.imwrite(HERE / "photo.jpg", noisy, quality=92)
+
+
+def shaken() -> None:
+    path = np.zeros((15, 15, 1))
+    path[draw.bezier_curve(1, 2, 14, 1, 11, 13, weight=1)] = 1
+    shot = ndimage.convolve(data.coffee()[:330, 130:460] * 1.0, path / path.sum())
+    shot += np.random.default_rng(0).normal(0, 1, shot.shape)
+    iio.imwrite(HERE / "shaken.png", shot.round().clip(0, 255).astype(np.uint8))
+
+
+def orders() -> None:
+    """Each customer favours one aisle, and some of its products."""
+    random = np.random.default_rng(0)
+    kinds = {
+        "tea": "Green Black Mint Lemon Jasmine Ginger Smoked White",
+        "paint": "Red Blue Ochre Olive Grey Ivory Teal Coral",
+        "seeds": "Tomato Basil Poppy Carrot Leek Radish Chilli Pea",
+        "yarn": "Merino Cotton Linen Silk Mohair Alpaca Hemp Tweed",
+    }
+    titles = [f"{word} {aisle}" for aisle, words in kinds.items() for word in words.split()]
+    rows = []
+    for customer in range(150):
+        aisle = random.integers(4)
+        for day in random.integers(0, 365, random.integers(3, 12)):
+            item = 8 * aisle + random.integers(8) if random.random() < 0.85 else random.integers(32)
+            date, quantity = np.datetime64("2025-01-01") + day, random.geometric(0.6)
+            rows.append((date, f"C{customer:03}", f"P{item:02}", titles[item], quantity))
+    columns = ["date", "customer", "sku", "description", "quantity"]
+    pd.DataFrame(sorted(rows), columns=columns).to_csv(HERE / "orders.csv", index=False)
+
+
+def trial() -> None:
+    """The drug halves the hazard; age and one marker raise it."""
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(400, 8)).round(2)).add_prefix("marker_")
+    table["age"], table["arm"] = random.integers(40, 85, 400), random.choice(["control", "drug"], 400)
+    risk = (table["age"] - 60) / 25 + 0.6 * table["marker_3"] - np.log(2) * table["arm"].eq("drug")
+    lives, followed = random.exponential(900 * np.exp(-risk)), random.uniform(300, 2000, 400)
+    table["days"] = np.ceil(np.minimum(lives, followed)).astype(int)
+    table["died"] = (lives <= followed).astype(int)
+    table.to_csv(HERE / "trial.csv", index=False)
+
+
+def crops() -> None:
+    """Rain helps up to a point, and nitrogen ever less."""
+    random = np.random.default_rng(0)
+    rain, nitrogen, slope = random.uniform([200, 0, 0], [900, 250, 15], (400, 3)).round().T
+    soil = random.choice(["clay", "loam", "sand"], 400)
+    crop = 5 - ((rain - 600) / 250) ** 2 + 3 * np.tanh(nitrogen / 70) + (soil == "loam") - (soil == "sand") / 2
+    table = {"rain": rain, "nitrogen": nitrogen, "slope": slope, "soil": soil}
+    table["yield"] = (crop + random.normal(0, 0.4, 400)).round(2)
+    pd.DataFrame(table).to_csv(HERE / "crops.csv", index=False)
 
 
 def ratings() -> None:
@@ -98,6 +150,10 @@ def signals() -> None:
 if __name__ == "__main__":
     pictures()
     photo()
+    shaken()
+    orders()
+    trial()
+    crops()
     ratings()
     patients()
     survey()

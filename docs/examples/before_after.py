@@ -8,23 +8,19 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-from scipy import ndimage
-from skimage import data, draw
+from skimage import data
 
 import nclearn
 
 face, camera = np.s_[20:244, 115:339], data.camera()[70:294, 130:354]
-photo = iio.imread(Path(__file__).resolve().parents[2] / "data" / "photo.jpg")
+samples = Path(__file__).resolve().parents[2] / "data"
+photo = iio.imread(samples / "photo.jpg")
 random = np.random.default_rng(0)
 speckled = np.where(
     random.random(camera.shape) < 0.5, 255 * random.integers(0, 2, camera.shape), camera
 ).astype(np.uint8)
 
-path = np.zeros((15, 15, 1))
-path[draw.bezier_curve(1, 2, 14, 1, 11, 13, weight=1)] = 1
-coffee = data.coffee()[:330, 130:460]
-shaken = ndimage.convolve(coffee * 1.0, path / path.sum()) + random.normal(0, 1, coffee.shape)
-shaken, cup = shaken.round().clip(0, 255).astype(np.uint8), np.s_[70:294, 80:304]
+shaken, cup = iio.imread(samples / "shaken.png"), np.s_[70:294, 80:304]
 
 before = [photo[face], np.dstack([speckled] * 3), shaken[cup]]
 after = [
