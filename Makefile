@@ -10,6 +10,7 @@ demo: $(VENV)/.plot  ## Denoise the sample pictures
 	@echo "Open build/before-after.png to see the result."
 
 test: $(VENV)/.dev
+	@echo "A first run compiles the kernels as it goes, and takes about seven minutes on two cores."
 	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.dev
@@ -36,5 +37,6 @@ $(BIN)/python:
 
 # A stamp for each extra that is installed.
 $(VENV)/.%: pyproject.toml | $(BIN)/python
+	@echo "Installing nclearn[$*] into $(VENV) ..."
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

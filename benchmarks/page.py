@@ -85,9 +85,7 @@ def write(page: Path, section: Section, order: Sequence[str]) -> None:
     sections = {text.splitlines()[0][3:]: text.rstrip() + "\n" for text in old[1:]}
     sections[section.title] = str(section)
     opening = INTRODUCTION.format(overview=_table(overview.HEADER, overview.rows(sections)))
-    page.write_text(
-        "\n".join([opening, *(sections[t] for t in order if t in sections)]), "utf-8"
-    )
+    page.write_text("\n".join([opening, *(sections[t] for t in order if t in sections)]), "utf-8")
 
 
 def _paragraph(text: str) -> str:

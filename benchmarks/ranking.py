@@ -148,9 +148,10 @@ def race(setup, section, split, rival, settings):
 def run(setup: Setup, section: Section) -> None:
     section.text(
         """nDCG@10; higher is better. Rows are shuffled with seed 0, and the last fifth tests. A
-        test rating of 4 or more is wanted, and in Last.fm every test pair. All training items that a user has not had are ranked. The peers are tuned on the last eighth of the training rows,
-        where nclearn's defaults were developed too; the test rows were seen. "Tempered" gives a peer's scores the factor
-        from nclearn's predicted ratings that its own lists have."""
+        test rating of 4 or more is wanted, and in Last.fm every test pair. All training items that
+        a user has not had are ranked. The peers are tuned on the last eighth of the training rows,
+        where nclearn's defaults were developed too; the test rows were seen. "Tempered" gives a
+        peer's scores the factor from nclearn's predicted ratings that its own lists have."""
     )
     results = {name: compare(setup, name) for name in (["100K"] if setup.quick else GOALS)}
     labels = next(iter(results.values()))[0]

@@ -219,7 +219,8 @@ def run(setup: Setup, section: Section) -> None:
         days test; it keeps the rows with a customer, a positive quantity and a product's code. In
         grocery the last tenth in time tests, in beauty and MovieLens each user's last event, and in
         CiteULike, which has no times, a random fifth. Every event counts, whatever its rating. The
-        peers are tuned on the same split one step earlier, where our defaults were developed; the test events were seen."""
+        peers are tuned on the same split one step earlier, where our defaults were developed; the
+        test events were seen."""
     )
     setup.time(partial(nclearn.MatrixCompletion().fit, [(1, 1), (1, 2), (2, 1)] * 9), repeats=0)
     results = {name: compare(setup.patient(3), name) for name in GOALS}

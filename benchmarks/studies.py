@@ -101,8 +101,10 @@ def curves(setup, section):
         found = [scored(setup, model, X, y, train) for model in models]
         rows.append([f"{name}, {target}", *(f"{t.value:.5g}, {t}" for t in found)])
         section.at_most(f"curves on {name}", found[1].value, 1.03 * trial)
-    section.text("""RMSE or log loss on a random quarter of the rows, and the time of the fit. The recipe for
-        curves was tried on these tables before it was built.""")
+    section.text(
+        """RMSE or log loss on a random quarter of the rows, and the time of the fit. The recipe for
+        curves was tried on these tables before it was built."""
+    )
     section.table(["table, target", "straight", "`curves=True`", "gradient boosting"], rows)
 
     ratios = {}

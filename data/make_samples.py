@@ -66,7 +66,10 @@ def trial() -> None:
     """The drug halves the hazard; age and one marker raise it."""
     random = np.random.default_rng(0)
     table = pd.DataFrame(random.normal(size=(400, 8)).round(2)).add_prefix("marker_")
-    table["age"], table["arm"] = random.integers(40, 85, 400), random.choice(["control", "drug"], 400)
+    table["age"], table["arm"] = (
+        random.integers(40, 85, 400),
+        random.choice(["control", "drug"], 400),
+    )
     risk = (table["age"] - 60) / 25 + 0.6 * table["marker_3"] - np.log(2) * table["arm"].eq("drug")
     lives, followed = random.exponential(900 * np.exp(-risk)), random.uniform(300, 2000, 400)
     table["days"] = np.ceil(np.minimum(lives, followed)).astype(int)
@@ -79,7 +82,13 @@ def crops() -> None:
     random = np.random.default_rng(0)
     rain, nitrogen, slope = random.uniform([200, 0, 0], [900, 250, 15], (400, 3)).round().T
     soil = random.choice(["clay", "loam", "sand"], 400)
-    crop = 5 - ((rain - 600) / 250) ** 2 + 3 * np.tanh(nitrogen / 70) + (soil == "loam") - (soil == "sand") / 2
+    crop = (
+        5
+        - ((rain - 600) / 250) ** 2
+        + 3 * np.tanh(nitrogen / 70)
+        + (soil == "loam")
+        - (soil == "sand") / 2
+    )
     table = {"rain": rain, "nitrogen": nitrogen, "slope": slope, "soil": soil}
     table["yield"] = (crop + random.normal(0, 0.4, 400)).round(2)
     pd.DataFrame(table).to_csv(HERE / "crops.csv", index=False)

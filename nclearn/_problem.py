@@ -72,7 +72,9 @@ class Problem:
             raise InputError("the start holds NaN; put a guess in those places")
         self.loss: Any = _NoLoss() if loss is None else loss
         self.regularizer = regularizer
-        self.start = regularizer.within(start) if isinstance(regularizer, Bounds | Sum) else start
+        self.start: Any = (
+            regularizer.within(start) if isinstance(regularizer, Bounds | Sum) else start
+        )
         if type(self) is Problem and loss is not None:
             self.solvers = (*getattr(regularizer, "solvers", ()), *self.solvers)
         self.step = 1.0 if step is None and loss is None else step

@@ -1,6 +1,8 @@
 """Regularizers: a penalty put on a structure, and split into a convex and a concave part."""
 
-from abc import ABC, abstractmethod
+import inspect
+from abc import ABC, ABCMeta, abstractmethod
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +59,20 @@ class Regularizer(ABC):
         return self if isinstance(other, int) and other == 0 else Sum(other, self)
 
 
-class Entrywise(Regularizer):
+class _WithOperator(ABCMeta):
+    """With an operator, `Entrywise` is another regularizer, which has no prox in closed form."""
+
+    def __call__(cls, *given: Any, **named: Any) -> Any:
+        operator = named.pop("operator", None) if cls is Entrywise else None
+        entries = super().__call__(*given, **named)
+        return entries if operator is None else OnOperator(entries, operator)
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        return inspect.signature(partial(cls.__init__, None))  # type: ignore[misc]
+
+
+class Entrywise(Regularizer, metaclass=_WithOperator):
     """Σ P(weightᵢ·|xᵢ|; alpha). A weight of zero leaves an entry free.
 
     With an `operator`, a matrix or LinearOperator that takes x flattened, the penalty is on the
@@ -65,12 +80,6 @@ class Entrywise(Regularizer):
 
     `is_convex` says whether the concave part is zero, so that work on it can be spared.
     """
-
-    def __new__(cls, *given: Any, operator: Any = None, **named: Any) -> Any:
-        """With an operator it is another kind of regularizer, which has no prox in closed form."""
-        if operator is None:
-            return super().__new__(cls)
-        return OnOperator(Entrywise(*given, **named), operator)
 
     def __init__(
         self,
@@ -81,6 +90,8 @@ class Entrywise(Regularizer):
         operator: Any = None,
     ) -> None:
         check_number("alpha", alpha, at_least=0)
+        if operator is not None:
+            raise InputError("a subclass of Entrywise takes no operator")
         if isinstance(penalty, str | type) or not hasattr(penalty, "slope"):
             penalty = get_penalty(penalty)
         self.penalty, self.alpha, self.weights = penalty, float(alpha), weights
@@ -230,7 +241,7 @@ class OnOperator(Mapped):
     def __init__(self, entries: Entrywise, operator: Any) -> None:
         super().__init__()
         self._entries, self._operator = entries, (A := as_operator(operator))
-        if np.ndim(entries.weights) and np.shape(entries.weights) != A.shape[:1]:
+        if entries.weights is not None and np.shape(entries.weights) not in ((), A.shape[:1]):
             raise InputError(
                 f"the weights need one entry for each of the operator's {A.shape[0]} rows"
             )
@@ -288,7 +299,7 @@ class Sum(_Iterative):
                 )
         if self._bounds and len(self._norms) == 1 and isinstance(self._norms[0], Mapped):
             return self._norms[0]._solver_within(shape, self._bounds)
-        own = [part for part in self._norms if isinstance(part, Entrywise)]
+        own: list[Regularizer] = [part for part in self._norms if isinstance(part, Entrywise)]
         if not self._bounds:
             own += [part for part in self._norms if not isinstance(part, Mapped)]
         others = list(self._norms)

@@ -76,6 +76,19 @@ def solve(
     -----
     ConvergenceWarning
         If the run ends in any other way before reaching `tol`.
+
+    Examples
+    --------
+    >>> import nclearn, numpy as np
+    >>> fit = nclearn.Misfit([5.0, 0.3, -4.0])
+    >>> result = nclearn.solve(nclearn.Problem(fit, nclearn.Entrywise("mcp", 1.0), np.zeros(3)))
+    >>> result.converged, result.solution.round(2).tolist()
+    (True, [5.0, 0.0, -4.0])
+
+    References
+    ----------
+    Yao & Kwok (2018), Efficient learning with a family of nonconvex regularizers by redistributing
+    nonconvexity.
     """
     algorithm = _choose(problem, solver)
     max_iter = algorithm.max_iter if max_iter is None else max_iter

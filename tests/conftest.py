@@ -20,6 +20,11 @@ def root():
     return ROOT
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that compile nothing go first, so that a first run shows progress at once."""
+    items.sort(key=lambda item: item.path.parent.name not in ("penalties", "io"))
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     if not os.environ.get("NCLEARN_DATA"):

@@ -78,7 +78,7 @@ def read_rows(reader: Any, path: Path, roles: Any) -> tuple[Any, Any]:
 
     def joined(field: int) -> Any:
         dtype = np.result_type(*kinds) if field == 1 else float
-        width = [schema.width] * (field == 0)
+        width = [schema.width] if field == 0 else []
         return dask.array.concatenate(
             [
                 dask.array.from_delayed(rows[field].astype(dtype), (height, *width), dtype)

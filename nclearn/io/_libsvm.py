@@ -68,7 +68,7 @@ def read_libsvm(
     )
     if n_features and found > n_features:
         shifted = first == 0 and found == n_features + 1 and X.indices.min() > 0
-        hint = "; if its indices start at 1, give --first-index 1" * bool(shifted)
+        hint = "; if its indices start at 1, give --first-index 1" if shifted else ""
         note(f"{path}: features after index {n_features + first - 1} are not in the model{hint}")
         X.resize(len(y), n_features)
     X.eliminate_zeros()

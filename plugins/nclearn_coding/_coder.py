@@ -54,6 +54,20 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         On stationarity and on the relative duality gap, for each signal by itself, so that its
         code does not depend on the others. By default 0.005, or 0.0005 with ℓ1 for both.
     max_iter : int
+
+    Examples
+    --------
+    >>> import nclearn, numpy as np
+    >>> atoms = np.random.default_rng(0).normal(size=(30, 60))
+    >>> signal = 2 * atoms[3] + 10 * (np.arange(60) < 5)
+    >>> codes, _, outliers = nclearn.RobustSparseCoder(atoms).decompose([signal])
+    >>> np.flatnonzero(codes).tolist(), int(outliers.sum())
+    ([3], 5)
+
+    References
+    ----------
+    Yao & Kwok (2018), Efficient learning with a family of nonconvex regularizers by redistributing
+    nonconvexity.
     """
 
     saved_state: ClassVar[dict[str, str]] = {

@@ -312,19 +312,25 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         return table
 
     def suggest(
-        self, items: Any, n: int = 10, ratings: Any = None, among: Any = None
-    ) -> np.ndarray:
+        self,
+        items: Any,
+        n: int = 10,
+        ratings: Any = None,
+        among: Any = None,
+        *,
+        explain: bool = False,
+    ) -> Any:
         """The `n` best other items for a visitor who has just taken `items`, in that order.
 
         The model is not changed. `ratings`, or counts, may go with the items; those that the model
-        has not seen are passed over, and with none left the visitor gets the popular ones.
+        has not seen are passed over, and with none left the visitor gets the popular ones. The
+        result is an array of ids, or with `explain` a table like that of `lists`.
         """
-        _, best, _ = self._suggested(items, n, ratings, among)
-        return self.items_[best[best >= 0]]
-
-    def _basket_list(self, items: Any, n: int, among: Any) -> pd.DataFrame:
-        """`suggest` with the columns of `lists`, for the command."""
-        visitor, best, scores = self._suggested(items, n, None, among)
+        check_number("n", n, at_least=1, whole=True)
+        given, allowed = self._one_user(_ids.several(items), ratings), self._allowed(among)
+        visitor, best, scores = self._parts.suggested(given, ratings is not None, n, allowed)
+        if not explain:
+            return self.items_[best[best >= 0]]
         recommender = self._parts.needed_recommender()
         why = reasons(recommender.signals, visitor, recommender.weights, best)
         return self._listed(best, scores, why)
@@ -428,11 +434,6 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         rows = _ids.find(_ids.as_list(users), self._index(ROWS), "user")
         self._warn_of_forgetting()
         return rows, *self._parts.best(rows, n, by, repeats, self._allowed(among))
-
-    def _suggested(self, items: Any, n: int, ratings: Any, among: Any) -> Any:
-        check_number("n", n, at_least=1, whole=True)
-        given = self._one_user(_ids.several(items), ratings)
-        return self._parts.suggested(given, ratings is not None, n, self._allowed(among))
 
     def _listed(self, best: np.ndarray, scores: np.ndarray, why: np.ndarray) -> pd.DataFrame:
         filled = best >= 0

@@ -39,18 +39,18 @@ class Spectral(Regularizer):
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
         if self._on_values.is_convex:
             return np.zeros_like(x)
-        return _mapped(self._on_values.concave_gradient, _matrix(x))[0]
+        return self._mapped(self._on_values.concave_gradient, x)
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        return self._remembered(lambda sigma: self._on_values.prox(sigma, step), v)
+        return self._mapped(lambda sigma: self._on_values.prox(sigma, step), v)
 
     def nonconvex_prox(self, v: np.ndarray, step: float) -> np.ndarray:
         """The global minimiser of ½‖x − v‖² + step·value(x)."""
-        return self._remembered(lambda sigma: self._on_values.nonconvex_prox(sigma, step), v)
+        return self._mapped(lambda sigma: self._on_values.nonconvex_prox(sigma, step), v)
 
-    def _remembered(self, function: Callable[[np.ndarray], np.ndarray], v: Any) -> np.ndarray:
-        x, sigma = _mapped(function, _matrix(v))
-        self._last = x.copy(), sigma
+    def _mapped(self, function: Callable[[np.ndarray], np.ndarray], v: Any) -> np.ndarray:
+        x, sigma = _on_spectrum(function, _matrix(v))
+        self._last = x.copy(), np.abs(sigma)
         return x
 
     def _singular_values(self, x: Any) -> np.ndarray:
@@ -63,7 +63,7 @@ class Spectral(Regularizer):
         return _by_gram(x)[0] if _is_oblong(x) else np.linalg.svdvals(x)
 
 
-def _mapped(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> tuple[Any, Any]:
+def _on_spectrum(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> tuple[Any, Any]:
     """The matrix with that function of its singular values, and those values."""
     if not _is_oblong(x):
         U, sigma, Vt = np.linalg.svd(x, full_matrices=False)

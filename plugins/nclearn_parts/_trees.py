@@ -40,7 +40,8 @@ def tree_from_parents(parents: Any, n_features: int | None = None) -> list[np.nd
             raise InputError(f"node {node} lies deeper than the limit of {DEEPEST} levels")
         spans[node, int(depth == 0)] = len(order)
         if depth:
-            order += [node] * (node < n_features)
+            if node < n_features:
+                order.append(node)
             stack += [(node, 0), *((child, depth + 1) for child in children[node])]
     for node, (first, end) in enumerate(spans):
         if first == end:

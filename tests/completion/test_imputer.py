@@ -104,3 +104,9 @@ def test_a_mixed_frame():
 @parametrize_with_checks([LowRankImputer(alpha=5.0), LowRankImputer()])
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
+
+
+def test_set_output_is_noticed_so_that_columns_keep_their_types():
+    table = pd.DataFrame({"x": [1.0, 2, np.nan, 4] * 5, "kind": pd.Categorical([*"abab"] * 5)})
+    filled = LowRankImputer().set_output(transform="pandas").fit_transform(table)
+    assert filled.dtypes.tolist() == table.dtypes.tolist()

@@ -273,7 +273,7 @@ def answers_of_format_3(folder):
     return {
         "lists": shop.lists([3, 5], 3)["score"].tolist(),
         "suggested": np.ravel(shop.suggest([1, 2], 3)).tolist(),
-        "series": series.fills(days)["x"].tolist(),
+        "series": series.fills(days)["x"].dropna().tolist(),
         "curves": [*bent.predict(FEATURES[:3, :2]), bent.ridge_],
     }
 

@@ -65,12 +65,10 @@ def test_a_whole_weight_repeats_its_row():
 
 def test_the_compiled_tuning_agrees_with_the_general_one():
     X, y = study(90, step=0.2)
-    quick, general = (
-        SparseCoxRegression("l1", solver=s, cv=3).fit(X, y) for s in ("auto", "dc-newton")
-    )
     settings = {"cv": [(np.arange(60), np.arange(60, 90))], "ridge": 0.01}
     quick, general = (
-        model.set_params(**settings).fit(X, y).path_[:8] for model in (quick, general)
+        SparseCoxRegression("l1", solver=solver, **settings).fit(X, y).path_[:8]
+        for solver in ("auto", "dc-newton")
     )
     assert quick["loss"] == pytest.approx(general["loss"], rel=2e-3)
 

@@ -66,7 +66,7 @@ def test_the_tuning_is_repeated_in_each_fold_of_wide_data(monkeypatch):
     monkeypatch.setattr(
         SparseLogisticRegression,
         "_tuner",
-        lambda self, data, progress: tuned_on.append(len(data.y)) or tuner(self, data, progress),
+        lambda self, data, *rest: tuned_on.append(len(data.y)) or tuner(self, data, *rest),
     )
     checked = model.cross_check(X, y)
     assert tuned_on == [48] * 5 and not checked["flattered"] and checked["auc"] < 0.7

@@ -161,7 +161,8 @@ def test_groups_of_rows_stay_together(tmp_path):
     random = np.random.default_rng(0)
     people = np.repeat(np.arange(30), 4)
     twins, target = random.normal(size=(30, 60))[people], random.normal(size=30)[people]
-    assert SparseLinearRegression().fit(twins, target).path_["loss"].min() < 0.1
+    apart = SparseLinearRegression().fit(twins, target, groups=np.arange(120))
+    assert apart.path_["loss"].min() < 0.1
     for cv in (5, GroupKFold(5)):
         model = SparseLinearRegression(cv=cv).fit(twins, target, groups=people)
         assert model.path_["loss"].min() > 0.2

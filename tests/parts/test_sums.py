@@ -178,7 +178,7 @@ def test_a_run_that_diverges_is_stopped():
 
 @pytest.mark.parametrize("shape", [(6, 40), (40, 6), (9, 9)])
 @pytest.mark.parametrize("penalty", ["l1", "lsp"])
-def test_spectral_takes_one_factorisation_an_iteration(shape, penalty, monkeypatch):
+def test_spectral_takes_one_factorisation_a_step(shape, penalty, monkeypatch):
     x = RANDOM.normal(size=shape)
     U, sigma, Vt = np.linalg.svd(x, full_matrices=False)
     assert Spectral("l1", 2.0).prox(x, 1.0) == pytest.approx(U * (sigma - 2).clip(0) @ Vt)
@@ -189,8 +189,10 @@ def test_spectral_takes_one_factorisation_an_iteration(shape, penalty, monkeypat
             np.linalg, name, lambda *a, real=real, **k: calls.append(1) or real(*a, **k)
         )
     fit = Misfit(x, weights=RANDOM.uniform(0.2, 1, shape))
+    steps, mapped = [], Spectral._mapped
+    monkeypatch.setattr(Spectral, "_mapped", lambda *a: steps.append(1) or mapped(*a))
     result = nclearn.solve(Problem(fit, Spectral(penalty, 1.0), x), tol=1e-6)
-    assert len(calls) < 2 * result.iterations  # a step that is too long is taken again
+    assert result.converged and len(calls) == 1 + len(steps)  # the start, and each trial step
 
 
 class Shifted(Entrywise):

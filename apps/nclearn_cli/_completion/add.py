@@ -29,7 +29,7 @@ def add(
     dialect: dict[str, Any],
     force: bool,
 ) -> None:
-    """Bring a model up to date with new ratings, clicks or purchases, without fitting it again.
+    """Add new ratings, clicks or purchases to a model, without a refit.
 
     EVENTS is a file like the one that `nclearn complete --model` learnt MODEL from.
     """

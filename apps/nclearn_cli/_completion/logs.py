@@ -49,7 +49,7 @@ def complete(
             "events rather than on the latest."
         )
         ratings = ratings.sort_values("time", kind="stable").drop(columns="time")
-    pairs, times = ratings[["user", "item"]], ratings.get("time")
+    pairs, times = ratings[["user", "item"]], ratings["time"] if "time" in ratings.columns else None
     took = terminal.timed_fit(model, pairs, ratings["rating"], times=times)
     report["seconds"] = took.seconds
     if "title" in ratings and not remote:
@@ -113,7 +113,7 @@ def _on_test(terminal: Terminal, model: Any, rows: pd.DataFrame) -> dict[str, An
     scores |= model.score_lists(*given)
     if is_implicit(model):
         again = model.score_lists(*given, repeats=True)
-        if again.get("recall") != scores.get("recall") and model._parts.events.repeated_share():
+        if again.get("recall") != scores.get("recall"):
             scores |= {f"repeats_{name}": score for name, score in again.items()}
     return found | {f"test_{name}": score for name, score in scores.items()}
 

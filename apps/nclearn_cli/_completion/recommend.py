@@ -96,7 +96,7 @@ def recommend(
         table, report = _similar(fitted, item, count, stock), {"item": item}
     elif basket:
         taken = _basket(terminal, basket, fitted, names)
-        table, report = fitted._basket_list(taken, count, stock), {"basket": taken}
+        table, report = fitted.suggest(taken, count, among=stock, explain=True), {"basket": taken}
         table.insert(0, "rank", np.arange(1, len(table) + 1))
     elif user is not None:
         known = bool(fitted.knows([(user, fitted.items_[0])])[0, 0])

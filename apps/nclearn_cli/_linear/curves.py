@@ -33,7 +33,7 @@ def terms_of(model: Any, schema: Encoding, rows: Rows) -> list[Term]:
     )
     found = []
     for columns, margins in model.terms(rows.X).items():
-        of_class = None
+        of_class = getattr(model, "classes_", [None])[-1]
         if margins.ndim > 1:
             output = margins.std(axis=0).argmax()
             margins, of_class = margins[:, output], model.classes_[output]
@@ -109,7 +109,8 @@ def _shape(term: Term, schema: Encoding, rows: Rows) -> str:
 
 def _turns(heights: np.ndarray) -> list[int]:
     """The places of the peaks and troughs, the first and the last among them."""
-    least, turns, low, high, direction = _SLIGHT * np.ptp(heights), [], 0, 0, 0
+    turns: list[int] = []
+    least, low, high, direction = _SLIGHT * np.ptp(heights), 0, 0, 0
     for place, height in enumerate(heights):
         low, high = (
             (place if height < heights[low] else low),

@@ -23,7 +23,7 @@ def event_of(table: pd.DataFrame, given: str) -> tuple[Any, str]:
 def time_of(terminal: Terminal, table: pd.DataFrame, event: Any) -> Any:
     if (time := time_among(table, event)) is None:
         raise InputError("name the column of times with --target")
-    terminal.note(f"The times are in {label(time)} (see --target).")
+    terminal.note(f"The times are in column {label(time)!r} (see --target).")
     return time
 
 

@@ -68,7 +68,7 @@ def denoise(
     force: bool,
     **settings: Any,
 ) -> int:
-    """Find the noise in pictures, and remove it; or repair a JPEG's compression, if that is worse.
+    """Find the noise or JPEG artefacts in pictures, and remove them.
 
     An IMAGE may be a folder. What is already done is skipped, unless --force is given. Depth,
     transparency, orientation, colour profile and pages are kept. A file that cannot be read is

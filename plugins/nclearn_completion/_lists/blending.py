@@ -96,13 +96,16 @@ def best_weights(folds: list[Shortlists], repeats: bool) -> dict[str, float]:
     if len(best := ndcg(weights)) < _FEWEST_JUDGED:
         return normalised(weights)
     names = [*folds[0].scores][1:] + (["trend"] if folds[0].log_lifts is not None else [])
+    # A small file has several folds. They judge the same users on much the same model, and so are
+    # little more evidence than one.
+    to_enter = _TO_ENTER * np.sqrt(len(folds))
     for _ in range(_ROUNDS):
         before = weights
         for name in [*names, "taste"]:
             trials = [weights | {name: weight} for weight in _near(name, weights.get(name, 0.0))]
             found = in_threads(ndcg, trials)
             place = int(np.argmax([each.mean() for each in found]))
-            gains, sure = found[place] - best, _TO_MOVE if weights.get(name) else _TO_ENTER
+            gains, sure = found[place] - best, _TO_MOVE if weights.get(name) else to_enter
             if gains.mean() > sure * gains.std() / np.sqrt(len(gains)):
                 weights, best = trials[place], found[place]
         if weights is before:

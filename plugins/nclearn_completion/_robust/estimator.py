@@ -118,9 +118,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             rounds = np.ceil(np.log(first / least) / np.log(_NARROWING)) + _FINAL_ROUNDS
             for done in range(int(rounds.max())):
                 thresholds = np.maximum(first / _NARROWING**done, least).astype(float)
-                moved = regress(
-                    *entries.weights(scores, components, thresholds), components, scores
-                )
+                weights, weighted = entries.weights(scores, components, thresholds)
+                moved = regress(weights, weighted, components, scores)
                 scores = np.where((done < rounds)[:, None], moved, scores)  # alike in any batch
         return scores
 

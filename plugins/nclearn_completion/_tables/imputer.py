@@ -228,6 +228,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not self._columns:
             return table
         frame = Layout(self._columns).filled(self._as_frame(X), table)
+        # scikit-learn has no public way to ask what `set_output` chose. A test guards this name.
         config = getattr(self, "_sklearn_output_config", {})
         as_frame = config.get("transform", get_config()["transform_output"]) == "pandas"
         return frame if as_frame else frame.to_numpy()

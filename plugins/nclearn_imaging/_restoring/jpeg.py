@@ -1,7 +1,7 @@
 """Repairing a JPEG: denoise, and then keep each coefficient near the value that the file stores."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from nclearn.io import Compression
 
 BLOCK = 8
-TO_YCC = np.float32(
-    [[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]]
+TO_YCC = np.array(
+    [[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]], np.float32
 )
 # These did best on the development pictures. The error is like noise whose deviation is a power
 # of the lowest frequencies' mean step.
@@ -96,9 +96,8 @@ def _reduced(planes: np.ndarray, factors: tuple[int, int]) -> np.ndarray:
     """The means over boxes of this height and width, as an encoder takes them."""
     extra = [(0, -side % factor) for side, factor in zip(planes.shape[1:], factors, strict=True)]
     planes, (tall, wide) = pad(planes, extra, "edge"), factors
-    return sum(planes[:, y::tall, x::wide] for y, x in np.ndindex(factors)) / np.float32(
-        tall * wide
-    )
+    total: Any = sum(planes[:, y::tall, x::wide] for y, x in np.ndindex(factors))
+    return total / np.float32(tall * wide)
 
 
 def _as_stored(decoded: np.ndarray, factors: tuple[int, int]) -> np.ndarray:

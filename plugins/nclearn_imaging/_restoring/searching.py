@@ -66,7 +66,7 @@ class _Frame:
         x, stiffness = self._picture, 2 * cost
         while stiffness < _STIFFEST:
             edges = _thresholded(_gradients(x), cost / stiffness)
-            tied = spectrum(sum(np.roll(edges[k], 1, k) - edges[k] for k in (0, 1)))
+            tied = spectrum(np.roll(edges[0], 1, 0) + np.roll(edges[1], 1, 1) - edges[0] - edges[1])
             weight = np.float32(stiffness)
             x = from_spectrum(
                 (pulled + weight * tied) / (power + weight * self._canvas.roughness), shape
@@ -102,7 +102,7 @@ def _nonnegative_fit(
         )
         last, kernel = kernel, np.maximum(ahead - step * slope, 0)
         ahead = kernel + k / (k + 3) * (kernel - last)
-    return np.float32(kernel) if kernel.any() else start
+    return kernel.astype(np.float32) if kernel.any() else start
 
 
 def _middle(periodic: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -140,7 +140,7 @@ def _grown(kernel: np.ndarray, side: int) -> np.ndarray:
     else:
         places = (np.indices((side, side)) - side // 2) / _GROWTH + len(kernel) // 2
         grown = ndimage.map_coordinates(kernel, places, order=1, mode="grid-constant")
-    return np.float32(grown / grown.sum())
+    return (grown / grown.sum()).astype(np.float32)
 
 
 def _tidied(kernel: np.ndarray, faint: float, fallback: np.ndarray) -> np.ndarray:
@@ -153,4 +153,4 @@ def _tidied(kernel: np.ndarray, faint: float, fallback: np.ndarray) -> np.ndarra
         return fallback
     offset = np.round(np.array(kernel.shape) // 2 - ndimage.center_of_mass(kernel))
     kernel = ndimage.shift(kernel, offset, order=0)
-    return np.float32(kernel / kernel.sum())
+    return (kernel / kernel.sum()).astype(np.float32)

@@ -71,7 +71,7 @@ class Undoing:
                 return np.array([*map(partial(self._grey, lamps), planes, clipped, shares)])
             grey = planes.mean(axis=0)
             sharp = self._grey(
-                lamps, grey, clipped.all(axis=0), lambda done: report(_GREY_SHARE * done)
+                lamps, grey, clipped.min(axis=0), lambda done: report(_GREY_SHARE * done)
             )
             shot = Shot(planes[:2] - grey, self.kernel, ignored=lamps)
             hues = shot.smooth(_HUE_SMOOTHNESS * self.sigma**2, _STEPS)[shot.canvas.frame]

@@ -17,8 +17,9 @@ def restore(image: Any, layout: Layout, missing: Any, plans: Plans) -> Any:
     chunks = tuple(tuple(np.diff(bounds).tolist()) for bounds in tiles.boundaries(planes.shape))
     depth = {axis: margin * (len(chunks[axis]) > 1) for axis, margin in enumerate(tiles.MARGINS)}
     parts = planes.rechunk(chunks), missing.rechunk(chunks)
+    meta = np.empty((0,) * planes.ndim, planes.dtype)
     restored = da.map_overlap(
-        partial(Plans.apply, plans), *parts, depth=depth, boundary="none", meta=planes._meta
+        partial(Plans.apply, plans), *parts, depth=depth, boundary="none", meta=meta
     )
     whole = da.concatenate([restored, layout.planes(image)[:, planes.shape[1] :]], axis=1)
     return layout.image(whole).rechunk(image.chunks)

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import compress, islice
+from itertools import islice
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -23,7 +22,8 @@ from nclearn_linear._estimators.checking import Table, cross_check
 from nclearn_linear._estimators.curves import Curves
 from nclearn_linear._estimators.folds import make_folds
 from nclearn_linear._estimators.paths import Path, until_explained
-from nclearn_linear._estimators.prepared import Prepared
+from nclearn_linear._estimators.prepared import Prepared, without_empty_columns
+from nclearn_linear._estimators.terms import Terms
 from nclearn_linear._estimators.together import row_groups
 from nclearn_linear._estimators.tuning import RULES, TRIAL, Choice, Trial, Tuner
 from nclearn_linear._solving import remote
@@ -40,7 +40,6 @@ Encoder = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Few rows are dealt into folds several times; once, the luck of the deal costs 5% of the loss.
 _ENOUGH_ROWS, _MOST_REPEATS = 1000, 4
-_WORTH_NARROWING = 0.9  # the share of columns in use, below which the others are dropped
 _TUNING_SHARE = 0.9  # of the work, for the progress
 
 
@@ -69,6 +68,8 @@ class SparseLinearModel(BaseEstimator):
     n_jobs: int | None
     random_state: Any
     kinds: Any = None
+    coef_: np.ndarray
+    deviations_: np.ndarray
 
     saved_state: ClassVar[dict[str, str]] = {
         "n_features_in": "n_features_in_",
@@ -222,15 +223,8 @@ class SparseLinearModel(BaseEstimator):
         than two classes they have a column for each. This is how to read a model with `curves`.
         """
         check_is_fitted(self)
-        features, coefficients = self._expanded(self._features(X))
-        names, parents = raw.column_names(self), self._parents()
-        (chosen,), members = np.nonzero(coefficients.any(axis=0)), {}  # type: ignore[var-annotated]
-        for j in chosen:
-            key = tuple(" + ".join(dict.fromkeys(names[k] for k in own)) for own in parents[j])
-            members.setdefault(key, []).append(j)
-        features = sparse.csc_array(features) if sparse.issparse(features) else features
-        terms = {key: features[:, own] @ coefficients[:, own].T for key, own in members.items()}
-        return {key: term[:, 0] if len(coefficients) == 1 else term for key, term in terms.items()}
+        terms = self._terms().by_column(self._features(X), raw.column_names(self))
+        return {key: term[:, 0] if term.shape[1] == 1 else term for key, term in terms.items()}
 
     def _outcomes(self, y: Any) -> np.ndarray:
         return np.ravel(y)
@@ -263,7 +257,7 @@ class SparseLinearModel(BaseEstimator):
         if offset is not None and is_classifier(self):
             raise InputError("an offset goes with regression, not with classes")
         for name in ("_schema_", "_tuned_ridge", "_curves"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if self.kinds and not isinstance(X, pd.DataFrame):
             raise InputError("kinds names columns, so X must be a pandas DataFrame")
         if self.kinds or raw.is_raw(X):
@@ -304,7 +298,9 @@ class SparseLinearModel(BaseEstimator):
         require_on_workers(penalty=self.penalty, solver=self.solver, link=self.loss)
         if X.ndim != 2 or y is None:
             raise InputError("fit needs a two-dimensional X, and y")
-        no_rows = X._meta if hasattr(X, "columns") else np.zeros((1, X.shape[1]))
+        no_rows = (
+            pd.DataFrame(columns=X.columns) if hasattr(X, "columns") else np.zeros((1, X.shape[1]))
+        )
         validate_data(self, no_rows, skip_check_array=True)
         placed = remote.place(X, y, sample_weight, offset)
         totals = placed.fetch(remote.label_totals) if is_classifier(self) else [([], [])]
@@ -313,19 +309,12 @@ class SparseLinearModel(BaseEstimator):
 
     def _structure(self, X: Any) -> tuple[Any, Structure, np.ndarray | slice]:
         weights = self._penalty_weights()
-        kept: np.ndarray | slice = slice(None)
-        if self.groups is not None:
-            columns = getattr(self, "feature_names_in_", None)
-            groups = Groups.of(self._groups(), self.group_weights, self.l1_ratio, weights, columns)
-            return X, InGroups(groups), kept
-        if sparse.issparse(X):  # hashed features, and other vocabularies, leave most columns empty
-            X = sparse.csc_array(X)
-            (used,) = np.nonzero(np.diff(X.indptr))
-            if 0 < len(used) < _WORTH_NARROWING * X.shape[1]:
-                pointers = np.r_[X.indptr[used], X.indptr[-1]]
-                X = sparse.csc_array((X.data, X.indices, pointers), (X.shape[0], len(used)))
-                kept = used
-        return X, Entries(weights[kept]), kept
+        if self.groups is None:
+            X, kept = without_empty_columns(X)
+            return X, Entries(weights[kept]), kept
+        columns = getattr(self, "feature_names_in_", None)
+        groups = Groups.of(self._groups(), self.group_weights, self.l1_ratio, weights, columns)
+        return X, InGroups(groups), slice(None)
 
     def _groups(self) -> Any:
         return raw.with_categories(self.groups, self._schema_)
@@ -426,32 +415,14 @@ class SparseLinearModel(BaseEstimator):
 
     def _margins(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        features, coefficients = self._expanded(self._features(X))
-        return (
-            features @ (coefficients.T if self.coef_.ndim > 1 else coefficients[0])
-            + self.intercept_
-        )
+        margins = self._terms().margins(self._features(X)) + self.intercept_
+        return margins if self.coef_.ndim > 1 else margins[:, 0]
 
-    def _expanded(self, X: Any) -> tuple[Any, np.ndarray]:
-        """The features with any hinges and pairs, and a row of coefficients for each output."""
+    def _terms(self) -> Terms:
+        straight = np.atleast_2d(self.coef_)
         if not self._curves:
-            return X, np.atleast_2d(self.coef_)
-        features = Curves(**self._curves["basis"]).expand(bending.dense(X))
-        return features, np.c_[np.atleast_2d(self.coef_), self._curves["coefficients"]]
-
-    def _parents(self) -> list[Any]:
-        if self._curves:
-            return Curves(**self._curves["basis"]).parents()
-        return [[[j]] for j in range(self.n_features_in_)]
-
-    def _chosen(self) -> np.ndarray:
-        """Whether each feature has any part in the model."""
-        chosen = np.atleast_2d(self.coef_).any(axis=0)
-        if self._curves:
-            further = self._parents()[len(chosen) :]
-            for own in compress(further, self._curves["coefficients"].any(axis=0)):
-                chosen[np.concatenate(own)] = True
-        return chosen
+            return Terms(straight, None)
+        return Terms(np.c_[straight, self._curves["coefficients"]], Curves(**self._curves["basis"]))
 
     def _features(self, X: Any) -> Any:
         X = raw.encoded(self._schema_, X)

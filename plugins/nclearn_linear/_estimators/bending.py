@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from nclearn import InputError
-from nclearn_linear._estimators.curves import Curves
+from nclearn_linear._estimators.curves import Curves, dense
 from nclearn_linear._estimators.prepared import Prepared
 from nclearn_linear._estimators.tuning import Choice
 from nclearn_linear._solving.design import Matrix
@@ -35,10 +35,6 @@ def check_can_bend(data: Prepared) -> None:
         raise InputError("curves go with neither groups nor positive")
     if sparse.issparse(data.X) and data.X.shape[0] * data.width > _MOST_ENTRIES:
         raise InputError("curves need dense features, and this sparse matrix is too large for that")
-
-
-def dense(X: Any) -> np.ndarray:
-    return np.asarray(X.toarray() if sparse.issparse(X) else X, float)
 
 
 def best_stage(

@@ -48,7 +48,7 @@ def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]
         with ignoring(NclearnWarning, ConvergenceWarning), suppress(InputError):
             twin = _refitted(model, feature_groups, training, retune)
             folds.append((held_out.y, held_out.weights, *judge(model, twin, training, held_out)))
-            chosen.append(twin._chosen())
+            chosen.append(twin._terms().chosen())
     if not folds:
         return {}
 

@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 _ENDS = 0.005, 0.995  # quantiles beyond which a curve is level, so that no typing error counts
 _KNOTS = 0.1, 0.3, 0.5, 0.7, 0.9
@@ -76,6 +77,10 @@ class Curves:
         return [[[j]] for j in single.tolist()] + [
             [of_shape[a], of_shape[b]] for a, b in self.pairs
         ]
+
+
+def dense(X: Any) -> np.ndarray:
+    return np.asarray(X.toarray() if sparse.issparse(X) else X, float)
 
 
 def _columns(X: np.ndarray) -> np.ndarray:

@@ -45,9 +45,8 @@ def fold_masks(
         try:
             splits = list(splitter.split(np.zeros(count), y, groups))
         except ValueError as error:
-            hint = "; pass them as fit(X, y, groups=...)" * (
-                groups is None and "groups" in str(error)
-            )
+            lacks_groups = groups is None and "groups" in str(error)
+            hint = "; pass them as fit(X, y, groups=...)" if lacks_groups else ""
             raise InputError(f"cv cannot split the rows: {error}{hint}") from None
         return [
             (np.bincount(a, minlength=count), np.bincount(b, minlength=count)) for a, b in splits

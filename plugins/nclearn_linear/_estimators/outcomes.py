@@ -28,10 +28,10 @@ def outcomes_of(y: Any) -> np.ndarray:
         raise InputError(f"{_FORMS}; it has the shape {table.shape}")
     if not np.isfinite(table).all():
         raise InputError("y has missing or infinite values; drop those rows")
-    is_binary = np.isin(table, (0, 1)).all(axis=0)
+    is_binary = [np.isin(column, (0, 1)).all() for column in table.T]
     if is_binary[0] and not is_binary[1]:  # the event came first
         table = table[:, ::-1]
-    if not is_binary.any():
+    if not any(is_binary):
         raise InputError(
             "an event is 1 or True, and a censored time 0 or False, but y's second column holds "
             f"{np.unique(table[:, 1])[:5].tolist()}; pass, say, status == 2"

@@ -46,6 +46,19 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
     ----------
     transduction_ : array
         The classes given to the unlabelled rows; empty if those are in a Dask collection.
+
+    Examples
+    --------
+    >>> import nclearn, numpy as np
+    >>> y = np.arange(200) % 2
+    >>> X = np.random.default_rng(0).normal(size=(200, 5)) + 3 * y[:, None]
+    >>> model = nclearn.TransductiveLogisticRegression().fit(X[:10], y[:10], X_unlabeled=X[10:])
+    >>> bool(np.mean(model.transduction_ == y[10:]) > 0.95)
+    True
+
+    References
+    ----------
+    Rakotomamonjy, Flamary & Gasso (2016), DC proximal Newton for nonconvex optimization problems.
     """
 
     saved_state = SparseLogisticRegression.saved_state | {"transduction": "transduction_"}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nclearn import Entrywise, NclearnWarning, Penalty
-from nclearn_linear._estimators.paths import Path, end_of
+from nclearn_linear._estimators.paths import Path, Strengths, end_of
 from nclearn_linear._estimators.validation import Curve, Validation
 from nclearn_linear._solving.task import Task
 from nclearn_linear._solving.walk import is_modest
@@ -83,7 +83,7 @@ class Tuner:
         """If a ridge is to be tuned too, `ridged` marks the features that it is on."""
         if not self._folds:
             strengths = [*islice(Path(self._penalty, task.slopes()), _WITHOUT_FOLDS)]
-            return Choice(task, *strengths[-1], end_of(task, strengths), np.zeros(0, TRIAL))
+            return _choice(task, strengths, np.zeros(0, TRIAL))
         straightest = self._curve(task, self._bends(task)[0])
         tasks = {} if ridged is None else self._ridges(task, ridged)
         curves = [curve for curve in tasks if _gains_clearly(curve, straightest, _FOR_RIDGE, 0)]
@@ -101,8 +101,7 @@ class Tuner:
             curve, place = best, int(best.mean.argmin())
         else:
             curve, place = _sparsest(curves, best)
-        task, strengths = tasks[curve], curve.strengths[: place + 1]
-        return Choice(task, *strengths[-1], end_of(task, strengths), trials, curve)
+        return _choice(tasks[curve], curve.strengths[: place + 1], trials, curve)
 
     def _ridges(self, task: Task, ridged: Any) -> dict[Curve, Task]:
         """Each has more of a ridge than the last, for as long as that helps."""
@@ -142,6 +141,11 @@ class Tuner:
                 lambda share: self._progress(min((done + share) / expected, 1)),
             )
         return self._curves[task, bend]
+
+
+def _choice(task: Task, strengths: Strengths, trials: np.ndarray, curve: Any = None) -> Choice:
+    penalty, alpha = strengths[-1]
+    return Choice(task, penalty, alpha, end_of(task, strengths), trials, curve)
 
 
 def _trials(tasks: dict[Curve, Task]) -> np.ndarray:
@@ -199,4 +203,8 @@ def _sparsest(curves: list[Curve], best: Curve) -> tuple[Curve, int]:
         good = np.flatnonzero(curve.mean <= least + slack)
         candidates += [(sizes[place], curve.mean[place], number, int(place)) for place in good]
     *_, number, place = min(candidates)
-    return curves[number], place
+    curve = curves[number]
+    # As above, the first point is empty on the whole data, however well it did in the folds.
+    if place == 0 and curve.weights @ curve.baselines > _raised(least, _MOST_SLACK):
+        place = min(1, len(curve.strengths) - 1)
+    return curve, place

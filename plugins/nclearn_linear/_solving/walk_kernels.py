@@ -318,8 +318,9 @@ def walk(
                 for i in range(height):
                     rivals[i] = outputs == 1
                 for other in range(outputs):
-                    for i in range(height * (other != k)):
-                        rivals[i] += raised[other, i]
+                    if other != k:
+                        for i in range(height):
+                            rivals[i] += raised[other, i]
                 own = Z, y[k], weights, first_tied
                 settled, steep = _improve(
                     x[k],

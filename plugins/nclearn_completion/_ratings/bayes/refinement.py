@@ -33,7 +33,7 @@ class Start:
 
     @classmethod
     def of(cls, misfit: Misfit, x: Factors, centre: float) -> "Start":
-        biases = [[bias] * bool(misfit.bias_ridges) for bias in x.biases]
+        biases = [[bias] if misfit.bias_ridges else [] for bias in x.biases]
         tables = zip(misfit.tables(x), biases, strict=True)
         return cls(
             [np.column_stack([t[:, : x.rank], *bias]) for t, bias in tables], centre + x.offset

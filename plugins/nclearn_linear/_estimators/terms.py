@@ -1,0 +1,49 @@
+"""A fitted model's terms: its features, and any hinges and pairs, with their coefficients."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nclearn_linear._estimators.curves import Curves, dense
+
+
+@dataclass(frozen=True)
+class Terms:
+    """`coefficients` has a row for each output."""
+
+    coefficients: np.ndarray
+    curves: Curves | None
+
+    def margins(self, X: Any) -> np.ndarray:
+        return self._expanded(X) @ self.coefficients.T
+
+    def by_column(self, X: Any, names: list[str]) -> dict[tuple[str, ...], np.ndarray]:
+        """The parts of `margins`. Features of one name count as one column."""
+        features, parents = self._expanded(X), self._parents()
+        features = sparse.csc_array(features) if sparse.issparse(features) else features
+        members: dict[tuple[str, ...], list[int]] = {}
+        for j in np.flatnonzero(self.coefficients.any(axis=0)).tolist():
+            key = tuple(" + ".join(dict.fromkeys(names[k] for k in own)) for own in parents[j])
+            members.setdefault(key, []).append(j)
+        return {key: features[:, own] @ self.coefficients[:, own].T for key, own in members.items()}
+
+    def chosen(self) -> np.ndarray:
+        """Whether each given feature has any part in the model."""
+        used = np.count_nonzero(self.coefficients, axis=0) > 0
+        if not self.curves:
+            return used
+        chosen = np.zeros(len(self.curves.low), bool)
+        for own in compress(self._parents(), used):
+            chosen[np.concatenate(own)] = True
+        return chosen
+
+    def _expanded(self, X: Any) -> Any:
+        return self.curves.expand(dense(X)) if self.curves else X
+
+    def _parents(self) -> list[Any]:
+        if self.curves:
+            return self.curves.parents()
+        return [[[j]] for j in range(self.coefficients.shape[1])]
