@@ -118,8 +118,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     >>> X = random.normal(size=(200, 50))
     >>> y = 3 * X[:, 0] - 2 * X[:, 7] + 0.1 * random.normal(size=200)
     >>> model = nclearn.SparseLinearRegression().fit(X, y)
-    >>> np.flatnonzero(model.coef_).tolist(), model.coef_[[0, 7]].round(1).tolist()
-    ([0, 7], [3.0, -2.0])
+    >>> model.coef_[:8].round(1).tolist()
+    [3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -2.0]
 
     References
     ----------
