@@ -41,6 +41,7 @@ def test_cox_from_fit_to_survival(cli, trial):
     assert cli("predict", "m", "new.csv", "--at", 365, "--at", 730, "-o", "out.csv").status == 0
     found = pd.read_csv("out.csv")
     assert (found.survival_at_730 < found.survival_at_365).all()
+    assert np.log(found.hazard_ratio).tolist() == pytest.approx(found.prediction.tolist())
     assert found.hazard_ratio.corr(found.survival_at_365) < -0.9
     assert "C 0.6" in cli("predict", "m", "trial.csv").err
 
@@ -109,3 +110,9 @@ def test_curves_are_told_by_column(cli):
     done = cli("fit", "t.csv", "--curves", "--plot", "p.png", "--model", "m")
     assert "rises until" in done.out and "then falls" in done.out and "highest at y" in done.out
     assert "R² 0.9" in cli("predict", "m", "t.csv").err
+
+
+def test_a_row_without_a_status_is_left_out_with_a_note(cli, trial):
+    trial.assign(status=trial.status.mask(trial.index < 3)).to_csv("gaps.csv", index=False)
+    done = cli("fit", "gaps.csv", "--event", "status")
+    assert "3 rows" in done.err and done.out.startswith("397 rows")

@@ -6,7 +6,7 @@ import pytest
 import nclearn
 from nclearn import MatrixCompletion
 from nclearn_completion._low_rank.entries import Rows
-from nclearn_completion._ratings.bayes import kernels
+from nclearn_completion._ratings.bayes import kernels, refinement
 from nclearn_completion._ratings.bayes.sampler import _wishart_root
 from oracles import low_rank
 
@@ -106,3 +106,17 @@ def test_a_clean_low_rank_keeps_the_penalised_fit(noise):
     )
     assert auto.rank_ == 3
     assert np.array_equal(auto.predict(np.argwhere(~seen)), plain.predict(np.argwhere(~seen)))
+
+
+def test_the_variant_with_the_lower_held_out_error_is_chosen(monkeypatch):
+    made, real = [], refinement.Verdict
+    monkeypatch.setattr(refinement, "Verdict", lambda *a: made.append(real(*a)) or made[-1])
+    model = MatrixCompletion().fit(X[TRAINING], y[TRAINING])
+    better, worse = sorted(verdict.rmse for verdict in made)
+    assert model.validation_["rmse"] == better < worse
+
+
+def test_random_ratings_validate_no_better_than_their_mean():
+    noise = np.random.default_rng(0).normal(3, 1, len(X))
+    scores = MatrixCompletion().fit(X, noise).validation_
+    assert scores["rmse"] > 0.99 * scores["baseline_rmse"]

@@ -3,8 +3,9 @@ import subprocess
 import sys
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from nclearn.kernels import in_threads, kernel, spans
+from nclearn.kernels import in_threads, kernel, serial_blas, spans
 
 
 def squares():
@@ -76,3 +77,17 @@ def test_an_upgrade_of_another_file_leaves_no_old_machine_code(tmp_path, imports
         return subprocess.check_output(command, cwd=tmp_path, text=True, timeout=120).split()
 
     assert [value_and_cache_hits(v) for v in (1, 2, 2)] == [["1", "0"], ["2", "0"], ["2", "1"]]
+
+
+def test_the_blas_limit_is_lifted_by_the_last_to_leave():
+    def limits():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with serial_blas():
+        pass  # loads the libraries
+    with threadpool_limits(2, "blas"):
+        with serial_blas():
+            with serial_blas():
+                pass
+            assert 1 in limits()
+        assert limits() == {2}

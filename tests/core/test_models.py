@@ -51,8 +51,8 @@ def test_a_loaded_model_is_whole(saved):
 
 
 def test_a_newer_version_is_refused(saved):
-    rewrite(saved[1], "model.json", lambda text: json.dumps(json.loads(text) | {"version": 99}))
-    with pytest.raises(InputError, match=r"version 99.*upgrade"):
+    rewrite(saved[1], "model.json", lambda text: json.dumps(json.loads(text) | {"version": 4}))
+    with pytest.raises(InputError, match=r"version 4.*upgrade"):
         nclearn.load(saved[1])
 
 

@@ -100,3 +100,26 @@ def test_no_ridge_is_chosen_where_few_features_do_it_all():
     y = X[:, 0] - X[:, 2] + np.random.default_rng(5).normal(0, 0.1, 80)
     model = SparseLinearRegression(ridge="auto").fit(X, y)
     assert model.ridge_ == 0 and np.flatnonzero(model.coef_).tolist() == [0, 2]
+
+
+def test_a_tuned_ridge_spares_a_forced_feature():
+    X, y = genes(80, 0)
+    y = y + 2 * X[:, 0]
+    model = SparseLinearRegression(ridge="auto", penalty_weights=np.arange(400) > 0).fit(X, y)
+    assert model.ridge_ > 0
+    assert np.mean(X[:, 0] * (y - model.predict(X))) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("ridge", [0, 0.5])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_the_trees_own_steps_agree_with_the_general_solver(ridge, intercept):
+    (X, y), weights = genes(40, 0), np.arange(40) % 3
+    settings = {"groups": nclearn.quadtree((4, 4)), "ridge": ridge, "fit_intercept": intercept}
+    own, general = (
+        SparseLinearRegression("l1", 0.01, solver=solver, tol=1e-8, **settings).fit(
+            X[:, :16] + 1, y, weights, offset=X[:, 20]
+        )
+        for solver in ("auto", "nmapg")
+    )
+    assert own.coef_ == pytest.approx(general.coef_, abs=1e-6)
+    assert own.objective_ == pytest.approx(general.objective_)

@@ -223,3 +223,11 @@ SHIFT = LinearOperator((24, 24), lambda x: np.roll(x, 1), lambda x: np.roll(x, 1
 def test_what_cannot_work_is_refused_by_name(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def test_a_planes_variation_within_both_bounds_matches_cvxpy():
+    v, x = np.random.default_rng(0).normal(size=(6, 7)), cp.Variable((6, 7))
+    edges = cp.sum(cp.abs(cp.diff(x, axis=0))) + cp.sum(cp.abs(cp.diff(x, axis=1)))
+    cp.Problem(cp.Minimize(cp.sum_squares(x - v) / 2 + 0.1 * edges), [x >= -0.2, x <= 0.5]).solve()
+    found = (TotalVariation("l1", 0.1) + Bounds(-0.2, 0.5)).prox(v, 1.0)
+    assert found == pytest.approx(x.value, abs=1e-3)

@@ -235,3 +235,10 @@ def test_a_file_in_many_parts_is_read_or_refused_as_it_is_in_one(file, rows, rea
                 return str(error)
 
     assert outcome(401) == outcome(10**6)
+
+
+def test_a_large_file_is_not_cut_inside_quotes(tmp_path, monkeypatch):
+    monkeypatch.setattr("nclearn.io._parsing._PART", 50)
+    table = pd.DataFrame({"note": [f"first {k}\nsecond\nthird" for k in range(40)], "x": 1.5})
+    table.to_csv(tmp_path / "t.csv", index=False)
+    assert read_table(tmp_path / "t.csv")["note"].tolist() == table["note"].tolist()
