@@ -116,3 +116,14 @@ def test_a_row_without_a_status_is_left_out_with_a_note(cli, trial):
     trial.assign(status=trial.status.mask(trial.index < 3)).to_csv("gaps.csv", index=False)
     done = cli("fit", "gaps.csv", "--event", "status")
     assert "3 rows" in done.err and done.out.startswith("397 rows")
+
+
+def test_predict_writes_the_chosen_classes_probability_and_weighs_its_score(cli, trial):
+    table = trial[["age", "time", "status"]].assign(weight=1 + 4 * trial.status)
+    table.to_csv("t.csv", index=False)
+    cli("fit", "t.csv", "--target", "status", "--weights", "weight", "--model", "m")
+    report = json.loads(cli("predict", "m", "t.csv", "-o", "out.csv", "--json").out)
+    found = pd.read_csv("out.csv")
+    assert found.prediction.nunique() == 2 and (found.probability >= 0.5).all()
+    right = found.prediction == table.status
+    assert report["accuracy"] == pytest.approx(np.average(right, weights=table.weight))

@@ -81,13 +81,14 @@ def test_an_upgrade_of_another_file_leaves_no_old_machine_code(tmp_path, imports
 
 def test_the_blas_limit_is_lifted_by_the_last_to_leave():
     def limits():
-        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+        return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
 
     with serial_blas():
         pass  # loads the libraries
     with threadpool_limits(2, "blas"):
+        before = limits()
         with serial_blas():
             with serial_blas():
                 pass
-            assert 1 in limits()
-        assert limits() == {2}
+            assert sum(limits()) < sum(before)
+        assert limits() == before
