@@ -51,6 +51,12 @@ def test_a_censored_table_gets_a_note(cli, trial, target):
     assert "--target time --event status" in cli("fit", "trial.csv", *target).err
 
 
+def test_so_does_one_whose_last_column_is_another_unless_that_is_asked_for(cli, trial):
+    trial[["time", "status", "age"]].to_csv("t.csv", index=False)
+    assert "--event status" in cli("fit", "t.csv").err
+    assert "--event" not in cli("fit", "t.csv", "--target", "age").err
+
+
 @pytest.mark.parametrize(
     ("names", "target"),
     [

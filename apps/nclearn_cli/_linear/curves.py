@@ -99,12 +99,14 @@ def _shape(term: Term, schema: Encoding, rows: Rows) -> str:
         _curve(term, schema, rows),
         "" if term.of_class is None else f"for {term.of_class}, ",
     )
+    span = curve.max() - curve.min()
+    size = f"; spans {span:.4g}" if schema.event is None else f"; hazard ratio {np.exp(span):.3g}"
     if curve.index.dtype.kind != "f":
-        return f"{whose}highest at {curve.idxmax()}, lowest at {curve.idxmin()}"
+        return f"{whose}highest at {curve.idxmax()}, lowest at {curve.idxmin()}{size}"
     turns = _turns(curve.to_numpy())
     moves = ["rises" if curve.iloc[b] > curve.iloc[a] else "falls" for a, b in pairwise(turns)]
     ends = [f" until {curve.index[turn]:.4g}, then " for turn in turns[1:-1]]
-    return whose + "".join(move + end for move, end in zip(moves, [*ends, ""], strict=False))
+    return whose + "".join(move + end for move, end in zip(moves, [*ends, size], strict=False))
 
 
 def _turns(heights: np.ndarray) -> list[int]:

@@ -301,7 +301,7 @@ class Reader:
             described = repr(target) if isinstance(target, str) else "the last column"
             self.terminal.note(f"The target is {described} (see --target).")
         if event is None:
-            survival.note_if_censored(self.terminal, table, target)
+            survival.note_if_censored(self.terminal, table, target, bool(given))
         elif event == target:
             raise InputError("--target names the times and --event the status, in two columns")
         return target

@@ -35,8 +35,13 @@ def outcomes(times: np.ndarray, events: pd.Series, value: str) -> np.ndarray:
     return np.c_[times, happened.to_numpy(float, na_value=np.nan)]
 
 
-def note_if_censored(terminal: Terminal, table: pd.DataFrame, target: Any) -> None:
-    if pair := censored_pair(table, target):
+def note_if_censored(terminal: Terminal, table: pd.DataFrame, target: Any, given: bool) -> None:
+    """If the target was only guessed, any such pair of columns is worth a note."""
+    pair = censored_pair(table, target)
+    if not (pair or given) and (time := time_among(table, None)) is not None:
+        pair = censored_pair(table, time)
+        pair = pair and censored_pair(table, pair[1])
+    if pair:
         time, event = map(label, pair)
         terminal.note(
             f"{time} and {event} look like censored survival times, on which this fit would "
