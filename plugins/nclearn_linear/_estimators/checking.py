@@ -71,7 +71,7 @@ def _should_retune(model: Any, table: Table) -> bool:
     if is_classifier(model):  # a rare class is what limits the evidence
         cases = min(cases, 2 * (len(table.y) - np.unique(table.y, return_counts=True)[1].max()))
     elif table.y.ndim == 2:  # or the events
-        cases = min(cases, 2 * table.y[:, 1].sum())
+        cases = min(cases, 2 * int(table.y[:, 1].sum()))
     is_cheap = table.X.size * len(np.atleast_2d(model.coef_)) <= _CHEAP
     is_few = cases <= min(_MANY_CASES, _CASES_FOR_A_FEATURE * table.X.shape[1])
     return is_cheap or is_few or model.curves
