@@ -69,7 +69,8 @@ def cross_check(model: Any, feature_groups: Any, table: Table) -> dict[str, Any]
 def _should_retune(model: Any, table: Table) -> bool:
     cases = len(table.y if table.groups is None else np.unique(table.groups))
     if is_classifier(model):  # a rare class is what limits the evidence
-        cases = min(cases, 2 * (len(table.y) - np.unique(table.y, return_counts=True)[1].max()))
+        commonest = int(np.unique(table.y, return_counts=True)[1].max())
+        cases = min(cases, 2 * (len(table.y) - commonest))
     elif table.y.ndim == 2:  # or the events
         cases = min(cases, 2 * int(table.y[:, 1].sum()))
     is_cheap = table.X.size * len(np.atleast_2d(model.coef_)) <= _CHEAP
