@@ -16,7 +16,6 @@ from nclearn.io import read_ratings, read_table
 
 random = np.random.default_rng(0)
 QUICKLY = settings(max_examples=20, suppress_health_check=list(HealthCheck))
-pytestmark = pytest.mark.filterwarnings("always::nclearn.NclearnWarning")
 
 
 @pytest.fixture

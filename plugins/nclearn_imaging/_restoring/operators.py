@@ -48,10 +48,10 @@ def restore(
 
     Examples
     --------
-    >>> import nclearn, numpy as np, scipy.sparse
+    >>> import nclearn, numpy as np
     >>> picture = np.kron(np.eye(4), np.ones((8, 8)))
-    >>> halve = scipy.sparse.kron(np.eye(16), [[0.5, 0.5]])
-    >>> operator = scipy.sparse.kron(halve, halve)
+    >>> halve = np.kron(np.eye(16), [[0.5, 0.5]])
+    >>> operator = np.kron(halve, halve)
     >>> small = (operator @ picture.ravel()).reshape(16, 16)
     >>> nclearn.restore(small, operator, np.kron(small, np.ones((2, 2)))).shape
     (32, 32)
