@@ -65,8 +65,8 @@ def run(setup: Setup, section: Section) -> None:
         command stops and names an option, or keeps an id and says that it may be one. The tables
         are a random sample of R's data sets, half of them with holes added. The exports imitate
         those of shops, libraries and streaming services, a third of them not in English. A model
-        wrote them and labelled all, without seeing the rules. The held-out files were seen before
-        the rules were final; 5.8% of them were wrong then."""
+        wrote them and labelled all, without seeing the rules. The files marked "seen" were first
+        scored as a held-out set, and 5.8% were wrong; the rules were mended after that."""
     )
     rows = []
     for half in ("development", "held_out")[: 1 if setup.quick else 2]:
@@ -78,7 +78,7 @@ def run(setup: Setup, section: Section) -> None:
                 print(case.name, outcome, "SILENTLY" * silent, why, sep=" | ")
         for kind, count in counts.items():
             found = [count[key] for key in ("right", "asked", "wrong", "silent")]
-            rows.append([f"{kind}, {'held out' if half == 'held_out' else 'developed on'}", *found])
+            rows.append([f"{kind}, {'seen' if half == 'held_out' else 'developed on'}", *found])
     total = counts["tables"] + counts["logs"]
     files = total["right"] + total["asked"] + total["wrong"]
     section.table(["files", "right", "asked", "wrong", "something lost without a note"], rows)

@@ -94,8 +94,8 @@ def cameras(setup, section):
     section.text(
         """Mean PSNR in dB against the average of many shots. OpenCV is non-local means with windows
         of 7 and 21, at the strengths that score best on each set. MCWNNM's published figure for
-        cc15 is 37.71 (Xu et al. 2017). Sets that are not marked were held out, but some of the
-        microscopes' fields of view may also be among those that were developed on."""
+        cc15 is 37.71 (Xu et al. 2017). Sets that are not marked were seen but not tuned on; some of
+        the microscopes' fields of view may also be among those that were developed on."""
     )
     section.table(["set", "noisy", "nclearn", "OpenCV, tuned"], rows)
 

@@ -144,8 +144,8 @@ def deblurring(setup, section):
     )
     ratio = ours.seconds / (usual.seconds / (photo.size / 3e6))
     section.text(
-        f"""The least gain is {least:.1f} dB. Of {len(sharp)} sharp pictures, {len(changed)} are
-        changed at all. A megapixel in colour takes {ours}, {ratio:.0f} times as long as denoising
+        f"""The least gain is {least:.1f} dB. Of {len(sharp)} sharp pictures, deblurring changes
+        {len(changed)}. A megapixel in colour takes {ours}, {ratio:.0f} times as long as denoising
         one of a photo."""
     )
     section.at_most("a megapixel against denoising", ratio, 20, "×")
