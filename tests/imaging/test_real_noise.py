@@ -183,6 +183,26 @@ def test_separate_channels_do_not_leak(count):
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_photo_of_a_wall_is_not_taken_for_stains(seed):
+    grain = ndimage.gaussian_filter(
+        np.random.default_rng(seed).normal(size=(160, 160, 3)), (0.6, 0.6, 0)
+    )
+    wall = np.array([150, 120, 90]) + np.linspace(0, 20, 160)[:, None, None]
+    noisy = np.rint(wall + 20 * grain / grain.std()).astype(np.uint8)
+    assert not find_noise(noisy).channels
+
+
+@pytest.mark.parametrize(("radius", "share"), [(0.7, 0.02), (1, 0.002), (2, 0.2), (5, 0.02)])
+@pytest.mark.parametrize("stains", [2, 3])
+def test_stains_of_spots_in_a_colour_file_stay_apart(radius, share, stains):
+    draw = np.random.default_rng(0)
+    spots = ndimage.gaussian_filter(1.0 * (draw.random((256, 256, 3)) < share), (radius, radius, 0))
+    noisy = 40 + 170 * spots / spots.max() + draw.normal(0, 8, spots.shape)
+    noisy[..., stains:] = 0
+    assert len(find_noise(noisy.round().astype(np.uint8)).channels) == 3
+
+
 @dataclass(frozen=True)
 class Blur(nclearn.Denoiser):
     def restore(self, picture):

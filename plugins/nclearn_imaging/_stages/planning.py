@@ -16,8 +16,7 @@ from nclearn import (
     lookup,
 )
 from nclearn.kernels import serial_blas
-from nclearn_imaging._filters import halved, median_filter
-from nclearn_imaging._inpainting import rough_fill
+from nclearn_imaging._measuring.channels import are_related
 from nclearn_imaging._measuring.measure import measure
 from nclearn_imaging._methods.lowrank import THINNEST, LowRank
 from nclearn_imaging._methods.tv import TV
@@ -25,12 +24,6 @@ from nclearn_imaging._noise import KINDS, Hints, Noise
 from nclearn_imaging._scale import Scale
 from nclearn_imaging._stages.evening import Tones
 from nclearn_imaging._stages.line import Plan, Report, share_of
-
-# Channels go together if each one's edges correlate this well with another's. Three are colours
-# unless plainly unrelated; any other number are more often stains or bands.
-_RELATED_COLOURS, _RELATED_BANDS = 0.25, 0.6
-_EDGE_SCALES = 5  # the best counts, since noise hides the likeness at the finest
-_FEWEST_EDGES, _ENOUGH_PIXELS = 400, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -92,7 +85,7 @@ class Plans:
                 raise InputError(f"the noise is that of {len(noises)} channels, not of {channels}")
             apart = [replace(settings, noise=noise) for noise in noises]
         else:
-            apart = [] if _related(samples, missing, scale) else [settings] * channels
+            apart = [] if are_related(samples, missing, scale) else [settings] * channels
         if not apart:
             return cls((_plan(settings, samples, missing, scale),), name)
         parts = zip(
@@ -132,38 +125,6 @@ class Plans:
             for k, (plan, part, holes) in enumerate(parts)
         ]
         return np.concatenate(restored, axis=1)
-
-
-def _related(samples: np.ndarray, missing: np.ndarray, scale: Scale) -> bool:
-    """Whether the channels show one scene, like colours, and not a thing each, like stains."""
-    channels, absent = samples.shape[1], missing | scale.absent(samples)
-    if channels == 1 or absent.all():
-        return True
-    some = np.s_[:: 1 + samples.size // _ENOUGH_PIXELS]
-    planes = median_filter(rough_fill(scale.to_unit(samples[some], absent[some]), absent[some]))
-    likeness = np.zeros((channels, channels))
-    for _ in range(_EDGE_SCALES):
-        steps = [np.diff(planes, axis=a).swapaxes(0, 1).reshape(channels, -1) for a in (2, 3)]
-        if (edges := np.hstack(steps)).shape[1] < _FEWEST_EDGES:
-            break
-        # Sizes count too, since an edge between two colours may go either way in a channel.
-        likeness = np.maximum(
-            likeness, np.maximum(_correlations(edges), _correlations(np.abs(edges)))
-        )
-        planes = halved(planes)
-    if not likeness.any():
-        return channels == 3
-    np.fill_diagonal(likeness, 0)
-    return bool(
-        likeness.max(axis=1).min() > (_RELATED_COLOURS if channels == 3 else _RELATED_BANDS)
-    )
-
-
-def _correlations(rows: np.ndarray) -> np.ndarray:
-    """Their sizes; a constant row has none."""
-    rows = rows - rows.mean(axis=1, keepdims=True)
-    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-20)
-    return np.abs(rows @ rows.T)
 
 
 def _plan(settings: Settings, samples: np.ndarray, missing: np.ndarray, scale: Scale) -> Plan:
