@@ -40,6 +40,8 @@ class DualAscent:
         self._rates = [1 / (len(terms) * K.squared_norm or 1.0) for K, _ in terms]
 
     def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]:
+        if not self._terms:
+            return self._first(v, step), 0.0
         duals = ahead = [dual * (step / self._step) for dual in self._duals]
         self._step, age = step, 0
         for done in range(1, _MOST_STEPS + 1):

@@ -115,27 +115,26 @@ class Columns:
             return self.numbers(column)
         if kind in "Mm" or self._sheet.form == "arff" or self._sheet.starts_with_words(column):
             return self.words(column)
-        distinct = codes, cells = self._distinct(column)
+        codes, cells = self._distinct(column)
         missing = self._missing_among_numbers(cells)
         given = [cell for cell, absent in zip(cells, missing, strict=True) if not absent]
         if not all(map(_cells.is_number, given)) and all(map(_amounts.parts_of, given)):
             return np.where(missing, np.nan, np.array(cells, object))[codes]  # such as $5 and <2
-        if self._is_mostly_text(*distinct):
+        if self._is_mostly_text(codes, cells, missing):
             return self.words(column)
-        return self._checked(column, self._parsed(column, *distinct))
+        return self._checked(column, self._parsed(column, codes, cells, missing))
 
     def numbers(self, column: int) -> np.ndarray:
         """A column as floats, with NaN where missing."""
         values = self._frame.iloc[:, column]
         if values.dtype.kind in "biuf":
             return self._checked(column, values.to_numpy(float, na_value=np.nan))
-        return self._checked(column, self._parsed(column, *self._distinct(column)))
+        codes, cells = self._distinct(column)
+        missing = self._missing_among_numbers(cells)
+        return self._checked(column, self._parsed(column, codes, cells, missing))
 
-    def _is_mostly_text(self, codes: np.ndarray, cells: list[str]) -> bool:
-        counts, missing = (
-            np.bincount(codes, minlength=len(cells)),
-            self._missing_among_numbers(cells),
-        )
+    def _is_mostly_text(self, codes: np.ndarray, cells: list[str], missing: np.ndarray) -> bool:
+        counts = np.bincount(codes, minlength=len(cells))
         if missing.all():
             return len({*cells} - {""}) > 1  # such as None and -
         textual = np.array([not _cells.is_number(cell) for cell in cells]) & ~missing
@@ -148,8 +147,10 @@ class Columns:
             map(_cells.is_code, cells)
         )
 
-    def _parsed(self, column: int, codes: np.ndarray, cells: list[str]) -> np.ndarray:
-        decimal, missing = self._decimal(column, codes, cells), self._missing_among_numbers(cells)
+    def _parsed(
+        self, column: int, codes: np.ndarray, cells: list[str], missing: np.ndarray
+    ) -> np.ndarray:
+        decimal = self._decimal(column, codes, cells)
         parsed = np.array([_cells.to_number(cell, decimal) for cell in cells], float)
         if (wrong := (np.isnan(parsed) & ~missing)[codes]).any():
             row = int(wrong.argmax())

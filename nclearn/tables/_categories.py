@@ -52,8 +52,10 @@ def blank_for(column: pd.Series, known: list[str]) -> str | float:
     """What an empty cell will get: a category, or a value for each of the features."""
     if not column.hasnans and isinstance(lost := usual_blank(known), str):
         return lost
+    if len(known) != 2:
+        return 0.0
     found = positions(column, known)
-    return float(np.mean(found[found >= 0])) if len(known) == 2 else 0.0
+    return float(np.mean(found[found >= 0]))
 
 
 def usual_blank(known: list[str]) -> str | float:

@@ -54,7 +54,7 @@ def as_days(column: pd.Series, form: str) -> np.ndarray:
 def are_days(values: np.ndarray) -> bool:
     """Whether numbers are days that are written as 20240331."""
     values = values[~np.isnan(values)]
-    year, month, day = values // 10_000, values // 100 % 100, values % 100
-    return bool(
-        np.all((year >= 1900) & (year <= 2100) & (month >= 1) & (month <= 12) & (day <= 31))
-    )
+    if not np.all((values >= 1900_00_00) & (values < 2101_00_00)):
+        return False
+    month, day = values // 100 % 100, values % 100
+    return bool(np.all((month >= 1) & (month <= 12) & (day <= 31)))

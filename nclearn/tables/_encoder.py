@@ -190,25 +190,23 @@ def _described(column: pd.Series, kind: str, decimal: str | None) -> Any:
         _note(f"In {called(column.name)}, reading", readings, " ")
         return found
     if kind == "date":
-        return {
-            "format": (form := _date_format(column)),
-            "mean": _mean(_dates.as_years(column, form)),
-        }
+        return _described_dates(column)
     if holds_numbers(column) or column.dtype.kind == "b":
         return _mean(_numbers(column, None))
     written = _amounts.form_of(column, decimal)
     return written | {"mean": _mean(_amounts.as_numbers(column, written))}
 
 
-def _date_format(column: pd.Series) -> str:
+def _described_dates(column: pd.Series) -> dict[str, Any]:
     form, *others = _dates.formats(column) or [_dates.ISO]
-    if column.count() and np.isnan(_dates.as_years(column, form)).all():
+    years = _dates.as_years(column, form)
+    if column.count() and np.isnan(years).all():
         raise InputError(f"{called(column.name)} has no dates, such as 2024-03-31")
     if others:
         order, example = "day" if form.startswith("%d") else "month", column.dropna().iloc[0]
         taking = [f"{order} to come first in {example!r}"]
         _note("Write dates as 2024-03-31 to be sure; taking the", taking, " ")
-    return form
+    return {"format": form, "mean": _mean(years)}
 
 
 def _mean(values: np.ndarray) -> float:

@@ -218,8 +218,8 @@ class Roles:
                 counts = values.max() > 1 and feedback_of(values)[0] == "implicit"
                 return self.take("count" if counts else "rating", place, "its place")
         for _, column in numeric:
-            if self._is_shaped_like_values(column):
-                self.doubt = self.doubt or f"{label(column.name)} may be a rating or a count"
+            if not self.doubt and self._is_shaped_like_values(column):
+                self.doubt = f"{label(column.name)} may be a rating or a count"
         return None
 
     def _is_shaped_like_values(self, column: pd.Series) -> bool:
@@ -227,10 +227,11 @@ class Roles:
         if not holds_numbers(column) or says(column.name, names.ATTRIBUTES + names.BASKETS):
             return False
         values = known_numbers(column)
-        if len(np.unique(values)) < 3 or self._describes_an_id(column):
+        if len(np.unique(values)) < 3:
             return False
         is_short = np.abs(values).max() <= TOP_OF_A_SCALE
-        return bool(is_short or feedback_of(np.abs(values))[0] == "implicit")
+        is_shaped = is_short or feedback_of(np.abs(values))[0] == "implicit"
+        return bool(is_shaped) and not self._describes_an_id(column)
 
     def _names_value(self, column: pd.Series, role: str, vocabulary: list[str]) -> bool:
         said = words(column.name)
