@@ -179,7 +179,7 @@ def read_like(
 
 
 def is_implicit(model: Any) -> bool:
-    return getattr(model, "feedback_", "ratings") == "implicit"
+    return model.feedback_ == "implicit"
 
 
 def _describe_lists(scores: dict[str, Any], prefix: str) -> str:

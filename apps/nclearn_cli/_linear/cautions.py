@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse, stats
-from sklearn.tree import DecisionTreeClassifier
 
 from nclearn.tables import label
 from nclearn_cli._linear.features import Encoding, Rows
@@ -60,6 +59,8 @@ def _determines(features: np.ndarray, y: np.ndarray, classifies: bool) -> bool:
     if not classifies:
         single = features.shape[1] == 1 and np.ptp(y) > 0 and np.ptp(features) > 0
         return bool(single and abs(stats.spearmanr(features[:, 0], y)[0]) > _LEAST_CORRELATION)
+    from sklearn.tree import DecisionTreeClassifier  # slow to import
+
     codes, counts = np.unique(y, return_inverse=True, return_counts=True)[1:]
     leaves = max(len(counts), features.shape[1] + 1)
     tree = DecisionTreeClassifier(max_leaf_nodes=leaves, random_state=0).fit(features, codes)

@@ -15,6 +15,7 @@ from nclearn.tables import (
     as_state,
     column_kinds,
     find_column,
+    from_state,
     label,
     labels_of,
     listed,
@@ -243,7 +244,7 @@ class Reader:
             return Rows(_narrowed(X, schema.used), y)
         if schema.first_index is not None:
             raise InputError(f"the model learnt from a LIBSVM file, but {path} is a table")
-        kinds = {name: kind for name, kind, *_ in (schema.guesses or {}).get("columns", ())}
+        kinds = from_state(schema.guesses).kinds if schema.guesses else {}
         text = [c for c, kind in (schema.columns or {}).items() if isinstance(kind, list)]
         text += [c for c, kind in kinds.items() if kind in ("id", "text") and c != schema.target]
         text += [schema.target] if schema.text_target else []
@@ -319,7 +320,7 @@ def _narrowed(X: Any, used: np.ndarray) -> Any:
 def _targets(table: pd.DataFrame, target: Any, textual: bool) -> np.ndarray:
     """Text, or numbers, which may be written as amounts such as $1,200."""
     column = table[[target]]
-    if textual or column_kinds(column)[target] not in _NUMERIC or column.dtypes.iloc[0].kind == "f":
+    if textual or column.dtypes.iloc[0].kind == "f" or column_kinds(column)[target] not in _NUMERIC:
         return table[target].to_numpy()
     return TableEncoder(kinds={target: "number"}, fill=False).fit_transform(column)[:, 0]
 

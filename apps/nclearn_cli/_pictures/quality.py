@@ -39,10 +39,11 @@ def ssim(images: tuple[np.ndarray, ...], references: tuple[np.ndarray, ...]) -> 
 
     if any(min(image.shape[:2]) < 7 for image in images):
         return np.nan
+    peak = peak_of(references)
     scores = [
         structural_similarity(
             *(np.atleast_3d(page).astype(np.float32) for page in (image, clean)),
-            data_range=peak_of(references),
+            data_range=peak,
             channel_axis=2,
         )
         for image, clean in zip(images, references, strict=True)
