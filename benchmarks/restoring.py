@@ -21,10 +21,10 @@ GAINS = {10: 1.45, 30: 1.35, 75: 0.8, 95: 0.4}
 _BORDER, _FURTHEST = 20, 5
 
 
-def repaired(clean, quality, **options):
+def repaired(clean, quality):
     """The PSNR of the JPEG, and of its repair."""
     with tempfile.TemporaryDirectory() as folder:
-        Image.fromarray(clean).save(path := Path(folder, "a.jpg"), quality=quality, **options)
+        Image.fromarray(clean).save(path := Path(folder, "a.jpg"), quality=quality)
         picture = nclearn.io.read_image(path)
     return [pictures.psnr(p.pages[0], clean) for p in (picture, nclearn.denoise(picture))]
 

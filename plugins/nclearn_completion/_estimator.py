@@ -395,7 +395,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         (row,), users = _ids.extended(self.users_, self._index(ROWS), [user], "user")
         given = replace(given, rows=given.rows + row, shape=(len(users), len(self.items_)))
         self._parts = self._parts.with_events(given, np.array([row]), replacing=True)
-        self.users_, self._indexes = users, None
+        if users is not self.users_:
+            self.users_, self._indexes = users, None
         return self
 
     def add(self, X: Any, y: Any = None, times: Any = None) -> Self:
@@ -424,7 +425,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         if given.times is not None:
             given = _feedback.with_gaps_at(self._parts.events.times.min(), given)  # type: ignore[union-attr]
         self._parts = self._parts.with_events(given, np.unique(rows), replacing=False)
-        self.users_, self.items_, self._indexes = users, items, None
+        if users is not self.users_ or items is not self.items_:
+            self.users_, self.items_, self._indexes = users, items, None
         return self
 
     def _best(

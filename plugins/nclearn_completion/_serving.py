@@ -83,11 +83,11 @@ class Parts:
         recommender = self.needed_recommender()
         visitor = recommender.stranger(given)
         table = recommender.scores(visitor, repeats=False)
-        if self.predictor and is_rated:
-            ratings = self.predictor.of_factors(*self.predictor.regress(last_of_each(given)))
-            table *= recommender.signals.taste.grades.tempering(ratings)
-        elif self.predictor:
-            ratings = self.predictor.of_users(np.array([-1]))
+        if self.predictor:
+            if is_rated:
+                ratings = self.predictor.of_factors(*self.predictor.regress(last_of_each(given)))
+            else:
+                ratings = self.predictor.of_users(np.array([-1]))
             table *= recommender.signals.taste.grades.tempering(ratings)
         return visitor, *best_of(table, n, visitor.events, allowed)
 

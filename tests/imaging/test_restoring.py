@@ -10,7 +10,6 @@ import pytest
 from PIL import Image
 from scipy import ndimage, signal, sparse
 from skimage import data
-from skimage.metrics import peak_signal_noise_ratio
 
 import nclearn
 from nclearn import InputError, NclearnWarning
@@ -19,16 +18,13 @@ from nclearn_imaging._restoring import undoing
 from nclearn_imaging._restoring.blur import Shot
 from nclearn_imaging._restoring.traces import compression_of
 from nclearn_imaging._stages import tiles
+from pictures import psnr
 
 CAMERA, FACE = data.camera()[70:280, 150:360], data.astronaut()[40:191, 150:299]
 HOOK = np.zeros((11, 11))
 HOOK[3, 1:9] = HOOK[3:10, 8] = 1
 HOOK = ndimage.shift(HOOK, 5 - np.array(ndimage.center_of_mass(HOOK)), order=1) / 14
 DISC = (lambda d: d / d.sum())((3.5 - np.hypot(*np.indices((11, 11)) - 5)).clip(0, 1))
-
-
-def psnr(image, clean):
-    return peak_signal_noise_ratio(clean * 1.0, image * 1.0, data_range=255)
 
 
 def shot_of(scene, kernel, noise=1.0):

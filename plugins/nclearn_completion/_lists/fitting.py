@@ -113,14 +113,13 @@ def _blended(folds: list[Fold], tastes: list[Taste], linked: bool) -> Recommende
             signals = replace(signals, trend=trend)
         fitted.append(signals)
 
-    blended = Recommender(fitted[0])
     weights, validation = _validated(folds, fitted, [fold.judge for fold in folds])
-    blended = replace(blended, weights=weights, validation=validation)
-    if blended.signals.trend and folds[0].events.repeated_share() >= _MANY_REPEATS:
-        weights, more = _validated(folds, fitted, [fold.repeats_judge for fold in folds])
+    if fitted[0].trend and folds[0].events.repeated_share() >= _MANY_REPEATS:
+        repeat_weights, more = _validated(folds, fitted, [fold.repeats_judge for fold in folds])
         validation |= {f"repeats_{name}": score for name, score in more.items()}
-        return replace(blended, repeat_weights=weights, validation=validation)
-    return replace(blended, repeat_weights=normalised(weights | {"own": _USUAL_OWN}))
+    else:
+        repeat_weights = normalised(weights | {"own": _USUAL_OWN})
+    return Recommender(fitted[0], weights, repeat_weights, validation)
 
 
 def _validated(

@@ -62,9 +62,10 @@ class Clock:
             form = None if is_number else date_form(frame[column])
         else:
             return None
-        line = cls(column, form, owner).timeline(frame)
-        steps = np.diff(np.unique(line.places)) if line else np.zeros(0)
-        steps = steps[steps <= line.span] if line else steps
+        if not (line := cls(column, form, owner).timeline(frame)):
+            return None
+        steps = np.diff(np.unique(line.places))
+        steps = steps[steps <= line.span]
         return cls(column, form, owner, float(np.median(steps))) if len(steps) else None
 
     def timeline(self, frame: Any) -> Timeline | None:

@@ -10,7 +10,7 @@ from nclearn_imaging._curve import Curve
 from nclearn_imaging._filters import cosines
 from nclearn_imaging._measuring.blocks import BANDS, Blocks, band_energies, left_by_clipping
 
-_MEDIAN_SIZE = 0.6745  # of a standard normal value
+MEDIAN_SIZE = 0.6745  # of a standard normal value
 _FLATTEST, _FEWEST_BLOCKS = 0.05, 60  # a share; and enough for 3% of error in a deviation
 _MOST_CLIPPED, _FEWEST_SOUND = 0.1, 0.25  # of a block's pixels, unless fewer blocks meet that
 _SLOWEST_TEXTURE = 0.3  # at most this share of its energy is left in the next band
@@ -46,7 +46,7 @@ def _level(sizes: np.ndarray) -> float:
     Medians serve, since texture is strong in few coefficients.
     """
     coarse, middle, fine = (
-        float(np.median(sizes[..., band]) / _MEDIAN_SIZE) ** 2 for band in BANDS[1:]
+        float(np.median(sizes[..., band]) / MEDIAN_SIZE) ** 2 for band in BANDS[1:]
     )
     first_fall, second_fall = coarse - middle, max(middle - fine, 0)
     ratio = min(second_fall / first_fall, _SLOWEST_TEXTURE) if first_fall > 0 else 0

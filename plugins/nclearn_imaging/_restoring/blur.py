@@ -71,8 +71,8 @@ class Shot:
         self._clipped = None if clipped is None else canvas.around(clipped, "constant") > 0
         self._x = spectrum(self._seen)
         # A real transform holds the first column, and the last of an even width, only once.
-        self._counts = np.full(self._blur.shape[1], 2, np.float32)
-        self._counts[[0, -1]] = 1, 1 + canvas.shape[1] % 2
+        self._once = np.zeros(self._blur.shape[1], bool)
+        self._once[[0, -1]] = True, canvas.shape[1] % 2 == 0
 
     def smooth(self, weight: float, steps: int) -> np.ndarray:
         """The fit with this weight on the squared differences."""
@@ -106,5 +106,5 @@ class Shot:
         return from_spectrum(self._x, shape)
 
     def _dot(self, one: np.ndarray, other: np.ndarray) -> float:
-        once = self._counts == 1
+        once = self._once
         return float(2 * np.vdot(one, other).real - np.vdot(one[..., once], other[..., once]).real)

@@ -9,12 +9,12 @@ from nclearn import Denoiser, InputError, check_number
 from nclearn.protocols import as_operator
 from nclearn_imaging._denoising import Picture
 from nclearn_imaging._layout import Layout
+from nclearn_imaging._measuring.white import MEDIAN_SIZE
 from nclearn_imaging._restoring.prior import FIRST_LEVEL, alternate, effort_for
 from nclearn_imaging._stages.planning import Settings, method_for
 
 _ROUNDS, _STEPS = 12, 30  # of the loop, and of conjugate gradients in each
 _LEAST_SIGMA, _LEAST_LEVEL = 0.3 / 255, 2 / 255  # of the picture's range
-_MEDIAN_SIZE = 0.6745  # of a standard normal value
 
 
 def restore(
@@ -128,4 +128,4 @@ def _noise_in(y: np.ndarray, is_scant: bool) -> float:
     if y.ndim == 2 or (y.ndim == 3 and min(y.shape) <= 4):
         return Picture.of(y).plans(Settings(noise="auto" if is_scant else "gaussian")).noise.sigma
     wiggles = np.diff(y.ravel(), 2) / np.sqrt(6)
-    return float(np.median(np.abs(wiggles))) / _MEDIAN_SIZE if len(wiggles) else 0.0
+    return float(np.median(np.abs(wiggles))) / MEDIAN_SIZE if len(wiggles) else 0.0

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from nclearn_imaging._inpainting import smooth_fill
 from nclearn_imaging._restoring.blur import Shot
 from nclearn_imaging._restoring.prior import FIRST_LEVEL, alternate, denoised
 from nclearn_imaging._stages.line import Report, share_of
+from nclearn_imaging._stages.tiles import cuts
 
 _TILE, _MARGIN = 1100, 48  # beside the kernel's own side
 _ROUNDS, _HURRIED_ROUNDS = 10, 7
@@ -37,20 +38,8 @@ class Undoing:
         """For each: what it reads, what it is answerable for, and where that lies within it."""
         along = []
         for length, reach in zip(shape[-2:], self.kernel.shape, strict=True):
-            ends, margin = (
-                np.linspace(0, length, -(-length // _TILE) + 1).astype(int),
-                reach + _MARGIN,
-            )
-            along.append(
-                [
-                    (
-                        slice(low := max(a - margin, 0), b + margin),
-                        slice(a, b),
-                        slice(a - low, b - low),
-                    )
-                    for a, b in pairwise(ends.tolist())
-                ]
-            )
+            ends = np.linspace(0, length, -(-length // _TILE) + 1).astype(int)
+            along.append(cuts(ends.tolist(), reach + _MARGIN))
         return [tuple(zip(*both, strict=True)) for both in product(*along)]
 
     def apply(self, planes: np.ndarray, clipped: np.ndarray, report: Report) -> np.ndarray:

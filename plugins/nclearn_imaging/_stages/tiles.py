@@ -25,7 +25,8 @@ _CROP, _CROPS = 128, 48  # many small crops find more of a picture's brightnesse
 
 def find_missing(planes: Any, mask: Any, no_data: float | None) -> Any:
     """The pixels to fill in: the masked, and those not finite, unless that means no data."""
-    missing = ~np.isfinite(planes)
+    can_lack = planes.dtype.kind == "f" or is_dask(planes)
+    missing = ~np.isfinite(planes) if can_lack else np.zeros(planes.shape, bool)
     if no_data is not None and not np.isfinite(no_data):
         missing = missing & ~(np.isnan(planes) if np.isnan(no_data) else planes == no_data)
     missing = missing if mask is None else missing | mask
@@ -61,7 +62,7 @@ def _even_parts(length: int, longest: int, alignment: int) -> list[int]:
     return [length * part // count // alignment * alignment for part in range(count)] + [length]
 
 
-def _cuts(bounds: list[int], margin: int) -> list[tuple[slice, slice, slice]]:
+def cuts(bounds: list[int], margin: int) -> list[tuple[slice, slice, slice]]:
     """For each tile: what it reads, what it is answerable for, and where that lies within it."""
     return [
         (
@@ -77,7 +78,7 @@ def run(
     plans: Any, planes: np.ndarray, missing: np.ndarray, out: np.ndarray, report: Report
 ) -> None:
     """Fill `out` with the planes as `Plans`, or a JPEG's `Repair`, restore them."""
-    tiles = list(product(*map(_cuts, boundaries(planes.shape), MARGINS)))
+    tiles = list(product(*map(cuts, boundaries(planes.shape), MARGINS)))
     overview = _Overview(planes, missing) if len(tiles) > 1 and missing.any() else None
     shares, stopped = [0.0] * len(tiles), threading.Event()
 

@@ -51,13 +51,13 @@ def best_stage(
         return Stage(curves, expanded, chosen) if is_better else best
 
     best = Stage(None, data, tune(data, 0))
-    if len((bent := Curves.of(seen, bent=True)).knots):
+    if len((bent := Curves.of(seen)).knots):
         best = rival(best, bent, 1, _FOR_BENDS)
     if best.chosen.start is None:
         return best
     coefficients = np.zeros((len(best.chosen.start), best.data.width))
     coefficients[:, best.data.kept] = best.chosen.task.coordinates.model(best.chosen.start)[0]
-    paired = (best.curves or Curves.of(seen, bent=False)).paired(seen, coefficients)
+    paired = (best.curves or bent.straight()).paired(seen, coefficients)
     return rival(best, paired, 2, _FOR_PAIRS) if len(paired.pairs) else best
 
 

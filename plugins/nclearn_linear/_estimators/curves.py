@@ -31,7 +31,7 @@ class Curves:
     pairs: np.ndarray
 
     @classmethod
-    def of(cls, X: np.ndarray, bent: bool) -> "Curves":
+    def of(cls, X: np.ndarray) -> "Curves":
         """Without pairs. Hinges open outwards, so that a tail can bend on its own."""
         low, high, hinges = X.min(axis=0), X.max(axis=0), []
         for j, column in enumerate(X.T):
@@ -40,11 +40,16 @@ class Curves:
                 continue
             low[j], high[j] = ends
             knots = np.unique(np.quantile(column, _KNOTS, method="nearest"))
-            for knot in knots[(low[j] < knots) & (knots < high[j])] if bent else []:
+            for knot in knots[(low[j] < knots) & (knots < high[j])]:
                 hinges.append((j, knot, 1 if np.mean(column <= knot) >= 0.5 else -1))
         sources, knots, signs = np.reshape(hinges, (-1, 3)).T
         no_pairs = np.zeros((0, len(low) + len(knots))), np.zeros(0), np.zeros((0, 2), int)
         return cls(low, high, sources.astype(int), knots, signs, *no_pairs)
+
+    def straight(self) -> "Curves":
+        """Without the hinges that `of` gave it."""
+        none, shapes = np.zeros(0), np.zeros((0, len(self.low)))
+        return replace(self, sources=np.zeros(0, int), knots=none, signs=none, shapes=shapes)
 
     def expand(self, X: np.ndarray) -> np.ndarray:
         clipped = np.clip(X, self.low, self.high)
