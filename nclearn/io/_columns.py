@@ -56,9 +56,7 @@ class Columns:
                 return frame.iloc[:, column].to_numpy(float)
             (codes, cells), mark = self._distinct(column), self._sheet.decimal or "."
             parts = (_amounts.parts_of(cell) for cell in cells)
-            return np.array([p and _cells.to_number(p["digits"], mark) for p in parts], float)[
-                codes
-            ]
+            return np.array([p and _amounts.value_of(p, mark) for p in parts], float)[codes]
 
         def texts_in(row: int) -> int:
             cells = map(as_text, frame.iloc[row, worded])

@@ -81,6 +81,12 @@ def _checked(cell: str, name: Any) -> re.Match[str]:
     raise InputError(f"{called(name)} must hold numbers, but has {cell!r}")
 
 
+def value_of(parts: re.Match[str], decimal: str) -> float | None:
+    """With its sign; None if the digits are no number."""
+    size = _cells.to_number(parts["digits"], decimal)
+    return -size if size is not None and (parts["debt"] or parts["sign"] in ("-", "−")) else size
+
+
 def as_numbers(column: pd.Series, form: dict[str, Any]) -> np.ndarray:
     """A bound counts as its number, and 12% as 12."""
     unit = (form["before"] + form["after"]).strip()
@@ -91,11 +97,11 @@ def as_numbers(column: pd.Series, form: dict[str, Any]) -> np.ndarray:
         if _cells.is_missing(cell.strip()):
             return np.nan
         parts = _checked(cell, column.name)
-        size = _cells.to_number(parts["digits"], form["decimal"])
-        if size is None or _unit(parts) not in ("", unit):
+        value = value_of(parts, form["decimal"])
+        if value is None or _unit(parts) not in ("", unit):
             like = spelled(1234.5, form, 2)
             raise InputError(f"{called(column.name)} has {cell!r} among numbers such as {like!r}")
-        return -size if parts["debt"] or parts["sign"] in ("-", "−") else size
+        return value
 
     codes, distinct = column.factorize()
     return np.array([*map(number, distinct), np.nan])[codes]

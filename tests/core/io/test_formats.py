@@ -107,6 +107,12 @@ def test_totals_are_left_out(file, rows, height):
     assert len(read_table(file("\n".join(["name,a,b", *rows])))) == height
 
 
+def test_a_total_of_negative_numbers_with_decimal_commas_is_left_out(file):
+    rows = "name;a;b", "x;1,5;2,5", "y;-3,5;-4,5", "z;10,5;7,5", "w;8,5;9,5", "v;9,5;6,5"
+    assert len(read_table(file("\n".join([*rows, "Total;26,5;21,5"])))) == 5
+    assert len(read_table(file("\n".join([*rows, "Total;33,5;30,5"])))) == 6
+
+
 def test_a_first_row_like_the_others_is_data(file):
     assert len(read_table(file("red,big\nblue,small\nred,small\nblue,big\n"))) == 4
     assert len(read_ratings(file("ann,book\nann,pen\nbob,book\n"))) == 3
