@@ -110,9 +110,10 @@ def denoise(
         return run(
             Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings
         ).image
+    no_data = image.no_data if no_data is None else no_data
     pages: dict[int, np.ndarray] = {}
     for stack in image.stacks:
-        own = Picture.of_pages([image.pages[k] for k in stack], mask, image.no_data)
+        own = Picture.of_pages([image.pages[k] for k in stack], mask, no_data)
         pages |= zip(stack, run(own, settings, compression=image._compression).image, strict=True)
     return replace(image, pages=tuple(pages[number] for number in sorted(pages)))
 
@@ -141,7 +142,8 @@ def find_noise(
         that is as strong, and `rate` the share of pixels that impulses hit.
     """
     if is_a_file(image):
-        return Picture.of_pages(list(image.pages[:1]), mask, image.no_data).plans(Settings()).noise
+        no_data = image.no_data if no_data is None else no_data
+        return Picture.of_pages(list(image.pages[:1]), mask, no_data).plans(Settings()).noise
     picture = Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
     return picture.plans(Settings()).noise
 
@@ -220,7 +222,8 @@ def run(
         return Restoration(lazy.restore(image, layout, picture.missing, plans), plans)
     plans, restored = picture.plans(settings), image.copy()
     planes, out = layout.colours(image), layout.colours(restored)
-    if settings.leave_the_level_to_us and plans.name != "tv" and not picture.missing.any():
+    is_whole = picture.no_data is None and not picture.missing.any()
+    if settings.leave_the_level_to_us and plans.name != "tv" and is_whole:
         if not compression and len(planes) == 1:
             compression = traces.compression_of(tiles.samples(planes))
         if compression and jpeg.is_the_harm(compression, plans.noise):

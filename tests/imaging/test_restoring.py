@@ -18,7 +18,7 @@ from nclearn_imaging._restoring import undoing
 from nclearn_imaging._restoring.blur import Shot
 from nclearn_imaging._restoring.traces import compression_of
 from nclearn_imaging._stages import tiles
-from pictures import psnr
+from pictures import psnr, spoil
 
 CAMERA, FACE = data.camera()[70:280, 150:360], data.astronaut()[40:191, 150:299]
 HOOK = np.zeros((11, 11))
@@ -196,3 +196,23 @@ def test_the_commands(cli):
     assert "the given blur" in cli("deblur", "small.png", "--kernel", "k.csv").out
     Image.fromarray(FACE[:64, :64]).save("a.jpg", quality=20)
     assert "JPEG compression" in cli("denoise", "a.jpg").out
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.png"])
+def test_declared_no_data_stays_in_a_file_and_in_its_pixels(tmp_path, name):
+    Image.fromarray(spoil(CAMERA, sigma=15 * (name == "a.png"))).save(tmp_path / name, quality=20)
+    picture = read_image(tmp_path / name)
+    pixels = picture.pages[0]
+    value = int(np.bincount(pixels.ravel()).argmax())
+    assert np.any(nclearn.denoise(pixels)[pixels == value] != value)
+    assert np.all(nclearn.denoise(pixels, no_data=value)[pixels == value] == value)
+    assert np.all(nclearn.denoise(picture, no_data=value).pages[0][pixels == value] == value)
+    assert nclearn.find_noise(picture, no_data=value) == nclearn.find_noise(pixels, no_data=value)
+
+
+def test_a_kernels_last_row_is_no_total(cli):
+    rows = np.array([[1, 2, 5, 3, 1], [2, 4, 9, 5, 3], [1, 7, 8, 2, 2], [3, 1, 6, 4, 1]])
+    np.savetxt("k.csv", np.vstack([rows, rows.sum(axis=0)]), delimiter=",")
+    iio.imwrite("small.png", CAMERA[:60, :60])
+    result = cli("deblur", "small.png", "--kernel", "k.csv")
+    assert result.status == 0 and "total" not in result.err

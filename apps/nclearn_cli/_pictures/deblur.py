@@ -39,7 +39,7 @@ def deblur(terminal: Terminal, kernel: Path | None, **options: Any) -> int:
 
 def _read_kernel(path: Path) -> np.ndarray:
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        return io.read_table(path, header=False).to_numpy()
+        return io.read_table(path, header=False, keep_totals=True).to_numpy()
     if path.suffix.lower() != ".npy":
         return np.atleast_3d(io.read_image(path).pages[0]).mean(axis=2)
     try:
