@@ -306,9 +306,10 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         Scores order one user's items, and are no probabilities. "because" is the item of the
         user's that did most for that score, or None where the item is there for being popular.
         """
+        users = _ids.as_list(users)
         rows, best, scores = self._best(users, n, "interest", among, repeats)
         table = self._listed(best, scores, self._parts.reasons(rows, best, repeats))
-        table.insert(0, "user", pd.Series(_ids.as_list(users)).array.take(np.nonzero(best >= 0)[0]))
+        table.insert(0, "user", pd.Series(users).array.take(np.nonzero(best >= 0)[0]))
         return table
 
     def suggest(

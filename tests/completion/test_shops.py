@@ -96,6 +96,10 @@ def test_repeats_are_offered_when_asked_for(shop):
     assert 0.4 < shop.validation_["repeats_ndcg"] < 0.55  # one of three is foreseeable
 
 
+def test_lists_take_users_from_a_generator(series):
+    assert series.lists(user for user in (5, 9)).equals(series.lists([5, 9]))
+
+
 def test_lists_have_scores_and_reasons(series):
     X, _, _ = episodes()
     table = series.lists([5, 9, "new"], 4)
