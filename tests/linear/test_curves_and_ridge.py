@@ -110,6 +110,18 @@ def test_a_tuned_ridge_spares_a_forced_feature():
     assert np.mean(X[:, 0] * (y - model.predict(X))) == pytest.approx(0, abs=1e-3)
 
 
+def test_a_tuned_ridge_spares_it_on_a_path_and_in_the_folds(monkeypatch):
+    X, y = genes(80, 0)
+    y = y + 2 * X[:, 0]
+    model = SparseLinearRegression(ridge="auto", penalty_weights=np.arange(400) > 0).fit(X, y)
+    _, (coefficients,), (intercept,) = model.path(X, y, alphas=[model.alpha_])
+    assert np.mean(X[:, 0] * (y - X @ coefficients - intercept)) == pytest.approx(0, abs=1e-3)
+
+    retuned = model.cross_check(X, y)["rmse"]
+    monkeypatch.setattr("nclearn_linear._estimators.checking._should_retune", lambda *_: False)
+    assert model.cross_check(X, y)["rmse"] == pytest.approx(retuned, rel=0.2)
+
+
 @pytest.mark.parametrize("ridge", [0, 0.5])
 @pytest.mark.parametrize("intercept", [True, False])
 def test_the_trees_own_steps_agree_with_the_general_solver(ridge, intercept):

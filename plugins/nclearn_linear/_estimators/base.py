@@ -94,6 +94,7 @@ class SparseLinearModel(BaseEstimator):
     _unusual_loss: Loss | None = None
     _schema_: dict[str, Any] | None = None
     _tuned_ridge: float | None = None
+    _ridge_spares = False  # whether a given ridge, like a tuned one, skips unpenalised features
     _curves: dict[str, Any] | None = None  # a `Curves` as plain values, and its coefficients
 
     @property
@@ -175,7 +176,7 @@ class SparseLinearModel(BaseEstimator):
         if self.standardize == "auto":
             twin.standardize = getattr(self, "standardize_", False)
         if self._tunes_ridge():
-            twin.ridge = self._tuned_ridge or 0.0
+            twin._fix_ridge(self._tuned_ridge or 0.0)
         with serial_blas():
             data = twin._prepare(X, y, sample_weight, offset)
             task = Task(data.samples, data.recipe)
@@ -231,6 +232,10 @@ class SparseLinearModel(BaseEstimator):
 
     def _tunes_ridge(self) -> bool:
         return isinstance(self.ridge, str) and self.ridge == "auto"
+
+    def _fix_ridge(self, tuned: float) -> None:
+        """Take the ridge that a twin has tuned, on the same features."""
+        self.ridge, self._ridge_spares = tuned, True
 
     def _grouped(self, data: Prepared, given: Any, groups: Any) -> Prepared:
         is_dealt = isinstance(self.alpha, str) and isinstance(self.cv, Integral)
@@ -289,6 +294,8 @@ class SparseLinearModel(BaseEstimator):
             has_offsets=offset is not None,
         )
         penalised = self._penalty_weights()[kept] > 0
+        if self._ridge_spares:
+            recipe = replace(recipe, ridge=recipe.ridge * penalised)
         return Prepared(samples, recipe, kept, y, self.n_features_in_, penalised, X)
 
     def _penalty_weights(self) -> np.ndarray:

@@ -91,7 +91,9 @@ def _refitted(model: Any, feature_groups: Any, table: Table, retune: bool) -> An
         trials["curve"] == trials["curve"][np.abs(trials["alpha"] - model.alpha_).argmin()]
     ]
     end = np.abs(curve["alpha"] - model.alpha_).argmin()
-    twin.set_params(standardize=getattr(model, "standardize_", False), ridge=model.ridge_)
+    twin.set_params(standardize=getattr(model, "standardize_", False))
+    if model._tunes_ridge():
+        twin._fix_ridge(model.ridge_)
     twin.warm_start = True
     for alpha, theta in curve[["alpha", "theta"]][end::-_STRIDE][::-1].tolist():
         named = isinstance(model.penalty, str) and not np.isnan(theta)

@@ -69,6 +69,7 @@ class SparseCoxRegression(SparseLinearModel):
         "cumulative_hazard": "cumulative_hazard_",
     }
     fit_intercept = True  # it changes no likelihood, but centres the features
+    _ridge_spares = True
 
     def __init__(
         self,
@@ -140,8 +141,7 @@ class SparseCoxRegression(SparseLinearModel):
             raise InputError("Cox's model takes no offset")
         times, events = outcomes_of(y).T
         data = super()._prepare(X, events, sample_weight)
-        ridge = data.recipe.ridge * data.penalised
-        recipe = replace(data.recipe, link=Cox(times), classifies=True, ridge=ridge)
+        recipe = replace(data.recipe, link=Cox(times), classifies=True)
         if self.standardize == "auto" and isinstance(self.alpha, str):
             recipe = replace(recipe, standardize=True)
         return replace(data, recipe=recipe)
