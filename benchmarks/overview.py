@@ -21,7 +21,15 @@ HELD_OUT, SEEN, DEVELOPED = "held out", "seen", "developed on"
 _TAKE, _STUDIES = "What people take next", "Survival, curves and wide data"
 _RESTORING, _TABLES = "JPEG, blur and enlarging", "Linear models on real tables"
 JOBS = [
-    Job("camera noise, cc15", "dB", "Real noise", "OpenCV", SEEN, ("cc15, the rest",), (2, 3, 1)),
+    Job(
+        "camera noise, seven of cc15",
+        "dB",
+        "Real noise",
+        "OpenCV",
+        SEEN,
+        ("cc15, the rest",),
+        (2, 3, 1),
+    ),
     Job(
         "Gaussian noise, BSD68",
         "dB",

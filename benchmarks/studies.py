@@ -92,8 +92,10 @@ def scored(setup, model, X, y, train):
 def curves(setup, section):
     rows = []
     for name, (target, trial) in CURVED.items():
-        table = read(setup.data / "tables" / "curved", name).dropna(subset=target)
-        y, train = table.pop(target).to_numpy(), np.random.default_rng(0).random(len(table)) < 0.75
+        table = read(setup.data / "tables" / "curved", name)
+        train, known = np.random.default_rng(0).random(len(table)) < 0.75, table[target].notna()
+        table, train = table[known], train[known]
+        y = table.pop(target).to_numpy()
         X, classes = TableEncoder().fit(table[train]).transform(table), y.dtype.kind not in "if"
         ours = SparseLogisticRegression if classes else SparseLinearRegression
         boosting = HistGradientBoostingClassifier if classes else HistGradientBoostingRegressor
