@@ -13,7 +13,7 @@ import numpy as np
 from nclearn._encoding import decode, encode
 from nclearn._errors import InputError
 from nclearn._migrations import VERSION, migrated
-from nclearn.io._output import atomic_output
+from nclearn._output import atomic_output
 
 _FORMAT = "nclearn model"
 _MOST_BYTES = 64 * 2**30

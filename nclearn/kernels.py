@@ -15,9 +15,9 @@ from typing import Any, TypeVar
 
 from nclearn._errors import InputError
 from nclearn._fingerprint import fingerprint
-from nclearn._hushing import ignoring as ignoring  # for the shipped plugins
+from nclearn._warnings import ignoring
 
-__all__ = ["in_threads", "kernel", "serial_blas", "spans", "thread_count"]
+__all__ = ["ignoring", "in_threads", "kernel", "serial_blas", "spans", "thread_count"]
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

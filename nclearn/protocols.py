@@ -9,15 +9,6 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-# The names outside `__all__` are for the shipped plugins, and may change.
-from nclearn._duals import IDENTITY as IDENTITY
-from nclearn._duals import LinearMap as LinearMap
-from nclearn._operators import as_operator as as_operator
-from nclearn._operators import checked_operator as checked_operator
-from nclearn._operators import real_array as real_array
-from nclearn._operators import squared_norm as squared_norm
-from nclearn._regularizers import Mapped as Mapped
-
 __all__ = ["Blocks", "Gradient", "NewtonSteps", "NonconvexProx", "Separable", "Smooth"]
 
 

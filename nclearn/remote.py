@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from nclearn._errors import InputError
-from nclearn._hushing import ignoring
 from nclearn._registry import known, name_of
+from nclearn._warnings import ignoring
 
 __all__ = ["Parts", "by_blocks", "is_dask", "require_on_workers", "row_blocks"]
 

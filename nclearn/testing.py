@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nclearn._hushing import ignoring
 from nclearn._loss import Loss
 from nclearn._penalty import Penalty
 from nclearn._problem import Problem
@@ -15,6 +14,7 @@ from nclearn._registry import get_loss, get_penalty, get_solver
 from nclearn._regularizers import Entrywise
 from nclearn._solve import solve
 from nclearn._solver import Solver
+from nclearn._warnings import ignoring
 
 __all__ = ["check_loss", "check_penalty", "check_solver"]
 

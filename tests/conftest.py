@@ -24,7 +24,7 @@ def root():
 
 def pytest_collection_modifyitems(items):
     """Tests that compile nothing go first, so that a first run shows progress at once."""
-    items.sort(key=lambda item: item.path.parent.name not in ("penalties", "io"))
+    items.sort(key=lambda item: item.path.parent.name not in ("penalties", "files"))
 
 
 @pytest.fixture(scope="session")

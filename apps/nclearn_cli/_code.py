@@ -11,6 +11,7 @@ from nclearn import InputError, io
 from nclearn_cli import _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_tables.names import find_columns
 
 
 @click.command()
@@ -61,9 +62,7 @@ def code(
     named = _frames.has_header(table) and _frames.has_header(atoms)
     entries = _frames.number_columns(atoms)
     with _frames.about(signals):
-        columns = (
-            nclearn.tables.find_columns(table, entries) if named else _frames.number_columns(table)
-        )
+        columns = find_columns(table, entries) if named else _frames.number_columns(table)
         X, D = _frames.as_numbers(table, columns), atoms[entries].to_numpy()
     if not entries or np.isnan(D).any():
         raise InputError(f"{dictionary} must be a table of numbers without empty cells")

@@ -9,6 +9,7 @@ import click
 
 import nclearn
 from nclearn_cli._terminal import complain, printable
+from nclearn_tables.notes import naming_flags
 
 
 class _Commands(click.Group):
@@ -56,7 +57,7 @@ def _interrupted() -> int:
 
 def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), naming_flags():
         warnings.showwarning = _show_warning
         try:
             return cli.main(arguments, "nclearn", standalone_mode=False) or 0

@@ -12,8 +12,9 @@ import pandas as pd
 
 from nclearn import InputError
 from nclearn.io import write_table
-from nclearn.tables import TableEncoder, find_column, listed
 from nclearn_cli._terminal import Terminal, printable
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.names import find_column, listed
 
 
 def has_header(table: pd.DataFrame) -> bool:

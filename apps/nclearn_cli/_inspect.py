@@ -24,7 +24,7 @@ def inspect(terminal: Terminal, file: Path, dialect: dict[str, Any], **options: 
 
     `nclearn fit` and `nclearn complete` guess the same, and take the same options to overrule it.
     """
-    from nclearn.tables import label
+    from nclearn_tables.names import label
 
     schema = io.read_schema(file, **options, **dialect)
     terminal.say(f"{file} is taken for {_LAYOUTS[schema.layout]} (see --layout).")

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, check_number
 from nclearn.remote import by_blocks, is_dask, require_on_workers
-from nclearn.tables import Schema, from_state
 from nclearn_completion import _feedback, _ids, _inputs, _learning, _remote
 from nclearn_completion._lists.judging import Judge, best_of
 from nclearn_completion._lists.reasons import reasons
@@ -24,6 +23,7 @@ from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
 from nclearn_completion._ratings.fitting import Settings
 from nclearn_completion._serving import Parts
 from nclearn_completion._state import saved
+from nclearn_tables.schema import Schema, from_state
 
 
 def _of_course(name: str) -> Any:

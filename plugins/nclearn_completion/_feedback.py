@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from nclearn import InputError, NclearnWarning
-from nclearn.tables import feedback_of
 from nclearn_completion._lists.events import Events
 from nclearn_completion._low_rank.entries import Ratings, added_up, last_of_each
+from nclearn_tables.values import feedback_of
 
 KINDS = ("auto", "ratings", "implicit")
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn.tables import as_id, look
+from nclearn_tables.cells import as_id
+from nclearn_tables.confusables import look
 
 
 def _key(raw: Any) -> str:

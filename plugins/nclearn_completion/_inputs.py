@@ -7,9 +7,10 @@ import pandas as pd
 from scipy import sparse
 
 from nclearn import InputError
-from nclearn.tables import as_times, holds_numbers
 from nclearn_completion import _ids
 from nclearn_completion._low_rank.entries import Ratings
+from nclearn_tables.kinds import holds_numbers
+from nclearn_tables.series import as_times
 
 
 def id_columns(X: Any) -> tuple[Any, Any]:

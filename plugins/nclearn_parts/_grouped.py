@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nclearn import InputError, Penalty, Regularizer, check_number, get_penalty
-from nclearn.protocols import real_array
+from nclearn._operators import real_array
 from nclearn_parts._group_input import least_width
 from nclearn_parts._groups import Groups
 

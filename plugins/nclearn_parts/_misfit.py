@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nclearn import InputError, Loss, get_loss
-from nclearn.protocols import checked_operator, real_array, squared_norm
+from nclearn._operators import checked_operator, real_array, squared_norm
 
 
 class Misfit:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nclearn import Entrywise, InputError, Penalty, Regularizer
-from nclearn.protocols import real_array
+from nclearn._operators import real_array
 
 _OBLONG = 3  # from this ratio of the sides, the Gram matrix is the quicker way
 _LOST_IN_GRAM = 1e-7  # of the largest singular value: squaring leaves only rounding below this

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from nclearn import Bounds, Entrywise, InputError, Penalty, Regularizer, check_number
-from nclearn.protocols import IDENTITY, LinearMap, Mapped
+from nclearn._duals import IDENTITY, LinearMap
+from nclearn._regularizers import Mapped
 from nclearn_parts._line_kernels import fuse
 from nclearn_parts._planes import PlaneVariation
 

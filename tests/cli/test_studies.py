@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nclearn import InputError
-from nclearn.tables import censored_pair, event_value
+from nclearn_tables.survival import censored_pair, event_value
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from nclearn import InputError, io
 from nclearn_cli import _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_files.layouts import is_libsvm, sampled_schema
 
 
 @click.command()
@@ -110,10 +111,10 @@ def complete(
 def _guessed_layout(source: io.Source, kinds: dict[str, str], dialect: dict[str, Any]) -> str:
     from nclearn_cli._frames import about
 
-    if io.is_libsvm(source, **dialect):
+    if is_libsvm(source, **dialect):
         raise InputError(f"{source} is a LIBSVM file, which `nclearn fit` reads")
     with about(source):
-        schema = io.sampled_schema(source, dialect, kinds=kinds)
+        schema = sampled_schema(source, dialect, kinds=kinds)
         if schema.question:
             raise InputError(schema.question)
     return schema.layout

@@ -10,10 +10,12 @@ import pandas as pd
 
 import nclearn
 from nclearn import InputError, NclearnWarning, io
-from nclearn.tables import Schema, label, listed, of_table, zeros_may_be_gaps
 from nclearn_cli import _frames, _options
 from nclearn_cli._completion.logs import describe_error
 from nclearn_cli._terminal import Terminal
+from nclearn_files.tables import read_with_kinds
+from nclearn_tables.names import label, listed
+from nclearn_tables.schema import Schema, of_table, zeros_may_be_gaps
 
 _MOST_LISTED = 30
 _WIDEST_LOG = 4  # columns, of a file that does not name its users and items
@@ -25,7 +27,7 @@ class Table(NamedTuple):
 
 
 def read(source: io.Source, kinds: dict[str, str], guessed: bool, dialect: dict[str, Any]) -> Table:
-    cells = io.read_with_kinds(source, kinds, empty_rows=True, **dialect)
+    cells = read_with_kinds(source, kinds, empty_rows=True, **dialect)
     # Unlike a pipeline, the command does not fill a column that has no value.
     empty = dict.fromkeys(cells.columns[cells.isna().all()], "left out")
     with _frames.about(source):

@@ -8,9 +8,11 @@ import pandas as pd
 
 import nclearn
 from nclearn import InputError, io
-from nclearn.tables import fold, from_state
 from nclearn_cli import _cluster, _frames, _options
 from nclearn_cli._terminal import Terminal
+from nclearn_files.layouts import sampled_schema
+from nclearn_tables.cells import fold
+from nclearn_tables.schema import from_state
 
 _MOST_CELLS = 250_000_000
 _TELLING = 20  # users
@@ -168,7 +170,7 @@ def read_like(
         roles = {role: name for name, role in from_state(schema).roles.items()}
         wanted = [roles[role] for role in ("user", "item", "rating", "count") if role in roles]
         with _frames.about(path):
-            there = io.sampled_schema(source, dialect, layout="ratings").roles
+            there = sampled_schema(source, dialect, layout="ratings").roles
         names = {fold(name) for name in there if isinstance(name, str)}
         found = [name for name in wanted if isinstance(name, str) and fold(name) in names]
         if found == wanted or (found == wanted[:2] and not need_ratings):

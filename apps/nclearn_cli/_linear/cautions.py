@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
-from nclearn.tables import label
 from nclearn_cli._linear.features import Encoding, Rows
+from nclearn_tables.names import label
 
 _FEW_ROWS, _SMALL_SHARE = 10, 0.02  # below both, an effect rests on too little
 _FEW_OF_ONE_CLASS = 50  # if they are all of one class, the effect has no bound at all

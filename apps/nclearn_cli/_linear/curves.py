@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nclearn.tables import label
 from nclearn_cli._linear.features import Encoding, Rows
 from nclearn_cli._plots import panel_grid
 from nclearn_cli._terminal import Terminal, printable
+from nclearn_tables.names import label
 
 _MOST_LISTED, _MOST_DRAWN, _ACROSS = 20, 40, 4
 _SLIGHT = 0.1  # of a curve's range; a smaller turn is not mentioned

@@ -9,25 +9,17 @@ import pandas as pd
 from scipy import sparse
 
 from nclearn import InputError, io
-from nclearn.tables import (
-    Schema,
-    TableEncoder,
-    as_state,
-    column_kinds,
-    find_column,
-    from_state,
-    label,
-    labels_of,
-    listed,
-    look,
-    of_table,
-    subject_of,
-    usual_target,
-    with_subject,
-)
 from nclearn_cli import _frames
 from nclearn_cli._linear import survival
 from nclearn_cli._terminal import Terminal
+from nclearn_files.layouts import is_libsvm
+from nclearn_files.tables import read_with_kinds
+from nclearn_tables.confusables import look
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.names import find_column, label, listed
+from nclearn_tables.schema import Schema, as_state, column_kinds, from_state, of_table
+from nclearn_tables.subjects import labels_of, subject_of, with_subject
+from nclearn_tables.values import usual_target
 
 # A LIBSVM file that is this wide, and has this many features for each entry, has a stray index.
 _WIDE, _SPARSEST = 10**6, 1000
@@ -143,9 +135,9 @@ class Reader:
     def learn(self, path: Path, roles: Roles, narrow: bool = True) -> tuple[Encoding, Rows]:
         """Read training data."""
         source = io.Source(path)
-        if not io.is_libsvm(source, **self.dialect):
+        if not is_libsvm(source, **self.dialect):
             as_text = roles.kinds | dict.fromkeys(roles.drop, "text")
-            table = io.read_with_kinds(source, as_text, **self.dialect)
+            table = read_with_kinds(source, as_text, **self.dialect)
             with _frames.about(path):
                 return self._learn_table(path, table, roles)
         if roles != Roles():
@@ -235,7 +227,7 @@ class Reader:
     ) -> Rows:
         """Read more data for a model. With `every_row`, one of bare separators counts too."""
         source = io.Source(path)
-        if io.is_libsvm(source, **self.dialect):
+        if is_libsvm(source, **self.dialect):
             if schema.columns is not None:
                 raise InputError(f"the model learnt from a table, but {path} is a LIBSVM file")
             if schema.used is None:

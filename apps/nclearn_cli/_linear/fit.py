@@ -13,6 +13,7 @@ from nclearn import InputError, NclearnWarning
 from nclearn_cli import _cluster, _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_tables.names import label
 
 _MOST_CLASSES = 20
 _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
@@ -180,7 +181,7 @@ def fit(
     height, width = rows.X.shape
     kind = f"{loss} loss"
     if event:
-        which = f"{nclearn.tables.label(schema.event)} = {schema.event_value}"
+        which = f"{label(schema.event)} = {schema.event_value}"
         kind = f"{rows.y[:, 1].sum():,.0f} events ({which}), Cox's model"
     terminal.say(f"{height:,} rows, {width:,} features, {kind}")
     took = terminal.timed_fit(estimator, rows.X, rows.y, **rows.options(), **extra)
@@ -257,7 +258,7 @@ def _draw_curves(path: Path, estimator: Any, schema: Any, rows: Any, loss: str) 
     from nclearn_cli._linear import curves
 
     units = {"cox": "log hazard", "logistic": "log odds", "poisson": "log count"}
-    unit = units.get(loss) or nclearn.tables.label(schema.target or "the target")
+    unit = units.get(loss) or label(schema.target or "the target")
     curves.draw(path, curves.terms_of(estimator, schema, rows), schema, rows, unit)
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from nclearn import InputError, io
-from nclearn.tables import fold
 from nclearn_cli._linear.features import Encoding
+from nclearn_tables.cells import fold
 
 _DEEPEST = 200
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn.tables import censored_pair, event_value, find_column, label, spelling, time_among
 from nclearn_cli import _frames
 from nclearn_cli._terminal import Terminal
+from nclearn_tables.names import find_column, label
+from nclearn_tables.survival import censored_pair, event_value, spelling, time_among
 
 
 def event_of(table: pd.DataFrame, given: str) -> tuple[Any, str]:

@@ -13,11 +13,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver
 from nclearn.kernels import ignoring, serial_blas
-from nclearn.tables import Schema, TableEncoder, as_state, from_state, holds_numbers, label
 from nclearn_completion._state import saved
 from nclearn_completion._tables import gaussians, judging, low_rank
 from nclearn_completion._tables.layout import Layout
 from nclearn_completion._tables.series import Clock, Series
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.kinds import holds_numbers
+from nclearn_tables.names import label
+from nclearn_tables.schema import Schema, as_state, from_state
 
 _WIDEST = 150  # features; a full covariance costs their cube
 _FEWEST_COLUMNS = 8  # for there to be a low rank worth finding

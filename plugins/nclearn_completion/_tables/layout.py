@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError, NclearnWarning
-from nclearn.tables import TableEncoder, find_column, label, spelled
+from nclearn_tables.amounts import spelled
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.names import find_column, label
 
 _MOST_CATEGORIES = 50  # more would outweigh the other columns, and could seldom be guessed
 _MOST_DECIMALS = 8

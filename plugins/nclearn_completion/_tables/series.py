@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nclearn.tables import Schema, as_times, date_form, find_column, holds_numbers, series_of
+from nclearn_tables.kinds import holds_numbers
+from nclearn_tables.names import find_column
+from nclearn_tables.schema import Schema
+from nclearn_tables.series import as_times, date_form, series_of
 
 _SKIPS = np.array([1, 2, 4, 8, 16, 32])  # steps to the neighbours, at which the weights are found
 _SLACK = 0.75  # of a step, since months are not all alike

@@ -12,7 +12,7 @@ from nclearn_imaging._restoring.prior import denoised
 from nclearn_imaging._stages.line import Report
 
 if TYPE_CHECKING:
-    from nclearn.io import Compression
+    from nclearn_files.images.picture import Compression
 
 BLOCK = 8
 TO_YCC = np.array(

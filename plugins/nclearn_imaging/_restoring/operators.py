@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nclearn import Denoiser, InputError, check_number
-from nclearn.protocols import as_operator
+from nclearn._operators import as_operator
 from nclearn_imaging._denoising import Picture
 from nclearn_imaging._layout import Layout
 from nclearn_imaging._measuring.white import MEDIAN_SIZE

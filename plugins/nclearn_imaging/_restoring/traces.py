@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nclearn import io
+from nclearn_files.images.picture import Compression
 from nclearn_imaging._filters import cosines
 from nclearn_imaging._restoring.jpeg import BLOCK, TO_YCC
 
@@ -17,7 +17,7 @@ _AGREEING = 0.7  # of the blocks; in the others, clipping may have moved the coe
 _JUMP = 3.5  # times the steps beside it; interpolated hues have about 2
 
 
-def compression_of(samples: np.ndarray) -> Any:
+def compression_of(samples: np.ndarray) -> Compression | None:
     """The usual tables of some quality, if those explain crops that start where blocks do."""
     if samples.dtype != np.uint8 or samples.shape[1] not in (1, 3):
         return None
@@ -35,7 +35,7 @@ def compression_of(samples: np.ndarray) -> Any:
         steps = _usual_steps(quality)
         errors = np.abs(busy - np.rint(busy / (own := steps[0].ravel()[1:])) * own).max(axis=1)
         if np.mean(errors <= _ROUNDING) >= _AGREEING:
-            return io.Compression(steps, _subsampling(planes[1:]))
+            return Compression(steps, _subsampling(planes[1:]))
     return None
 
 

@@ -15,7 +15,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from nclearn import InputError, Loss, Penalty, Result, check_choice, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
-from nclearn.tables import Schema, from_state
 from nclearn_linear._arguments import FEATURES, offsets_of, weights_of
 from nclearn_linear._estimators import bending, raw
 from nclearn_linear._estimators.checking import Table, cross_check
@@ -34,6 +33,7 @@ from nclearn_linear._solving.walk import is_modest
 from nclearn_linear._structures.entries import Entries, Structure
 from nclearn_linear._structures.groups import InGroups
 from nclearn_parts._groups import Groups
+from nclearn_tables.schema import Schema, from_state
 
 Progress = Callable[[float], None]
 Encoder = Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]

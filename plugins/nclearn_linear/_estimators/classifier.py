@@ -1,7 +1,7 @@
 """`SparseLogisticRegression`."""
 
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -50,7 +50,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     Rakotomamonjy, Flamary & Gasso (2016), DC proximal Newton for nonconvex optimization problems.
     """
 
-    saved_state = SparseLinearModel.saved_state | {"classes": "classes_"}
+    saved_state: ClassVar[dict[str, str]] = SparseLinearModel.saved_state | {"classes": "classes_"}
 
     def __init__(
         self,

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nclearn.tables import TableEncoder, as_state, find_columns, label
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.names import find_columns, label
+from nclearn_tables.schema import as_state
 
 
 def is_raw(X: Any) -> bool:

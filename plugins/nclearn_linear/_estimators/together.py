@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from nclearn import NclearnWarning
-from nclearn.tables import Schema, agree_beyond_chance, can_be_folded, label, labels_of, subject_of
+from nclearn_tables.names import label
+from nclearn_tables.schema import Schema
+from nclearn_tables.subjects import agree_beyond_chance, can_be_folded, labels_of, subject_of
 
 
 def row_groups(given: Any, X: Any, y: np.ndarray, schema: Schema | None) -> np.ndarray | None:

@@ -1,0 +1,127 @@
+"""LIBSVM files: on each line a label, then index:value for the features that are not zero."""
+
+import io
+import re
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from nclearn import InputError
+from nclearn_files.content import PathLike, about, note
+from nclearn_files.source import decoded, source_of
+from nclearn_tables import cells as _cells
+
+LARGEST_INDEX = 2**26
+_ROW = re.compile(
+    rb'(?m)^[ \t"]*[^\s:,;]*(?:[.,]\d+)?[ \t]+(?:qid:\d+[ \t]+)?'
+    rb'\d+:[^\s:,;]*(?:,\d+)?(?:[ \t"\r]|$)'
+)
+
+
+def is_libsvm(text: bytes) -> bool:
+    lines = text[: 2**16].split(b"\n")
+    rows = [line for line in lines if len(line.split(b"#")[0].split()) > 1][:20]
+    return 2 * sum(bool(_ROW.match(line)) for line in rows) > len(rows) - 1 > -1
+
+
+def read_libsvm(
+    path: PathLike,
+    *,
+    n_features: int | None = None,
+    first_index: int | None = None,
+    encoding: str | None = None,
+) -> tuple[sparse.csr_array, np.ndarray, int]:
+    """Read a LIBSVM (SVMlight) file, packed or not. Comments and query ids are passed over.
+
+    Parameters
+    ----------
+    path : path-like
+    n_features : int, optional
+        The width of a model's training data. Missing features are zero, and further ones are
+        dropped with a warning.
+    first_index : 0 or 1, optional
+        The index of the first feature; pass that of the training file to line up with it. By
+        default 1. A file that uses index 0 starts at 0 whatever is passed.
+    encoding : str, optional
+
+    Returns
+    -------
+    X : sparse matrix
+    y : array
+    first_index : int
+    """
+    with about(path):
+        form, text = decoded(source_of(path), encoding)
+        if form != "text":
+            raise InputError(f"it is in the {form} format, not LIBSVM's")
+        X, y = _parse_quickly(text) or _parse_carefully(text)
+        if not len(y):
+            raise InputError("it has no rows")
+    expected = 1 if first_index is None else first_index
+    first = 0 if X.indices.min(initial=1) == 0 else expected
+    if first_index == 1 and first == 0:
+        note(f"{path}: its indices start at 0, not at 1, so each is taken one higher")
+    found = int(X.indices.max(initial=first)) + 1 - first
+    X = sparse.csr_array(
+        (X.data, X.indices - first, X.indptr), (len(y), max(found, n_features or 0))
+    )
+    if n_features and found > n_features:
+        shifted = first == 0 and found == n_features + 1 and X.indices.min() > 0
+        hint = "; if its indices start at 1, give --first-index 1" if shifted else ""
+        note(f"{path}: features after index {n_features + first - 1} are not in the model{hint}")
+        X.resize(len(y), n_features)
+    X.eliminate_zeros()
+    return X, y, first
+
+
+def _parse_quickly(text: bytes) -> tuple[sparse.csr_array, np.ndarray] | None:
+    from sklearn.datasets import load_svmlight_file
+
+    with suppress(ValueError, OverflowError, IndexError):
+        X, y = load_svmlight_file(io.BytesIO(text), zero_based=True)
+        sound = np.isfinite(X.data).all() and np.isfinite(y).all() and b"_" not in text
+        if sound and X.shape[1] <= LARGEST_INDEX + 1:
+            return X, y
+    return None
+
+
+def _parse_carefully(text: bytes) -> tuple[sparse.csr_array, np.ndarray]:
+    """The slow way, which accepts indices in any order and decimal commas, and locates faults."""
+    labels, values, indices, pointers = [], [], [], [0]
+    lines = [line.partition("#")[0].split() for line in text.decode().split("\n")]
+    decimal = _cells.decimal_mark(w.rpartition(":")[2] for words in lines[:200] for w in words)
+
+    def number(word: str, line: int, what: str) -> float:
+        found = (
+            _cells.to_number(word, decimal or ".") if decimal == "," or "," not in word else None
+        )
+        if found is None or not np.isfinite(found):
+            raise InputError(f"line {line}: the {what} {word[:40]!r} is not a finite number")
+        return found
+
+    for line, words in enumerate(lines, 1):
+        if not words:
+            continue
+        labels.append(number(words[0], line, "label"))
+        row: dict[int, float] = {}
+        for word in words[1:]:
+            index, colon, value = word.partition(":")
+            if index.lower() == "qid":
+                continue
+            if not (colon and index.isascii() and index.isdecimal()):
+                raise InputError(f"line {line}: {word[:40]!r} is not of the form index:value")
+            if len(index) > 20 or int(index) > LARGEST_INDEX:
+                raise InputError(
+                    f"line {line}: index {index[:40]} is above the limit of {LARGEST_INDEX:,}"
+                )
+            if int(index) in row:
+                raise InputError(f"line {line}: index {index} appears twice")
+            row[int(index)] = number(value, line, "value")
+        indices += sorted(row)
+        values += [row[index] for index in sorted(row)]
+        pointers.append(len(values))
+    shape = len(labels), max(indices, default=0) + 1
+    return sparse.csr_array((np.array(values), np.array(indices, int), pointers), shape), np.array(
+        labels
+    )

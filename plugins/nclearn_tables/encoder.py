@@ -1,0 +1,243 @@
+"""`TableEncoder`."""
+
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from nclearn import InputError, NclearnWarning
+from nclearn_tables import amounts as _amounts
+from nclearn_tables import categories as _categories
+from nclearn_tables import dates as _dates
+from nclearn_tables.cells import MISSING
+from nclearn_tables.kinds import holds_numbers
+from nclearn_tables.names import called, find_columns, label, listed
+from nclearn_tables.schema import Schema, of_table
+
+_WHAT_IS_DONE = {
+    "id": "Row numbers and ids are left out (see --keep or --kind)",
+    "text": "Names and free text are left out (see --keep or --kind)",
+    "category": "Text columns get a 0/1 feature per category (see --kind)",
+    "date": "Dates become numbers of years (see --kind)",
+}
+_GUESSED_ROLES = "feature", "left out"
+_MOST_DOUBTS = 5
+
+
+class TableEncoder(TransformerMixin, BaseEstimator):
+    """Turn a raw DataFrame into numbers, and later ones in the same way.
+
+    A category becomes a 0/1 feature for each of its values, or one for the second of two. A date
+    becomes a number of years. Free text and ids that are text are left out; a column of numbers
+    never is, unless `kinds` says so. Each step is told in a warning.
+
+    Parameters
+    ----------
+    keep : collection of column names
+        Use these although they look like ids or free text.
+    fill : bool
+        Give an empty cell its column's mean. An empty or new category gets features of 0, or lies
+        between the two if there are only two. If False they are NaN, and dates are left out.
+    kinds : dict or Schema, optional
+        The kinds of some columns, by name, such as ``{"region": "category"}``. With a `Schema`,
+        nothing is guessed, and its features are used.
+
+    Attributes
+    ----------
+    schema_ : Schema
+    kinds_ : dict
+        Of every column.
+    columns_ : dict
+        For each column that is used: its mean, its list of categories, or for dates and amounts a
+        dict with how they are written and their "mean".
+    blanks_ : dict
+        For each column of categories, the feature value or the category that an empty cell gets.
+    """
+
+    def __init__(
+        self,
+        keep: Collection[Any] = (),
+        *,
+        fill: bool = True,
+        kinds: Mapping[Any, str] | Schema | None = None,
+    ) -> None:
+        self.keep = keep
+        self.fill = fill
+        self.kinds = kinds
+
+    @classmethod
+    def of(
+        cls, columns: dict[Any, Any], *, fill: bool = True, blanks: dict[Any, Any] | None = None
+    ) -> Self:
+        """The fitted encoder whose `columns_` and `blanks_` these were. Models keep only those."""
+        encoder = cls(fill=fill)
+        encoder.columns_, encoder.blanks_ = columns, blanks or {}
+        return encoder
+
+    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        """Decide what each column is."""
+        X = self._as_frame(X, reset=True)
+        if isinstance(self.kinds, Schema):
+            self.schema_ = self.kinds
+        else:
+            keep = find_columns(X, list(self.keep))
+            self.schema_ = of_table(X, self.kinds, keep=keep, numbers_stay=True)
+        self.kinds_ = self.schema_.kinds
+        features = [c for c in self.schema_.columns if c.role == "feature"]
+        self.columns_ = {
+            name: _described(X[name], kind, X.attrs.get("decimal"))
+            for name, kind, _, _ in features
+            if self.fill or kind != "date"
+        }
+        self.blanks_ = {
+            name: _categories.blank_for(X[name], kind)
+            for name, kind in self.columns_.items()
+            if isinstance(kind, list)
+        }
+        for kind, done in _WHAT_IS_DONE.items() if self.fill else ():
+            guessed = (c for c in self.schema_.columns if c.evidence != "given")
+            _note(done, [c.name for c in guessed if c.kind == kind and c.role in _GUESSED_ROLES])
+        for doubt in self.schema_.notes[:_MOST_DOUBTS]:
+            warnings.warn(doubt, NclearnWarning, stacklevel=2)
+        return self
+
+    def transform(self, X: pd.DataFrame) -> np.ndarray:
+        """The features. Columns are matched by name, and further ones are passed over."""
+        check_is_fitted(self)
+        X = self._as_frame(X, reset=False)
+        result, place = np.empty((len(X), len(self.features())), order="F"), 0
+        gaps: dict[str, list[Any]] = {}
+        found = find_columns(X, list(self.columns_))
+        for name, (own, kind) in zip(found, self.columns_.items(), strict=True):
+            if isinstance(kind, list):
+                block, done = self._indicators(X[name], kind, self.blanks_.get(own))
+            else:
+                block, done = self._filled_numbers(X[name], kind)
+            gaps.setdefault(done, []).append(name)
+            result[:, place : place + block.shape[1]] = block
+            place += block.shape[1]
+        for done in filter(None, gaps):
+            _note(done, gaps[done], " in ")
+        return result
+
+    def _indicators(self, column: pd.Series, known: list[str], blank: Any) -> tuple[Any, str]:
+        """A column's features, and what was done about its gaps."""
+        found, done = _categories.positions(column, known), ""
+        blank = _categories.usual_blank(known) if blank is None else blank
+        if self.fill and isinstance(blank, str) and column.hasnans:
+            found[column.isna()], done = known.index(blank), f"Empty cells count as {blank!r}"
+        block = (found[:, None] == np.arange(len(known))[len(known) == 2 :]).astype(float)
+        if not self.fill:
+            block[found < 0] = np.nan
+        elif (found < 0).any():
+            block[found < 0] = share = 0.0 if isinstance(blank, str) else blank
+            where = "lie between the two categories" if share else "get 0 for every category"
+            done = f"Empty cells and new values {where}"
+        return block, done
+
+    def _filled_numbers(self, column: pd.Series, kind: Any) -> tuple[np.ndarray, str]:
+        values = _numbers(column, kind)[:, None]
+        if not self.fill or not np.isnan(values).any():
+            return values, ""
+        if (mean := kind["mean"] if isinstance(kind, dict) else kind) is None:
+            raise InputError(f"{called(column.name)} has empty cells")
+        return np.where(np.isnan(values), mean, values), "Empty cells get the training mean"
+
+    def features(self) -> list[tuple[Any, str | None]]:
+        """Each feature's column, and its category if it has one."""
+        return [
+            (column, category)
+            for column, kind in self.columns_.items()
+            for category in (kind[len(kind) == 2 :] if isinstance(kind, list) else [None])
+        ]
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Such as "age" and "smoker=yes"."""
+        check_is_fitted(self)
+        names = [label(c) if k is None else f"{label(c)}={k}" for c, k in self.features()]
+        return np.array(names, object)
+
+    def _as_frame(self, X: Any, reset: bool) -> pd.DataFrame:
+        if not isinstance(X, pd.DataFrame):
+            X = pd.DataFrame(X).to_numpy() if type(X) in (dict, pd.Series) else X
+            kind = object if isinstance(X, list) else None  # or numbers beside text become text
+            X = check_array(X, dtype=kind, ensure_all_finite=False, estimator=self)
+            if reset or hasattr(self, "n_features_in_"):
+                validate_data(self, X, skip_check_array=True, reset=reset)
+            names = None if reset else getattr(self, "feature_names_in_", None)
+            return pd.DataFrame(X, columns=names).infer_objects()
+        if not X.columns.is_unique:
+            raise InputError(f"several columns are named {X.columns[X.columns.duplicated()][0]!r}")
+        if reset:
+            self.n_features_in_ = X.shape[1]
+            self.__dict__.pop("feature_names_in_", None)
+            if all(isinstance(name, str) for name in X.columns):
+                self.feature_names_in_ = np.array(X.columns, object)
+        return X
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.categorical = True
+        return tags
+
+
+def _described(column: pd.Series, kind: str, decimal: str | None) -> Any:
+    if kind == "category":
+        found, slips = _categories.categories(column)
+        readings = [f"{slip!r} as {usual!r}" for slip, usual in slips.items()]
+        _note(f"In {called(column.name)}, reading", readings, " ")
+        return found
+    if kind == "date":
+        return _described_dates(column)
+    if holds_numbers(column) or column.dtype.kind == "b":
+        return _mean(_numbers(column, None))
+    written = _amounts.form_of(column, decimal)
+    return written | {"mean": _mean(_amounts.as_numbers(column, written))}
+
+
+def _described_dates(column: pd.Series) -> dict[str, Any]:
+    form, *others = _dates.formats(column) or [_dates.ISO]
+    years = _dates.as_years(column, form)
+    if column.count() and np.isnan(years).all():
+        raise InputError(f"{called(column.name)} has no dates, such as 2024-03-31")
+    if others:
+        order, example = "day" if form.startswith("%d") else "month", column.dropna().iloc[0]
+        taking = [f"{order} to come first in {example!r}"]
+        _note("Write dates as 2024-03-31 to be sure; taking the", taking, " ")
+    return {"format": form, "mean": _mean(years)}
+
+
+def _mean(values: np.ndarray) -> float:
+    given = values[~np.isnan(values)]
+    return float(given.mean()) if len(given) else 0.0
+
+
+def _numbers(column: pd.Series, kind: Any) -> np.ndarray:
+    if isinstance(kind, dict):
+        is_date = "format" in kind
+        return (
+            _dates.as_years(column, kind["format"])
+            if is_date
+            else _amounts.as_numbers(column, kind)
+        )
+    if column.dtype.kind not in "biuf":
+        given = column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
+        numbers = pd.to_numeric(column.where(given).astype(object), errors="coerce")
+        if (wrong := given & numbers.isna()).any():
+            raise InputError(
+                f"{called(column.name)} must hold numbers, but has {column[wrong].iloc[0]!r}"
+            )
+        column = numbers
+    values = column.to_numpy(float, na_value=np.nan)
+    if np.isinf(values).any():
+        raise InputError(f"{called(column.name)} has an infinite value")
+    return values
+
+
+def _note(what: str, columns: list[Any], joint: str = ": ") -> None:
+    if columns:
+        warnings.warn(what + joint + listed(columns), NclearnWarning, stacklevel=3)

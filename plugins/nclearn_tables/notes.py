@@ -1,0 +1,40 @@
+"""Notes to the user, which name Python's argument in Python and the flag under the command."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from nclearn import InputError, NclearnWarning
+
+# One entry for each command that is running. It is the whole process's, so that the command's
+# threads see it too.
+_running_commands: list[None] = []
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Inside this, `option` gives the command's flags."""
+    _running_commands.append(None)
+    try:
+        yield
+    finally:
+        _running_commands.pop()
+
+
+def option(argument: str, flag: str) -> str:
+    """How this user would spell an option: `option("keep_totals=True", "--keep-totals")`."""
+    return flag if _running_commands else argument
+
+
+def note(message: str) -> None:
+    """Tell the user something about their data."""
+    warnings.warn(message, NclearnWarning, stacklevel=3)
+
+
+@contextmanager
+def about(source: object) -> Iterator[None]:
+    """Put a file's name in front of any complaint about its contents."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

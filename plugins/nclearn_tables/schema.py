@@ -1,0 +1,264 @@
+"""`Schema`: every guess about a table, as one value."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from nclearn import InputError, check_choice
+from nclearn_tables import vocabulary as _vocabulary
+from nclearn_tables.cells import fold
+from nclearn_tables.kinds import KINDS, LEFT_OUT, Finding, holds_numbers, kind_of
+from nclearn_tables.layout import layout_of
+from nclearn_tables.names import called, label, listed
+from nclearn_tables.roles import Roles
+from nclearn_tables.values import TOP_OF_A_SCALE, usual_target
+
+WIDEST_LOG = 200  # columns
+_MOSTLY_ZERO = 0.3  # the share of zeros from which they may stand for no rating
+_KIND_OF_ROLE = {"user": "id", "item": "id", "rating": "number", "count": "count", "time": "date"}
+
+
+class Column(NamedTuple):
+    name: Any
+    kind: str
+    role: str
+    evidence: str
+
+
+@dataclass(frozen=True, repr=False)
+class Schema:
+    """What each column of a table is taken for, and why. It prints as a table.
+
+    Attributes
+    ----------
+    columns : tuple
+        For each column its `name`, `kind`, `role` and `evidence`. The kinds are "number", "count",
+        "category", "date", "id" and "text". In a table the roles are "feature", "target",
+        "event", "subject", "weights", "offset" and "left out"; in a log they are "user", "item",
+        "rating", "count", "time", "title" and "unused".
+    layout : "table" or "ratings"
+        The latter is a log of who rated, bought or clicked on what.
+    notes : tuple of str
+        What the user should check, each with the option that overrules it.
+    question : str
+        Empty, unless the layout is in doubt. `nclearn complete` then stops with these words.
+    """
+
+    columns: tuple[Column, ...]
+    layout: str = "table"
+    notes: tuple[str, ...] = ()
+    question: str = ""
+
+    @classmethod
+    def guess(
+        cls,
+        table: pd.DataFrame,
+        *,
+        kinds: Mapping[Any, str] | None = None,
+        layout: str | None = None,
+        columns: Sequence[str | int] | None = None,
+    ) -> "Schema":
+        """Guess as the commands do, from the columns' names and contents.
+
+        Parameters
+        ----------
+        table : DataFrame
+        kinds : dict, optional
+            The kinds of some columns, by name.
+        layout : "table" or "ratings", optional
+        columns : sequence, optional
+            A log's user, item and any rating, by name or by position from 1.
+        """
+        if layout is not None:
+            check_choice("layout", layout, ["table", "ratings"])
+        question = ""
+        if layout == "ratings" or columns or (not layout and table.shape[1] <= WIDEST_LOG):
+            roles = _roles(table, kinds, columns)
+            found, doubt = ("ratings", "") if layout or columns else layout_of(roles)
+            question = doubt and _question(roles, found, doubt)
+            if found == "ratings":
+                return _of_log(roles, question)
+        target = {usual_target(table): "target"} if table.shape[1] > 1 else {}
+        plain = of_table(table, kinds)
+        marked = [
+            column._replace(role=target.get(column.name, column.role))
+            if column.role == "feature"
+            else column
+            for column in plain.columns
+        ]
+        return cls(tuple(marked), "table", plain.notes, question)
+
+    @property
+    def kinds(self) -> dict[Any, str]:
+        return {column.name: column.kind for column in self.columns}
+
+    @property
+    def roles(self) -> dict[Any, str]:
+        return {column.name: column.role for column in self.columns}
+
+    def __str__(self) -> str:
+        rows = [("column", "kind", "role", "evidence")]
+        rows += [(label(column.name), *column[1:]) for column in self.columns]
+        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([*lines, *self.notes, *filter(None, [self.question])])
+
+    __repr__ = __str__
+
+
+def column_kinds(table: pd.DataFrame) -> dict[Any, str]:
+    """Each column's kind, as in `Schema.guess(table, layout="table").kinds`.
+
+    A count is whole and never negative. Ids are row numbers, codes by their name, and single words
+    that seldom repeat; text is the same with spaces in it.
+    """
+    return of_table(table).kinds
+
+
+def as_state(schema: Schema) -> dict[str, Any]:
+    """In plain values, for a model's file."""
+    return vars(schema) | {"columns": [list(column) for column in schema.columns]}
+
+
+def from_state(state: dict[str, Any]) -> Schema:
+    columns = tuple(Column(*column) for column in state["columns"])
+    return Schema(columns, state["layout"], tuple(state["notes"]), state["question"])
+
+
+def of_table(
+    table: pd.DataFrame,
+    kinds: Mapping[Any, str] | None = None,
+    roles: Mapping[Any, str] | None = None,
+    keep: Collection[Any] = (),
+    numbers_stay: bool = False,
+) -> Schema:
+    """A table's schema, with the `kinds` and `roles` that are given. Those to `keep` are features.
+
+    If `numbers_stay`, as they do in Python, no column of numbers is left out; and in a table of
+    nothing else, the names do not count at all.
+    """
+    told, roles = _told(table, kinds), roles or {}
+    nameless = numbers_stay and all(
+        holds_numbers(column) or column.dtype.kind == "b" for _, column in table.items()
+    )
+    columns, notes = [], []
+    for place, (name, column) in enumerate(table.items()):
+        found = told.get(place) or kind_of(column, None if nameless else name)
+        if found.kind in LEFT_OUT and name in keep:
+            found = Finding("number" if holds_numbers(column) else "category", "given")
+        elif found.kind == "id" and numbers_stay and holds_numbers(column) and place not in told:
+            doubt = f"{label(name)} looks like an id, but is used; kinds= can leave it out"
+            found = Finding("count", found.evidence, doubt)
+        usual = "left out" if found.kind in LEFT_OUT else "feature"
+        columns.append(Column(name, found.kind, roles.get(name, usual), found.evidence))
+        if found.doubt and name not in keep and columns[-1].role in ("feature", "target"):
+            notes.append(found.doubt)
+    return Schema(tuple(columns), "table", tuple(notes))
+
+
+def _told(table: pd.DataFrame, kinds: Mapping[Any, str] | None) -> dict[int, Finding]:
+    if not isinstance(kinds, Mapping | None):
+        raise InputError(f'kinds is a dict such as {{"region": "category"}}, not {kinds!r}')
+    told = {}
+    for name, kind in (kinds or {}).items():
+        check_choice("kind", kind, KINDS)
+        told[place_of(list(table.columns), name, by_number=isinstance(name, str))] = Finding(
+            kind, "given"
+        )
+    return told
+
+
+def place_of(names: list[Any], wanted: Any, by_number: bool = True) -> int:
+    """The position of the column with that name, in any case, or of that number from 1."""
+    if wanted in names and (isinstance(wanted, str) or not by_number):
+        return names.index(wanted)
+    folded = [fold(name) if isinstance(name, str) else None for name in names]
+    if fold(text := str(wanted)) in folded:
+        return folded.index(fold(text))
+    if by_number and text.strip().isdecimal() and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    choices = listed(names, 30) if any(folded) else f"1 to {len(names)}"
+    raise InputError(f"there is no column {text!r}; the columns are {choices}")
+
+
+def _roles(
+    table: pd.DataFrame, kinds: Mapping[Any, str] | None, given: Sequence[str | int] | None
+) -> Roles:
+    told, columns = _told(table, kinds), [column for _, column in table.items()]
+    found = [(told.get(k) or kind_of(c, c.name)).kind for k, c in enumerate(columns)]
+    roles = Roles(columns, found, set(told))
+    if given:
+        places = [place_of(list(table.columns), name) for name in given]
+        if len(set(places)) < len(places) or len(places) > 3:
+            raise InputError("--columns names the user, the item and the rating, once each")
+        counts = len(places) == 3 and _vocabulary.says(columns[places[2]].name, _vocabulary.COUNTS)
+        for role, place in zip(("user", "item", "count" if counts else "rating"), places):  # noqa: B905
+            roles.take(role, place, "given")
+    else:
+        roles.find_ids()
+        roles.find_value()
+    if {"user", "item"} <= roles.places.keys():
+        roles.find_time()
+        roles.find_title()
+    return roles
+
+
+def _of_log(roles: Roles, question: str) -> Schema:
+    role_at = {place: role for role, place in roles.places.items()}
+    columns = [
+        Column(
+            column.name,
+            _KIND_OF_ROLE.get(role := role_at.get(place, "unused"), roles.kinds[place]),
+            role,
+            roles.evidence.get(role, ""),
+        )
+        for place, column in enumerate(roles.columns)
+    ]
+    notes = []
+    unused = [column.name for _, column in roles.free() if column.name != ""]
+    if unused and not roles.value and "given" not in roles.evidence.values():
+        notes.append(
+            f"Each row counts once; no rating or count is taken from {listed(unused)} "
+            "(see --columns)"
+        )
+    counts = [name for name in unused if _vocabulary.says(name, _vocabulary.COUNTS)]
+    if counts and roles.value == "rating" and roles.evidence["rating"] != "given":
+        notes.append(f"The ratings are used, and not {listed(counts)} (see --columns)")
+    if roles.value == "rating" and zeros_may_be_gaps(roles["rating"].to_frame()):
+        notes.append("Many ratings are 0; if that means not rated, give --missing 0")
+    return Schema(tuple(columns), "ratings", tuple(notes), question)
+
+
+def zeros_may_be_gaps(table: pd.DataFrame) -> bool:
+    """Whether zeros abound among values of a short scale, and ones are rare beside them."""
+    values = table.select_dtypes("number").to_numpy(float, na_value=float("nan"))
+    given = values[values > 0]
+    if not len(given) or (values < 0).any() or not 2 < given.max() <= TOP_OF_A_SCALE:
+        return False
+    return bool((values == 0).mean() > _MOSTLY_ZERO and (given <= 1).mean() < _MOSTLY_ZERO)
+
+
+def taken(schema: Schema) -> str:
+    """A log's roles in words."""
+    name_of = {column.role: called(column.name) for column in schema.columns}
+    roles = [role for role in ("user", "item", "rating", "count") if role in name_of]
+    return ", ".join(f"{name_of[role]} as the {role}" for role in roles)
+
+
+def _question(roles: Roles, layout: str, doubt: str) -> str:
+    if layout == "table":
+        return (
+            f"it could be a log of purchases or clicks: {doubt}. "
+            "Give --columns USER,ITEM or --layout table"
+        )
+    if doubt == roles.doubt:
+        return (
+            f"it is a log with {taken(_of_log(roles, ''))}; but {doubt}. Name the user, the item "
+            "and any value with --columns, or accept this with --layout ratings"
+        )
+    return (
+        f"it could be ratings, with {taken(_of_log(roles, ''))}; but {doubt}. "
+        "Give --layout table, or --layout ratings and any --columns"
+    )
