@@ -17,8 +17,8 @@ from nclearn_completion._low_rank import kernels as completion
 from nclearn_completion._low_rank.entries import Rows
 from nclearn_imaging._methods import patch_kernels
 from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
-from nclearn_linear._solving import columns as _columns
-from nclearn_linear._solving.design import Matrix
+from nclearn_linear._solving import column_kernels
+from nclearn_linear._solving.design import DesignMatrix
 from nclearn_parts import _plane_kernels
 
 PEERS = ["scipy"]
@@ -112,10 +112,14 @@ def measure():
                     vector_width(kernel),
                 ]
             )
-        matrix = Matrix(X)
+        matrix = DesignMatrix(X)
         for name, kernel, job in [
-            ("dense gradient", _columns.dots, lambda: matrix.transposed_times(np.ones((1, 5000)))),
-            ("dense margins", _columns.combine, lambda: matrix.times(np.ones((1, 10_000)))),
+            (
+                "dense gradient",
+                column_kernels.dots,
+                lambda: matrix.transposed_times(np.ones((1, 5000))),
+            ),
+            ("dense margins", column_kernels.combine, lambda: matrix.times(np.ones((1, 10_000)))),
         ]:
             speed = rate(X.nbytes, job)
             rows.append(

@@ -6,8 +6,8 @@ For duals uₖ in the balls of step·normₖ, the best x is the prox of `first` 
 gap is Σ [step·normₖ(Kₖx) − ⟨uₖ, Kₖx⟩]. Accelerated projected gradient ascent closes it.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,13 +26,27 @@ class LinearMap(NamedTuple):
 IDENTITY = LinearMap(lambda x: x, lambda z: z, 1.0)
 
 
+class Norm(Protocol):
+    """The convex part of a regularizer."""
+
+    def convex_value(self, x: np.ndarray) -> float: ...
+
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray: ...
+
+
+class InexactProx(Protocol):
+    """An iterative prox, as `Regularizer.inexact_prox`."""
+
+    def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]: ...
+
+
 class DualAscent:
     """A term is a map, and a regularizer with a prox of its own. The duals serve the next call."""
 
     def __init__(
         self,
         first: Callable[[np.ndarray, float], np.ndarray],
-        terms: list[tuple[LinearMap, Any]],
+        terms: Sequence[tuple[LinearMap, Norm]],
         shape: tuple[int, ...],
     ) -> None:
         self._first, self._terms, self._step = first, terms, 1.0

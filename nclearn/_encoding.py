@@ -14,13 +14,14 @@ import datetime
 import decimal
 import inspect
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn import model_selection
+from sklearn.base import BaseEstimator
 
 from nclearn._errors import InputError
 from nclearn._loss import Loss
@@ -29,7 +30,7 @@ from nclearn._registry import known, lookup, name_of
 from nclearn._solver import Solver
 
 # For each type that is kept as text: the type, how it is written and how it is read.
-_AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
+_AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], object]]] = {
     "bytes": (bytes, bytes.hex, bytes.fromhex),
     "uuid": (uuid.UUID, str, uuid.UUID),
     "decimal": (decimal.Decimal, str, decimal.Decimal),
@@ -56,10 +57,10 @@ SPLITTERS = {
 }
 
 
-def encode(value: Any, arrays: list[np.ndarray]) -> Any:
+def encode(value: object, arrays: list[np.ndarray]) -> object:
     """`value` as JSON. Its arrays are appended to `arrays`, and referred to by position."""
 
-    def each(values: Any) -> list[Any]:
+    def each(values: Iterable[object]) -> list[object]:
         return [encode(item, arrays) for item in values]
 
     match value:
@@ -97,7 +98,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
     return _encode_registered(value, arrays)
 
 
-def _encode_registered(value: Any, arrays: list[np.ndarray]) -> Any:
+def _encode_registered(value: BaseEstimator, arrays: list[np.ndarray]) -> dict[str, object]:
     kinds = {"penalty": Penalty, "loss": Loss, "solver": Solver}
     kind = next((kind for kind, base in kinds.items() if isinstance(value, base)), "model")
     if (name := name_of(kind, type(value))) is None:
@@ -116,7 +117,7 @@ def _encode_registered(value: Any, arrays: list[np.ndarray]) -> Any:
     }
 
 
-def _what_was_learnt(model: Any) -> dict[str, dict[str, Any]]:
+def _what_was_learnt(model: BaseEstimator) -> dict[str, dict[str, object]]:
     declared, attributes = getattr(model, "saved_state", {}), dict(vars(model))
     state = {name: attributes.pop(held) for name, held in declared.items() if held in attributes}
     for name, held in declared.items():
@@ -139,7 +140,7 @@ def _is_fitted_attribute(name: str) -> bool:
 def decode(node: Any, array: Callable[[int], np.ndarray]) -> Any:
     """The value that `encode` was given; `array` fetches an array by its position."""
 
-    def each(nodes: list[Any]) -> list[Any]:
+    def each(nodes: list[object]) -> list[Any]:
         return [decode(item, array) for item in nodes]
 
     match node:
@@ -174,7 +175,7 @@ def decode(node: Any, array: Callable[[int], np.ndarray]) -> Any:
     return node
 
 
-def _decode_registered(node: dict[str, Any], array: Callable[[int], np.ndarray]) -> Any:
+def _decode_registered(node: dict[str, Any], array: Callable[[int], np.ndarray]) -> object:
     kind, name = node["kind"], node["name"]
     if name not in known(kind):
         raise InputError(

@@ -20,7 +20,7 @@ _MOST_BYTES = 64 * 2**30
 _MOST_JSON_BYTES = 2**31
 
 
-def save(model: Any, path: str | os.PathLike[str]) -> None:
+def save(model: object, path: str | os.PathLike[str]) -> None:
     """Write an estimator to a file that this and every later release can `load`.
 
     An earlier file at `path` is replaced only once the new one is complete.

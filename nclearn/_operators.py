@@ -1,10 +1,17 @@
 """Checks of the arrays and linear operators that users bring."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from nclearn._errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
+    from scipy.sparse.linalg import LinearOperator
+
+Operator: TypeAlias = "np.ndarray | sparray | LinearOperator"
 
 _POWER_STEPS = 20
 _POWER_MARGIN = 1.1  # the power method approaches from below
@@ -14,7 +21,7 @@ _MISMATCH = 0.25
 _PROBES = 4
 
 
-def real_array(given: Any, name: str) -> np.ndarray:
+def real_array(given: object, name: str) -> np.ndarray:
     """`given` as floats; itself, if it is an array of them."""
     try:
         array = np.asarray(given)
@@ -26,7 +33,7 @@ def real_array(given: Any, name: str) -> np.ndarray:
     return array if array.dtype in (np.float32, np.float64) else array.astype(float)
 
 
-def checked_operator(operator: Any) -> Any:
+def checked_operator(operator: Operator) -> Operator:
     """A float array, a sparse matrix, or a LinearOperator whose `rmatvec` is its transpose."""
     from scipy import sparse  # slow to import, and denoising does without
 
@@ -44,13 +51,13 @@ def checked_operator(operator: Any) -> Any:
     return operator
 
 
-def as_operator(operator: Any) -> Any:
+def as_operator(operator: Operator) -> "LinearOperator":
     from scipy.sparse.linalg import aslinearoperator
 
     return aslinearoperator(checked_operator(operator))
 
 
-def squared_norm(normal: Any, size: int) -> float:
+def squared_norm(normal: Callable[[np.ndarray], np.ndarray], size: int) -> float:
     """A bound on the largest eigenvalue of the symmetric function `normal` of `size` values."""
     v, length = np.random.default_rng(0).normal(size=size), 1.0
     for _ in range(_POWER_STEPS):
@@ -59,12 +66,12 @@ def squared_norm(normal: Any, size: int) -> float:
     return _POWER_MARGIN * length
 
 
-def _check_real(operator: Any) -> None:
+def _check_real(operator: Operator) -> None:
     if np.dtype(operator.dtype).kind == "c":
         raise InputError("the operator must be real; stack its real and imaginary parts")
 
 
-def _checked_products(operator: Any) -> Any:
+def _checked_products(operator: "LinearOperator") -> "LinearOperator":
     from scipy.sparse.linalg import LinearOperator
 
     _check_real(operator)

@@ -1,16 +1,23 @@
 """The problem: a loss, a regularizer and a point to start from."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from nclearn._errors import InputError
 from nclearn._loss import Loss
 from nclearn._penalty import Penalty
-from nclearn._regularizers import Bounds, Regularizer, Sum
+from nclearn._regularizers import Regularizer
+from nclearn._solver import Solver
 
 _FLAT = 1e-7  # of the gradient at zero; where a constant fits, what is left is rounding
+
+
+@runtime_checkable
+class _FitsConstant(Protocol):
+    def _best_constant(self) -> float:
+        """The constant x at which the loss is about least."""
 
 
 class _NoLoss:
@@ -41,11 +48,11 @@ class Problem:
 
     Attributes
     ----------
-    solvers : tuple of str
+    solvers : tuple of str or Solver
         The solvers that `"auto"` tries, fastest first.
     """
 
-    solvers: tuple[str, ...] = ("inexact-nmapg",)
+    solvers: tuple[str | Solver, ...] = ("inexact-nmapg",)
 
     def __init__(
         self, loss: Any, regularizer: Regularizer, start: Any, *, step: float | None = None
@@ -72,9 +79,9 @@ class Problem:
             raise InputError("the start holds NaN; put a guess in those places")
         self.loss: Any = _NoLoss() if loss is None else loss
         self.regularizer = regularizer
-        self.start: Any = (
-            regularizer.within(start) if isinstance(regularizer, Bounds | Sum) else start
-        )
+        self.start: Any = start
+        if isinstance(regularizer, Regularizer):  # a subclass may bring one of another kind
+            self.start = regularizer._project(start)
         if type(self) is Problem and loss is not None:
             self.solvers = (*getattr(regularizer, "solvers", ()), *self.solvers)
         self.step = 1.0 if step is None and loss is None else step
@@ -106,6 +113,6 @@ class Problem:
             return float(np.max(np.abs(gradient), initial=0.0))
 
         at_zero = largest_at(0.0)
-        if not hasattr(self.loss, "_best_constant"):
+        if not isinstance(self.loss, _FitsConstant):
             return at_zero or 1.0
         return min(max(largest_at(self.loss._best_constant()), _FLAT * at_zero), at_zero) or 1.0

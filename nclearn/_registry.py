@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import Distribution, EntryPoint, entry_points
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +51,7 @@ class Plugin:
     distribution: str
     version: str
     module: str
-    offers: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    offers: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
     error: str | None = None
 
 
@@ -76,7 +76,7 @@ def _origin(entry: EntryPoint) -> tuple[str, str]:
 
 
 @cache
-def _describe(distribution: Any) -> tuple[str, str]:
+def _describe(distribution: Distribution) -> tuple[str, str]:
     metadata = distribution.metadata  # parsed anew on every access
     return metadata["Name"], metadata["Version"]
 
@@ -86,7 +86,7 @@ def _precedence(entry: EntryPoint) -> tuple[bool, str]:
     return distribution != "nclearn", distribution
 
 
-def _offers(entry: EntryPoint, earlier: list[Plugin]) -> dict[str, dict[str, Any]]:
+def _offers(entry: EntryPoint, earlier: list[Plugin]) -> dict[str, dict[str, object]]:
     # A manager to each plugin, so that whatever fails is known to be that plugin's fault.
     manager = pluggy.PluginManager("nclearn")
     manager.add_hookspecs(_hooks)
@@ -146,7 +146,7 @@ def name_of(kind: str, cls: type) -> str | None:
     return None
 
 
-def _build(kind: str, choice: Any, options: dict[str, Any]) -> Any:
+def _build(kind: str, choice: Any, options: dict[str, object]) -> Any:
     options = {key: value for key, value in options.items() if value is not None}
     if isinstance(choice, base := resolve_name(_BASES[kind])):
         if options:
@@ -163,21 +163,21 @@ def _build(kind: str, choice: Any, options: dict[str, Any]) -> Any:
     return factory(**options)
 
 
-def get_penalty(penalty: str | Penalty, **shape: Any) -> Penalty:
+def get_penalty(penalty: str | Penalty, **shape: object) -> Penalty:
     """The penalty of that name; an instance is returned as it is. `None` leaves a default."""
     return _build("penalty", penalty, shape)
 
 
-def get_loss(loss: str | Loss, **options: Any) -> Loss:
+def get_loss(loss: str | Loss, **options: object) -> Loss:
     """The loss of that name; an instance is returned as it is. `None` leaves a default."""
     return _build("loss", loss, options)
 
 
-def get_solver(solver: str | Solver, **options: Any) -> Solver:
+def get_solver(solver: str | Solver, **options: object) -> Solver:
     """The solver of that name; an instance is returned as it is. `None` leaves a default."""
     return _build("solver", solver, options)
 
 
-def get_problem(name: str, /, *data: Any, **options: Any) -> Problem:
+def get_problem(name: str, /, *data: object, **options: object) -> Problem:
     """Set up the problem of that name on the given data."""
     return lookup("problem", name)(*data, **options)

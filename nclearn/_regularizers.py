@@ -1,15 +1,18 @@
 """Regularizers: a penalty put on a structure, and split into a convex and a concave part."""
 
+from __future__ import annotations
+
 import inspect
 from abc import ABC, ABCMeta, abstractmethod
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from nclearn._duals import IDENTITY, DualAscent, LinearMap
+from nclearn._duals import IDENTITY, DualAscent, InexactProx, LinearMap
 from nclearn._errors import InputError, check_number
-from nclearn._operators import as_operator, real_array, squared_norm
+from nclearn._operators import Operator, as_operator, real_array, squared_norm
 from nclearn._penalty import Penalty
 from nclearn._registry import get_penalty
 
@@ -51,10 +54,14 @@ class Regularizer(ABC):
         """
         return self.prox(v, step), 0.0
 
-    def __add__(self, other: "Regularizer") -> "Regularizer":
+    def _project(self, x: np.ndarray) -> np.ndarray:
+        """The nearest point at which the value is finite."""
+        return x
+
+    def __add__(self, other: Regularizer) -> Regularizer:
         return Sum(self, other)
 
-    def __radd__(self, other: Any) -> "Regularizer":
+    def __radd__(self, other: Regularizer | int) -> Regularizer:
         """So that `sum` of several works, which starts from 0."""
         return self if isinstance(other, int) and other == 0 else Sum(other, self)
 
@@ -87,7 +94,7 @@ class Entrywise(Regularizer, metaclass=_WithOperator):
         alpha: float,
         weights: np.ndarray | None = None,
         *,
-        operator: Any = None,
+        operator: Operator | None = None,
     ) -> None:
         check_number("alpha", alpha, at_least=0)
         if operator is not None:
@@ -118,8 +125,8 @@ class Entrywise(Regularizer, metaclass=_WithOperator):
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         if np.iscomplexobj(v):
             raise InputError("Entrywise takes real values; stack the real and imaginary parts")
-        reach = step * self.thresholds()
-        return v - np.clip(v, -reach, reach)
+        threshold = step * self.thresholds()
+        return v - np.clip(v, -threshold, threshold)
 
     def nonconvex_prox(self, v: np.ndarray, step: float) -> np.ndarray:
         """The global minimiser of ½‖x − v‖² + step·value(x)."""
@@ -146,7 +153,7 @@ class Bounds(Regularizer):
     A problem's start is moved within them.
     """
 
-    def __init__(self, low: Any = None, high: Any = None) -> None:
+    def __init__(self, low: ArrayLike | None = None, high: ArrayLike | None = None) -> None:
         self.low = real_array(-np.inf if low is None else low, "low")
         self.high = real_array(np.inf if high is None else high, "high")
         if not np.all(self.low <= self.high):
@@ -168,6 +175,9 @@ class Bounds(Regularizer):
         """The same as `prox`."""
         return self.within(v)
 
+    def _project(self, x: np.ndarray) -> np.ndarray:
+        return self.within(x)
+
     def within(self, x: np.ndarray) -> np.ndarray:
         """The nearest point within the bounds."""
         try:
@@ -183,11 +193,11 @@ class _Iterative(Regularizer):
     """Its prox is found in a dual, whose variables serve the next point of that shape."""
 
     def __init__(self) -> None:
-        self._solvers: dict[tuple[int, ...], Any] = {}
+        self._solvers: dict[tuple[int, ...], InexactProx] = {}
 
     @abstractmethod
-    def _solver_for(self, shape: tuple[int, ...]) -> Any:
-        """Something with `inexact_prox`."""
+    def _solver_for(self, shape: tuple[int, ...]) -> InexactProx:
+        """What solves the prox for points of this shape."""
 
     def _size(self, x: np.ndarray) -> float:
         return self.convex_value(x)
@@ -201,7 +211,7 @@ class _Iterative(Regularizer):
             self._solvers = {v.shape: self._solver_for(v.shape)}
         return self._solvers[v.shape].inexact_prox(v, step, gap)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_solvers": {}}
 
 
@@ -216,10 +226,10 @@ class Mapped(_Iterative):
         """As it enters a sum."""
         return self._parts(shape)
 
-    def _solver_for(self, shape: tuple[int, ...]) -> Any:
+    def _solver_for(self, shape: tuple[int, ...]) -> InexactProx:
         return DualAscent(lambda v, step: v, [self._parts(shape)], shape)
 
-    def _solver_within(self, shape: tuple[int, ...], bounds: Bounds) -> Any:
+    def _solver_within(self, shape: tuple[int, ...], bounds: Bounds) -> InexactProx:
         return DualAscent(bounds.prox, [self._as_term(shape)], shape)
 
     def value(self, x: np.ndarray) -> float:
@@ -238,7 +248,7 @@ class Mapped(_Iterative):
 class OnOperator(Mapped):
     """What `Entrywise` is when it is given an operator."""
 
-    def __init__(self, entries: Entrywise, operator: Any) -> None:
+    def __init__(self, entries: Entrywise, operator: Operator) -> None:
         super().__init__()
         self._entries, self._operator = entries, (A := as_operator(operator))
         if entries.weights is not None and np.shape(entries.weights) not in ((), A.shape[:1]):
@@ -258,21 +268,18 @@ class OnOperator(Mapped):
 class Sum(_Iterative):
     """What `+` makes of regularizers."""
 
-    def __init__(self, *given: Any) -> None:
+    def __init__(self, *given: object) -> None:
         super().__init__()
+        self.parts: list[Regularizer] = []
         for part in given:
             if not isinstance(part, Regularizer):
                 raise InputError(f"only regularizers add up, and {part!r} is none; see Entrywise")
-        self.parts = [
-            one for part in given for one in (part.parts if isinstance(part, Sum) else [part])
-        ]
+            self.parts += part.parts if isinstance(part, Sum) else [part]
         self._norms = [part for part in self.parts if not isinstance(part, Bounds)]
         self._bounds: Bounds | None = None
         for part in (part for part in self.parts if isinstance(part, Bounds)):
             both = self._bounds or part
             self._bounds = Bounds(np.maximum(both.low, part.low), np.minimum(both.high, part.high))
-
-    parts: list[Regularizer]
 
     def value(self, x: np.ndarray) -> float:
         return sum(part.value(x) for part in self.parts)
@@ -283,13 +290,13 @@ class Sum(_Iterative):
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
         return sum((part.concave_gradient(x) for part in self._norms), np.zeros(np.shape(x)))
 
-    def within(self, x: np.ndarray) -> np.ndarray:
+    def _project(self, x: np.ndarray) -> np.ndarray:
         return self._bounds.within(x) if self._bounds else x
 
     def _size(self, x: np.ndarray) -> float:
         return sum(part.convex_value(x) for part in self._norms)
 
-    def _solver_for(self, shape: tuple[int, ...]) -> Any:
+    def _solver_for(self, shape: tuple[int, ...]) -> InexactProx:
         """One part keeps its own prox, and so its zeros. Within bounds, only Entrywise can."""
         probe = np.random.default_rng(0).normal(size=shape)
         for part in self._norms:
@@ -307,5 +314,5 @@ class Sum(_Iterative):
             others.remove(own[0])
         terms = [p._as_term(shape) if isinstance(p, Mapped) else (IDENTITY, p) for p in others]
         return DualAscent(
-            lambda v, step: self.within(own[0].prox(v, step) if own else v), terms, shape
+            lambda v, step: self._project(own[0].prox(v, step) if own else v), terms, shape
         )

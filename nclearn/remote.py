@@ -17,7 +17,7 @@ from nclearn._warnings import ignoring
 __all__ = ["Parts", "by_blocks", "is_dask", "require_on_workers", "row_blocks"]
 
 
-def is_dask(data: Any) -> bool:
+def is_dask(data: object) -> bool:
     return hasattr(data, "__dask_graph__")
 
 
@@ -93,7 +93,7 @@ def by_blocks(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     return wrapped
 
 
-def require_on_workers(**choices: Any) -> None:
+def require_on_workers(**choices: object) -> None:
     """Raise `InputError` if a worker of the current client lacks the plugin behind a choice.
 
     The keywords are "solver", "denoiser", "link" for a `Loss`, or any other name for a penalty; the

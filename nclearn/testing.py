@@ -1,11 +1,12 @@
 """Checks that plugin authors run on their own plugins. They raise `AssertionError`."""
 
 import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nclearn._loss import Loss
 from nclearn._penalty import Penalty
@@ -51,7 +52,7 @@ def _check_prox(penalty: Penalty, step: float, alpha: float) -> None:
     _require(good.all(), f"the prox is not the global minimiser at {where}")
 
 
-def check_loss(loss: str | Loss, targets: Any = None) -> None:
+def check_loss(loss: str | Loss, targets: ArrayLike | None = None) -> None:
     """Check a loss's derivative and curvature by differences, its bound and its best margins.
 
     `targets` are some that it takes: by default 0 and 1 if it is `binary`, else 1, 2 and 7.
@@ -66,7 +67,7 @@ def check_loss(loss: str | Loss, targets: Any = None) -> None:
     _require(vars(loss).keys() <= fields, "a loss's options must be the fields of a dataclass")
     _require(isinstance(loss.bound, Real | None), "bound must be a number or None, not a method")
     _require(loss.derivative(z, y) is not None, "derivative returns nothing")
-    value, slope, bend = found = loss.value(z, y), loss.derivative(z, y), loss.curvature(z, y)
+    value, slope, curvature = found = loss.value(z, y), loss.derivative(z, y), loss.curvature(z, y)
     _require(np.array_equal(before, (z, y)), "the arguments must not be changed")
     for name, part in zip(("value", "derivative", "curvature"), found, strict=True):
         _require(np.shape(part) == z.shape, f"{name} must return an array in the shape of z")
@@ -81,8 +82,8 @@ def check_loss(loss: str | Loss, targets: Any = None) -> None:
     agrees(slope, (loss.value(z + h, y) - loss.value(z - h, y)) / (2 * h), "derivative and value")
     second = (loss.derivative(z + h, y) - loss.derivative(z - h, y)) / (2 * h)
     # Where a loss is straight or concave, Newton steps are better off with a little more.
-    expected = np.where(second > 1e-5, second, np.maximum(second, bend))
-    agrees(bend, expected, "curvature and derivative")
+    expected = np.where(second > 1e-5, second, np.maximum(second, curvature))
+    agrees(curvature, expected, "curvature and derivative")
     _require(loss.bound is None or second.max() <= loss.bound * (1 + 1e-4), "the bound is too low")
     least = loss.value(loss.best_margin(y), y)
     _require(np.all(least <= value + 1e-6), "best_margin is not where the loss is least")
@@ -108,7 +109,12 @@ class _LeastSquares:
             _LeastSquares(*(a * (len(y) / len(self.y)) ** 0.5 for a in (X, y))) for X, y in parts
         ]
 
-    def on_blocks(self, function: Any, blocks: Any, arguments: Any) -> list[Any]:
+    def on_blocks(
+        self,
+        function: Callable[..., object],
+        blocks: Sequence["_LeastSquares"],
+        arguments: Sequence[tuple],
+    ) -> list[object]:
         return [function(block, *rest) for block, rest in zip(blocks, arguments, strict=True)]
 
 

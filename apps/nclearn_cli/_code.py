@@ -11,6 +11,7 @@ from nclearn import InputError, io
 from nclearn_cli import _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_files.dialect import DialectOptions
 from nclearn_tables.names import find_columns
 
 
@@ -36,7 +37,7 @@ def code(
     reconstructions: Path | None,
     outliers: Path | None,
     alpha: float | None,
-    dialect: dict[str, Any],
+    dialect: DialectOptions,
     plot: Path | None,
     force: bool,
     **settings: Any,

@@ -8,6 +8,7 @@ import click
 from nclearn import io
 from nclearn_cli import _options
 from nclearn_cli._terminal import Terminal
+from nclearn_files.dialect import DialectOptions
 
 _LAYOUTS = {"table": "a table", "ratings": "a log of who rated, bought or clicked on what"}
 
@@ -19,7 +20,7 @@ _LAYOUTS = {"table": "a table", "ratings": "a log of who rated, bought or clicke
 @_options.columns
 @_options.with_dialect
 @_options.with_terminal
-def inspect(terminal: Terminal, file: Path, dialect: dict[str, Any], **options: Any) -> None:
+def inspect(terminal: Terminal, file: Path, dialect: DialectOptions, **options: Any) -> None:
     """Show what each column of a file is taken for, and why.
 
     `nclearn fit` and `nclearn complete` guess the same, and take the same options to overrule it.

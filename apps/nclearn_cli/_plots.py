@@ -1,7 +1,7 @@
 """The figures behind --plot."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,8 +15,6 @@ from nclearn.kernels import ignoring
 from nclearn_cli._terminal import printable
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
-_MOST_LINES, _MOST_NAMED = 200, 10
-_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2, "fontsize": 8}
 _SCORES = {"rmse": "held-out RMSE, before any averaging", "ndcg": "held-out nDCG@30"}
 
 
@@ -45,7 +43,7 @@ def panel_grid(
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 
 
-def _log_scale(axis: Any) -> None:
+def log_scale(axis: Any) -> None:
     """With a few short labels, whether the axis spans a factor of two or of a billion."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -70,7 +68,7 @@ def draw_completion(path: Path, model: Any) -> None:
                 curves.plot(tried["alpha"], tried[score], "o", label=f"popularity {popularity:g}")
             curves.axvline(model.alpha_, color="0.4", linestyle="--", label="refitted on all rows")
             curves.set(title="validation", xlabel="alpha (theta varies)", ylabel=_SCORES[score])
-            _log_scale(curves.xaxis)
+            log_scale(curves.xaxis)
             curves.legend()
 
 
@@ -83,75 +81,6 @@ def draw_errors(path: Path, errors: list[dict[str, Any]]) -> None:
         panel.axvline(1, color="0.4", linestyle="--")
         panel.set(title="held-out error", xlabel="1 is no better than the mean or commonest")
         panel.invert_yaxis()
-
-
-def draw_linear(
-    path: Path,
-    model: Any,
-    alphas: np.ndarray,
-    coefficients: np.ndarray,
-    names: Callable[[Any], list[str]],
-) -> None:
-    """A linear model's effects and size along a path, and its validation curves if it was tuned."""
-    final, effects = np.atleast_2d(model.coef_, model.coef_ * model.deviations_)
-    coefficients = coefficients.reshape(len(alphas), *final.shape)
-    with panel_grid(path, 1, 2 + bool(len(model.path_)), (4.8, 5.2)) as (panels,):
-        _draw_effects(panels[0], alphas, coefficients * model.deviations_, effects, names, model)
-        panels[1].step(alphas, coefficients.any(axis=1).sum(axis=1), where="mid")
-        panels[1].set(title="size", ylabel="number of features")
-        panels[1].yaxis.get_major_locator().set_params(integer=True)
-        if len(model.path_):
-            _draw_validation(panels[2], model)
-        for panel in panels:
-            panel.axvline(model.alpha_, color="0.4", linestyle="--")
-            panel.set_xlabel("alpha (dashed: fitted)")
-            _log_scale(panel.xaxis)
-
-
-def _draw_effects(
-    panel: Any, alphas: np.ndarray, effects: np.ndarray, final: np.ndarray, names: Any, model: Any
-) -> None:
-    """A line for each feature and class; the largest get a colour and a name."""
-    lines = effects.reshape(len(alphas), -1)
-    order = np.lexsort((-np.abs(lines).sum(axis=0), -np.abs(final.ravel())))
-    shown = order[np.count_nonzero(lines, axis=0)[order] > 0][:_MOST_LINES]
-    panel.plot(alphas, lines[:, shown[_MOST_NAMED:]], color="0.8", linewidth=0.6)
-    if len(shown):
-        classes, features = np.divmod(shown[:_MOST_NAMED], final.shape[1])
-        labels = [
-            printable(name)[:30]
-            + (f" for {printable(model.classes_[k])[:15]}" if len(final) > 1 else "")
-            for name, k in zip(names(features), classes, strict=True)
-        ]
-        panel.legend(panel.plot(alphas, lines[:, shown[:_MOST_NAMED]]), labels, **_BELOW)
-    panel.set(title="path", ylabel="effect of one standard deviation")
-
-
-def _draw_validation(panel: Any, model: Any) -> None:
-    """The curve that was chosen from has its standard errors."""
-    trials = model.path_
-    distances = np.abs(trials["alpha"] - model.alpha_) + np.abs(trials["ridge"] - model.ridge_)
-    chosen = trials["curve"][np.argmin(distances)]
-    for number in np.unique(trials["curve"]):
-        curve = trials[trials["curve"] == number]
-        thetas = np.unique([f"{theta:.2g}" for theta in curve["theta"]])
-        label = f"theta {thetas[0]}" if len(thetas) == 1 else f"shape {number + 1:.0f}"
-        if model.ridge == "auto" and curve["ridge"].any():
-            label = f"ridge from {curve['ridge'][0]:.2g}"
-        elif not model.theta_:
-            label = str(model.penalty)
-        errors = curve["se"] if number == chosen else None
-        style = {"fmt": ".-", "elinewidth": 0.6, "alpha": 1 if number == chosen else 0.45}
-        panel.errorbar(
-            curve["alpha"],
-            curve["loss"],
-            errors,
-            label=label,
-            **style,
-        )
-    panel.set_ylim(top=min(panel.get_ylim()[1], 1.3 * trials["loss"][0]))
-    panel.set(title="cross-validation", ylabel="held-out loss ± standard error")
-    panel.legend(**_BELOW)
 
 
 def draw_coding(path: Path, signals: np.ndarray, found: Any) -> None:

@@ -10,6 +10,8 @@ from nclearn import InputError, io
 from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_files.dialect import DialectOptions
+from nclearn_files.prediction import PredictionRequest, PredictsFile
 
 
 @click.command()
@@ -40,7 +42,7 @@ def predict(
     times: tuple[float, ...],
     columns: list[str] | None,
     first_index: int | None,
-    dialect: dict[str, Any],
+    dialect: DialectOptions,
     force: bool,
 ) -> None:
     """Apply a saved model to new data.
@@ -48,11 +50,10 @@ def predict(
     DATA is of the kind that MODEL learnt from: pairs of a user and an item, a LIBSVM file, or a
     table whose columns are matched by name. If it holds the true values, the score is reported.
     """
-    import pandas as pd
 
     from nclearn_cli import _frames
     from nclearn_cli._completion import holes, logs
-    from nclearn_cli._linear import features, scores, survival
+    from nclearn_linear.jobs.predicting import HasCoefficients, predict_file_by_plugin
 
     _options.check_outputs([output], [model, data], force, tables=[output])
     fitted = nclearn.load(model)
@@ -68,16 +69,14 @@ def predict(
                 terminal.note(logs.describe_error(report))
         elif hasattr(fitted, "fills"):
             table = holes.filled(fitted, io.Source(data), dialect)
-        elif hasattr(fitted, "coef_"):
-            reader = features.Reader(terminal, dialect | {"keep_totals": True}, first_index)
-            rows = reader.apply(features.Encoding.of(fitted), data, every_row=True)
-            table = pd.DataFrame({"prediction": rows.predicted_by(fitted)})
-            if hasattr(fitted, "classes_"):
-                table["probability"] = fitted.predict_proba(rows.X).max(axis=1)
-            if hasattr(fitted, "predict_survival"):
-                table = table.assign(**survival.predictions(fitted, rows.X, times))
-            if report := scores.measure(fitted, rows):
-                terminal.note(f"Score: {scores.describe(report)}")
+        elif isinstance(fitted, PredictsFile | HasCoefficients):
+            request = PredictionRequest(data, dialect, columns, first_index, times, terminal.note)
+            found = (
+                fitted._predict_file(request)
+                if isinstance(fitted, PredictsFile)
+                else predict_file_by_plugin(fitted, request)
+            )
+            table, report = found.table, found.scores
         else:
             raise InputError(
                 f"{model} holds a {type(fitted).__name__} that this command cannot apply"

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_array
+from sklearn.utils import Tags, check_array
 
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty, solve
 from nclearn.kernels import in_threads, serial_blas, thread_count
@@ -15,13 +16,13 @@ from nclearn_coding._each import solve_each
 from nclearn_coding._outliers import find_outliers
 from nclearn_coding._problem import Basis, Coding
 
-_TOGETHER = 128  # signals
+_BATCH_SIZE = 128  # signals
 _START_TOLERANCE, _START_ITERATIONS = 1e-2, 1000
 _LOSS_UNIT, _CODE_UNIT = 0.5, 0.1  # of a signal's typical entry, and of its norm
 # ℓ1 for both should match a linear program, so it gets the tightest that float32 allows.
 _TOLERANCE, _CONVEX_TOLERANCE = 5e-3, 5e-4
 _LEAST_RESCALING = 0.05  # a start that rebuilds next to nothing must not blow the signal up
-_WILD = 5  # times the typical entry
+_CLIPPED_AT = 5  # times the typical entry
 
 
 class Decomposition(NamedTuple):
@@ -45,8 +46,8 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     dictionary : array of shape (n_atoms, n_features)
     penalty, loss : str or Penalty
     alpha : float or "auto"
-        "auto" gives each code a slope at zero of its atom's norm: about the pull that errors of
-        random sign exert on it.
+        "auto" gives each code a slope at zero of its atom's norm: about the gradient that errors
+        of random sign give it.
     theta : float or "auto"
         The shape of a named `penalty`; "auto" is its default.
     solver : str or Solver
@@ -76,7 +77,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def __init__(
         self,
-        dictionary: Any,
+        dictionary: ArrayLike,
         penalty: str | Penalty = "lsp",
         loss: str | Penalty = "lsp",
         alpha: float | str = "auto",
@@ -95,7 +96,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
+    def fit(self, X: object = None, y: object = None) -> Self:
         """Check the dictionary. There is nothing to learn, so `transform` works without this."""
         self.n_features_in_ = self._atoms().shape[1]
         return self
@@ -104,19 +105,20 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def _n_features_out(self) -> int:
         return len(self._atoms())
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> np.ndarray:
         """The codes, with a row for each signal and a column for each atom."""
         return self.decompose(X).codes
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """The signals that the codes `X` stand for."""
         return check_array(X) @ self._atoms()
 
     def decompose(
-        self, X: Any, *, progress: Callable[[float], None] | None = None
+        self, X: ArrayLike, *, progress: Callable[[float], None] | None = None
     ) -> Decomposition:
         """The `codes`, `reconstructions` and `outliers`. `progress` gets the share that is done."""
-        atoms, X = self._atoms(), check_array(X, dtype=float, ensure_all_finite="allow-nan")
+        atoms = self._atoms()
+        X = np.asarray(check_array(X, dtype=float, ensure_all_finite="allow-nan"))
         if X.shape[1] != atoms.shape[1]:
             raise InputError(
                 f"the signals have {X.shape[1]} entries and the atoms {atoms.shape[1]}; "
@@ -132,8 +134,8 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         check_number("tol", tol, at_least=0)
         check_number("max_iter", self.max_iter, at_least=1, whole=True)
         # Any solver can do one signal at a time; only the default can keep several apart.
-        together = _TOGETHER if self.solver == "auto" else 1
-        count = max(-(-len(X) // together), min(thread_count(), len(X) // 4))
+        batch_size = _BATCH_SIZE if self.solver == "auto" else 1
+        count = max(-(-len(X) // batch_size), min(thread_count(), len(X) // 4))
         finished = []
 
         def code(signals: np.ndarray) -> np.ndarray:
@@ -190,7 +192,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return codes
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit, tags.input_tags.allow_nan = False, True
         return tags
@@ -202,5 +204,5 @@ def _typical_entry(signals: np.ndarray) -> np.ndarray:
     known = np.maximum(np.sum(~np.isnan(signals), axis=1, keepdims=True), 1)
     for _ in range(3):
         mean = sizes.sum(axis=1, keepdims=True) / known
-        sizes = np.minimum(sizes, _WILD * mean)
+        sizes = np.minimum(sizes, _CLIPPED_AT * mean)
     return np.where(mean > 0, mean, 1.0)

@@ -13,22 +13,22 @@ _FIRST_GAP, _DECAY, _DELTA = 0.02, 0.95, 1e-4  # as in inexact-nmapg
 
 def solve_each(problem: Coding, tol: float, max_iter: int) -> tuple[np.ndarray, np.ndarray, int]:
     """The points, their `scaled_codes`, and how many signals did not reach `tol`."""
-    fit, x = problem.regularizer, problem.start
+    terms, x = problem.regularizer, problem.start
     points, codes, waiting = np.empty_like(x), np.empty(x.shape), np.arange(len(x))
     y, a = x, np.ones(len(x))
-    objective = fit.values(x)
+    objective = terms.values(x)
     error = allowance = _FIRST_GAP * objective
     for iteration in range(1, max_iter + 1):
-        z, gap = fit.proxes(y - fit.concave_gradient(y), 1.0, error)
-        shift, reached = z - y, fit.values(z)
+        z, gap = terms.proxes(y - terms.concave_gradient(y), 1.0, error)
+        shift, reached = z - y, terms.values(z)
         moved = np.sum(shift**2, axis=1)
         # An accelerated step that fails is dropped, and the next one starts from x.
         good = (a == 1) | (reached <= objective - _DELTA / 2 * moved)
-        residual = np.maximum(np.sqrt(moved / fit.length), gap / np.maximum(reached, 1e-30))
+        residual = np.maximum(np.sqrt(moved / terms.length), gap / np.maximum(reached, 1e-30))
 
         done = good & (residual <= tol)
         ending = done | (iteration == max_iter)
-        points[waiting[ending]], codes[waiting[ending]] = z[ending], fit.scaled_codes(z)[ending]
+        points[waiting[ending]], codes[waiting[ending]] = z[ending], terms.scaled_codes(z)[ending]
         if ending.all():
             break
 
@@ -40,7 +40,7 @@ def solve_each(problem: Coding, tol: float, max_iter: int) -> tuple[np.ndarray, 
         objective, allowance = np.where(good, reached, objective), _DECAY * allowance
         error = np.where(good, np.minimum(allowance, residual * objective / 2), error)
         if done.any():
-            fit = fit.taking(~done)
+            terms = terms.restricted(~done)
             waiting, x, y, a = waiting[~done], x[~done], y[~done], a[~done]
             objective, allowance, error = objective[~done], allowance[~done], error[~done]
     return points, codes, int(np.sum(~done))

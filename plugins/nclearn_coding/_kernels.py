@@ -1,7 +1,7 @@
-"""The compiled dual ascent that `_problem.Fit` explains. Each array has a row for each signal.
+"""The compiled dual ascent that `CodingObjective` explains. Arrays have a row for each signal.
 
 BLAS would round a signal's products differently with the number of signals, and a nonconvex fit
-magnifies that. These loops do the same arithmetic on a signal whatever its company.
+magnifies that. These loops do the same arithmetic on a signal whatever else is in its batch.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from nclearn.kernels import kernel
 
 LANES = 4  # rows of the basis that stay in the fastest cache while the signals go by, in pairs
-_TOGETHER = 16  # signals that stay in the next cache while the rows go by
+_BATCH_SIZE = 16  # signals that stay in the next cache while the rows go by
 
 
 @kernel
@@ -48,9 +48,9 @@ def ascend(
     ahead: np.ndarray,
 ) -> None:
     """For each momentum, a projected gradient step from `ahead`, and its extrapolation."""
-    p, fitted = np.empty_like(v[:_TOGETHER]), np.empty_like(dual[:_TOGETHER])
-    for first in range(0, len(v), _TOGETHER):
-        end = min(first + _TOGETHER, len(v))
+    p, fitted = np.empty_like(v[:_BATCH_SIZE]), np.empty_like(dual[:_BATCH_SIZE])
+    for first in range(0, len(v), _BATCH_SIZE):
+        end = min(first + _BATCH_SIZE, len(v))
         for momentum in momenta:
             primal(rows, v[first:end], ahead[first:end], p, fitted)
             for s in range(first, end):

@@ -2,9 +2,9 @@
 
 import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from nclearn import Entrywise, Penalty, Problem, Regularizer, get_penalty
@@ -66,7 +66,7 @@ def _in_pairs(signals: np.ndarray) -> np.ndarray:
     return np.append(signals, signals[-1]) if len(signals) % 2 else signals
 
 
-class Fit(Regularizer):
+class CodingObjective(Regularizer):
     """misfit(reconstruction − signals) + sparsity(codes), for a batch of signals.
 
     Both terms are weighted ℓ1 norms of r = p·rows − [signals, 0]. For duals |u| ≤ step·weight, the
@@ -86,16 +86,19 @@ class Fit(Regularizer):
         for term, part in self._terms:
             self._weights[:, part] = term.thresholds()
         self._step = 1.0
-        self._last: tuple[Any, Any] = None, None  # the last prox, and its residuals
+        self._last: tuple[np.ndarray | None, np.ndarray] = (
+            None,
+            self._dual,
+        )  # the last prox, and its residuals
 
-    def taking(self, chosen: np.ndarray) -> "Fit":
+    def restricted(self, chosen: np.ndarray) -> "CodingObjective":
         """The same for some of the signals, with their duals."""
-        fit, ((misfit, part), codes) = copy.copy(self), self._terms
+        terms, ((misfit, part), codes) = copy.copy(self), self._terms
         if misfit.weights is not None:
             misfit = Entrywise(misfit.penalty, misfit.alpha, misfit.weights[chosen])
-        fit._terms, fit._targets = ((misfit, part), codes), self._targets[chosen]
-        fit._weights, fit._dual = self._weights[chosen], self._dual[chosen]
-        return fit
+        terms._terms, terms._targets = ((misfit, part), codes), self._targets[chosen]
+        terms._weights, terms._dual = self._weights[chosen], self._dual[chosen]
+        return terms
 
     def _residuals(self, p: np.ndarray) -> np.ndarray:
         return self._last[1] if p is self._last[0] else self._basis.combine(p) - self._targets
@@ -118,8 +121,8 @@ class Fit(Regularizer):
         if all(term.is_convex for term, _ in self._terms):
             return np.zeros_like(x)
         residuals = self._residuals(x)
-        pulls = [term.concave_gradient(residuals[:, part]) for term, part in self._terms]
-        return self._basis.project(np.hstack(pulls))
+        gradients = [term.concave_gradient(residuals[:, part]) for term, part in self._terms]
+        return self._basis.project(np.hstack(gradients))
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         tight = 1e-5 if self._dual.dtype == np.float32 else 1e-9
@@ -163,7 +166,7 @@ class Coding(Problem):
     apply to the codes of atoms of unit norm.
     """
 
-    regularizer: Fit
+    regularizer: CodingObjective
 
     def __init__(
         self,
@@ -177,11 +180,11 @@ class Coding(Problem):
     ) -> None:
         known, real = ~np.isnan(signals), basis.rows.dtype
         misfit = Entrywise(loss, loss.alpha_for(1.0), None if known.all() else known.astype(real))
-        fit = Fit(
+        terms = CodingObjective(
             basis, np.nan_to_num(signals), misfit, Entrywise(penalty, alpha, weights.astype(real))
         )
         start = np.zeros((len(signals), len(basis.rows))) if start is None else start
-        super().__init__(None, fit, start.astype(real), step=1.0)
+        super().__init__(None, terms, start.astype(real), step=1.0)
 
     def residual(self, subgradient: np.ndarray) -> float:
         """The root mean square over the batch, for each entry of a signal."""
@@ -195,8 +198,8 @@ class PlainCoding(Coding):
 
     def __init__(
         self,
-        signals: Any,
-        dictionary: Any,
+        signals: ArrayLike,
+        dictionary: ArrayLike,
         alpha: float,
         penalty: str | Penalty = "lsp",
         loss: str | Penalty = "lsp",

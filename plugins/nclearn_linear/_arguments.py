@@ -1,15 +1,32 @@
-"""Checks of the arrays that the linear estimators take."""
+"""The types of what the linear estimators take, and checks of their arrays."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.model_selection import BaseCrossValidator
 
 from nclearn import InputError
+from nclearn_tables.names import ColumnName
+
+if TYPE_CHECKING:
+    import dask.array
+    import dask.dataframe
+
+Matrix: TypeAlias = np.ndarray | sparse.sparray | sparse.spmatrix
+DaskTable: TypeAlias = "dask.array.Array | dask.dataframe.DataFrame"
+Features: TypeAlias = "Matrix | pd.DataFrame | DaskTable"
+CV: TypeAlias = int | BaseCrossValidator | Iterable[tuple[np.ndarray, np.ndarray]]
+Seed: TypeAlias = int | np.random.RandomState | None
+Kinds: TypeAlias = Mapping[ColumnName, str] | None
 
 FEATURES = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}
 
 
-def weights_of(given: Any, count: int, name: str) -> np.ndarray:
+def weights_of(given: ArrayLike | None, count: int, name: str) -> np.ndarray:
     """`count` weights, all 1 unless they are given."""
     try:
         weights = np.array(1.0 if given is None else given, float)
@@ -22,7 +39,7 @@ def weights_of(given: Any, count: int, name: str) -> np.ndarray:
     return np.full(count, weights)
 
 
-def offsets_of(given: Any, count: int) -> np.ndarray | None:
+def offsets_of(given: ArrayLike | None, count: int) -> np.ndarray | None:
     if given is None:
         return None
     try:

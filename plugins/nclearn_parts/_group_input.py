@@ -1,24 +1,28 @@
 """From `groups=` in any of its forms to checked lists of feature numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from nclearn import InputError
 from nclearn_parts._trees import DEEPEST, tree_from_linkage
 
 _MOST_MEMBERS = 100_000_000
-Named = list[tuple[Any, np.ndarray]]
+# A label for each feature; lists, or a dict, of features, which may be nested; or a SciPy linkage.
+GroupsLike = Collection[object]
+GroupWeights = ArrayLike | Mapping[Hashable, float] | None
+NamedGroups = list[tuple[Hashable, np.ndarray]]
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> bool:
     return pd.api.types.is_list_like(value)
 
 
-def read_groups(groups: Any, width: int, columns: Any) -> Named:
+def read_groups(groups: Any, width: int, columns: Iterable[str] | None) -> NamedGroups:
     """Each group's name and features. `columns` are the features' names, if they have any."""
     if not _is_list(groups):
         raise InputError(
@@ -45,7 +49,7 @@ def read_groups(groups: Any, width: int, columns: Any) -> Named:
     return found
 
 
-def least_width(groups: Any) -> int:
+def least_width(groups: GroupsLike) -> int:
     """The fewest features that `groups` can be meant for."""
     if _is_linkage(groups):
         return len(groups) + 1
@@ -54,7 +58,7 @@ def least_width(groups: Any) -> int:
     return 1 + max(int(features.max()) for _, features in read_groups(groups, _MOST_MEMBERS, None))
 
 
-def _is_linkage(groups: Any) -> bool:
+def _is_linkage(groups: object) -> bool:
     return isinstance(groups, np.ndarray) and groups.dtype.kind == "f" and groups.shape[1:] == (4,)
 
 
@@ -72,7 +76,7 @@ def _are_sound_arrays(groups: list[Any], width: int) -> bool:
     return bool(members.min() >= 0 and members.max() < width and np.diff(pairs).all())
 
 
-def _from_labels(labels: list[Any], width: int) -> Named:
+def _from_labels(labels: list[object], width: int) -> NamedGroups:
     if len(labels) != width:
         raise InputError(f"groups has {len(labels)} labels, but X has {width} features")
     codes, names = pd.Series(labels, dtype=object).factorize(sort=True)
@@ -81,9 +85,11 @@ def _from_labels(labels: list[Any], width: int) -> Named:
     return list(zip(names, parts[1:], strict=True))
 
 
-def _flatten(top: Any, width: int, numbers: dict[Any, int]) -> Named:
+def _flatten(
+    top: Iterable[tuple[Hashable, Any]], width: int, numbers: dict[str, int]
+) -> NamedGroups:
     """Every list is a group, and comes before the lists inside it. No recursion: trees get deep."""
-    names: list[Any] = []
+    names: list[Hashable] = []
     parts: list[list[np.ndarray]] = []
     parents: list[int] = []
     stack = [(name, group, -1, 1) for name, group in reversed(list(top))]
@@ -126,7 +132,7 @@ def _flatten(top: Any, width: int, numbers: dict[Any, int]) -> Named:
     return found[::-1]
 
 
-def _features(group: Any, members: Any, width: int, numbers: dict[Any, int]) -> np.ndarray:
+def _features(group: Hashable, members: Any, width: int, numbers: dict[str, int]) -> np.ndarray:
     if isinstance(members, np.ndarray) and members.dtype.kind in "iu":
         members = members[(members < 0) | (members >= width)][:1].tolist() or members
         if isinstance(members, np.ndarray):
@@ -144,7 +150,7 @@ def _features(group: Any, members: Any, width: int, numbers: dict[Any, int]) -> 
     return np.array(features, np.int64)
 
 
-def group_weights(given: Any, groups: Named) -> np.ndarray:
+def group_weights(given: Any, groups: NamedGroups) -> np.ndarray:
     """√size by default; else one number for all, one for each group, or some by name."""
     weights = np.sqrt([len(features) for _, features in groups])
     names = [name for name, _ in groups]

@@ -1,13 +1,14 @@
 """`Grouped`: any penalty on the norms of groups of entries."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from nclearn import InputError, Penalty, Regularizer, check_number, get_penalty
 from nclearn._operators import real_array
-from nclearn_parts._group_input import least_width
+from nclearn.protocols import NonconvexProx
+from nclearn_parts._group_input import GroupsLike, GroupWeights, least_width
+from nclearn_parts._group_regularizers import NestedGroups
 from nclearn_parts._groups import Groups
 
 
@@ -31,9 +32,9 @@ class Grouped(Regularizer):
         self,
         penalty: str | Penalty,
         alpha: float,
-        groups: Any,
+        groups: GroupsLike,
         *,
-        group_weights: Any = None,
+        group_weights: GroupWeights = None,
         l1_ratio: float = 0.0,
     ) -> None:
         check_number("alpha", alpha, at_least=0)
@@ -42,7 +43,7 @@ class Grouped(Regularizer):
         self._given = groups, group_weights, l1_ratio
         self._width = least_width(groups)
         self._whole = self._on_width(self._width)
-        if hasattr(self._whole, "nonconvex_prox"):  # only disjoint groups have one
+        if isinstance(self._whole, NonconvexProx):  # only disjoint groups have one
             self.nonconvex_prox = self._nonconvex_prox
 
     def value(self, x: np.ndarray) -> float:
@@ -68,13 +69,14 @@ class Grouped(Regularizer):
 
     def _nonconvex_prox(self, v: np.ndarray, step: float) -> np.ndarray:
         row = self._row(v)
+        assert isinstance(self._whole, NonconvexProx)
         return self._whole.nonconvex_prox(row, step).reshape(np.shape(v))
 
-    def _on_width(self, width: int) -> Any:
+    def _on_width(self, width: int) -> NestedGroups:
         ones = np.ones(width)
         return Groups.of(*self._given, ones, None).regularizer(self._penalty, self._alpha, ones)
 
-    def _row(self, x: Any) -> np.ndarray:
+    def _row(self, x: np.ndarray) -> np.ndarray:
         """x as the kernels take it. Lists of positions do not say how many entries x has."""
         row = np.array(real_array(x, "x"), float, order="C").reshape(1, -1)
         if row.size != self._width:

@@ -1,7 +1,7 @@
 """The penalty on groups of entries, and on each entry too if asked."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,11 +24,16 @@ class Groups:
 
     @classmethod
     def of(
-        cls, groups: Any, weights: Any, l1_ratio: float, entry_weights: np.ndarray, columns: Any
+        cls,
+        groups: object,
+        group_weights: _group_input.GroupWeights,
+        l1_ratio: float,
+        entry_weights: np.ndarray,
+        columns: Iterable[str] | None,
     ) -> "Groups":
         check_number("l1_ratio", l1_ratio, at_least=0, at_most=1)
         named = _group_input.read_groups(groups, len(entry_weights), columns)
-        weights = (1 - l1_ratio) * _group_input.group_weights(weights, named)
+        weights = (1 - l1_ratio) * _group_input.group_weights(group_weights, named)
         starts = np.cumsum([0, *(len(features) for _, features in named)])
         members = np.concatenate([np.zeros(0, int), *(features for _, features in named)])
         grouped = np.bincount(members, minlength=len(entry_weights)) > 0

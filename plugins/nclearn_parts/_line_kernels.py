@@ -5,8 +5,6 @@ Going on to the next entry clips that derivative at ±bound and adds the new ent
 places where it was clipped bound entry k, given entry k + 1; a pass backwards applies them.
 """
 
-from typing import Any
-
 import numpy as np
 
 from nclearn.kernels import kernel
@@ -17,7 +15,7 @@ def fuse(v: np.ndarray, bound: float) -> np.ndarray:
     """For each row, the minimiser of ½‖x − v‖² + bound·Σ|xₖ₊₁ − xₖ|."""
     x, length = np.empty_like(v), v.shape[1]
     # Knots first … last − 1, and by how much the derivative's slope and offset change at each.
-    work: Any = np.empty((3, 2 * length))
+    work: np.ndarray = np.empty((3, 2 * length))
     knots, slopes, offsets = work[0], work[1], work[2]
     lowest, highest = np.empty(length), np.empty(length)
     for row in range(len(v)):

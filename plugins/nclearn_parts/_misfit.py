@@ -1,13 +1,18 @@
 """`Misfit`: any loss, through any linear operator."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nclearn import InputError, Loss, get_loss
-from nclearn._operators import checked_operator, real_array, squared_norm
+from nclearn._operators import Operator, checked_operator, real_array, squared_norm
+
+T = TypeVar("T")
 
 
 class Misfit:
@@ -26,7 +31,11 @@ class Misfit:
     """
 
     def __init__(
-        self, target: Any, loss: str | Loss = "squared", operator: Any = None, weights: Any = None
+        self,
+        target: ArrayLike,
+        loss: str | Loss = "squared",
+        operator: Operator | None = None,
+        weights: ArrayLike | None = None,
     ) -> None:
         hidden = np.ma.getmask(target)
         target = real_array(target, "the target")
@@ -43,7 +52,7 @@ class Misfit:
             raise InputError("the target must be finite wherever its weight is not 0")
         self._loss.check_targets(self._target)
         self._size = target.size
-        self._last: tuple[Any, Any] = None, None  # the last point's values, and its margins
+        self._last: tuple[np.ndarray, np.ndarray] | None = None  # the last point, and its margins
         if self._loss.bound is not None:  # else solvers that need a bound are refused
             self.lipschitz = self._lipschitz
 
@@ -53,22 +62,22 @@ class Misfit:
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """Its gradient, in the shape of x."""
-        pulls = self._weights * self._loss.derivative(self._margins(x), self._target)
-        return self._pulled_back(pulls).reshape(np.shape(x))
+        derivatives = self._weights * self._loss.derivative(self._margins(x), self._target)
+        return self._adjoint(derivatives).reshape(np.shape(x))
 
-    def blocks(self, count: int) -> list["Misfit"]:
+    def blocks(self, count: int) -> list[Misfit]:
         """Misfits that add up to this one, each for every `count`-th entry of the target."""
         entries = np.arange(self._size)[self._counted]
         count = max(min(count, len(entries)), 1)
         return [self._part(entries, slice(first, None, count)) for first in range(count)]
 
     def on_blocks(
-        self, function: Callable[..., Any], blocks: Sequence[Any], arguments: Sequence[tuple]
-    ) -> list[Any]:
+        self, function: Callable[..., T], blocks: Sequence[Misfit], arguments: Sequence[tuple]
+    ) -> list[T]:
         """`function(block, *arguments)` for each block."""
         return [function(block, *rest) for block, rest in zip(blocks, arguments, strict=True)]
 
-    def _part(self, entries: np.ndarray, own: slice) -> "Misfit":
+    def _part(self, entries: np.ndarray, own: slice) -> Misfit:
         if self._operator is not None and not hasattr(self._operator, "matvec"):
             rows = self._operator[entries[own]]
             return Misfit(self._target[own], self._loss, rows, self._weights[own])
@@ -87,26 +96,26 @@ class Misfit:
             return x.ravel()[self._counted]
         if x.size != (columns := self._operator.shape[1]):
             raise InputError(f"x has {x.size} entries, but the operator {columns} columns")
-        last, margins = self._last
-        if not np.array_equal(x, last):  # solvers ask for the value and the gradient in turn
-            self._last = x.copy(), (margins := (self._operator @ x.ravel())[self._counted])
-        return margins
+        last = self._last  # solvers ask for the value and the gradient in turn
+        if last is None or not np.array_equal(x, last[0]):
+            self._last = last = x.copy(), (self._operator @ x.ravel())[self._counted]
+        return last[1]
 
-    def _pulled_back(self, pulls: np.ndarray) -> np.ndarray:
-        everywhere = np.zeros(self._size, pulls.dtype)
-        everywhere[self._counted] = pulls
+    def _adjoint(self, derivatives: np.ndarray) -> np.ndarray:
+        everywhere = np.zeros(self._size, derivatives.dtype)
+        everywhere[self._counted] = derivatives
         return everywhere if self._operator is None else self._operator.T @ everywhere
 
     def _lipschitz(self) -> float:
-        return self._largest_gain * (self._loss.bound or 0.0)
+        return self._squared_norm * (self._loss.bound or 0.0)
 
     @cached_property
-    def _largest_gain(self) -> float:
+    def _squared_norm(self) -> float:
         """The largest eigenvalue of operatorᵀ·diag(weights)·operator."""
         if self._operator is None:
             return float(self._weights.max(initial=0))
         return squared_norm(
-            lambda v: self._pulled_back(self._weights * self._margins(v)), self._operator.shape[1]
+            lambda v: self._adjoint(self._weights * self._margins(v)), self._operator.shape[1]
         )
 
     def _best_constant(self) -> float:
@@ -114,11 +123,11 @@ class Misfit:
         ones = self._margins(
             np.ones(self._shape if self._operator is None else self._operator.shape[1])
         )
-        pulls = self._weights * ones
-        return float(pulls @ self._loss.best_margin(self._target) / (pulls @ ones or 1.0))
+        weighted = self._weights * ones
+        return float(weighted @ self._loss.best_margin(self._target) / (weighted @ ones or 1.0))
 
 
-def _checked_operator(operator: Any, rows: int) -> Any:
+def _checked_operator(operator: Operator, rows: int) -> Operator:
     operator = checked_operator(operator)
     if operator.shape[0] != rows:
         raise InputError(
@@ -128,7 +137,7 @@ def _checked_operator(operator: Any, rows: int) -> Any:
     return operator
 
 
-def _checked_weights(weights: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _checked_weights(weights: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     weights = real_array(weights, "the weights")
     if not np.all(np.isfinite(weights) & (weights >= 0)):
         raise InputError("the weights must be finite and not negative")

@@ -14,20 +14,20 @@ def _primal_row(
     out: np.ndarray,
     target: np.ndarray,
     noisy: np.ndarray,
-    reach: np.ndarray,
+    thresholds: np.ndarray,
     above: np.ndarray,
     vertical: np.ndarray,
     horizontal: np.ndarray,
     limits: np.ndarray,
 ) -> None:
-    """One row of x(u): target − Dᵀu, moved by up to `reach` towards `noisy`, within `limits`."""
+    """One row of x(u): target − Dᵀu, soft-thresholded towards `noisy`, within `limits`."""
     low, high = limits[0], limits[1]
     free = target[0] - above[0] + vertical[0] + horizontal[0]
-    out[0] = min(max(min(max(noisy[0], free - reach[0]), free + reach[0]), low), high)
+    out[0] = min(max(min(max(noisy[0], free - thresholds[0]), free + thresholds[0]), low), high)
     for left in range(len(out) - 1):
         j = left + 1
         free = target[j] - above[j] + vertical[j] + horizontal[j] - horizontal[left]
-        out[j] = min(max(min(max(noisy[j], free - reach[j]), free + reach[j]), low), high)
+        out[j] = min(max(min(max(noisy[j], free - thresholds[j]), free + thresholds[j]), low), high)
 
 
 @kernel
@@ -60,7 +60,7 @@ def _gap_row(dual: np.ndarray, plus: np.ndarray, minus: np.ndarray, bound: float
 def ascend(
     target: np.ndarray,
     noisy: np.ndarray,
-    reach: np.ndarray,
+    thresholds: np.ndarray,
     state: np.ndarray,
     bound: float,
     momenta: np.ndarray,
@@ -81,7 +81,14 @@ def ascend(
             if i < height:
                 above = state[2, i - 1] if i else nothing
                 _primal_row(
-                    this, target[i], noisy[i], reach[i], above, state[2, i], state[3, i], limits
+                    this,
+                    target[i],
+                    noisy[i],
+                    thresholds[i],
+                    above,
+                    state[2, i],
+                    state[3, i],
+                    limits,
                 )
                 if i:
                     _dual_row(state[0, i - 1], state[2, i - 1], this, last, bound, momenta[k])
@@ -94,7 +101,7 @@ def primal(
     x: np.ndarray,
     target: np.ndarray,
     noisy: np.ndarray,
-    reach: np.ndarray,
+    thresholds: np.ndarray,
     dual: np.ndarray,
     bound: float,
     first: int,
@@ -108,7 +115,7 @@ def primal(
         i = first + row
         out = x[row] if row < len(x) else spare
         above = dual[0, i - 1] if i else nothing
-        _primal_row(out, target[i], noisy[i], reach[i], above, dual[0, i], dual[1, i], limits)
+        _primal_row(out, target[i], noisy[i], thresholds[i], above, dual[0, i], dual[1, i], limits)
         if row:
             gap += _gap_row(dual[0, i - 1], out, x[row - 1], bound)
         if row < len(x):

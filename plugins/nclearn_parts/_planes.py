@@ -35,7 +35,7 @@ class PlaneVariation(Regularizer):
         channels, height, width = noisy.shape
         self._state = np.zeros((channels, 4, height, width), noisy.dtype)
         self._spare = np.empty_like(self._state)
-        self._step, self._reach = 0.0, np.empty_like(noisy)
+        self._step, self._thresholds = 0.0, np.empty_like(noisy)
         tall = max(1, _STRIP // (channels * width))
         self._strips = [slice(top, min(top + tall, height)) for top in range(0, height, tall)]
 
@@ -79,7 +79,7 @@ class PlaneVariation(Regularizer):
     def inexact_prox(self, v: np.ndarray, step: float, gap: float) -> tuple[np.ndarray, float]:
         if step != self._step:
             self._state *= step / (self._step or step)
-            self._step, self._reach[...] = step, step * self.misfit.thresholds()
+            self._step, self._thresholds[...] = step, step * self.misfit.thresholds()
         self._state[:, 2:] = self._state[:, :2]
         v = np.ascontiguousarray(v, self.noisy.dtype)
         x = np.empty_like(v)
@@ -98,11 +98,11 @@ class PlaneVariation(Regularizer):
         self, x: np.ndarray, v: np.ndarray, momenta: np.ndarray, band: tuple[int, int, int]
     ) -> float:
         channel, top, end = band
-        # A step carries news one row far, so a band with this margin needs no other thread's.
+        # A step reaches one row further, so a band with this margin needs no other thread's.
         margin = min(top, _BATCH + 1)
         rows = slice(top - margin, end + _BATCH + 2)
         state = self._state[channel, :, rows].copy()
-        data = v[channel, rows], self.noisy[channel, rows], self._reach[channel, rows]
+        data = v[channel, rows], self.noisy[channel, rows], self._thresholds[channel, rows]
         bound = v.dtype.type(self._step * self.edges.thresholds())
         _plane_kernels.ascend(*data, state, bound, momenta, self._limits)
         self._spare[channel, :, top:end] = state[:, margin : margin + end - top]

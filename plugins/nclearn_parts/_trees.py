@@ -1,15 +1,14 @@
 """Trees in the forms that people have them, as the lists of nested groups that `groups=` takes."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nclearn import InputError, check_number
 
 DEEPEST = 1000
 
 
-def tree_from_parents(parents: Any, n_features: int | None = None) -> list[np.ndarray]:
+def tree_from_parents(parents: ArrayLike, n_features: int | None = None) -> list[np.ndarray]:
     """A group for each node, in the nodes' order: the features in its subtree.
 
     Parameters
@@ -55,7 +54,7 @@ def tree_from_parents(parents: Any, n_features: int | None = None) -> list[np.nd
     return [features[first:end] for first, end in spans]
 
 
-def tree_from_linkage(linkage: Any) -> list[np.ndarray]:
+def tree_from_linkage(linkage: ArrayLike) -> list[np.ndarray]:
     """A group for each feature, then for each merge of a SciPy linkage of the features."""
     from scipy.cluster.hierarchy import is_valid_linkage
 

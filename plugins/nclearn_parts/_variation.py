@@ -1,12 +1,11 @@
 """`TotalVariation`: any penalty on the differences between neighbours."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from nclearn import Bounds, Entrywise, InputError, Penalty, Regularizer, check_number
-from nclearn._duals import IDENTITY, LinearMap
+from nclearn._duals import IDENTITY, InexactProx, LinearMap
 from nclearn._regularizers import Mapped
 from nclearn_parts._line_kernels import fuse
 from nclearn_parts._planes import PlaneVariation
@@ -77,7 +76,7 @@ class TotalVariation(Mapped):
         is_exact = len(self._axes(shape)) == 1 and not self._isotropic
         return (IDENTITY, self) if is_exact else self._parts(shape)
 
-    def _solver_for(self, shape: tuple[int, ...]) -> Any:
+    def _solver_for(self, shape: tuple[int, ...]) -> InexactProx:
         axes = self._axes(shape)
         if self._isotropic:
             return super()._solver_for(shape)
@@ -85,7 +84,7 @@ class TotalVariation(Mapped):
             return _OnePlane(shape, self._edges, Bounds())
         return _AxisByAxis(shape, axes, float(self._edges.thresholds()))
 
-    def _solver_within(self, shape: tuple[int, ...], bounds: Bounds) -> Any:
+    def _solver_within(self, shape: tuple[int, ...], bounds: Bounds) -> InexactProx:
         is_plane = len(shape) == len(self._axes(shape)) == 2 and not self._isotropic
         if is_plane and bounds.low.ndim == bounds.high.ndim == 0:
             return _OnePlane(shape, self._edges, bounds)
@@ -134,8 +133,8 @@ class _Lengths(Regularizer):
         return x * (self._on_lengths.concave_gradient(lengths) / np.where(lengths, lengths, 1))
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        reach = step * self._on_lengths.thresholds()
-        return v * (1 - reach / np.maximum(self._lengths(v), reach)) if reach else v
+        thresholds = step * self._on_lengths.thresholds()
+        return v * (1 - thresholds / np.maximum(self._lengths(v), thresholds)) if thresholds else v
 
 
 class _OnePlane:

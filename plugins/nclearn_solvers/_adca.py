@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from nclearn import Problem, Solver, State, check_number
 from nclearn.protocols import Smooth
-from nclearn_solvers._descent import Descent, next_momentum
+from nclearn_solvers._descent import ProximalGradient, next_momentum
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ class ADCA(Solver):
         check_number("memory", self.memory, at_least=0, whole=True)
 
     def iterate(self, problem: Problem) -> Iterator[State]:
-        descent = Descent(problem, self.line_search)
+        stepper = ProximalGradient(problem, self.line_search)
         x, previous, t = problem.start, problem.start, 1.0
         recent = deque([problem.objective(x)], maxlen=self.memory + 1)
         while True:
             t, last_t = next_momentum(t), t
             z = x + (last_t - 1) / t * (x - previous)
-            move = descent.step_from(z if problem.objective(z) <= max(recent) else x)
+            move = stepper.step_from(z if problem.objective(z) <= max(recent) else x)
             yield move
             x, previous = move.x, x
             recent.append(move.objective)

@@ -3,17 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
-from typing import Any, ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from nclearn import Problem, Solver, State, check_number
 from nclearn.protocols import Blocks, Smooth
-from nclearn_solvers._descent import Descent, dot
+from nclearn_solvers._descent import ProximalGradient, dot
 from nclearn_solvers._lbfgs import LBFGS
 
 _LOCAL_STEPS, _LOCAL_ACCURACY = 8, 0.1
 _PATIENCE = 10  # iterations between two changes of ρ
+
+
+class _SmoothLoss(Smooth, Protocol):
+    def value(self, x: np.ndarray) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class ADMM(Solver):
     def iterate(self, problem: Problem) -> Iterator[State]:
         loss, regularizer = problem.loss, problem.regularizer
         blocks, z = loss.blocks(self.blocks), problem.start
-        step = 10 * Descent(problem, line_search=False).step_from(z).step  # 1/(ρ·blocks)
+        step = 10 * ProximalGradient(problem, line_search=False).step_from(z).step  # 1/(ρ·blocks)
         copies, duals = [z] * len(blocks), np.zeros((len(blocks), *z.shape))
         objective, rises = np.inf, 0
         for iteration in count(1):
@@ -66,7 +70,7 @@ class ADMM(Solver):
                 rises = 0
 
 
-def _fit_copy(block: Any, x: np.ndarray, centre: np.ndarray, rho: float) -> np.ndarray:
+def _fit_copy(block: _SmoothLoss, x: np.ndarray, centre: np.ndarray, rho: float) -> np.ndarray:
     """L-BFGS steps from `x` on block(x) + (ρ/2)‖x − centre‖²."""
 
     def evaluate(x: np.ndarray) -> tuple[float, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from nclearn import Problem, Solver, State, check_choice, check_number
 from nclearn.protocols import NewtonSteps, Smooth
-from nclearn_solvers._descent import Descent, dot, next_momentum
+from nclearn_solvers._descent import ProximalGradient, dot, next_momentum
 from nclearn_solvers._lbfgs import LBFGS
 
 _ARMIJO = 1e-4
@@ -40,7 +40,7 @@ class DCNewton(Solver):
         if self.metric == "auto" and problem.offers(NewtonSteps):
             yield from problem.newton_steps()
             return
-        regularizer, probe = problem.regularizer, Descent(problem, line_search=False)
+        regularizer, probe = problem.regularizer, ProximalGradient(problem, line_search=False)
         x, metric = problem.start, LBFGS(self.memory, 1 / probe.step)
         objective, loss_gradient = problem.objective(x), problem.loss.gradient(x)
         while True:
@@ -49,11 +49,15 @@ class DCNewton(Solver):
             yield (plain := probe.step_from(x))
 
             direction = _proximal_newton_point(problem, metric, x, gradient, plain.residual) - x
-            promise = dot(gradient, direction)
-            promise += regularizer.convex_value(x + direction) - regularizer.convex_value(x)
-            for step in 0.5 ** np.arange(20 if promise < 0 else 0):
+            predicted_change = dot(gradient, direction)
+            predicted_change += regularizer.convex_value(x + direction) - regularizer.convex_value(
+                x
+            )
+            for step in 0.5 ** np.arange(20 if predicted_change < 0 else 0):
                 trial = x + step * direction
-                if problem.objective(trial) - objective <= _ARMIJO * step * promise:  # rule (17)
+                if (
+                    problem.objective(trial) - objective <= _ARMIJO * step * predicted_change
+                ):  # rule (17)
                     break
             else:
                 trial, metric = plain.x, LBFGS(self.memory, 1 / probe.step)

@@ -10,7 +10,7 @@ import numpy as np
 
 from nclearn import Problem, Regularizer, Solver, State
 from nclearn.protocols import Smooth
-from nclearn_solvers._descent import Descent, dot
+from nclearn_solvers._descent import ProximalGradient, dot
 from nclearn_solvers._inexact_nmapg import InexactNmAPG
 
 _STAGE_ACCURACY = 0.1  # each stage cuts the residual by this factor
@@ -21,17 +21,17 @@ class _Linearised(Regularizer):
     """A regularizer whose concave part is replaced by its tangent at `x`."""
 
     def __init__(self, whole: Regularizer, x: np.ndarray) -> None:
-        self._whole, self._tilt = whole, whole.concave_gradient(x)
-        self._offset = whole.value(x) - whole.convex_value(x) - dot(self._tilt, x)
+        self._whole, self._tangent = whole, whole.concave_gradient(x)
+        self._offset = whole.value(x) - whole.convex_value(x) - dot(self._tangent, x)
 
     def value(self, x: np.ndarray) -> float:
-        return self.convex_value(x) + dot(self._tilt, x) + self._offset
+        return self.convex_value(x) + dot(self._tangent, x) + self._offset
 
     def convex_value(self, x: np.ndarray) -> float:
         return self._whole.convex_value(x)
 
     def concave_gradient(self, x: np.ndarray) -> np.ndarray:
-        return self._tilt
+        return self._tangent
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         return self._whole.prox(v, step)
@@ -48,7 +48,7 @@ class DCA(Solver):
     max_iter: ClassVar[int] = 500
 
     def iterate(self, problem: Problem) -> Iterator[State]:
-        probe = Descent(problem, line_search=False)
+        probe = ProximalGradient(problem, line_search=False)
         state = probe.step_from(problem.start, 0.01 * abs(problem.objective(problem.start)))
         while True:
             yield state
@@ -78,7 +78,7 @@ class OneStepDCA(Solver):
     line_search: bool = True
 
     def iterate(self, problem: Problem) -> Iterator[State]:
-        descent, x = Descent(problem, self.line_search), problem.start
+        stepper, x = ProximalGradient(problem, self.line_search), problem.start
         while True:
-            yield (move := descent.step_from(x))
+            yield (move := stepper.step_from(x))
             x = move.x

@@ -61,7 +61,7 @@ def next_momentum(a: float) -> float:
 
 
 @dataclass(frozen=True)
-class Move(State):
+class ProximalStep(State):
     """The state that a step led to."""
 
     shift: np.ndarray
@@ -72,7 +72,7 @@ class Move(State):
         return self.objective <= reference - delta / (2 * self.step) * dot(self.shift, self.shift)
 
 
-class Descent:
+class ProximalGradient:
     """Takes proximal gradient steps, and carries the step length from one to the next.
 
     A step that is too long is halved as often as it takes, unless the problem fixes its own. With
@@ -84,7 +84,7 @@ class Descent:
         self.step = self._safe = first_step(problem)
         self._grows = line_search and problem.step is None
 
-    def step_from(self, origin: np.ndarray, error: float | None = None) -> Move:
+    def step_from(self, origin: np.ndarray, error: float | None = None) -> ProximalStep:
         """Step from `origin`. With `error`, the prox may be off by that much in the objective."""
         problem, loss, regularizer = self.problem, self.problem.loss, self.problem.regularizer
         loss_gradient = loss.gradient(origin)
@@ -110,9 +110,11 @@ class Descent:
             self.step = shorter_step(step, self._safe)
 
         objective = after + regularizer.value(x)
-        # A short move proves nothing if the prox was sloppy, so its relative gap counts too.
-        sloppiness = gap / step / abs(objective) if objective else 0.0
-        return Move(x, objective, max(problem.residual(shift) / step, sloppiness), shift, step)
+        # A short move proves nothing if the prox was inexact, so its relative gap counts too.
+        relative_gap = gap / step / abs(objective) if objective else 0.0
+        return ProximalStep(
+            x, objective, max(problem.residual(shift) / step, relative_gap), shift, step
+        )
 
 
 class Momentum:
@@ -120,10 +122,10 @@ class Momentum:
 
     def __init__(self, start: np.ndarray, loss: object = None) -> None:
         self.x, self.y, self._a = start, start, 1.0
-        # A linear model can have the margins at y from those that it knows, without a product.
-        self._announce = getattr(loss, "extrapolate", lambda *points: None)
+        # A linear model can derive the margins at y from those that it knows, without a product.
+        self._extrapolate_margins = getattr(loss, "extrapolate", lambda *points: None)
 
-    def advance(self, x: np.ndarray, z: Move) -> None:
+    def advance(self, x: np.ndarray, z: ProximalStep) -> None:
         """Go on to the iterate `x`; `z` is the step from `y`, whether or not it was accepted."""
         a, last, progress = self._a, self.x, x - self.x
         self.x = x
@@ -135,4 +137,4 @@ class Momentum:
         if x is not z.x:
             self.y += a / self._a * (z.x - x)
         else:
-            self._announce(self.y, x, last, (a - 1) / self._a)
+            self._extrapolate_margins(self.y, x, last, (a - 1) / self._a)

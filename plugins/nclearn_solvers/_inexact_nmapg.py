@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from nclearn import Problem, Solver, State, check_number
 from nclearn.protocols import Smooth
-from nclearn_solvers._descent import Descent, Momentum
+from nclearn_solvers._descent import Momentum, ProximalGradient
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class InexactNmAPG(Solver):
         check_number("delta", self.delta, above=0)
 
     def iterate(self, problem: Problem) -> Iterator[State]:
-        descent, momentum = Descent(problem), Momentum(problem.start, problem.loss)
+        stepper, momentum = ProximalGradient(problem), Momentum(problem.start, problem.loss)
         objective = problem.objective(problem.start)
         error = allowance = self.first_gap * abs(objective)
         while True:
-            best = z = descent.step_from(momentum.y, error)
+            best = z = stepper.step_from(momentum.y, error)
             if momentum.y is not momentum.x and not z.improves_on(objective, self.delta):
-                best = descent.step_from(momentum.x, error)
+                best = stepper.step_from(momentum.x, error)
             yield best
             momentum.advance(best.x, z)
             objective, allowance = best.objective, allowance * self.decay

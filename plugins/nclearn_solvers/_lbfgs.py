@@ -45,8 +45,8 @@ class LBFGS:
             return scale * v + (signs * (vectors @ v.ravel()) @ vectors).reshape(v.shape)
 
         for k, (s, y, sy) in enumerate(self._pairs):
-            bent = times(s)
-            if (curvature := dot(s, bent)) > 0:
+            product = times(s)
+            if (curvature := dot(s, product)) > 0:
                 vectors[2 * k] = y.ravel() / np.sqrt(sy)
-                vectors[2 * k + 1] = bent.ravel() / np.sqrt(curvature)
+                vectors[2 * k + 1] = product.ravel() / np.sqrt(curvature)
         return times, scale + max(0.0, np.linalg.eigvals(vectors @ vectors.T * signs).real.max())

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from nclearn import Problem, Solver, State, check_number
 from nclearn.protocols import Smooth
-from nclearn_solvers._descent import Descent, Momentum
+from nclearn_solvers._descent import Momentum, ProximalGradient
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,12 @@ class NmAPG(Solver):
         check_number("delta", self.delta, above=0)
 
     def iterate(self, problem: Problem) -> Iterator[State]:
-        descent, momentum = Descent(problem), Momentum(problem.start, problem.loss)
+        stepper, momentum = ProximalGradient(problem), Momentum(problem.start, problem.loss)
         reference, q = problem.objective(problem.start), 1.0
         while True:
-            best = z = descent.step_from(momentum.y)
+            best = z = stepper.step_from(momentum.y)
             if not z.improves_on(reference, self.delta):
-                plain = descent.step_from(momentum.x)
+                plain = stepper.step_from(momentum.x)
                 best = z if z.objective <= plain.objective else plain
             yield best
             momentum.advance(best.x, z)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from nclearn import Problem, Solver, State, check_number
 from nclearn.protocols import Blocks, Smooth
-from nclearn_solvers._descent import Descent, first_step
+from nclearn_solvers._descent import ProximalGradient, first_step
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SVRG(Solver):
     def iterate(self, problem: Problem) -> Iterator[State]:
         loss, regularizer = problem.loss, problem.regularizer
         batches, random = loss.blocks(self.batches), np.random.default_rng(self.seed)
-        probe, step, x = Descent(problem), first_step(problem), problem.start
+        probe, step, x = ProximalGradient(problem), first_step(problem), problem.start
         while True:
             yield (anchor := probe.step_from(x))
             x, full = anchor.x, loss.gradient(anchor.x)
@@ -48,5 +48,5 @@ class SVRG(Solver):
                 x, step = anchor.x, step / 2
 
 
-def _change(batch: Any, anchor: np.ndarray, x: np.ndarray) -> np.ndarray:
+def _change(batch: Smooth, anchor: np.ndarray, x: np.ndarray) -> np.ndarray:
     return batch.gradient(x) - batch.gradient(anchor)

@@ -1,28 +1,31 @@
 """`TableEncoder`."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from nclearn import InputError, NclearnWarning
-from nclearn_tables import amounts as _amounts
-from nclearn_tables import categories as _categories
-from nclearn_tables import dates as _dates
+from nclearn_tables import amounts, categories, dates
 from nclearn_tables.cells import MISSING
 from nclearn_tables.kinds import holds_numbers
-from nclearn_tables.names import called, find_columns, label, listed
+from nclearn_tables.names import ColumnName, called, find_columns, label, listed
+from nclearn_tables.notes import option
 from nclearn_tables.schema import Schema, of_table
 
+# A column's mean, if it is known; its categories; or how its dates or amounts are written.
+ColumnEncoding = float | list[str] | dict[str, Any] | None
+
 _WHAT_IS_DONE = {
-    "id": "Row numbers and ids are left out (see --keep or --kind)",
-    "text": "Names and free text are left out (see --keep or --kind)",
-    "category": "Text columns get a 0/1 feature per category (see --kind)",
-    "date": "Dates become numbers of years (see --kind)",
+    "id": "Row numbers and ids are left out",
+    "text": "Names and free text are left out",
+    "category": "Text columns get a 0/1 feature per category",
+    "date": "Dates become numbers of years",
 }
 _GUESSED_ROLES = "feature", "left out"
 _MOST_DOUBTS = 5
@@ -60,10 +63,10 @@ class TableEncoder(TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        keep: Collection[Any] = (),
+        keep: Collection[ColumnName] = (),
         *,
         fill: bool = True,
-        kinds: Mapping[Any, str] | Schema | None = None,
+        kinds: Mapping[ColumnName, str] | Schema | None = None,
     ) -> None:
         self.keep = keep
         self.fill = fill
@@ -71,14 +74,18 @@ class TableEncoder(TransformerMixin, BaseEstimator):
 
     @classmethod
     def of(
-        cls, columns: dict[Any, Any], *, fill: bool = True, blanks: dict[Any, Any] | None = None
+        cls,
+        columns: dict[ColumnName, ColumnEncoding],
+        *,
+        fill: bool = True,
+        blanks: dict[ColumnName, float | str] | None = None,
     ) -> Self:
         """The fitted encoder whose `columns_` and `blanks_` these were. Models keep only those."""
         encoder = cls(fill=fill)
         encoder.columns_, encoder.blanks_ = columns, blanks or {}
         return encoder
 
-    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+    def fit(self, X: pd.DataFrame, y: object = None) -> Self:
         """Decide what each column is."""
         X = self._as_frame(X, reset=True)
         if isinstance(self.kinds, Schema):
@@ -94,13 +101,15 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             if self.fill or kind != "date"
         }
         self.blanks_ = {
-            name: _categories.blank_for(X[name], kind)
+            name: categories.blank_for(X[name], kind)
             for name, kind in self.columns_.items()
             if isinstance(kind, list)
         }
         for kind, done in _WHAT_IS_DONE.items() if self.fill else ():
             guessed = (c for c in self.schema_.columns if c.evidence != "given")
-            _note(done, [c.name for c in guessed if c.kind == kind and c.role in _GUESSED_ROLES])
+            names = [c.name for c in guessed if c.kind == kind and c.role in _GUESSED_ROLES]
+            flags = "--keep or --kind" if kind in ("id", "text") else "--kind"
+            _note(f"{done} (see {option('kinds=', flags)})", names)
         for doubt in self.schema_.notes[:_MOST_DOUBTS]:
             warnings.warn(doubt, NclearnWarning, stacklevel=2)
         return self
@@ -110,7 +119,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._as_frame(X, reset=False)
         result, place = np.empty((len(X), len(self.features())), order="F"), 0
-        gaps: dict[str, list[Any]] = {}
+        gaps: dict[str, list[ColumnName]] = {}
         found = find_columns(X, list(self.columns_))
         for name, (own, kind) in zip(found, self.columns_.items(), strict=True):
             if isinstance(kind, list):
@@ -124,10 +133,12 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             _note(done, gaps[done], " in ")
         return result
 
-    def _indicators(self, column: pd.Series, known: list[str], blank: Any) -> tuple[Any, str]:
+    def _indicators(
+        self, column: pd.Series, known: list[str], blank: float | str | None
+    ) -> tuple[np.ndarray, str]:
         """A column's features, and what was done about its gaps."""
-        found, done = _categories.positions(column, known), ""
-        blank = _categories.usual_blank(known) if blank is None else blank
+        found, done = categories.positions(column, known), ""
+        blank = categories.usual_blank(known) if blank is None else blank
         if self.fill and isinstance(blank, str) and column.hasnans:
             found[column.isna()], done = known.index(blank), f"Empty cells count as {blank!r}"
         block = (found[:, None] == np.arange(len(known))[len(known) == 2 :]).astype(float)
@@ -139,7 +150,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             done = f"Empty cells and new values {where}"
         return block, done
 
-    def _filled_numbers(self, column: pd.Series, kind: Any) -> tuple[np.ndarray, str]:
+    def _filled_numbers(self, column: pd.Series, kind: ColumnEncoding) -> tuple[np.ndarray, str]:
         values = _numbers(column, kind)[:, None]
         if not self.fill or not np.isnan(values).any():
             return values, ""
@@ -147,7 +158,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             raise InputError(f"{called(column.name)} has empty cells")
         return np.where(np.isnan(values), mean, values), "Empty cells get the training mean"
 
-    def features(self) -> list[tuple[Any, str | None]]:
+    def features(self) -> list[tuple[ColumnName, str | None]]:
         """Each feature's column, and its category if it has one."""
         return [
             (column, category)
@@ -155,13 +166,13 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             for category in (kind[len(kind) == 2 :] if isinstance(kind, list) else [None])
         ]
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
         """Such as "age" and "smoker=yes"."""
         check_is_fitted(self)
         names = [label(c) if k is None else f"{label(c)}={k}" for c, k in self.features()]
         return np.array(names, object)
 
-    def _as_frame(self, X: Any, reset: bool) -> pd.DataFrame:
+    def _as_frame(self, X: pd.DataFrame | np.ndarray, reset: bool) -> pd.DataFrame:
         if not isinstance(X, pd.DataFrame):
             X = pd.DataFrame(X).to_numpy() if type(X) in (dict, pd.Series) else X
             kind = object if isinstance(X, list) else None  # or numbers beside text become text
@@ -179,15 +190,20 @@ class TableEncoder(TransformerMixin, BaseEstimator):
                 self.feature_names_in_ = np.array(X.columns, object)
         return X
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.categorical = True
         return tags
 
 
-def _described(column: pd.Series, kind: str, decimal: str | None) -> Any:
+def as_numbers(table: pd.DataFrame, columns: Sequence[ColumnName]) -> np.ndarray:
+    """These columns, with NaN for an empty cell. One that holds anything else is refused."""
+    return TableEncoder.of(dict.fromkeys(columns), fill=False).transform(table)
+
+
+def _described(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncoding:
     if kind == "category":
-        found, slips = _categories.categories(column)
+        found, slips = categories.categories(column)
         readings = [f"{slip!r} as {usual!r}" for slip, usual in slips.items()]
         _note(f"In {called(column.name)}, reading", readings, " ")
         return found
@@ -195,13 +211,13 @@ def _described(column: pd.Series, kind: str, decimal: str | None) -> Any:
         return _described_dates(column)
     if holds_numbers(column) or column.dtype.kind == "b":
         return _mean(_numbers(column, None))
-    written = _amounts.form_of(column, decimal)
-    return written | {"mean": _mean(_amounts.as_numbers(column, written))}
+    written = amounts.form_of(column, decimal)
+    return written | {"mean": _mean(amounts.as_numbers(column, written))}
 
 
 def _described_dates(column: pd.Series) -> dict[str, Any]:
-    form, *others = _dates.formats(column) or [_dates.ISO]
-    years = _dates.as_years(column, form)
+    form, *others = dates.formats(column) or [dates.ISO]
+    years = dates.as_years(column, form)
     if column.count() and np.isnan(years).all():
         raise InputError(f"{called(column.name)} has no dates, such as 2024-03-31")
     if others:
@@ -216,13 +232,11 @@ def _mean(values: np.ndarray) -> float:
     return float(given.mean()) if len(given) else 0.0
 
 
-def _numbers(column: pd.Series, kind: Any) -> np.ndarray:
+def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
     if isinstance(kind, dict):
         is_date = "format" in kind
         return (
-            _dates.as_years(column, kind["format"])
-            if is_date
-            else _amounts.as_numbers(column, kind)
+            dates.as_years(column, kind["format"]) if is_date else amounts.as_numbers(column, kind)
         )
     if column.dtype.kind not in "biuf":
         given = column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
@@ -238,6 +252,6 @@ def _numbers(column: pd.Series, kind: Any) -> np.ndarray:
     return values
 
 
-def _note(what: str, columns: list[Any], joint: str = ": ") -> None:
+def _note(what: str, columns: Sequence[ColumnName], joint: str = ": ") -> None:
     if columns:
         warnings.warn(what + joint + listed(columns), NclearnWarning, stacklevel=3)

@@ -8,6 +8,8 @@ import pandas as pd
 from nclearn import InputError
 from nclearn_tables.cells import fold
 
+ColumnName = str | int  # a table without a header has its columns numbered from 0
+
 
 def label(column: Any) -> str:
     """A column's name, or for a table without a header its position from 1."""
@@ -37,3 +39,18 @@ def listed(columns: Sequence[Any], most: int = 10) -> str:
 
 def called(name: Any) -> str:
     return f"column {name!r}" if isinstance(name, str) and name else label(name)
+
+
+def has_header(table: pd.DataFrame) -> bool:
+    return any(isinstance(name, str) for name in table.columns)
+
+
+def chosen_column(table: pd.DataFrame, given: str) -> ColumnName:
+    """The column that an option names, or gives the position of from 1."""
+    found = find_column(table, given) if has_header(table) else None
+    if found is None and given.isdecimal() and 1 <= int(given) <= table.shape[1]:
+        found = table.columns[int(given) - 1]
+    if found is None:
+        choices = listed(list(table), 30) if has_header(table) else f"1 to {table.shape[1]}"
+        raise InputError(f"there is no column {given!r}; its columns are {choices}")
+    return found

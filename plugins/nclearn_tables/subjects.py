@@ -2,39 +2,43 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nclearn_tables import vocabulary as _vocabulary
+from nclearn_tables import vocabulary
 from nclearn_tables.kinds import holds_numbers, known_numbers
+from nclearn_tables.names import ColumnName
 from nclearn_tables.schema import Schema
 
-_BEINGS = """patient subject subj participant respondent person individual child student animal
-mouse rat donor household family customer user speaker pid"""
-_OF_AN_ID = {"id", "no", "nr", "number", "code", "name"}
-_FIXES = "rows that share it have the same target"
+_SUBJECT_WORDS = """patient subject subj participant respondent person individual child student
+animal mouse rat donor household family customer user speaker pid"""
+_ID_WORDS = {"id", "no", "nr", "number", "code", "name"}
+_SAME_TARGET = "rows that share it have the same target"
 _FEWEST = 8  # subjects; fewer cannot fill the folds, and are more likely sites or treatments
 _LARGEST = 0.25  # the share of the rows that one subject may have
 _REPEATS = 0.02  # the share of the rows that must repeat, for it to matter
-_TELLING = 20  # rows that would have differed in their target by chance
+_CONVINCING = 20  # rows that would have differed in their target by chance
 _MOST_SEARCHED = 30  # columns at each end
 _FEW_TURNS = 0.15  # of the target from one value to the next; with fewer it follows a measurement
 
 
-def subject_of(table: pd.DataFrame, target: Any, kinds: Mapping[Any, str]) -> tuple[Any, str]:
+def subject_of(
+    table: pd.DataFrame, target: np.ndarray | pd.Series, kinds: Mapping[ColumnName, str]
+) -> tuple[ColumnName | None, str]:
     """The column that names each row's subject, and why; or None. Names count if in `kinds`."""
     for name, kind in kinds.items():
-        said = set(_vocabulary.words(name)) - _OF_AN_ID
-        is_named = kind in ("category", "count") and len(said) == 1 and said <= {*_BEINGS.split()}
+        said = set(vocabulary.words(name)) - _ID_WORDS
+        is_named = (
+            kind in ("category", "count") and len(said) == 1 and said <= {*_SUBJECT_WORDS.split()}
+        )
         if (kind == "id" or is_named) and can_be_folded(labels_of(table[name])):
             return name, "an id that repeats"
     places = range(table.shape[1])
     ends = sorted({*places[:_MOST_SEARCHED], *places[-_MOST_SEARCHED:]})
     for name, column in table.iloc[:, ends].items():
-        if kinds.get(name) not in ("date", "number") and _fixes(column, target):
-            return name, _FIXES
+        if kinds.get(name) not in ("date", "number") and _determines_target(column, target):
+            return name, _SAME_TARGET
     return None, ""
 
 
@@ -52,21 +56,25 @@ def can_be_folded(labels: np.ndarray) -> bool:
     return bool(is_spread and repeats >= max(2, _REPEATS * len(labels)))
 
 
-def agree_beyond_chance(labels: np.ndarray, target: Any) -> bool:
+def agree_beyond_chance(labels: np.ndarray, target: np.ndarray | pd.Series) -> bool:
     """Whether rows with one label have one target, where chance would often have parted them."""
     codes = pd.factorize(np.asarray(target))[0]
     _, first, places = np.unique(labels, return_index=True, return_inverse=True)
     shares = np.unique(codes, return_counts=True)[1] / len(codes)
     by_chance = (len(labels) - len(first)) * (1 - shares @ shares)
     differing = np.count_nonzero(codes != codes[first][places])
-    return bool(by_chance >= min(_TELLING, len(labels) / 10) and differing <= by_chance / _TELLING)
+    return bool(
+        by_chance >= min(_CONVINCING, len(labels) / 10) and differing <= by_chance / _CONVINCING
+    )
 
 
-def _fixes(column: pd.Series, target: Any) -> bool:
+def _determines_target(column: pd.Series, target: np.ndarray | pd.Series) -> bool:
     if holds_numbers(column) and (known_numbers(column) % 1).any():
         return False
     labels = labels_of(column)
-    is_many = column.nunique() >= _TELLING  # or it may be a category that truly decides the target
+    is_many = (
+        column.nunique() >= _CONVINCING
+    )  # or it may be a category that truly decides the target
     if not (is_many and can_be_folded(labels) and agree_beyond_chance(labels, target)):
         return False
     if not holds_numbers(column):
@@ -77,11 +85,11 @@ def _fixes(column: pd.Series, target: Any) -> bool:
     return bool(turns > _FEW_TURNS * len(moves))
 
 
-def with_subject(schema: Schema, name: Any, evidence: str) -> Schema:
+def with_subject(schema: Schema, name: ColumnName, evidence: str) -> Schema:
     """A column that was only guessed to be the subject stays a feature, unless it is an id."""
     columns = [
         column._replace(role="subject", evidence=evidence)
-        if column.name == name and (column.role != "feature" or evidence != _FIXES)
+        if column.name == name and (column.role != "feature" or evidence != _SAME_TARGET)
         else column
         for column in schema.columns
     ]

@@ -1,13 +1,12 @@
 """Censored times: which columns hold them, and which value marks an event."""
 
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
 from nclearn import InputError
 from nclearn_tables.cells import fold
 from nclearn_tables.kinds import holds_numbers
-from nclearn_tables.names import label
+from nclearn_tables.names import ColumnName, label
 from nclearn_tables.vocabulary import says
 
 _CENSORED = {"cens", "censor", "censored", "censoring", "alive", "survived"}
@@ -17,7 +16,7 @@ _TIMES = {"time", "futime", "lenfol", "duration", "survival", "followup", "tenur
 _UNITS = {"days", "weeks", "months", "years"}
 
 
-def time_among(table: pd.DataFrame, event: Any) -> Any:
+def time_among(table: pd.DataFrame, event: ColumnName | None) -> ColumnName | None:
     """The one column that is named like a time until an event, or None."""
     for vocabulary in (_TIMES, _UNITS):
         named = [name for name in table if name != event and says(name, vocabulary)]
@@ -26,14 +25,27 @@ def time_among(table: pd.DataFrame, event: Any) -> Any:
     return None
 
 
-def censored_pair(table: pd.DataFrame, target: Any) -> tuple[Any, Any] | None:
-    """A column of times and one of events, if the target seems to be either of such a pair."""
-    events = [name for name in table if says(name, _STATUS) and table[name].nunique() == 2]
-    if target in events:
+def censored_pair(
+    table: pd.DataFrame, target: ColumnName, anywhere: bool = False
+) -> tuple[ColumnName, ColumnName] | None:
+    """A column of times and one of events, if the target seems to be either of such a pair.
+
+    With `anywhere`, a pair that is plainly named counts even if the target is no part of it.
+    """
+    pair = _pair_with(table, target)
+    if not pair and anywhere and (time := time_among(table, None)) is not None:
+        pair = _pair_with(table, time)
+        pair = pair and _pair_with(table, pair[1])
+    return pair
+
+
+def _pair_with(table: pd.DataFrame, target: ColumnName) -> tuple[ColumnName, ColumnName] | None:
+    statuses = [name for name in table if says(name, _STATUS) and table[name].nunique() == 2]
+    if target in statuses:
         time = time_among(table, target)
-        return (time, target) if says(time, _TIMES) else None
+        return (time, target) if time is not None and says(time, _TIMES) else None
     is_time = says(target, _TIMES | _UNITS) and _could_be_times(table[target])
-    return (target, events[0]) if is_time and events else None
+    return (target, statuses[0]) if is_time and statuses else None
 
 
 def event_value(column: pd.Series, given: str | None = None) -> str:
@@ -55,7 +67,13 @@ def event_value(column: pd.Series, given: str | None = None) -> str:
     )
 
 
-def spelling(cell: Any) -> str:
+def events(column: pd.Series, value: str) -> np.ndarray:
+    """1 where the column has the `event_value`, NaN where it is empty, and else 0."""
+    happened = column.map(lambda cell: spelling(cell) == value, na_action="ignore")
+    return happened.to_numpy(float, na_value=np.nan)
+
+
+def spelling(cell: object) -> str:
     """The same for 1, 1.0 and "1", and for any case."""
     try:
         return f"{float(str(cell)):g}"

@@ -11,7 +11,7 @@ from sklearn.model_selection import cross_val_score
 
 import nclearn
 from nclearn import InputError, NclearnWarning, SparseCoxRegression
-from nclearn_linear._estimators.outcomes import ordered_pairs
+from nclearn_linear._estimators.survival import concordant_pairs, survival_array
 from oracles import PENALTIES
 
 
@@ -105,7 +105,7 @@ def test_pairs_are_counted_as_by_brute_force(rows):
         if events[i] and (times[j] > times[i] or (times[j] == times[i] and not events[j])):
             comparable += weights[i] * weights[j]
             right += weights[i] * weights[j] * (1 + np.sign(risks[i] - risks[j])) / 2
-    assert ordered_pairs(risks, np.c_[times, events], weights).tolist() == [right, comparable]
+    assert concordant_pairs(risks, survival_array(times, events), weights) == (right, comparable)
 
 
 def test_the_cross_validated_c_is_that_of_new_rows():

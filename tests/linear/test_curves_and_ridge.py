@@ -118,7 +118,7 @@ def test_a_tuned_ridge_spares_it_on_a_path_and_in_the_folds(monkeypatch):
     assert np.mean(X[:, 0] * (y - X @ coefficients - intercept)) == pytest.approx(0, abs=1e-3)
 
     retuned = model.cross_check(X, y)["rmse"]
-    monkeypatch.setattr("nclearn_linear._estimators.checking._should_retune", lambda *_: False)
+    monkeypatch.setattr("nclearn_linear._estimators.nested_cv._should_retune", lambda *_: False)
     assert model.cross_check(X, y)["rmse"] == pytest.approx(retuned, rel=0.2)
 
 

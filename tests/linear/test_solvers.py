@@ -12,7 +12,7 @@ import nclearn
 from nclearn import SparseLinearRegression, SparseLogisticRegression
 from nclearn.io import read_libsvm
 from nclearn_linear._estimators import unlabelled
-from nclearn_linear._solving import links, quadratic
+from nclearn_linear._solving import quadratic, sample_losses
 from nclearn_parts import _losses
 from oracles import (
     PENALTIES,
@@ -105,7 +105,7 @@ def test_huber_matches_cvxpy():
     [
         (_losses.Huber(0.5), 1),
         (_losses.Logistic(), 1),
-        (links.Multinomial(), 3),
+        (sample_losses.Multinomial(), 3),
         (unlabelled.Transductive(2.0), 1),
     ],
 )
@@ -123,7 +123,7 @@ def test_link_derivatives_match_differences(link, outputs):
 def test_a_rare_class_does_not_make_newton_s_steps_overshoot_for_long(data_dir, monkeypatch):
     X, y, _ = read_libsvm(data_dir / "libsvm" / "w8a")
     careful = SparseLogisticRegression("l1", 1e-4).fit(X, y)
-    monkeypatch.setattr("nclearn_linear._solving.newton._CAUTION", 0.0)
+    monkeypatch.setattr("nclearn_linear._solving.newton._DAMPING", 0.0)
     plain = SparseLogisticRegression("l1", 1e-4).fit(X, y)
     assert careful.objective_ == pytest.approx(plain.objective_, rel=1e-5)
     assert careful.n_iter_ < plain.n_iter_

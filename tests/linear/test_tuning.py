@@ -14,8 +14,8 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, cross_va
 
 import nclearn
 from nclearn import InputError, NclearnWarning, SparseLinearRegression, SparseLogisticRegression
-from nclearn_linear._solving import exact_kernels
-from nclearn_linear._solving.task import Task
+from nclearn_linear._solving import active_set_kernels
+from nclearn_linear._solving.fitter import Fitter
 from oracles import sparse_truth
 
 X, y, labels = sparse_truth()
@@ -41,7 +41,7 @@ def test_paths_errors_and_rules_are_glmnet_s(data_dir, monkeypatch, name):
     _, coefficients, intercepts = model.path(table, y, alphas=theirs["lambda"], **more)
     assert coefficients.squeeze() == pytest.approx(theirs[table.columns].to_numpy(), abs=1e-5)
     assert intercepts.ravel() == pytest.approx(theirs["(Intercept)"], abs=1e-4)
-    monkeypatch.setattr(Task, "slopes", lambda task: theirs["lambda"].to_numpy())
+    monkeypatch.setattr(Fitter, "slopes", lambda task: theirs["lambda"].to_numpy())
     for rule, flag in (("best", "is_min"), ("1se", "is_1se")):
         trials = model.set_params(rule=rule).fit(table, y, **more).path_
         assert model.alpha_ == pytest.approx(theirs["lambda"][theirs[flag]].item())
@@ -113,7 +113,7 @@ def test_exact_solutions_are_stationary(seed, rows, positive):
     random = np.random.default_rng(seed)
     A, b, slopes = random.normal(size=(rows, 8)), random.normal(size=rows), random.random(8) / 3
     w = random.random(8) * (random.random(8) < 0.5)
-    exact_kernels.solve(A.T @ A, A.T @ (A @ w - b), w, slopes, np.full(8, positive), 1e-10)
+    active_set_kernels.solve(A.T @ A, A.T @ (A @ w - b), w, slopes, np.full(8, positive), 1e-10)
     pull = A.T @ (b - A @ w)
     assert pull[w != 0] == pytest.approx((np.sign(w) * slopes)[w != 0], abs=1e-6)
     assert np.all((pull if positive else abs(pull)) <= slopes + 1e-6) and (

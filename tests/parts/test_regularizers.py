@@ -210,3 +210,15 @@ FIT = Misfit(TARGET, operator=A)
 def test_a_wrong_shape_or_type_is_named(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("shape", [(6, 5), (20, 4), (3, 15)])
+def test_spectral_factorises_its_own_prox_no_more(shape, monkeypatch):
+    regularizer = nclearn.Spectral("lsp", 1.0)
+    x = regularizer.prox(np.random.default_rng(0).normal(size=shape), 1.5)
+    fresh = nclearn.Spectral("lsp", 1.0)
+    gradient, value = fresh.concave_gradient(x), fresh.value(x)
+    for name in ("svd", "svdvals", "eigh"):
+        monkeypatch.delattr(np.linalg, name)
+    assert regularizer.concave_gradient(x) == pytest.approx(gradient, abs=1e-7)
+    assert regularizer.value(x) == pytest.approx(value)

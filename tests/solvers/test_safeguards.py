@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 
 import nclearn
-from nclearn_solvers._descent import Descent, Momentum
+from nclearn_solvers._descent import Momentum, ProximalGradient
 from oracles import least_squares_problem
 
 
 @pytest.fixture
 def moves(monkeypatch):
     """Every proximal step that is taken, with the error that it was allowed."""
-    taken, original = [], Descent.step_from
+    taken, original = [], ProximalGradient.step_from
 
     def recording(self, origin, error=None):
         taken.append((original(self, origin, error), error))
         return taken[-1][0]
 
-    monkeypatch.setattr(Descent, "step_from", recording)
+    monkeypatch.setattr(ProximalGradient, "step_from", recording)
     return taken
 
 
@@ -59,7 +59,7 @@ def test_the_gaps_are_summable(moves):
 
 def test_a_step_that_is_too_long_is_halved():
     problem = least_squares_problem()
-    descent = Descent(problem)
+    descent = ProximalGradient(problem)
     descent.step = 1e3
     move = descent.step_from(problem.start)
     assert move.step < 1 and move.objective < problem.objective(problem.start)
@@ -67,7 +67,7 @@ def test_a_step_that_is_too_long_is_halved():
 
 def test_momentum_restarts_when_it_points_uphill():
     problem = least_squares_problem()
-    descent, momentum, restarts = Descent(problem), Momentum(problem.start), []
+    descent, momentum, restarts = ProximalGradient(problem), Momentum(problem.start), []
     for _ in range(40):
         move = descent.step_from(momentum.y)
         uphill = np.dot(move.shift, move.x - momentum.x) < 0

@@ -1,22 +1,17 @@
 """`nclearn fit`."""
 
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 import nclearn
 from nclearn import InputError, NclearnWarning
 from nclearn_cli import _cluster, _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
-from nclearn_tables.names import label
-
-_MOST_CLASSES = 20
-_WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
+from nclearn_files.dialect import DialectOptions
 
 
 @click.command()
@@ -101,7 +96,7 @@ _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
 @_options.with_terminal
 def fit(
     terminal: Terminal,
-    client: Any,
+    client: object,
     data: Path,
     target: str | None,
     event: str | None,
@@ -122,7 +117,7 @@ def fit(
     model: Path | None,
     loss: str | None,
     first_index: int | None,
-    dialect: dict[str, Any],
+    dialect: DialectOptions,
     plot: Path | None,
     force: bool,
     **settings: Any,
@@ -134,7 +129,10 @@ def fit(
     text are left out.
     """
     from nclearn.kernels import ignoring
-    from nclearn_cli._linear import features, group_files, report
+    from nclearn_cli._linear import plots, report
+    from nclearn_linear.jobs import columns, fitting, partitions, reading
+    from nclearn_linear.jobs.groups import read_groups
+    from nclearn_tables.names import label
 
     if client and subject:
         raise InputError("with --scheduler the folds are random, so --subject does not apply")
@@ -148,56 +146,50 @@ def fit(
         raise InputError("give --standardize or --no-standardize, not both")
     _plots.check_plot(plot)
     _options.check_outputs([model, plot], [data, test, unlabeled, groups], force)
-    reader = features.Reader(terminal, dialect, first_index)
     settings = _options.estimator_settings(settings)
+
+    reader = reading.DatasetReader(dialect, first_index, terminal.note)
+    named = columns.ColumnOptions(target, event, drop, keep, kinds, subject, weights, offset)
+    if client:
+        encoding, rows = partitions.read_partitions(reader, _cluster.partitions(data), named)
+    else:
+        encoding, rows = reader.read_training(data, named)
     settings["standardize"] = standardize or (False if no_standardize else "auto")
-    learn: Any = partial(_cluster.read_rows, reader) if client else reader.learn
-    roles = features.Roles(target, drop, keep, weights, offset, kinds, subject, event)
-    schema, rows = learn(data, roles)
     if curves:
         settings["curves"] = True
     if ridge is not None:
         settings["ridge"] = ridge
     if unpenalized:
-        settings["penalty_weights"] = schema.penalty_weights(unpenalized)
+        settings["penalty_weights"] = columns.penalty_weights(encoding, unpenalized)
     if groups:
-        settings["groups"] = group_files.read_groups(groups, schema, dialect["encoding"])
-    held_out = reader.apply(schema, test) if test else None
-    if held_out and held_out.y is None:
-        raise InputError(
-            f"{test} lacks the target column {schema.target!r}{' or the events' if event else ''}"
-        )
-    extra = {"X_unlabeled": reader.apply(schema, unlabeled).X} if unlabeled else {}
+        settings["groups"] = read_groups(groups, encoding, dialect["encoding"])
+    held_out = reader.read_labelled(encoding, test) if test else None
+    others = reader.read(encoding, unlabeled)[0] if unlabeled else None
 
-    some = rows.y.blocks[0].compute() if client else rows.y
-    loss = "cox" if event else loss or _natural_loss(terminal, some, schema, settings["alpha"])
-    estimator = _estimator(loss, some, bool(unlabeled), settings)
-    if offset and nclearn.get_loss(loss).binary:
-        raise InputError("--offset goes with regression, not with classes")
-    if loss == "poisson" and offset and not client and np.ptp(rows.offset) > _WIDEST_OFFSET:
-        raise InputError(
-            f"--offset takes the logarithm of an exposure, but {offset} varies too much for one"
-        )
-    height, width = rows.X.shape
-    kind = f"{loss} loss"
-    if event:
-        which = f"{label(schema.event)} = {schema.event_value}"
-        kind = f"{rows.y[:, 1].sum():,.0f} events ({which}), Cox's model"
+    estimator, loss = fitting.estimator_for(
+        encoding, rows, loss, bool(unlabeled), settings, terminal.note
+    )
+    (height, width), kind = rows.X.shape, f"{loss} loss"
+    if encoding.event is not None:
+        which = f"{label(encoding.event)} = {encoding.event_value}"
+        kind = f"{rows.y['event'].sum():,.0f} events ({which}), Cox's model"
     terminal.say(f"{height:,} rows, {width:,} features, {kind}")
-    took = terminal.timed_fit(estimator, rows.X, rows.y, **rows.options(), **extra)
-    estimator._schema_ = vars(schema)
+    watch = terminal.stopwatch()
+    with terminal.progress("Fitting") as advance:
+        fitting.fit(estimator, encoding, rows, others, advance)
+    took = watch()
     result = {"loss": loss, "rows": height, "features": width, "seconds": took.seconds}
     keys = "alpha", "theta", "ridge", "standardize", "converged", "intercept"
     result |= {key: getattr(estimator, f"{key}_") for key in keys}
 
-    checked = {}
-    if not (client or unlabeled):
+    checked, local = {}, None if client else rows
+    if local and not unlabeled:
         # The fit has said which rows stay together, if it had folds of its own.
         again = ignoring(NclearnWarning) if settings["alpha"] == "auto" else nullcontext()
         with terminal.progress("Cross-validating"), again:
-            checked = estimator.cross_check(rows.X, rows.y, **rows.options())
-    result |= report.show_scores(terminal, estimator, None if client else rows, checked, held_out)
-    result |= report.show_features(terminal, estimator, schema, checked, None if client else rows)
+            checked = estimator.cross_check(rows.X, rows.y, **rows.fit_arguments())
+    result |= report.show_scores(terminal, estimator, checked, local, held_out)
+    result |= report.show_features(terminal, estimator, checked, local, is_cox=bool(event))
     scale = f", ridge {estimator.ridge_:.4g}" if estimator.ridge_ else ""
     scale += ", on standardised features" if estimator.standardize_ else ""
     terminal.say(_options.describe_fit(estimator, settings["penalty"], took) + scale)
@@ -205,78 +197,9 @@ def fit(
         nclearn.save(estimator, model)
         terminal.note(f"Wrote {model}")
     if plot and estimator.curved_:
-        _draw_curves(plot, estimator, schema, rows, loss)
+        unit = plots.MARGIN_UNITS.get(loss) or label(encoding.target or "the target")
+        plots.draw_curves(plot, estimator, rows, unit)
     elif plot:
         with terminal.progress("Tracing the path"):
-            _plots.draw_linear(plot, estimator, *_trace(estimator, rows), schema.names)
+            plots.draw_path(plot, estimator, *fitting.traced_path(estimator, rows), encoding.names)
     terminal.report(result)
-
-
-def _natural_loss(terminal: Terminal, y: np.ndarray, schema: Any, alpha: Any) -> str:
-    if schema.offset is not None and y.dtype.kind == "i" and y.min() >= 0:
-        terminal.note(
-            "With an offset, whole numbers are counts, so the loss is Poisson's (see --loss)."
-        )
-        return "poisson"
-    kind = nclearn.tables.target_kind(y, schema.target or "")
-    if kind == "classes" and y.dtype != object and len(np.unique(y)) > 2:
-        terminal.note(
-            "The target's few values are taken for classes, and their order is ignored; "
-            "--loss squared or --loss poisson would use it."
-        )
-    if kind != "count":
-        return "logistic" if kind == "classes" else "squared"
-    # A strength that was given for these targets was given for the squared loss.
-    if alpha != "auto" and len(np.unique(y)) > min(_MOST_CLASSES, len(y) / 5):
-        terminal.note("The target looks like counts; --loss poisson would suit them.")
-        return "squared"
-    terminal.note("The target looks like counts, so the loss is Poisson's (see --loss).")
-    return "poisson"
-
-
-def _estimator(loss: str, y: np.ndarray, transductive: bool, settings: dict[str, Any]) -> Any:
-    if y.ndim == 2:
-        return nclearn.SparseCoxRegression(**settings)
-    if nclearn.get_loss(loss).binary:
-        if y.dtype.kind == "f":
-            raise InputError(f"--loss {loss} needs classes: text or whole numbers")
-        if len(np.unique(y)) > max(_MOST_CLASSES, len(y) / 2):
-            raise InputError(f"nearly every target, such as {y[0]!r}, is different; see --target")
-        if not transductive:
-            return nclearn.SparseLogisticRegression(loss=loss, **settings)
-        if loss != "logistic":
-            raise InputError(f"--unlabeled goes with the logistic loss, not with {loss}")
-        return nclearn.TransductiveLogisticRegression(**settings)
-    if transductive:
-        raise InputError("--unlabeled needs a target with two classes")
-    if y.dtype == object:
-        raise InputError(f"--loss {loss} needs a target of numbers, not {y[0]!r}")
-    return nclearn.SparseLinearRegression(loss=loss, **settings)
-
-
-def _draw_curves(path: Path, estimator: Any, schema: Any, rows: Any, loss: str) -> None:
-    from nclearn_cli._linear import curves
-
-    units = {"cox": "log hazard", "logistic": "log odds", "poisson": "log count"}
-    unit = units.get(loss) or label(schema.target or "the target")
-    curves.draw(path, curves.terms_of(estimator, schema, rows), schema, rows, unit)
-
-
-def _trace(estimator: Any, rows: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The path of the fitted shape of penalty, to a little beyond the fitted strength."""
-    from sklearn.base import clone
-
-    twin = clone(estimator).set_params(
-        theta=estimator.theta_ or "auto",
-        tol=1e-3,
-        standardize=estimator.standardize_,
-        ridge=estimator.ridge_,
-    )
-    path = partial(twin.path, rows.X, rows.y, **rows._replace(groups=None).options())
-    tried = estimator.path_["alpha"][
-        np.isclose(estimator.path_["theta"], estimator.theta_ or np.nan, equal_nan=True)
-    ]
-    if not estimator.alpha_:
-        return path()[:2]
-    highest = max(tried.max(initial=0), 0 if len(tried) > 1 else 100 * estimator.alpha_)
-    return path(alphas=np.geomspace(highest, estimator.alpha_ / 5, 25))[:2]

@@ -1,6 +1,5 @@
 """The completion problem. Nothing here, or in a solver, forms the dense matrix."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
@@ -10,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, svds
 from nclearn import Entrywise, Penalty, Problem
 from nclearn_completion._low_rank.factors import Factors
 from nclearn_completion._low_rank.misfit import COLUMNS, ROWS, Misfit
-from nclearn_parts._spectral import Spectral
+from nclearn_parts._spectral import Factorised, Spectral
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,8 @@ class _OnFactors(Spectral):
             return x.sigma
         return x if np.ndim(x) == 1 else super()._singular_values(x)
 
-    def _mapped(self, function: Callable[[np.ndarray], np.ndarray], x: Any) -> np.ndarray:
-        return function(x) if np.ndim(x) == 1 else super()._mapped(function, x)
+    def _factorise(self, x: np.ndarray) -> Factorised:
+        return Factorised(x, x, lambda new: new) if np.ndim(x) == 1 else super()._factorise(x)
 
 
 class Completion(Problem):

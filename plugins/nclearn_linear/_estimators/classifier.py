@@ -1,18 +1,24 @@
 """`SparseLogisticRegression`."""
 
+from collections.abc import Hashable
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from nclearn import InputError, Loss, Penalty, Solver, get_loss
 from nclearn.remote import by_blocks
-from nclearn_linear._arguments import weights_of
-from nclearn_linear._estimators.base import Encoder, SparseLinearModel
-from nclearn_linear._solving.links import Multinomial, log_sum_exp
+from nclearn_linear._arguments import CV, Features, Kinds, Seed, weights_of
+from nclearn_linear._estimators.base import EncodeTargets, SparseLinearModel
+from nclearn_linear._estimators.scoring import ClassificationScoring
+from nclearn_linear._solving.sample_losses import Multinomial, log_sum_exp
+from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._losses import Logistic
+
+ClassWeight = dict[Hashable, float] | str | None
 
 
 class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
@@ -51,6 +57,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     """
 
     saved_state: ClassVar[dict[str, str]] = SparseLinearModel.saved_state | {"classes": "classes_"}
+    _scoring = ClassificationScoring()
 
     def __init__(
         self,
@@ -59,78 +66,78 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         theta: float | str = "auto",
         solver: str | Solver = "auto",
         *,
-        groups: Any = None,
-        group_weights: Any = None,
+        groups: GroupsLike | None = None,
+        group_weights: GroupWeights = None,
         l1_ratio: float = 0.0,
         loss: str | Loss = "logistic",
-        class_weight: Any = None,
-        penalty_weights: Any = None,
+        class_weight: ClassWeight = None,
+        penalty_weights: ArrayLike | None = None,
         ridge: float | str = 0.0,
         curves: bool = False,
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         rule: str = "best",
         positive: bool = False,
-        cv: Any = 5,
+        cv: CV = 5,
         tol: float = 1e-4,
         max_iter: int | None = None,
         warm_start: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = 0,
-        kinds: Any = None,
+        random_state: Seed = 0,
+        kinds: Kinds = None,
     ) -> None:
         self._set_arguments(locals())
 
-    class_weight: Any
+    class_weight: ClassWeight
 
     @by_blocks
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: Features) -> np.ndarray:
         """The margins: one for each row with two classes, else one for each row and class."""
         margins = self._margins(X)
         return margins[:, 0] if margins.shape[1] == 1 else margins
 
     @by_blocks
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Features) -> np.ndarray:
         """The likeliest class of each row."""
         scores = self._scores(X)
         return self.classes_[scores.argmax(axis=1)]
 
     @by_blocks
-    def predict_log_proba(self, X: Any) -> np.ndarray:
+    def predict_log_proba(self, X: Features) -> np.ndarray:
         """The logarithm of `predict_proba`."""
         scores = self._scores(X)
         return scores - log_sum_exp(scores.T)[:, None]
 
     @by_blocks
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Features) -> np.ndarray:
         """The probability of each class, in the order of `classes_`."""
         return np.exp(self.predict_log_proba(X))
 
-    def _scores(self, X: Any) -> np.ndarray:
+    def _scores(self, X: Features) -> np.ndarray:
         """The logarithms of the classes' probabilities, up to a constant in each row."""
         margins = self._margins(X)
-        if loss := self._unusual_loss:
+        if loss := self._custom_loss:
             if_first, if_second = (
                 loss.derivative(margins, np.full_like(margins, y)) for y in (0, 1)
             )
             return np.log(np.c_[-if_second, if_first].clip(np.finfo(float).tiny))
         return np.c_[np.zeros(len(margins)), margins] if margins.shape[1] == 1 else margins
 
-    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Loss, Encoder]:
+    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Loss, EncodeTargets]:
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         factors = self._class_weights(totals := np.bincount(codes, weights))
         if len(present := self.classes_[totals * factors > 0].tolist()) < 2:
             raise InputError(f"y has only one class, {present}; at least two classes are needed")
-        link = get_loss(self.loss)
-        self._unusual_loss = None if type(link) is Logistic else link
+        sample_loss = get_loss(self.loss)
+        self._custom_loss = None if type(sample_loss) is Logistic else sample_loss
         if len(self.classes_) > 2:
-            if self._unusual_loss:
+            if self._custom_loss:
                 raise InputError(
                     f"the loss {self.loss!r} takes two classes; y has {len(self.classes_)}"
                 )
-            link = Multinomial()
-        return link, partial(_indicators, self.classes_, factors)
+            sample_loss = Multinomial()
+        return sample_loss, partial(_indicators, self.classes_, factors)
 
     def _class_weights(self, totals: np.ndarray) -> np.ndarray:
         if self.class_weight is None:
@@ -141,9 +148,8 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         if not isinstance(self.class_weight, dict):
             raise InputError(f'class_weight is a dict or "balanced", not {self.class_weight!r}')
         # A class may be absent from a fold, so only a dict that also misses one is suspect.
-        if (unknown := self.class_weight.keys() - set(labels)) and set(
-            labels
-        ) - self.class_weight.keys():
+        unknown = self.class_weight.keys() - set(labels)
+        if unknown and set(labels) - self.class_weight.keys():
             raise InputError(
                 f"class_weight names {sorted(unknown, key=str)}, but the classes are {labels}"
             )
@@ -153,7 +159,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
 
 
 def _indicators(
-    classes: np.ndarray, factors: np.ndarray, y: Any, weights: np.ndarray
+    classes: np.ndarray, factors: np.ndarray, y: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     codes = np.searchsorted(classes, y)
     outputs = [1] if len(classes) == 2 else range(len(classes))

@@ -2,19 +2,22 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from nclearn import InputError, Loss, NclearnWarning, Penalty, Result, Solver
 from nclearn.remote import by_blocks, is_dask
-from nclearn_linear._arguments import weights_of
-from nclearn_linear._estimators.base import Encoder, SparseLinearModel
-from nclearn_linear._estimators.outcomes import ordered_pairs, outcomes_of
-from nclearn_linear._estimators.prepared import Prepared
+from nclearn_linear._arguments import CV, Features, Kinds, Seed, weights_of
+from nclearn_linear._estimators.base import EncodeTargets, SparseLinearModel
+from nclearn_linear._estimators.scoring import SurvivalScoring
+from nclearn_linear._estimators.survival import concordant_pairs, survival_targets
+from nclearn_linear._estimators.training_data import TrainingData
+from nclearn_linear._solving.fitter import Fitter
 from nclearn_linear._solving.risk_sets import Cox, RiskSets
-from nclearn_linear._solving.task import Task
+from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._losses import Poisson
 
 
@@ -69,7 +72,8 @@ class SparseCoxRegression(SparseLinearModel):
         "cumulative_hazard": "cumulative_hazard_",
     }
     fit_intercept = True  # it changes no likelihood, but centres the features
-    _ridge_spares = True
+    _ridge_skips_unpenalised = True
+    _scoring = SurvivalScoring()
 
     def __init__(
         self,
@@ -78,31 +82,31 @@ class SparseCoxRegression(SparseLinearModel):
         theta: float | str = "auto",
         solver: str | Solver = "auto",
         *,
-        groups: Any = None,
-        group_weights: Any = None,
+        groups: GroupsLike | None = None,
+        group_weights: GroupWeights = None,
         l1_ratio: float = 0.0,
-        penalty_weights: Any = None,
+        penalty_weights: ArrayLike | None = None,
         ridge: float | str = "auto",
         curves: bool = False,
         standardize: bool | str = "auto",
         rule: str = "best",
         positive: bool = False,
-        cv: Any = 5,
+        cv: CV = 5,
         tol: float = 1e-4,
         max_iter: int | None = None,
         warm_start: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = 0,
-        kinds: Any = None,
+        random_state: Seed = 0,
+        kinds: Kinds = None,
     ) -> None:
         self._set_arguments(locals())
 
     @by_blocks
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Features) -> np.ndarray:
         """Each row's risk: the logarithm of its hazard against that of the mean training row."""
         return self._margins(X)
 
-    def predict_survival(self, X: Any, times: Any) -> np.ndarray:
+    def predict_survival(self, X: Features, times: ArrayLike) -> np.ndarray:
         """The chance of no event by each of the `times`, with a row for each of X."""
         check_is_fitted(self)
         if is_dask(X):
@@ -117,21 +121,27 @@ class SparseCoxRegression(SparseLinearModel):
         with np.errstate(divide="ignore", over="ignore"):
             return np.exp(-np.exp(self.predict(X)[:, None] + np.log(hazards)))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Harrell's C: the share of pairs in which the higher risk had the earlier event."""
-        risks, outcomes = np.asarray(self.predict(X)), outcomes_of(y)
+        risks, outcomes = np.asarray(self.predict(X)), survival_targets(y)
         if len(risks) != len(outcomes):
             raise InputError(f"X has {len(risks)} rows, but y has {len(outcomes)}")
         weights = weights_of(sample_weight, len(risks), "sample_weight")
-        right, comparable = ordered_pairs(risks, outcomes, weights)
-        return float(right / comparable) if comparable else np.nan
+        concordant, comparable = concordant_pairs(risks, outcomes, weights)
+        return float(concordant / comparable) if comparable else np.nan
 
-    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Loss, Encoder]:
+    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Loss, EncodeTargets]:
         if not y @ weights:
             raise InputError("every time is censored; the model needs some events")
         return Poisson(), lambda events, weights: (np.array(events, float)[None], weights)
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Prepared:
+    def _prepare(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None,
+        offset: ArrayLike | None = None,
+    ) -> TrainingData:
         if is_dask(X) or is_dask(y):
             raise InputError(
                 "Cox's model compares each event with all later rows, so it takes no Dask "
@@ -139,29 +149,31 @@ class SparseCoxRegression(SparseLinearModel):
             )
         if offset is not None:
             raise InputError("Cox's model takes no offset")
-        times, events = outcomes_of(y).T
-        data = super()._prepare(X, events, sample_weight)
-        recipe = replace(data.recipe, link=Cox(times), classifies=True)
+        outcomes = survival_targets(y)
+        data = super()._prepare(X, outcomes["event"], sample_weight)
+        options = replace(data.options, sample_loss=Cox(outcomes["time"].copy()), classifies=True)
         if self.standardize == "auto" and isinstance(self.alpha, str):
-            recipe = replace(recipe, standardize=True)
-        return replace(data, recipe=recipe)
+            options = replace(options, standardize=True)
+        return replace(data, options=options)
 
-    def _outcomes(self, y: Any) -> np.ndarray:
-        return outcomes_of(y)
+    def _checked_targets(self, y: ArrayLike) -> np.ndarray:
+        return survival_targets(y)
 
-    def _shaped(self, task: Task, x: np.ndarray, data: Prepared) -> tuple[Any, Any]:
-        return super()._shaped(task, np.c_[x[:, :-1], 0], data)
+    def _coefficients(
+        self, fitter: Fitter, x: np.ndarray, data: TrainingData
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return super()._coefficients(fitter, np.c_[x[:, :-1], 0], data)
 
-    def _keep(self, task: Task, result: Result, data: Prepared) -> None:
-        super()._keep(task, result, data)
-        samples, link = data.samples, task.recipe.link
-        assert isinstance(link, Cox)
-        sets = RiskSets(link.times, samples.y[0], samples.weights)
+    def _store(self, fitter: Fitter, result: Result, data: TrainingData) -> None:
+        super()._store(fitter, result, data)
+        samples, sample_loss = data.samples.local(), fitter.options.sample_loss
+        assert isinstance(sample_loss, Cox)
+        sets = RiskSets(sample_loss.times, samples.y[0], samples.weights)
         hazards = sets.cumulative_hazard(data.X @ self.coef_ + self.intercept_)
-        self.times_ = np.unique(link.times[samples.weights > 0])
+        self.times_ = np.unique(sample_loss.times[samples.weights > 0])
         self.cumulative_hazard_ = hazards[np.searchsorted(sets.times, self.times_)]
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags

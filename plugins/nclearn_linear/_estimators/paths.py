@@ -6,53 +6,62 @@ from dataclasses import dataclass
 import numpy as np
 
 from nclearn import Penalty
-from nclearn_linear._solving.task import Task
-from nclearn_linear._solving.walk import Rows, Walk, can_walk, slope_tables
+from nclearn_linear._solving.compiled_path import (
+    CompiledPath,
+    DenseRows,
+    has_compiled_path,
+    slope_tables,
+)
+from nclearn_linear._solving.fitter import Fitter
 
-FAINT = 0.1  # evidence, below which only collinear features have more to give
+NEGLIGIBLE_SCORE = 0.1  # a `max_score` below which only collinear features have more to give
 _FAST_FALL = 0.01  # of the training loss, from one strength to the next
 
 Strengths = Sequence[tuple[Penalty, float]]
 
 
 @dataclass(frozen=True)
-class Path:
+class PenaltyPath:
     """Falling slopes at zero, and the size at which the slope has halved, if that is to be set."""
 
     penalty: Penalty
     slopes: np.ndarray
-    bend: float | None = None
+    halving_size: float | None = None
 
     def __iter__(self) -> Iterator[tuple[Penalty, float]]:
         penalty = self.penalty
         for slope in self.slopes:
-            penalty = penalty.bent_at(self.bend, slope) if self.bend else penalty
+            penalty = penalty.bent_at(self.halving_size, slope) if self.halving_size else penalty
             yield penalty, penalty.alpha_for(slope)
 
 
-def follow(task: Task, path: Path | Strengths, scouting: bool = True) -> Iterator[np.ndarray]:
+def follow(
+    fitter: Fitter, path: PenaltyPath | Strengths, loose: bool = True
+) -> Iterator[np.ndarray]:
     """The solutions along a path."""
-    x = task.null[0]
+    x = fitter.null[0]
     for penalty, alpha in path:
-        yield (x := task.fit(penalty, alpha, x, scouting=scouting).solution)
+        yield (x := fitter.fit(penalty, alpha, x, loose=loose).solution)
 
 
-def until_explained(task: Task, path: Path) -> list[np.ndarray]:
-    """The exact solutions, while there is evidence for more or the loss still falls fast."""
+def until_explained(fitter: Fitter, path: PenaltyPath) -> list[np.ndarray]:
+    """The exact solutions, while some feature still has a score or the loss still falls fast."""
     points, last = [], np.inf
-    for x in follow(task, path, scouting=False):
+    for x in follow(fitter, path, loose=False):
         points.append(x)
-        evidence, loss = task.evidence(x), task.loss.value(x)
-        if not evidence or (evidence < FAINT and loss > (1 - _FAST_FALL) * last):
+        max_score, loss = fitter.max_score(x), fitter.loss.value(x)
+        if not max_score or (max_score < NEGLIGIBLE_SCORE and loss > (1 - _FAST_FALL) * last):
             break
         last = loss
     return points
 
 
-def end_of(task: Task, strengths: Strengths) -> np.ndarray:
+def end_of(fitter: Fitter, strengths: Strengths) -> np.ndarray:
     """The solution at the last strength, roughly."""
-    if not can_walk(task.loss.samples, task.recipe):
-        *_, last = follow(task, strengths)
+    if not has_compiled_path(fitter.loss.samples, fitter.options):
+        *_, last = follow(fitter, strengths)
         return last
-    tables = slope_tables(strengths, task.typical_size)
-    return Walk(task, Rows.of(task.loss.samples, task), task.typical_size).advance(tables)[0][-1]
+    tables = slope_tables(strengths, fitter.typical_size)
+    return CompiledPath(
+        fitter, DenseRows.of(fitter.loss.samples.local(), fitter), fitter.typical_size
+    ).advance(tables)[0][-1]

@@ -2,19 +2,21 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from nclearn import Loss, Penalty, Solver, check_number, get_loss, get_penalty
 from nclearn.remote import by_blocks, is_dask
-from nclearn_linear._arguments import offsets_of
-from nclearn_linear._estimators import raw
-from nclearn_linear._estimators.base import Encoder, SparseLinearModel
-from nclearn_linear._estimators.prepared import Prepared
+from nclearn_linear._arguments import CV, Features, Kinds, Seed, offsets_of
+from nclearn_linear._estimators.base import EncodeTargets, SparseLinearModel
+from nclearn_linear._estimators.scoring import RegressionScoring
+from nclearn_linear._estimators.training_data import TrainingData
+from nclearn_linear._solving import remote
+from nclearn_linear._solving.fitter import FitOptions, Fitter
 from nclearn_linear._solving.loss import Samples
-from nclearn_linear._solving.task import Recipe, Task
+from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._losses import Huber, Squared
 
 # Huber's 1.345 deviations cost 5% of the efficiency on Gaussian noise; a deviation is 1.4826 times
@@ -85,7 +87,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         For cross-validation, which by default has a thread for each core. A joblib backend, such
         as Dask's, is used if one is set.
     random_state : int, RandomState or None
-        Seeds the folds. With up to 500 rows and a number for `cv`, they are dealt several times.
+        Seeds the folds. With up to 500 rows and a number for `cv`, they are drawn several times.
     kinds : dict, optional
         What some columns of a DataFrame are, such as ``{"region": "category", "pid": "id"}``.
 
@@ -127,6 +129,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     """
 
     saved_state = SparseLinearModel.saved_state | {"huber_delta": "huber_delta_"}
+    _scoring = RegressionScoring()
 
     def __init__(
         self,
@@ -135,77 +138,81 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         theta: float | str = "auto",
         solver: str | Solver = "auto",
         *,
-        groups: Any = None,
-        group_weights: Any = None,
+        groups: GroupsLike | None = None,
+        group_weights: GroupWeights = None,
         l1_ratio: float = 0.0,
         loss: str | Loss = "squared",
         huber_delta: float | str = "auto",
-        penalty_weights: Any = None,
+        penalty_weights: ArrayLike | None = None,
         ridge: float | str = 0.0,
         curves: bool = False,
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         rule: str = "best",
         positive: bool = False,
-        cv: Any = 5,
+        cv: CV = 5,
         tol: float = 1e-4,
         max_iter: int | None = None,
         warm_start: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = 0,
-        kinds: Any = None,
+        random_state: Seed = 0,
+        kinds: Kinds = None,
     ) -> None:
         self._set_arguments(locals())
 
-    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+    def predict(self, X: Features, offset: ArrayLike | None = None) -> np.ndarray:
         """Xw + b + offset, or the target that it stands for: its exponential with Poisson's loss.
 
         A model that the command fitted with --offset finds that column in a DataFrame.
         """
-        margins, loss = self._block_margins(X), self._unusual_loss
-        offset = raw.offset_column(self._schema_, X) if offset is None else offset
+        margins, loss = self._block_margins(X), self._custom_loss
+        if offset is None and self._encoding:
+            offset = self._encoding.offsets_in(X)
         if is_dask(margins):
             if offset is not None:
-                offset = (
-                    offset.to_dask_array(lengths=True)
-                    if hasattr(offset, "to_dask_array")
-                    else offset
-                )
-                margins = margins.compute_chunk_sizes() + offset
+                margins = margins.compute_chunk_sizes() + remote.as_array(offset)
             return margins.map_blocks(loss.predict, dtype=float) if loss else margins
         if offset is not None:
             margins = margins + offsets_of(offset, len(margins))
         return loss.predict(margins) if loss else margins
 
     @by_blocks
-    def _block_margins(self, X: Any) -> Any:
+    def _block_margins(self, X: Features) -> np.ndarray:
         return self._margins(X)
 
-    def _targets(self, y: Any, weights: np.ndarray) -> tuple[Loss, Encoder]:
-        link = get_loss(self.loss)
-        self._unusual_loss = None if type(link) in (Squared, Huber) else link
-        return link, partial(_as_targets, link)
+    def _targets(self, y: np.ndarray, weights: np.ndarray) -> tuple[Loss, EncodeTargets]:
+        sample_loss = get_loss(self.loss)
+        self._custom_loss = None if type(sample_loss) in (Squared, Huber) else sample_loss
+        return sample_loss, partial(_as_targets, sample_loss)
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Prepared:
+    def _prepare(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None,
+        offset: ArrayLike | None = None,
+    ) -> TrainingData:
         data = super()._prepare(X, y, sample_weight, offset)
         self.huber_delta_ = None
         if self.loss != "huber":
             return data
         if self.huber_delta == "auto":  # on a cluster, the first block speaks for all
-            (self.huber_delta_,) = data.samples.collect(partial(_pilot_delta, data.recipe), 1)
+            (self.huber_delta_,) = data.samples.collect(partial(_pilot_delta, data.options), 1)
         else:
             check_number("huber_delta", self.huber_delta, above=0)
             self.huber_delta_ = float(self.huber_delta)
-        return replace(data, recipe=replace(data.recipe, link=Huber(self.huber_delta_)))
+        return replace(data, options=replace(data.options, sample_loss=Huber(self.huber_delta_)))
 
 
-def _as_targets(link: Loss, y: Any, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _as_targets(
+    sample_loss: Loss, y: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     targets = np.array(y, float)[None]
-    link.check_targets(targets)
+    sample_loss.check_targets(targets)
     return targets, weights
 
 
-def _pilot_delta(recipe: Recipe, samples: Samples) -> float:
+def _pilot_delta(options: FitOptions, samples: Samples) -> float:
     """Shrink delta with the residuals of a few ℓ1 fits, too sparse to explain the noise away."""
     y, weights = samples.y[0], samples.weights
 
@@ -217,10 +224,13 @@ def _pilot_delta(recipe: Recipe, samples: Samples) -> float:
 
     delta = delta_of(y) or float(np.abs(y - median(y)).mean()) or 1.0
     for share in _PILOT_SLOPES:
-        task = Task(samples, replace(recipe, link=Huber(delta), solver="auto"))
-        null, slope = task.null
-        x = task.fit(get_penalty("l1"), share * slope, null, scouting=True).solution
+        fitter = Fitter(samples, replace(options, sample_loss=Huber(delta), solver="auto"))
+        null, slope = fitter.null
+        x = fitter.fit(get_penalty("l1"), share * slope, null, loose=True).solution
         if np.count_nonzero(x) > np.count_nonzero(weights) / 2:
             break
-        delta = max(delta_of(y - task.loss.margins(x)[0]), _FASTEST_SHRINKING * delta)
+        delta = max(
+            delta_of(y - samples.loss(Huber(delta), fitter.coordinates, None).margins(x)[0]),
+            _FASTEST_SHRINKING * delta,
+        )
     return delta

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from nclearn_linear._estimators.curves import Curves, dense
+from nclearn_linear._arguments import Matrix
+from nclearn_linear._estimators.hinges import HingeBasis, dense
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,12 @@ class Terms:
     """`coefficients` has a row for each output."""
 
     coefficients: np.ndarray
-    curves: Curves | None
+    curves: HingeBasis | None
 
-    def margins(self, X: Any) -> np.ndarray:
+    def margins(self, X: Matrix) -> np.ndarray:
         return self._expanded(X) @ self.coefficients.T
 
-    def by_column(self, X: Any, names: list[str]) -> dict[tuple[str, ...], np.ndarray]:
+    def by_column(self, X: Matrix, names: list[str]) -> dict[tuple[str, ...], np.ndarray]:
         """The parts of `margins`. Features of one name count as one column."""
         features, parents = self._expanded(X), self._parents()
         features = sparse.csc_array(features) if sparse.issparse(features) else features
@@ -40,10 +40,10 @@ class Terms:
             chosen[np.concatenate(own)] = True
         return chosen
 
-    def _expanded(self, X: Any) -> Any:
+    def _expanded(self, X: Matrix) -> Matrix:
         return self.curves.expand(dense(X)) if self.curves else X
 
-    def _parents(self) -> list[Any]:
+    def _parents(self) -> list[list[list[int]]]:
         if self.curves:
             return self.curves.parents()
         return [[[j]] for j in range(self.coefficients.shape[1])]

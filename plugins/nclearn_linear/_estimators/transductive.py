@@ -1,21 +1,28 @@
 """`TransductiveLogisticRegression`: equation 19 of Rakotomamonjy, Flamary & Gasso (2016)."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
+from nclearn_linear._arguments import Features, Kinds, Seed
 from nclearn_linear._estimators.base import Progress
-from nclearn_linear._estimators.classifier import SparseLogisticRegression
-from nclearn_linear._estimators.paths import Path
-from nclearn_linear._estimators.prepared import Prepared
+from nclearn_linear._estimators.classifier import ClassWeight, SparseLogisticRegression
+from nclearn_linear._estimators.cross_validation import CrossValidation
+from nclearn_linear._estimators.paths import PenaltyPath
+from nclearn_linear._estimators.training_data import TrainingData
 from nclearn_linear._estimators.unlabelled import Transduction, joined, joined_remotely, stack
-from nclearn_linear._estimators.validation import Validation
-from nclearn_linear._solving.task import Recipe, Task
+from nclearn_linear._solving.fitter import FitOptions, Fitter
+from nclearn_linear._solving.remote import AnySamples
 from nclearn_linear._structures.entries import Structure
+from nclearn_parts._group_input import GroupsLike, GroupWeights
 
 _STAGES = (0, 1 / 27, 1 / 9, 1 / 3, 1)  # shares of gamma
 _DRIFT, _MOST_WEAKENINGS = 0.03, 5
@@ -70,12 +77,12 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         theta: float | str = "auto",
         solver: str | Solver = "auto",
         *,
-        groups: Any = None,
-        group_weights: Any = None,
+        groups: GroupsLike | None = None,
+        group_weights: GroupWeights = None,
         l1_ratio: float = 0.0,
         gamma: float = 10.0,
-        class_weight: Any = None,
-        penalty_weights: Any = None,
+        class_weight: ClassWeight = None,
+        penalty_weights: ArrayLike | None = None,
         ridge: float = 0.0,
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
@@ -85,8 +92,8 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         tol: float = 1e-4,
         max_iter: int | None = None,
         n_jobs: int | None = None,
-        random_state: Any = 0,
-        kinds: Any = None,
+        random_state: Seed = 0,
+        kinds: Kinds = None,
     ) -> None:
         self._set_arguments(locals())
 
@@ -95,12 +102,12 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
 
     def fit(  # type: ignore[override]
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
         *,
-        X_unlabeled: Any = None,
-        groups: Any = None,
+        X_unlabeled: Features | None = None,
+        groups: ArrayLike | None = None,
         progress: Progress | None = None,
     ) -> Self:
         """Fit to labelled and unlabelled rows. Any value in `y`, −1 too, is a label."""
@@ -111,9 +118,11 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             is_dask(X_unlabeled) or np.shape(X_unlabeled)[:1] != (0,)
         )
         if semi and is_dask(X):  # the labelled rows are the few
-            X, y, sample_weight = (a.compute() if is_dask(a) else a for a in (X, y, sample_weight))
+            import dask
+
+            X, y, sample_weight = dask.compute(X, y, sample_weight, traverse=False)
         with serial_blas():
-            data = self._grouped(self._prepare(X, y, sample_weight), X, groups)
+            data = self._with_row_groups(self._prepare(X, y, sample_weight), X, groups)
             if len(self.classes_) != 2:
                 raise InputError(
                     f"Only binary classification is supported; y has {len(self.classes_)} classes"
@@ -121,86 +130,92 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             if semi and self.gamma > 0:
                 self._transduce(data, *self._joined(data, X, X_unlabeled), report)
             else:
-                self._keep(*self._tune_and_fit(data, report), data)
+                self._store(*self._tune_and_fit(data, report), data)
         self.transduction_ = (
             self.predict(X_unlabeled) if semi and not is_dask(X_unlabeled) else self.classes_[:0]
         )
         return self
 
-    def _joined(self, labelled: Prepared, X: Any, others: Any) -> tuple[Any, Structure, Any]:
+    def _joined(
+        self, labelled: TrainingData, X: Features, others: Features
+    ) -> tuple[AnySamples, Structure, np.ndarray | slice]:
         X = self._features(X)
         if is_dask(others):
             require_on_workers(penalty=self.penalty, solver=self.solver)
             if others.shape[1] != X.shape[1]:
                 raise InputError(f"X_unlabeled has {others.shape[1]} features, X {X.shape[1]}")
-            return joined_remotely(X, labelled.samples, others), *self._structure(
-                np.zeros((0, X.shape[1]))
-            )[1:]
+            _, structure, kept = self._structure(np.zeros((0, X.shape[1])))
+            return joined_remotely(X, labelled.samples.local(), others), structure, kept
         others = self._features(others)
         stacked, structure, kept = self._structure(
             stack(X, others, np.asarray(others.mean(axis=0)).reshape(1, -1))
         )
-        return joined(stacked, labelled.samples), structure, kept
+        return joined(stacked, labelled.samples.local()), structure, kept
 
     def _transduce(
         self,
-        labelled: Prepared,
-        everything: Any,
+        labelled: TrainingData,
+        all_rows: AnySamples,
         structure: Structure,
-        kept: Any,
+        kept: np.ndarray | slice,
         progress: Progress,
     ) -> None:
         check_number("with unlabelled rows, cv", self.cv, at_least=2, whole=True)
         labelled = self._rescaled(labelled)
-        recipe = replace(labelled.recipe, structure=structure)
-        transduction = Transduction(everything, labelled.samples, recipe)
+        options = replace(labelled.options, structure=structure)
+        transduction = Transduction(all_rows, labelled.samples.local(), options)
 
         pilot = self._pilot(labelled, transduction)
         progress(0.2)
-        guessed = transduction.guessed(pilot, self.gamma)
-        data = Prepared(guessed, recipe, kept, getattr(guessed, "y", [None])[0], labelled.width)
-        supervised = _OnGuesses(guessed, recipe, self.gamma)
-        penalty, alpha, x = self._fit_guesses(data, supervised, progress)
-        alpha, moved = self._keep_to_guesses(transduction, supervised, penalty, alpha, x)
+        pseudo_labelled = transduction.pseudo_labelled(pilot, self.gamma)
+        data = TrainingData(
+            pseudo_labelled, options, kept, getattr(pseudo_labelled, "y", [None])[0], labelled.width
+        )
+        supervised = _PseudoLabelFitter(pseudo_labelled, options, self.gamma)
+        penalty, alpha, x = self._fit_pseudo_labels(data, supervised, progress)
+        alpha, moved = self._stay_near_pseudo_labels(transduction, supervised, penalty, alpha, x)
         result = transduction.fit(penalty, alpha, self.gamma, moved, final=True)
 
         self.alpha_, self.theta_ = float(alpha), getattr(penalty, "theta", None)
-        self._keep(transduction.task, result, data)
+        self._store(transduction.fitter, result, data)
 
-    def _rescaled(self, labelled: Prepared) -> Prepared:
+    def _rescaled(self, labelled: TrainingData) -> TrainingData:
         """The labelled rows settle "auto". In sparse data, they have too few of most features."""
-        if not self.standardize == self.alpha == "auto" or not labelled.samples.matrix.is_dense:
+        if (
+            not self.standardize == self.alpha == "auto"
+            or not labelled.samples.local().matrix.is_dense
+        ):
             return labelled
-        task = Task(labelled.samples, labelled.recipe)
+        fitter = Fitter(labelled.samples, labelled.options)
         return replace(
-            labelled, recipe=self._tuner(labelled, lambda done: None).better_scaled(task).recipe
+            labelled, options=self._tuner(labelled, lambda done: None).better_scaled(fitter).options
         )
 
-    def _fit_guesses(
-        self, data: Prepared, supervised: "_OnGuesses", progress: Progress
+    def _fit_pseudo_labels(
+        self, data: TrainingData, supervised: _PseudoLabelFitter, progress: Progress
     ) -> tuple[Penalty, float, np.ndarray]:
-        """The penalty, its strength, and the model that takes the guesses for labels."""
-        chosen = self._tune(data, supervised.task, lambda done: progress(0.2 + 0.7 * done), False)
+        """The penalty, its strength, and the supervised model of the labels and pseudo-labels."""
+        chosen = self._tune(data, supervised.fitter, lambda done: progress(0.2 + 0.7 * done), False)
         penalty, alpha, start = chosen.penalty, chosen.alpha, chosen.start
-        if len(self.path_):  # then the strengths are the task's, not the user's
+        if len(self.path_):  # then the strengths are the fitter's, not the user's
             alpha = penalty.alpha_for(penalty.slope(alpha) * supervised.total_weight)
             self.path_["alpha"] *= supervised.total_weight
         return penalty, alpha, supervised.fit(penalty, alpha, start)
 
-    def _keep_to_guesses(
+    def _stay_near_pseudo_labels(
         self,
         transduction: Transduction,
-        supervised: "_OnGuesses",
+        supervised: _PseudoLabelFitter,
         penalty: Penalty,
         alpha: float,
         x: np.ndarray,
     ) -> tuple[float, np.ndarray]:
         """Go on from `x` with T, and weaken a tuned strength until the result stays near `x`.
 
-        T likes any wide gap, so a strong penalty trades the guesses for a cheaper split.
+        T likes any wide gap, so a strong penalty trades the pseudo-labels for a cheaper split.
         """
         for _ in range(_MOST_WEAKENINGS):
-            start = transduction.task.coordinates.point(*supervised.task.coordinates.model(x))
+            start = transduction.fitter.coordinates.point(*supervised.fitter.coordinates.model(x))
             moved = transduction.fit(penalty, alpha, self.gamma, start).solution
             if not len(self.path_) or transduction.disagreement(start, moved) <= _DRIFT:
                 break
@@ -208,47 +223,52 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             x = supervised.fit(penalty, alpha, x)
         return alpha, moved
 
-    def _pilot(self, labelled: Prepared, transduction: Transduction) -> np.ndarray:
-        spreads, share = transduction.task.scaling.spreads, _PILOT_RIDGE / len(labelled.y)
+    def _pilot(self, labelled: TrainingData, transduction: Transduction) -> np.ndarray:
+        spreads, share = (
+            transduction.fitter.scaling.spreads,
+            _PILOT_RIDGE / labelled.samples.shape[0],
+        )
         slope = self._sparse_pilot_slope(labelled, share * float(spreads @ spreads))
         # Halfway to standardising: common features would drown the rest, and rare ones are noisy.
         ridge = 0.0 if slope else share * spreads.sum() * spreads
         changes: dict[str, Any] = {"solver": "auto" if slope else "scp", "ridge": ridge}
-        x, l1 = transduction.task.origin, get_penalty("l1")
+        x, l1 = transduction.fitter.origin, get_penalty("l1")
         for gamma in self.gamma * np.array(_STAGES):
             x = transduction.fit(l1, slope * (1 + gamma / 3), gamma, x, **changes).solution
         return x
 
-    def _sparse_pilot_slope(self, labelled: Prepared, ridge: float) -> float:
+    def _sparse_pilot_slope(self, labelled: TrainingData, ridge: float) -> float:
         """The best ℓ1 strength for the labelled rows, or 0 unless it clearly beats a ridge."""
-        samples, recipe = labelled.samples, replace(labelled.recipe, solver="auto")
-        folds, slopes = self._folds(labelled), Task(samples, recipe).slopes()
+        samples, options = labelled.samples, replace(labelled.options, solver="auto")
+        folds, slopes = self._folds(labelled), Fitter(samples, options).slopes()
 
         def losses(slopes: np.ndarray, **changes: Any) -> np.ndarray:
-            path = Path(get_penalty("l1"), slopes)
-            return Validation(samples, folds, 1).curve(replace(recipe, **changes), path).mean
+            path = PenaltyPath(get_penalty("l1"), slopes)
+            return CrossValidation(samples, folds, 1).curve(replace(options, **changes), path).mean
 
         sparse = losses(slopes)
         dense = min(losses(np.zeros(1), ridge=ridge * share)[0] for share in (1, 0.03))
         return float(slopes[sparse.argmin()]) if sparse.min() < 0.8 * dense else 0.0
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
 
 
-class _OnGuesses:
-    """The supervised fit to labels and guesses, at the strengths of the transductive one.
+class _PseudoLabelFitter:
+    """The supervised fit to labels and pseudo-labels, at the strengths of the transductive one.
 
-    The guesses weigh gamma and the labels 1. A task divides by that total, so its strengths are
-    smaller by the same factor.
+    The pseudo-labels weigh gamma and the labels 1. A fitter divides by that total, so its
+    strengths are smaller by the same factor.
     """
 
-    def __init__(self, guessed: Any, recipe: Recipe, gamma: float) -> None:
+    def __init__(self, pseudo_labelled: AnySamples, options: FitOptions, gamma: float) -> None:
         self.total_weight = 1 + gamma
-        self.task = Task(guessed, replace(recipe, ridge=recipe.ridge / self.total_weight))
+        self.fitter = Fitter(
+            pseudo_labelled, replace(options, ridge=options.ridge / self.total_weight)
+        )
 
     def fit(self, penalty: Penalty, alpha: float, start: np.ndarray | None) -> np.ndarray:
         own = penalty.alpha_for(penalty.slope(alpha) / self.total_weight)
-        return self.task.fit(penalty, own, start, scouting=True).solution
+        return self.fitter.fit(penalty, own, start, loose=True).solution

@@ -4,49 +4,54 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from nclearn import Entrywise, NclearnWarning, Penalty
-from nclearn_linear._estimators.paths import Path, Strengths, end_of
-from nclearn_linear._estimators.validation import Curve, Validation
-from nclearn_linear._solving.task import Task
-from nclearn_linear._solving.walk import is_modest
+from nclearn_linear._estimators.cross_validation import CrossValidation, ValidationCurve
+from nclearn_linear._estimators.folds import Fold
+from nclearn_linear._estimators.paths import PenaltyPath, Strengths, end_of
+from nclearn_linear._solving.compiled_path import is_small
+from nclearn_linear._solving.fitter import Fitter
+from nclearn_linear._solving.remote import AnySamples
 
-TRIAL = np.dtype([(name, float) for name in ("alpha", "theta", "loss", "curve", "se", "ridge")])
+PATH_RECORD = np.dtype(
+    [(name, float) for name in ("alpha", "theta", "loss", "curve", "se", "ridge")]
+)
 RULES = ("best", "1se")
 
 # The sizes at which a penalty's slope may halve, in units of the coefficient that would explain
 # about all of the target on its own.
-_BENDS = (1e4, 3.0, 0.3, 0.03)
+_HALVING_SIZES = (1e4, 3.0, 0.3, 0.03)
 # The ridge for a slope of 1, in the same units. In glmnet's terms, alpha is 1/4, 1/13 and 1/49.
 _RIDGES = (3.0, 12.0, 48.0)
 _ALIKE = 1.5  # features whose deviations are within this ratio gain nothing from standardising
-_CLEARLY = 0.25  # standard errors of the difference, by which standardising must win
+_FOR_STANDARDISING = 0.25  # standard errors of the difference, by which standardising must win
 _FOR_RIDGE = 0.25  # and a ridge, which keeps more features
 _AS_GOOD = 1e-3  # a loss within this share of the least
 _SLACK, _MOST_SLACK = 0.5, 0.01  # standard errors and share of the loss, paid for fewer features
 _WITHOUT_FOLDS = 8  # strengths down the path
 
 
-class Trial(np.void):  # type: ignore[misc]  # as np.record does
-    """A row of `path_`. Programs unpack it into four names, so any further field is had by name."""
+class PathRecord(np.void):  # type: ignore[misc]  # as np.record does
+    """A row of `path_`. Programs unpack it into four names, so further fields are read by name."""
 
     def __iter__(self) -> Iterator[float]:
         return iter(self.item()[:4])
 
 
 @dataclass(frozen=True)
-class Choice:
-    task: Task
+class TunedFit:
+    """What to fit with, a point to start from, and the cross-validation that chose them."""
+
+    fitter: Fitter
     penalty: Penalty
     alpha: float
     start: np.ndarray | None
-    trials: np.ndarray
-    curve: Curve | None = None
+    records: np.ndarray
+    curve: ValidationCurve | None = None
 
-    def beats(self, other: "Choice", errors: float, share: float) -> bool:
+    def beats(self, other: "TunedFit", errors: float, share: float) -> bool:
         """On the same folds, by so many standard errors and that share of the loss."""
         if not (self.curve and other.curve):
             return False
@@ -54,129 +59,156 @@ class Choice:
 
 
 class Tuner:
-    """`free` says whether the penalty's shape is ours to choose."""
+    """`tunes_theta` says whether the penalty's shape is ours to choose."""
 
     def __init__(
         self,
-        samples: Any,
-        folds: list[Any],
+        samples: AnySamples,
+        folds: list[Fold],
         penalty: Penalty,
-        free: bool,
+        tunes_theta: bool,
         n_jobs: int | None,
         repeats: int,
         progress: Callable[[float], None],
     ) -> None:
-        self._samples, self._folds, self._penalty, self._free = samples, folds, penalty, free
-        self._validation, self._progress = Validation(samples, folds, n_jobs, repeats), progress
-        self._curves: dict[tuple[Task, float], Curve] = {}
+        self._samples, self._folds, self._penalty, self._tunes_theta = (
+            samples,
+            folds,
+            penalty,
+            tunes_theta,
+        )
+        self._validation, self._progress = (
+            CrossValidation(samples, folds, n_jobs, repeats),
+            progress,
+        )
+        self._curves: dict[tuple[Fitter, float], ValidationCurve] = {}
 
-    def better_scaled(self, given: Task) -> Task:
+    def better_scaled(self, given: Fitter) -> Fitter:
         """`given`, unless standardising its features is clearly better."""
         spreads = given.scaling.spreads[given.scaling.spreads > 0]
         if not self._folds or spreads.max(initial=0) <= _ALIKE * spreads.min(initial=np.inf):
             return given
-        standardised = Task(self._samples, replace(given.recipe, standardize=True))
-        ours, theirs = (self._curve(task, self._bends(task)[0]) for task in (given, standardised))
-        return standardised if _gains_clearly(theirs, ours, _CLEARLY, _AS_GOOD) else given
+        standardised = Fitter(self._samples, replace(given.options, standardize=True))
+        ours, theirs = (
+            self._curve(fitter, self._halving_sizes(fitter)[0]) for fitter in (given, standardised)
+        )
+        return standardised if _gains_clearly(theirs, ours, _FOR_STANDARDISING, _AS_GOOD) else given
 
-    def choose(self, task: Task, rule: str, ridged: Any = None) -> Choice:
-        """If a ridge is to be tuned too, `ridged` marks the features that it is on."""
+    def choose(
+        self, fitter: Fitter, rule: str, ridge_mask: np.ndarray | bool | None = None
+    ) -> TunedFit:
+        """If a ridge is to be tuned too, `ridge_mask` marks the features that it is on."""
         if not self._folds:
-            strengths = [*islice(Path(self._penalty, task.slopes()), _WITHOUT_FOLDS)]
-            return _choice(task, strengths, np.zeros(0, TRIAL))
-        straightest = self._curve(task, self._bends(task)[0])
-        tasks = {} if ridged is None else self._ridges(task, ridged)
-        curves = [curve for curve in tasks if _gains_clearly(curve, straightest, _FOR_RIDGE, 0)]
+            strengths = [*islice(PenaltyPath(self._penalty, fitter.slopes()), _WITHOUT_FOLDS)]
+            return _tuned(fitter, strengths, np.zeros(0, PATH_RECORD))
+        most_convex = self._curve(fitter, self._halving_sizes(fitter)[0])
+        fitters = {} if ridge_mask is None else self._ridges(fitter, ridge_mask)
+        curves = [curve for curve in fitters if _gains_clearly(curve, most_convex, _FOR_RIDGE, 0)]
         if not curves:
-            curves = self._shapes(task)
-            tasks = dict.fromkeys(curves, task) | tasks
-            if self._bends(task) == _BENDS:  # else no shape is nearly straight, to fall back on
-                curves = [curve for curve in curves if _is_safe(curve, straightest)]
-        trials = _trials(tasks if straightest in tasks else {straightest: task} | tasks)
+            curves = self._shapes(fitter)
+            fitters = dict.fromkeys(curves, fitter) | fitters
+            if (
+                self._halving_sizes(fitter) == _HALVING_SIZES
+            ):  # else no shape is nearly ℓ1, to fall back on
+                curves = [curve for curve in curves if _is_safe(curve, most_convex)]
+        records = _path_records(
+            fitters if most_convex in fitters else {most_convex: fitter} | fitters
+        )
         best = min(curves, key=lambda curve: curve.mean.min())
         _warn_if_unfinished(best.mean)
         if rule == "1se":
-            curve, place = best, _within_an_error(best)
-        elif tasks[best] is not task or Entrywise(*best.strengths[0]).is_convex:
+            curve, place = best, _one_standard_error(best)
+        elif fitters[best] is not fitter or Entrywise(*best.strengths[0]).is_convex:
             curve, place = best, int(best.mean.argmin())
         else:
             curve, place = _sparsest(curves, best)
-        return _choice(tasks[curve], curve.strengths[: place + 1], trials, curve)
+        return _tuned(fitters[curve], curve.strengths[: place + 1], records, curve)
 
-    def _ridges(self, task: Task, ridged: Any) -> dict[Curve, Task]:
+    def _ridges(
+        self, fitter: Fitter, ridge_mask: np.ndarray | bool
+    ) -> dict[ValidationCurve, Fitter]:
         """Each has more of a ridge than the last, for as long as that helps."""
-        bend, unit = self._bends(task)[0], (task.margin_spread or 1.0) * task.typical_size
-        least, tasks = self._curve(task, bend).mean.min(), {}
+        halving_size, unit = (
+            self._halving_sizes(fitter)[0],
+            (fitter.margin_spread or 1.0) * fitter.typical_size,
+        )
+        least, fitters = self._curve(fitter, halving_size).mean.min(), {}
         for ridge in _RIDGES:
-            own = task.with_ridge(ridged * ridge / unit)
-            tasks[curve := self._curve(own, bend)] = own
+            own = fitter.with_ridge(ridge_mask * ridge / unit)
+            fitters[curve := self._curve(own, halving_size)] = own
             if not curve.mean.min() < least:
                 break
             least = curve.mean.min()
-        return tasks
+        return fitters
 
-    def _shapes(self, task: Task) -> list[Curve]:
-        """Each is bent more than the last, for as long as that does no harm."""
-        curves = [self._curve(task, self._bends(task)[0])]
-        for bend in self._bends(task)[1:] if self._free else ():
+    def _shapes(self, fitter: Fitter) -> list[ValidationCurve]:
+        """Each is more concave than the last, for as long as that does no harm."""
+        curves = [self._curve(fitter, self._halving_sizes(fitter)[0])]
+        for halving_size in self._halving_sizes(fitter)[1:] if self._tunes_theta else ():
             least = min(curve.mean.min() for curve in curves)
-            curves.append(self._curve(task, bend))
-            if curves[-1].mean.min() > _raised(least, _MOST_SLACK):
+            curves.append(self._curve(fitter, halving_size))
+            if curves[-1].mean.min() > _increased(least, _MOST_SLACK):
                 break
         return curves[::-1]
 
-    def _bends(self, task: Task) -> tuple[float, ...]:
-        """Nearly straight is the safest on few rows, and the slowest on much data."""
-        return _BENDS if is_modest(self._samples, task.recipe) else _BENDS[1:]
+    def _halving_sizes(self, fitter: Fitter) -> tuple[float, ...]:
+        """Nearly ℓ1 is the safest on few rows, and the slowest on much data."""
+        return _HALVING_SIZES if is_small(self._samples, fitter.options) else _HALVING_SIZES[1:]
 
-    def _curve(self, task: Task, bend: float) -> Curve:
-        if (task, bend) not in self._curves:
-            size = bend * (task.margin_spread or 1.0) * task.typical_size
-            path = Path(self._penalty, task.slopes(), size if self._free else None)
-            done, expected = len(self._curves), 1 + (len(_BENDS) if self._free else 1)
-            self._curves[task, bend] = self._validation.curve(
-                task.recipe,
+    def _curve(self, fitter: Fitter, halving_size: float) -> ValidationCurve:
+        if (fitter, halving_size) not in self._curves:
+            size = halving_size * (fitter.margin_spread or 1.0) * fitter.typical_size
+            path = PenaltyPath(self._penalty, fitter.slopes(), size if self._tunes_theta else None)
+            done, expected = (
+                len(self._curves),
+                1 + (len(_HALVING_SIZES) if self._tunes_theta else 1),
+            )
+            self._curves[fitter, halving_size] = self._validation.curve(
+                fitter.options,
                 path,
-                task.typical_size,
+                fitter.typical_size,
                 lambda share: self._progress(min((done + share) / expected, 1)),
             )
-        return self._curves[task, bend]
+        return self._curves[fitter, halving_size]
 
 
-def _choice(task: Task, strengths: Strengths, trials: np.ndarray, curve: Any = None) -> Choice:
+def _tuned(
+    fitter: Fitter, strengths: Strengths, records: np.ndarray, curve: ValidationCurve | None = None
+) -> TunedFit:
     penalty, alpha = strengths[-1]
-    return Choice(task, penalty, alpha, end_of(task, strengths), trials, curve)
+    return TunedFit(fitter, penalty, alpha, end_of(fitter, strengths), records, curve)
 
 
-def _trials(tasks: dict[Curve, Task]) -> np.ndarray:
+def _path_records(fitters: dict[ValidationCurve, Fitter]) -> np.ndarray:
     records = []
-    for number, (curve, task) in enumerate(tasks.items()):
+    for number, (curve, fitter) in enumerate(fitters.items()):
         errors = curve.error(curve.losses)
         for loss, error, (penalty, alpha) in zip(curve.mean, errors, curve.strengths, strict=True):
-            ridge = np.max(task.ridge_at(penalty.slope(alpha)))
+            ridge = np.max(fitter.ridge_at(penalty.slope(alpha)))
             records.append((alpha, getattr(penalty, "theta", np.nan), loss, number, error, ridge))
-    return np.array(records, TRIAL)
+    return np.array(records, PATH_RECORD)
 
 
-def _gains_clearly(curve: Curve, other: Curve, errors: float, share: float) -> bool:
+def _gains_clearly(
+    curve: ValidationCurve, other: ValidationCurve, errors: float, share: float
+) -> bool:
     gains = other.best - curve.best
     return bool(other.weights @ gains > max(errors * other.error(gains), share * other.mean.min()))
 
 
-def _raised(loss: float, share: float) -> float:
+def _increased(loss: float, share: float) -> float:
     return loss + share * abs(loss)  # a perfect fit may round to below zero
 
 
-def _is_safe(curve: Curve, straightest: Curve) -> bool:
-    """Whether a shape is surely no worse. Bent ones vary more, and would often win by luck."""
-    excess = curve.best - straightest.best
-    return not curve.weights @ excess + curve.error(excess) > _MOST_SLACK * abs(
-        straightest.mean.min()
-    )
+def _is_safe(curve: ValidationCurve, most_convex: ValidationCurve) -> bool:
+    """Whether a shape is surely no worse. Concave ones vary more, and often win by luck."""
+    excess = curve.best - most_convex.best
+    allowed = _MOST_SLACK * abs(most_convex.mean.min())
+    return not curve.weights @ excess + curve.error(excess) > allowed
 
 
 def _warn_if_unfinished(losses: np.ndarray) -> None:
-    if len(losses) > 1 and _raised(losses[-1], _AS_GOOD) < losses[:-1].min():
+    if len(losses) > 1 and _increased(losses[-1], _AS_GOOD) < losses[:-1].min():
         message = (
             "the held-out loss was still falling at the last point of the path; the features may "
             "determine the target, or a smaller alpha may be better"
@@ -184,13 +216,13 @@ def _warn_if_unfinished(losses: np.ndarray) -> None:
         warnings.warn(message, NclearnWarning, stacklevel=6)
 
 
-def _within_an_error(curve: Curve) -> int:
+def _one_standard_error(curve: ValidationCurve) -> int:
     good = curve.mean.min() + curve.error(curve.best)
     # The first point has no features on the whole data, though it has some in a fold.
     return 0 if curve.weights @ curve.baselines <= good else int(np.argmax(curve.mean <= good))
 
 
-def _sparsest(curves: list[Curve], best: Curve) -> tuple[Curve, int]:
+def _sparsest(curves: list[ValidationCurve], best: ValidationCurve) -> tuple[ValidationCurve, int]:
     """Of the points that cannot be told from the best, the one with the fewest features.
 
     A concave penalty's curve has long flat stretches, where the least loss is a matter of luck.
@@ -205,6 +237,6 @@ def _sparsest(curves: list[Curve], best: Curve) -> tuple[Curve, int]:
     *_, number, place = min(candidates)
     curve = curves[number]
     # As above, the first point is empty on the whole data, however well it did in the folds.
-    if place == 0 and curve.weights @ curve.baselines > _raised(least, _MOST_SLACK):
+    if place == 0 and curve.weights @ curve.baselines > _increased(least, _MOST_SLACK):
         place = min(1, len(curve.strengths) - 1)
     return curve, place

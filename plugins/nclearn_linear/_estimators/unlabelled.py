@@ -9,14 +9,15 @@ from scipy import sparse
 
 from nclearn import Penalty, Result
 from nclearn.remote import Parts
-from nclearn_linear._solving.design import Coordinates, Matrix
+from nclearn_linear._arguments import DaskTable, Matrix
+from nclearn_linear._solving.design import Coordinates, DesignMatrix
+from nclearn_linear._solving.fitter import FitOptions, Fitter
 from nclearn_linear._solving.loss import Samples
-from nclearn_linear._solving.remote import RemoteSamples, place
-from nclearn_linear._solving.task import Recipe, Task
+from nclearn_linear._solving.remote import AnySamples, RemoteSamples, place
 from nclearn_parts._losses import Logistic, sigmoid, softplus
 
 UNLABELLED, ANCHOR = 0.5, -1.0  # targets that mark those rows, and the one row that is their mean
-_MOST_MARGINS = 50_000  # of a block, to judge the balance by
+_MOST_MARGINS = 50_000  # of a block, to estimate the balance from
 
 
 @dataclass(frozen=True)
@@ -44,25 +45,27 @@ class Transductive(Logistic):
 
 
 def _by_kind(
-    y: np.ndarray, labelled: np.ndarray, unlabelled: np.ndarray, anchor: Any
+    y: np.ndarray, labelled: np.ndarray, unlabelled: np.ndarray, anchor: np.ndarray | float
 ) -> np.ndarray:
     return np.where(y == UNLABELLED, unlabelled, np.where(y == ANCHOR, anchor, labelled))
 
 
-def stack(*parts: Any) -> Any:
+def stack(*parts: Matrix) -> Matrix:
     if any(map(sparse.issparse, parts)):
         return sparse.vstack([sparse.csr_array(part) for part in parts])
     return np.vstack(parts)
 
 
-def joined(stacked: Any, labelled: Samples) -> Samples:
+def joined(stacked: Matrix, labelled: Samples) -> Samples:
     """For the labelled rows, then any unlabelled ones, then the anchor."""
     count = stacked.shape[0] - labelled.shape[0] - 1
     y = np.r_[labelled.y[0], np.full(count, UNLABELLED), ANCHOR][None]
-    return Samples(Matrix(stacked), y, np.r_[labelled.normalised().weights, np.zeros(count + 1)])
+    return Samples(
+        DesignMatrix(stacked), y, np.r_[labelled.normalised().weights, np.zeros(count + 1)]
+    )
 
 
-def joined_remotely(X: Any, labelled: Samples, unlabelled: Any) -> RemoteSamples:
+def joined_remotely(X: Matrix, labelled: Samples, unlabelled: DaskTable) -> RemoteSamples:
     """The same for unlabelled rows in a Dask collection, which stay where they are."""
     others = RemoteSamples.of(
         place(unlabelled, None, None), lambda _, w: (np.full((1, len(w)), UNLABELLED), w)
@@ -75,22 +78,22 @@ def joined_remotely(X: Any, labelled: Samples, unlabelled: Any) -> RemoteSamples
 class Transduction:
     """Fits to joined rows, all in the same coordinates, so that each can start from the last."""
 
-    def __init__(self, everything: Any, labelled: Samples, recipe: Recipe) -> None:
-        self._all, self._count = everything, everything.shape[0] - labelled.shape[0] - 1
-        self._recipe = replace(recipe, link=Transductive(0.0), all_labelled=False)
-        self.task = Task(self._weighted(1.0, 0.0), self._recipe)
+    def __init__(self, all_rows: AnySamples, labelled: Samples, options: FitOptions) -> None:
+        self._all, self._count = all_rows, all_rows.shape[0] - labelled.shape[0] - 1
+        self._options = replace(options, sample_loss=Transductive(0.0), all_labelled=False)
+        self.fitter = Fitter(self._weighted(1.0, 0.0), self._options)
         weights = labelled.normalised().weights
         share = float(weights @ labelled.y[0])
         error = np.sqrt(share * (1 - share) * np.sum(weights**2))
         self._balance = share - error / 2, share + error / 2
 
-    def _weighted(self, gamma: float, anchor: float) -> Any:
+    def _weighted(self, gamma: float, anchor: float) -> AnySamples:
         return self._all.mapped(partial(_reweighted, gamma / self._count, anchor))
 
     def _margins(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         """Those of the unlabelled rows, and the cut at which their classes are in balance."""
         margins = np.concatenate(
-            self._all.collect(partial(_some_margins, self.task.coordinates, x))
+            self._all.collect(partial(_some_margins, self.fitter.coordinates, x))
         )
         share = np.mean(margins > 0)
         wanted = np.clip(share, *self._balance)
@@ -107,18 +110,18 @@ class Transduction:
     ) -> Result:
         """Solve from `x`, holding the unlabelled rows' mean margin where it gives balance now."""
         margins, cut = self._margins(x)
-        recipe = replace(self._recipe, link=Transductive(margins.mean() - cut), **changes)
-        self.task.reweight(self._weighted(gamma, 1 + gamma if gamma else 0.0), recipe)
-        return self.task.fit(penalty, alpha, x, scouting=not final)
+        options = replace(self._options, sample_loss=Transductive(margins.mean() - cut), **changes)
+        self.fitter.reweight(self._weighted(gamma, 1 + gamma if gamma else 0.0), options)
+        return self.fitter.fit(penalty, alpha, x, loose=not final)
 
     def disagreement(self, x: np.ndarray, other: np.ndarray) -> float:
         """The share of unlabelled rows that two models class differently."""
         return float(np.mean(np.greater(*self._margins(x)) != np.greater(*self._margins(other))))
 
-    def guessed(self, x: np.ndarray, gamma: float) -> Any:
+    def pseudo_labelled(self, x: np.ndarray, gamma: float) -> AnySamples:
         """All rows as if labelled, the unlabelled ones by `x`."""
         return self._weighted(gamma, 0.0).mapped(
-            partial(_guess, self.task.coordinates, x, self._margins(x)[1])
+            partial(_pseudo_label, self.fitter.coordinates, x, self._margins(x)[1])
         )
 
 
@@ -133,6 +136,6 @@ def _some_margins(coordinates: Coordinates, x: np.ndarray, samples: Samples) -> 
     return margins[:: 1 + len(margins) // _MOST_MARGINS]
 
 
-def _guess(coordinates: Coordinates, x: np.ndarray, cut: float, samples: Samples) -> Samples:
+def _pseudo_label(coordinates: Coordinates, x: np.ndarray, cut: float, samples: Samples) -> Samples:
     margins = samples.loss(Logistic(), coordinates, None).margins(x)
     return replace(samples, y=_by_kind(samples.y, samples.y, margins > cut, 0.0))

@@ -1,1 +1,1 @@
-"""From rows and a recipe to a problem, and its exact Newton steps."""
+"""From rows and options to a problem, and its exact Newton steps."""

@@ -1,13 +1,13 @@
 """The feature matrix, and the coordinates in which solvers see it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from nclearn.kernels import in_threads, spans
-from nclearn_linear._solving import columns as _columns
+from nclearn_linear._arguments import Matrix
+from nclearn_linear._solving import column_kernels
 
 _WORTH_A_THREAD = 500_000  # entries
 
@@ -19,10 +19,10 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     return view
 
 
-class Matrix:
+class DesignMatrix:
     """Dense or sparse features, stored by column. Sparse ones are never made dense."""
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Matrix) -> None:
         self.height, self.width = X.shape
         self.parts: tuple[np.ndarray, np.ndarray | None, np.ndarray]
         if sparse.issparse(X):
@@ -44,8 +44,8 @@ class Matrix:
     def __sizeof__(self) -> int:
         return sum(part.nbytes for part in self.parts if part is not None)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Matrix, (self.X,)  # `parts` are views, which would travel as second copies
+    def __reduce__(self) -> tuple[type, tuple[Matrix]]:
+        return DesignMatrix, (self.X,)  # `parts` are views, which would travel as second copies
 
     def times(self, w: np.ndarray) -> np.ndarray:
         """Xw for each row w."""
@@ -56,7 +56,7 @@ class Matrix:
         def part(span: tuple[int, int]) -> np.ndarray:
             out = np.zeros((len(w), self.height))
             for row, target in zip(w, out, strict=True):
-                _columns.combine(values, rows, pointers[span[0] :], row[slice(*span)], target)
+                column_kernels.combine(values, rows, pointers[span[0] :], row[slice(*span)], target)
             return out
 
         first, *others = in_threads(part, self._spans(self.width))
@@ -71,7 +71,7 @@ class Matrix:
 
         def part(span: tuple[int, int]) -> None:
             for row, target in zip(v, out, strict=True):
-                _columns.dots(values, rows, pointers[span[0] :], row, target[slice(*span)])
+                column_kernels.dots(values, rows, pointers[span[0] :], row, target[slice(*span)])
 
         in_threads(part, self._spans(self.width))
         return out
@@ -82,7 +82,7 @@ class Matrix:
         out = np.empty((len(chosen), 2))
 
         def part(span: tuple[int, int]) -> None:
-            _columns.moments(*self.parts, chosen[slice(*span)], weights, out[slice(*span)])
+            column_kernels.moments(*self.parts, chosen[slice(*span)], weights, out[slice(*span)])
 
         in_threads(part, self._spans(len(chosen)))
         return out.T

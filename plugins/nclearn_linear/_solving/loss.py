@@ -5,24 +5,29 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from scipy.special import logsumexp
 
 from nclearn import InputError, Loss
 from nclearn.kernels import in_threads
-from nclearn_linear._solving.design import Coordinates, Matrix
-from nclearn_linear._solving.links import least_values
+from nclearn_linear._solving.design import Coordinates, DesignMatrix
 from nclearn_linear._solving.risk_sets import Cox, RiskSets
+from nclearn_linear._solving.sample_losses import least_values
 from nclearn_parts._losses import Squared
+
+if TYPE_CHECKING:
+    from nclearn_linear._solving.remote import RemoteSamples
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Samples:
     """Features, targets with a row for each output, and weights."""
 
-    matrix: Matrix
+    matrix: DesignMatrix
     y: np.ndarray
     weights: np.ndarray
     block: int = 0  # which of several, on a cluster
@@ -32,10 +37,13 @@ class Samples:
         """For Dask, which otherwise takes samples for small, and moves them between workers."""
         return sys.getsizeof(self.matrix) + self.y.nbytes + self.weights.nbytes
 
+    def local(self) -> "Samples":
+        return self
+
     def mapped(self, step: Callable[["Samples"], "Samples"]) -> "Samples":
         return step(self)
 
-    def collect(self, function: Callable[["Samples"], Any], blocks: int | None = None) -> list[Any]:
+    def collect(self, function: Callable[["Samples"], T], blocks: int | None = None) -> list[T]:
         """The result for each of the first `blocks`. Local samples are one block."""
         return [function(self)]
 
@@ -75,45 +83,56 @@ class Samples:
         """A fold is the same rows with other weights, so that cross-validation copies nothing."""
         return replace(self, weights=self.weights * factors)
 
-    def loss(self, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None) -> "LinearLoss":
-        if isinstance(link, Cox):
-            link = RiskSets(link.times, self.y[0], self.weights)
-        return LinearLoss(self, link, coordinates, ridge)
+    def loss(
+        self, sample_loss: Loss, coordinates: Coordinates, ridge: np.ndarray | None
+    ) -> "LinearLoss":
+        if isinstance(sample_loss, Cox):
+            sample_loss = RiskSets(sample_loss.times, self.y[0], self.weights)
+        return LinearLoss(self, sample_loss, coordinates, ridge)
 
 
 class LinearLoss:
-    """Σ weight·(link(margins, y) − the least that it could be) + ½Σ ridge·x²."""
+    """Σ weight·(sample_loss(margins, y) − the least that it could be) + ½Σ ridge·x²."""
 
     def __init__(
-        self, samples: Samples, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None
+        self,
+        samples: Samples,
+        sample_loss: Loss,
+        coordinates: Coordinates,
+        ridge: np.ndarray | None,
     ) -> None:
-        self.samples, self.link, self.coordinates, self.ridge = samples, link, coordinates, ridge
-        self._known: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=4)  # points, margins
-        # On a path, each fit starts where the last was judged.
-        self._last_value: tuple[Any, Any] = None, None
-        self._last_gradient: tuple[Any, Any] = None, None
-        self._least = float(least_values(link, samples.y) @ samples.weights)
-        if link.bound is not None:  # else solvers that need a bound are refused
-            self.lipschitz = Bound(samples, link.bound, coordinates, ridge)
+        self.samples, self.sample_loss, self.coordinates, self.ridge = (
+            samples,
+            sample_loss,
+            coordinates,
+            ridge,
+        )
+        self._cache: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=4)  # points, margins
+        # On a path, each fit starts where the last was scored.
+        self._last_value: tuple[np.ndarray | None, float] = None, 0.0
+        self._last_gradient: tuple[np.ndarray | None, np.ndarray] = None, np.zeros(0)
+        self._least = float(least_values(sample_loss, samples.y) @ samples.weights)
+        if sample_loss.bound is not None:  # else solvers that need a bound are refused
+            self.lipschitz = LipschitzBound(samples, sample_loss.bound, coordinates, ridge)
 
     def margins(self, x: np.ndarray) -> np.ndarray:
-        if (margins := self._recalled(x)) is None:
+        if (margins := self._cached_margins(x)) is None:
             offsets, margins = self.samples.offsets, self.product(x)
             self.remember(x, margins := margins if offsets is None else margins + offsets)
         return margins
 
     def remember(self, x: np.ndarray, margins: np.ndarray) -> None:
         """Take these for the margins of `x`, from a caller that has them already."""
-        self._known.appendleft((x, margins))
+        self._cache.appendleft((x, margins))
 
-    def extrapolate(self, y: np.ndarray, x: np.ndarray, last: np.ndarray, reach: float) -> None:
+    def extrapolate(self, y: np.ndarray, x: np.ndarray, last: np.ndarray, factor: float) -> None:
         """Take note that y = x + reach·(x − last)."""
-        new, old = self._recalled(x), self._recalled(last)
+        new, old = self._cached_margins(x), self._cached_margins(last)
         if new is not None and old is not None:
-            self.remember(y, new + reach * (new - old))
+            self.remember(y, new + factor * (new - old))
 
-    def _recalled(self, x: np.ndarray) -> np.ndarray | None:
-        return next((margins for point, margins in self._known if point is x), None)
+    def _cached_margins(self, x: np.ndarray) -> np.ndarray | None:
+        return next((margins for point, margins in self._cache if point is x), None)
 
     def product(self, x: np.ndarray) -> np.ndarray:
         coefficients, intercepts = self.coordinates.model(x)
@@ -122,7 +141,7 @@ class LinearLoss:
     def value(self, x: np.ndarray) -> float:
         point, total = self._last_value
         if point is not x:
-            losses = self.link.value(self.margins(x), self.samples.y)[0]
+            losses = self.sample_loss.value(self.margins(x), self.samples.y)[0]
             self._last_value = x, (total := np.einsum("i,i", losses, self.samples.weights))
         ridge = 0.0 if self.ridge is None else np.sum(self.ridge * x**2) / 2
         return float(total - self._least + ridge)
@@ -130,64 +149,66 @@ class LinearLoss:
     def gradient(self, x: np.ndarray) -> np.ndarray:
         point, gradient = self._last_gradient
         if point is not x:
-            pulls = self.link.derivative(self.margins(x), self.samples.y) * self.samples.weights
-            self._last_gradient = x, (gradient := self.pull_back(pulls, x))
+            derivatives = (
+                self.sample_loss.derivative(self.margins(x), self.samples.y) * self.samples.weights
+            )
+            self._last_gradient = x, (gradient := self.gradient_from(derivatives, x))
         return gradient.copy()
 
-    def pull_back(self, pulls: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def gradient_from(self, derivatives: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The gradient at `x`, from that in the margins."""
-        products = self.samples.matrix.transposed_times(pulls)
-        gradient = self.coordinates.gradient(products, pulls.sum(axis=1))
+        products = self.samples.matrix.transposed_times(derivatives)
+        gradient = self.coordinates.gradient(products, derivatives.sum(axis=1))
         return gradient if self.ridge is None else gradient + self.ridge * x
 
     def blocks(self, count: int) -> list["LinearLoss"]:
-        if isinstance(self.link, RiskSets):
+        if isinstance(self.sample_loss, RiskSets):
             raise InputError("Cox's likelihood is no sum over rows, which admm and svrg need")
         X, y, weights = self.samples.matrix.X, self.samples.y, self.samples.weights
         (used,) = np.nonzero(weights)
         count = min(count, len(used))
         ridge = None if self.ridge is None else self.ridge / count
-        dealt = (used[first::count] for first in range(count))  # in case the rows are sorted
+        subsets = (used[first::count] for first in range(count))  # in case the rows are sorted
         offsets = self.samples.offsets
         parts = (
             Samples(
-                Matrix(X[rows]),
+                DesignMatrix(X[rows]),
                 y[:, rows],
                 weights[rows],
                 0,
                 None if offsets is None else offsets[rows],
             )
-            for rows in dealt
+            for rows in subsets
         )
-        return [part.loss(self.link, self.coordinates, ridge) for part in parts]
+        return [part.loss(self.sample_loss, self.coordinates, ridge) for part in parts]
 
     def on_blocks(
-        self, function: Callable[..., Any], blocks: Sequence[Any], arguments: Sequence[tuple]
-    ) -> list[Any]:
+        self, function: Callable[..., T], blocks: Sequence["LinearLoss"], arguments: Sequence[tuple]
+    ) -> list[T]:
         return in_threads(lambda k: function(blocks[k], *arguments[k]), range(len(blocks)))
 
 
 @dataclass
-class Bound:
-    """A bound on the Hessian when called: the link's own times the features' largest variance."""
+class LipschitzBound:
+    """When called, the loss's largest curvature times the features' largest variance."""
 
-    samples: Any
-    of_link: float
+    samples: "Samples | RemoteSamples"
+    curvature: float
     coordinates: Coordinates
     ridge: np.ndarray | None
 
     def __call__(self) -> float:
         ridge = 0.0 if self.ridge is None else float(self.ridge.max())
-        return 1.1 * self._variance * self.of_link + ridge  # the power method comes from below
+        return 1.1 * self._variance * self.curvature + ridge  # the power method comes from below
 
     @cached_property
     def _variance(self) -> float:
         squared = self.samples.loss(Squared(), self.coordinates, None)
         v = np.random.default_rng(0).normal(size=(1, self.samples.shape[1] + 1))
         at_zero, size = squared.gradient(np.zeros_like(v))[:1], 0.0
-        reach = 1 + np.linalg.norm(at_zero)  # far enough out that subtracting loses no digits
+        factor = 1 + np.linalg.norm(at_zero)  # far enough out that subtracting loses no digits
         for _ in range(20):
-            v = (squared.gradient(v * (reach / np.linalg.norm(v)))[:1] - at_zero) / reach
+            v = (squared.gradient(v * (factor / np.linalg.norm(v)))[:1] - at_zero) / factor
             last, size = size, float(np.linalg.norm(v))
             if size <= 1.002 * last:
                 break

@@ -6,36 +6,39 @@ minimises with the penalty replaced by a weighted convex one. Several classes ta
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nclearn import Loss, State
 from nclearn_linear._solving import descent_kernels
-from nclearn_linear._solving.links import log_sum_exp, positive_curvature
 from nclearn_linear._solving.quadratic import Quadratic
-from nclearn_linear._structures.blocks import Partition
+from nclearn_linear._solving.sample_losses import log_sum_exp, positive_curvature
+from nclearn_linear._structures.partition import Partition
 from nclearn_parts._losses import Logistic, Squared
+
+if TYPE_CHECKING:
+    from nclearn_linear._solving.problem import NewtonProblem
 
 _FIRST_SET, _FIRST_BLOCKS = 128, 10  # features, and at least this many blocks
 _FORCING = 0.1  # each model is solved to this share of the violation
 _MOST_WORK = 2e7  # multiplications, beyond the first few passes over one model
 _ARMIJO = 1e-4
-_CAUTION = 0.25  # after a shortened step; each full one halves it
+_DAMPING = 0.25  # after a shortened step; each full one halves it
 
 
-class Newton:
-    def __init__(self, problem: Any, partition: Partition) -> None:
+class WorkingSetNewton:
+    def __init__(self, problem: "NewtonProblem", partition: Partition) -> None:
         self._problem, self._loss, self._partition = problem, problem.loss, partition
         self._units = problem.units[partition.members]
-        self._passes, self._caution = 10.0, 0.0
+        self._passes, self._damping = 10.0, 0.0
 
     def __iter__(self) -> Iterator[State]:
         problem, x, stalls = self._problem, self._problem.start, 0
-        objective, previous, inertia = problem.objective(x), x, 0.0
+        objective, previous, momentum = problem.objective(x), x, 0.0
         while stalls < 3:
             gradient = self._loss.gradient(x)
-            checks = [self._check(w, g) for w, g in zip(x, gradient, strict=True)]
+            checks = [self._violations(w, g) for w, g in zip(x, gradient, strict=True)]
             worst = max(np.abs(gradient[:, -1]).max(), *(c[0].max(initial=0) for c in checks))
             yield State(x, objective, worst / problem.unit)
 
@@ -45,16 +48,16 @@ class Newton:
             self._loss.remember(x, margins)
             before, objective = objective, problem.objective(x)
             stalls = stalls + 1 if objective >= before else 0
-            if len(x) > 1:  # turns zigzag, so try going on in the direction of the last round
-                inertia = min(0.95, 0.5 + inertia / 2)
-                ahead, previous = x + inertia * (x - previous), x
+            if len(x) > 1:  # taking turns zigzags, so extrapolate along the last round
+                momentum = min(0.95, 0.5 + momentum / 2)
+                ahead, previous = x + momentum * (x - previous), x
                 ahead[:, :-1] *= ahead[:, :-1] * x[:, :-1] > 0
                 if (reached := problem.objective(ahead)) < objective:
                     x, objective = ahead, reached
                 else:
-                    inertia = 0.0
+                    momentum = 0.0
 
-    def _check(self, x: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _violations(self, x: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         whole, w = self._partition, x[self._partition.members]
         return descent_kernels.violations(
             gradient[whole.members], w, whole.starts, *whole.slopes(w), self._units, whole.positive
@@ -82,16 +85,18 @@ class Newton:
     ) -> None:
         """One Newton step for one output, changing `x` and `margins` in place."""
         loss, samples = self._loss, self._loss.samples
-        link, z, y = loss.link, margins[output], samples.y[output]
+        sample_loss, z, y = loss.sample_loss, margins[output], samples.y[output]
         if len(margins) > 1:
-            link, z = Logistic(), z - log_sum_exp(np.delete(margins, output, axis=0))
-            pulls = link.derivative(z, y) * samples.weights
-            gradient = loss.pull_back(pulls[None], x[None])[0]  # the earlier turns have changed it
+            sample_loss, z = Logistic(), z - log_sum_exp(np.delete(margins, output, axis=0))
+            derivatives = sample_loss.derivative(z, y) * samples.weights
+            gradient = loss.gradient_from(derivatives[None], x[None])[
+                0
+            ]  # the earlier turns have changed it
 
         part = self._partition.take(chosen := self._working_set(violations, active))
         start, slope = x[part.members], gradient[part.members]
-        curvatures = self._curvatures(link, z, y) * samples.weights
-        if type(link) is Squared:  # its curvature never changes
+        curvatures = self._curvatures(sample_loss, z, y) * samples.weights
+        if type(sample_loss) is Squared:  # its curvature never changes
             moments = samples.moments[:, part.members]
         else:
             moments = samples.matrix.moments(curvatures, part.members)
@@ -103,33 +108,37 @@ class Newton:
         tolerance = max(_FORCING * worst, 0.3 * left_out) / self._units.max(initial=1)
         candidates = self._minimise(model, tolerance) if len(start) else [start]
 
-        before = self._cost(link, z, y, part, start)
+        before = self._cost(sample_loss, z, y, part, start)
         for w in candidates:
             direction = np.zeros_like(x)
             direction[part.members], direction[-1] = model.step(w)
-            push = loss.product(direction[None])[0]
-            promise = (
+            margin_change = loss.product(direction[None])[0]
+            predicted_change = (
                 float(np.einsum("j,j", gradient, direction)) + part.value(w) - part.value(start)
             )
             # Only the last candidate is sure to be a direction of descent, so only it is shortened.
             for step in 0.5 ** np.arange(40 if w is candidates[-1] else 1):
-                after = self._cost(link, z + step * push, y, part, start + step * (w - start))
-                if after - before <= _ARMIJO * step * min(promise, 0) + 1e-15 * abs(before):
-                    self._caution = self._caution / 2 if step == 1 else _CAUTION
+                after = self._cost(
+                    sample_loss, z + step * margin_change, y, part, start + step * (w - start)
+                )
+                if after - before <= _ARMIJO * step * min(predicted_change, 0) + 1e-15 * abs(
+                    before
+                ):
+                    self._damping = self._damping / 2 if step == 1 else _DAMPING
                     x += step * direction
-                    margins[output] += step * push
+                    margins[output] += step * margin_change
                     return
 
-    def _curvatures(self, link: Loss, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _curvatures(self, sample_loss: Loss, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         """A row that is far on the wrong side has a slope but hardly any curvature.
 
         The model would send its margin far off, and the line search would then shorten the step
-        for all rows. So once that has happened, no row may ask for more than 1/caution.
+        for all rows. So once that has happened, no row may ask for more than 1/damping.
         """
-        curvatures = positive_curvature(link, z, y)
-        if not (link.binary and self._caution):
+        curvatures = positive_curvature(sample_loss, z, y)
+        if not (sample_loss.binary and self._damping):
             return curvatures
-        return np.maximum(curvatures, self._caution * np.abs(link.derivative(z, y)))
+        return np.maximum(curvatures, self._damping * np.abs(sample_loss.derivative(z, y)))
 
     def _minimise(self, model: Quadratic, tolerance: float) -> list[np.ndarray]:
         """The model's minimisers with the penalty reweighted many times, and weighted once."""
@@ -145,9 +154,9 @@ class Newton:
         return [model.w, once] if concave else [once]
 
     def _cost(
-        self, link: Loss, z: np.ndarray, y: np.ndarray, part: Partition, w: np.ndarray
+        self, sample_loss: Loss, z: np.ndarray, y: np.ndarray, part: Partition, w: np.ndarray
     ) -> float:
         """The terms of the objective that a step can change."""
-        cost = np.einsum("i,i", link.value(z, y), self._loss.samples.weights) + part.value(w)
+        cost = np.einsum("i,i", sample_loss.value(z, y), self._loss.samples.weights) + part.value(w)
         ridge = self._loss.ridge
         return float(cost if ridge is None else cost + np.sum(ridge[part.members] * w**2) / 2)

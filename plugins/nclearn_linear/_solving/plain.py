@@ -1,13 +1,12 @@
 """The registered "linear" problem, for those who call `solve` themselves."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_X_y
 
 from nclearn import Entrywise, Loss, Penalty, Problem, get_loss, get_penalty
-from nclearn_linear._arguments import FEATURES
-from nclearn_linear._solving.design import Coordinates, Matrix
+from nclearn_linear._arguments import FEATURES, Matrix
+from nclearn_linear._solving.design import Coordinates, DesignMatrix
 from nclearn_linear._solving.loss import Samples
 
 
@@ -19,17 +18,19 @@ class PlainLinear(Problem):
 
     def __init__(
         self,
-        X: Any,
-        y: Any,
+        X: Matrix,
+        y: ArrayLike,
         alpha: float,
         penalty: str | Penalty = "lsp",
         loss: str | Loss = "squared",
     ) -> None:
-        link = get_loss(loss)
-        X, y = check_X_y(X, y, y_numeric=True, **FEATURES)
-        link.check_targets(y)
+        sample_loss = get_loss(loss)
+        X, targets = check_X_y(X, y, y_numeric=True, **FEATURES)
+        sample_loss.check_targets(targets)
         ones = np.ones(X.shape[1])
-        samples = Samples(Matrix(X), y.astype(float)[None], np.full(len(y), 1 / len(y)))
+        samples = Samples(
+            DesignMatrix(X), targets.astype(float)[None], np.full(len(targets), 1 / len(targets))
+        )
         regularizer = Entrywise(get_penalty(penalty), alpha, np.r_[ones, 0])
-        smooth = samples.loss(link, Coordinates(0 * ones, ones, intercept=True), None)
+        smooth = samples.loss(sample_loss, Coordinates(0 * ones, ones, intercept=True), None)
         super().__init__(smooth, regularizer, np.zeros((1, len(ones) + 1)))

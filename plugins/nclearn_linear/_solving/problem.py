@@ -1,14 +1,15 @@
 """A linear model as a problem for any solver."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from nclearn import Problem, Regularizer, State
-from nclearn_linear._solving import tree_steps
-from nclearn_linear._solving.newton import Newton
-from nclearn_linear._structures.blocks import Partition
+from nclearn import Problem, Regularizer, Solver, State
+from nclearn_linear._solving import tree_fista
+from nclearn_linear._solving.loss import LinearLoss
+from nclearn_linear._solving.newton import WorkingSetNewton
+from nclearn_linear._solving.remote import RemoteLoss
+from nclearn_linear._structures.partition import Partition
 
 
 class LinearProblem(Problem):
@@ -18,28 +19,41 @@ class LinearProblem(Problem):
     `units` converts to, and relative to `unit`.
     """
 
-    solvers: tuple[Any, ...] = ("mowl-qn", "inexact-nmapg")
+    solvers: tuple[str | Solver, ...] = ("mowl-qn", "inexact-nmapg")
 
     def __init__(
-        self, loss: Any, regularizer: Regularizer, start: np.ndarray, units: np.ndarray, unit: float
+        self,
+        loss: LinearLoss | RemoteLoss,
+        regularizer: Regularizer,
+        start: np.ndarray,
+        units: np.ndarray,
+        unit: float,
     ) -> None:
         super().__init__(loss, regularizer, start)
         self.units, self.unit = units, unit
-        if tree_steps.suits(loss, regularizer):
-            self.solvers = (tree_steps.TreeSteps(),)
+        if tree_fista.suits(loss, regularizer):
+            self.solvers = (tree_fista.TreeFISTA(),)
 
     def residual(self, subgradient: np.ndarray) -> float:
         return float(np.max(np.abs(subgradient) * self.units)) / self.unit
 
 
-class SeparableProblem(LinearProblem):
+class NewtonProblem(LinearProblem):
     """One whose regularizer falls into disjoint blocks, so that it can take exact Newton steps."""
 
     solvers = ("dc-newton",)
 
-    def __init__(self, partition: Partition, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(
+        self,
+        partition: Partition,
+        loss: LinearLoss,
+        regularizer: Regularizer,
+        start: np.ndarray,
+        units: np.ndarray,
+        unit: float,
+    ) -> None:
+        super().__init__(loss, regularizer, start, units, unit)
         self._partition = partition
 
     def newton_steps(self) -> Iterator[State]:
-        return iter(Newton(self, self._partition))
+        return iter(WorkingSetNewton(self, self._partition))

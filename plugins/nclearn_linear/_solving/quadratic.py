@@ -1,14 +1,11 @@
 """The quadratic model of the loss on a working set, with the intercept minimised out."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from nclearn_linear._solving import columns as _columns
-from nclearn_linear._solving import descent_kernels, exact_kernels
+from nclearn_linear._solving import active_set_kernels, column_kernels, descent_kernels
 from nclearn_linear._solving.loss import LinearLoss
-from nclearn_linear._structures.blocks import Partition
+from nclearn_linear._structures.partition import Partition
 
 _LARGEST_GRAM = 2500
 _TOO_SLOW = 100  # passes; if as many are not enough, single features are solved for exactly
@@ -18,8 +15,8 @@ _BLAS_ADVANTAGE = 15  # over a memory-bound pass, per multiplication
 class Quadratic:
     """gradient·d + ½dᵀHd, for H = Xᵀ·diag(curvatures)·X + ridge and d = w − start.
 
-    The best intercept for each d is had by centring X's columns with the curvatures as weights.
-    Descent either walks down those columns, or uses H itself if forming it costs less than the
+    The best intercept for each d comes from centring X's columns with the curvatures as weights.
+    Descent either works on those columns, or uses H itself if forming it costs less than the
     `expected_passes` would.
     """
 
@@ -39,10 +36,10 @@ class Quadratic:
         (gradient, intercept_gradient), (means, squares) = gradients, moments
         if not coordinates.intercept:
             means, squares = np.zeros_like(means), squares + total * means**2
-        self._drift = (means - coordinates.centre[columns]) * self._factors
+        self._intercept_slopes = (means - coordinates.centre[columns]) * self._factors
         self._intercept_step = -intercept_gradient / total
         ridge = np.zeros(len(columns)) if loss.ridge is None else loss.ridge[columns]
-        linear = gradient - intercept_gradient * self._drift - ridge * start
+        linear = gradient - intercept_gradient * self._intercept_slopes - ridge * start
         diagonal = np.maximum(squares * self._factors**2 + ridge, 1e-14 * total)
 
         values, rows, pointers = matrix.parts
@@ -61,8 +58,8 @@ class Quadratic:
             self.pass_cost = gram.size / 8
             self._exact = (gram, linear, ridge) if len(part.starts) > len(columns) else None
         model = firsts, ends, self._factors, np.ascontiguousarray(means), curvatures, total
-        self._arguments = values, rows, model, is_gram, linear, ridge, diagonal, part.starts
-        self._stiffness = np.ones(len(part.starts) - 1)
+        self._kernel_arguments = values, rows, model, is_gram, linear, ridge, diagonal, part.starts
+        self._majorant = np.ones(len(part.starts) - 1)
         self.w = start.copy()
 
     def _gram_pays(self, passes: float) -> bool:
@@ -80,7 +77,7 @@ class Quadratic:
         slopes = self._part.slopes(self.w)
         limits = passes, tolerance, self._part.positive
         used = descent_kernels.descend(
-            *self._arguments, *slopes, self._stiffness, self.w, self._state, *limits
+            *self._kernel_arguments, *slopes, self._majorant, self.w, self._state, *limits
         )
         if used == passes >= _TOO_SLOW and self._exact:
             gram, linear, ridge = self._exact
@@ -88,7 +85,7 @@ class Quadratic:
                 linear + self._state + ridge * self.w,
                 np.full(len(linear), self._part.positive),
             )
-            exact_kernels.solve(
+            active_set_kernels.solve(
                 gram + np.diag(ridge), gradient, self.w, sum(slopes), positive, tolerance
             )
             self._state[:] = gram @ (self.w - self._start)
@@ -97,17 +94,19 @@ class Quadratic:
     def step(self, w: np.ndarray) -> tuple[np.ndarray, float]:
         """The change of the coefficients, and of the intercept that goes with it."""
         change = w - self._start
-        return change, self._intercept_step - float(np.einsum("j,j", self._drift, change))
+        return change, self._intercept_step - float(
+            np.einsum("j,j", self._intercept_slopes, change)
+        )
 
 
-def _gram(X: Any, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
-    if not sparse.issparse(X):
+def _gram(X: np.ndarray | sparse.csc_array, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
+    if isinstance(X, np.ndarray):
         X -= means  # X is a copy
         X *= np.sqrt(weights)[:, None]
         return X.T @ X
     by_row = X.tocsr()
     where = by_row.indices.astype(np.int32, copy=False).view(np.uint32)
-    lower = _columns.sparse_gram(
+    lower = column_kernels.sparse_gram(
         by_row.data, where, by_row.indptr.astype(np.int64), weights, X.shape[1]
     )
     return lower + np.tril(lower, -1).T - weights.sum() * np.outer(means, means)

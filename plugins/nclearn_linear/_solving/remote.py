@@ -4,33 +4,50 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
 from nclearn import InputError, Loss
 from nclearn.remote import Parts, is_dask, row_blocks
-from nclearn_linear._arguments import FEATURES, offsets_of, weights_of
-from nclearn_linear._solving.design import Coordinates, Matrix
-from nclearn_linear._solving.loss import Bound, Samples
+from nclearn_linear._arguments import FEATURES, DaskTable, Matrix, offsets_of, weights_of
+from nclearn_linear._solving.design import Coordinates, DesignMatrix
+from nclearn_linear._solving.loss import LinearLoss, LipschitzBound, Samples
 
+T = TypeVar("T")
 Step = Callable[[Samples], Samples]
 
 
-def place(X: Any, y: Any, weights: Any, offsets: Any = None) -> Parts:
-    """Checked (matrix, y, weights, offsets) for each block. All but X may be local, or None."""
+class RowBlock(NamedTuple):
+    """Checked rows, whose targets are not yet encoded."""
+
+    matrix: DesignMatrix
+    y: np.ndarray
+    weights: np.ndarray
+    offsets: np.ndarray | None
+
+
+def as_array(data: Any) -> Any:
+    """A Dask DataFrame or Series as a Dask array, and anything else as it is."""
+    return data.to_dask_array(lengths=True) if hasattr(data, "to_dask_array") else data
+
+
+def place(
+    X: DaskTable, y: ArrayLike | None, weights: ArrayLike | None, offsets: ArrayLike | None = None
+) -> Parts:
+    """A `RowBlock` for each of X's blocks. All but X may be local, or None."""
     import dask.array
 
-    X = X if hasattr(X, "chunks") else X.to_dask_array(lengths=True)
+    X = as_array(X)
     X = X[:].compute_chunk_sizes() if np.isnan(X.shape[0]) else X
     columns = []
-    for name, column in (("y", y), ("sample_weight", weights), ("offset", offsets)):
-        if column is None:
+    for name, given in (("y", y), ("sample_weight", weights), ("offset", offsets)):
+        if given is None:
             columns.append([None] * X.numblocks[0])
             continue
-        if hasattr(column, "to_dask_array"):
-            column = column.to_dask_array(lengths=True)
+        column = as_array(given)
         column = (
             column[:]
             if is_dask(column)
@@ -46,24 +63,26 @@ def place(X: Any, y: Any, weights: Any, offsets: Any = None) -> Parts:
     )
 
 
-def _checked(X: Any, y: Any, weights: Any, offsets: Any) -> tuple[Matrix, Any, np.ndarray, Any]:
+def _checked(
+    X: Matrix, y: np.ndarray, weights: np.ndarray | None, offsets: np.ndarray | None
+) -> RowBlock:
     X = X.to_scipy_sparse() if hasattr(X, "to_scipy_sparse") else X  # from the sparse package
     y = y if y is None else check_array(y, ensure_2d=False, dtype=None, input_name="y")
-    return (
-        Matrix(check_array(X, **FEATURES)),
+    return RowBlock(
+        DesignMatrix(check_array(X, **FEATURES)),
         y,
         weights_of(weights, X.shape[0], "sample_weight"),
         offsets_of(offsets, X.shape[0]),
     )
 
 
-def label_totals(block: tuple[Matrix, Any, np.ndarray, Any]) -> tuple[np.ndarray, np.ndarray]:
+def label_totals(block: RowBlock) -> tuple[np.ndarray, np.ndarray]:
     """The distinct labels of a block, and the total weight of each."""
-    labels, codes = np.unique(block[1], return_inverse=True)
-    return labels, np.bincount(codes, block[2])
+    labels, codes = np.unique(block.y, return_inverse=True)
+    return labels, np.bincount(codes, block.weights)
 
 
-def _on_block(steps: tuple[Step, ...], function: Callable[[Samples], Any], samples: Samples) -> Any:
+def _on_block(steps: tuple[Step, ...], function: Callable[[Samples], T], samples: Samples) -> T:
     for step in steps:
         samples = step(samples)
     return function(samples)
@@ -79,20 +98,27 @@ class RemoteSamples:
 
     @classmethod
     def of(
-        cls, placed: Parts, encode: Callable[[Any, np.ndarray], tuple[np.ndarray, np.ndarray]]
+        cls,
+        placed: Parts,
+        encode: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
     ) -> "RemoteSamples":
         parts = Parts.of(
-            lambda block, n: Samples(block[0], *encode(*block[1:3]), n, block[3]),
+            lambda block, n: Samples(
+                block.matrix, *encode(block.y, block.weights), n, block.offsets
+            ),
             placed.handles,
             range(len(placed)),
         )
         heights, widths = zip(*parts.fetch(lambda samples: samples.shape), strict=True)
         return cls(parts, (sum(heights), widths[0]))
 
+    def local(self) -> Samples:
+        raise InputError("this needs local data, not a Dask collection")
+
     def mapped(self, step: Step) -> "RemoteSamples":
         return replace(self, steps=(*self.steps, step))
 
-    def collect(self, function: Callable[[Samples], Any], blocks: int | None = None) -> list[Any]:
+    def collect(self, function: Callable[[Samples], T], blocks: int | None = None) -> list[T]:
         return Parts(self.parts.handles[:blocks]).fetch(partial(_on_block, self.steps, function))
 
     def total_weight(self) -> float:
@@ -114,20 +140,34 @@ class RemoteSamples:
             totals @ targets / totals.sum(),
         )
 
-    def loss(self, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None) -> "RemoteLoss":
-        return RemoteLoss(self, link, coordinates, ridge)
+    def loss(
+        self, sample_loss: Loss, coordinates: Coordinates, ridge: np.ndarray | None
+    ) -> "RemoteLoss":
+        return RemoteLoss(self, sample_loss, coordinates, ridge)
+
+
+AnySamples = Samples | RemoteSamples
 
 
 class RemoteLoss:
     """Acts as `LinearLoss` does. A visit to the workers brings both the value and the gradient."""
 
     def __init__(
-        self, samples: RemoteSamples, link: Loss, coordinates: Coordinates, ridge: np.ndarray | None
+        self,
+        samples: RemoteSamples,
+        sample_loss: Loss,
+        coordinates: Coordinates,
+        ridge: np.ndarray | None,
     ) -> None:
-        self.samples, self.link, self.coordinates, self.ridge = samples, link, coordinates, ridge
+        self.samples, self.sample_loss, self.coordinates, self.ridge = (
+            samples,
+            sample_loss,
+            coordinates,
+            ridge,
+        )
         self._known: deque[tuple[np.ndarray, float, np.ndarray]] = deque(maxlen=3)
-        if link.bound is not None:
-            self.lipschitz = Bound(samples, link.bound, coordinates, ridge)
+        if sample_loss.bound is not None:
+            self.lipschitz = LipschitzBound(samples, sample_loss.bound, coordinates, ridge)
 
     def _evaluate(self, x: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
         for known in self._known:
@@ -146,24 +186,22 @@ class RemoteLoss:
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self._evaluate(x)[2]
 
-    def blocks(self, count: int) -> Sequence[Any]:
+    def blocks(self, count: int) -> Sequence[object]:
         return self.samples.parts.handles
 
     def on_blocks(
-        self, function: Callable[..., Any], blocks: Sequence[Any], arguments: Sequence[tuple]
-    ) -> list[Any]:
+        self, function: Callable[..., T], blocks: Sequence[object], arguments: Sequence[tuple]
+    ) -> list[T]:
         ridge = None if self.ridge is None else self.ridge / len(self.samples.parts)
-        visit = partial(_with_loss, function, (self.link, self.coordinates, ridge))
+        visit = partial(_with_loss, function, (self.sample_loss, self.coordinates, ridge))
         return Parts(blocks).fetch(
             [partial(_on_block, self.samples.steps, partial(visit, rest)) for rest in arguments]
         )
 
 
-def _with_loss(
-    function: Callable[..., Any], terms: tuple, arguments: tuple, samples: Samples
-) -> Any:
+def _with_loss(function: Callable[..., T], terms: tuple, arguments: tuple, samples: Samples) -> T:
     return function(samples.loss(*terms), *arguments)
 
 
-def _value_and_gradient(loss: Any, x: np.ndarray) -> tuple[float, np.ndarray]:
+def _value_and_gradient(loss: LinearLoss, x: np.ndarray) -> tuple[float, np.ndarray]:
     return loss.value(x), loss.gradient(x)

@@ -37,17 +37,17 @@ class RiskSets(Loss):
         self._tied_events = np.bincount(self.first_tied, self._events)[self.first_tied]
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        levelled, at_risk = self._at_risk(z)
-        costs = np.log(at_risk / np.maximum(self._tied_events, _TINY) + _TINY) - levelled
+        shifted, at_risk = self._at_risk(z)
+        costs = np.log(at_risk / np.maximum(self._tied_events, _TINY) + _TINY) - shifted
         return np.where(self._events > 0, costs, 0.0)[..., self._places]
 
     def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.curvature(z, y) - y
 
     def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The number of events that each row was to expect."""
-        levelled, at_risk = self._at_risk(z)
-        return (np.exp(levelled) * self._hazard(at_risk))[..., self._places]
+        """The number of events that the model expects of each row."""
+        shifted, at_risk = self._at_risk(z)
+        return (np.exp(shifted) * self._hazard(at_risk))[..., self._places]
 
     def cumulative_hazard(self, z: np.ndarray) -> np.ndarray:
         """Breslow's, for a margin of 0, at each of the sorted `times`."""
@@ -57,9 +57,9 @@ class RiskSets(Loss):
     def _at_risk(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By time: the margins less the largest, and the sum of the risks that are left."""
         z = np.where(self._weights > 0, z[..., self._order], -np.inf)
-        levelled = z - z.max(axis=-1, keepdims=True, initial=-1e300)
-        later = np.cumsum((self._weights * np.exp(levelled))[..., ::-1], axis=-1)[..., ::-1]
-        return levelled, np.maximum(later[..., self.first_tied], _TINY)
+        shifted = z - z.max(axis=-1, keepdims=True, initial=-1e300)
+        later = np.cumsum((self._weights * np.exp(shifted))[..., ::-1], axis=-1)[..., ::-1]
+        return shifted, np.maximum(later[..., self.first_tied], _TINY)
 
     def _hazard(self, at_risk: np.ndarray) -> np.ndarray:
         return np.cumsum(self._events / at_risk, axis=-1)[..., self._last_tied]

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from nclearn import Entrywise, Penalty, Regularizer
-from nclearn_linear._structures.blocks import Partition
+from nclearn_linear._structures.partition import Partition
 
 
 class Structure(Protocol):
@@ -21,7 +21,7 @@ class Structure(Protocol):
 
 
 @dataclass(frozen=True)
-class Entries:
+class EntrywiseStructure:
     """Σ P(weight·|coefficient|)."""
 
     weights: np.ndarray

@@ -7,12 +7,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from nclearn import Entrywise, Penalty, Regularizer
-from nclearn_linear._structures.blocks import Partition
+from nclearn_linear._structures.partition import Partition
 from nclearn_parts._groups import Groups
 
 
 @dataclass(frozen=True)
-class InGroups:
+class GroupStructure:
     """`Groups` as a `Structure`."""
 
     groups: Groups

@@ -1,10 +1,9 @@
 """Any of the regularizers, with the coefficients kept from being negative."""
 
-from typing import Any
-
 import numpy as np
 
 from nclearn import Regularizer
+from nclearn.protocols import NonconvexProx
 
 
 class Positive(Regularizer):
@@ -13,9 +12,9 @@ class Positive(Regularizer):
     The last column of a point, the intercept, is free.
     """
 
-    def __init__(self, free: Any) -> None:
+    def __init__(self, free: Regularizer) -> None:
         self._free = free
-        if hasattr(free, "nonconvex_prox"):
+        if isinstance(free, NonconvexProx):
             self.nonconvex_prox = lambda v, step: free.nonconvex_prox(clipped(v), step)
 
     def value(self, x: np.ndarray) -> float:

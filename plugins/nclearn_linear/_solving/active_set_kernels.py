@@ -13,7 +13,7 @@ _JITTER = 1e-13  # lets equal columns be factorised; the step then runs to where
 
 
 @kernel
-def excess(gradient: float, w: float, slope: float, positive: bool) -> float:
+def violation(gradient: float, w: float, slope: float, positive: bool) -> float:
     """The size of one coefficient's least subgradient."""
     if w != 0:
         return abs(gradient + np.sign(w) * slope)
@@ -21,24 +21,24 @@ def excess(gradient: float, w: float, slope: float, positive: bool) -> float:
 
 
 @kernel
-def _newton_step(hessian: np.ndarray, members: np.ndarray, pull: np.ndarray) -> None:
-    """Replace `pull` by H⁻¹·pull, for the rows and columns `members` of H."""
+def _newton_step(hessian: np.ndarray, members: np.ndarray, rhs: np.ndarray) -> None:
+    """Replace `rhs` by H⁻¹·rhs, for the rows and columns `members` of H."""
     size = len(members)
-    root = np.empty((size, size))
+    cholesky = np.empty((size, size))
     for i in range(size):
         for j in range(i + 1):
             total = hessian[members[i], members[j]]
             for k in range(j):
-                total -= root[i, k] * root[j, k]
+                total -= cholesky[i, k] * cholesky[j, k]
             least = _JITTER * hessian[members[i], members[i]]
-            root[i, j] = total / root[j, j] if j < i else np.sqrt(max(total, 0.0) + least)
+            cholesky[i, j] = total / cholesky[j, j] if j < i else np.sqrt(max(total, 0.0) + least)
         for k in range(i):
-            pull[i] -= root[i, k] * pull[k]
-        pull[i] /= root[i, i]
+            rhs[i] -= cholesky[i, k] * rhs[k]
+        rhs[i] /= cholesky[i, i]
     for i in range(size - 1, -1, -1):
-        pull[i] /= root[i, i]
+        rhs[i] /= cholesky[i, i]
         for k in range(i):
-            pull[k] -= root[i, k] * pull[i]
+            rhs[k] -= cholesky[i, k] * rhs[i]
 
 
 @kernel
@@ -77,14 +77,14 @@ def solve(
                 gradient[k] += move * hessian[j, k]
         if blocking >= 0:
             signs[blocking] = 0
-            if length == 0:  # rounding sends the newcomer straight back
+            if length == 0:  # rounding sends the entering feature straight back
                 return
             continue
 
         worst, entering = tolerance, -1
         for j in range(len(w)):
-            if signs[j] == 0 and excess(gradient[j], 0.0, slopes[j], positive[j]) > worst:
-                worst, entering = excess(gradient[j], 0.0, slopes[j], positive[j]), j
+            if signs[j] == 0 and violation(gradient[j], 0.0, slopes[j], positive[j]) > worst:
+                worst, entering = violation(gradient[j], 0.0, slopes[j], positive[j]), j
         if entering < 0:
             return
         signs[entering] = -np.sign(gradient[entering])

@@ -20,19 +20,21 @@ def log_sum_exp(z: np.ndarray) -> np.ndarray:
     return top + np.log(np.exp(z - top).sum(axis=0))
 
 
-def least_values(link: Loss, y: np.ndarray) -> np.ndarray:
+def least_values(sample_loss: Loss, y: np.ndarray) -> np.ndarray:
     """What each sample costs at best. Above that, losses can be compared by their ratio."""
-    if isinstance(link, Squared | Logistic | RiskSets):  # known to be zero, which spares the work
+    if isinstance(
+        sample_loss, Squared | Logistic | RiskSets
+    ):  # known to be zero, which spares the work
         return np.zeros(y.shape[1])
-    return link.value(link.best_margin(y), y)[0]
+    return sample_loss.value(sample_loss.best_margin(y), y)[0]
 
 
-def positive_curvature(link: Loss, z: np.ndarray, y: np.ndarray) -> np.ndarray:
+def positive_curvature(sample_loss: Loss, z: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Where a loss is straight or concave, a quadratic model would have no minimum."""
-    bends = link.curvature(z, y)
-    if bends.min() > 0:
-        return bends
-    return np.where(bends > 0, bends, _BORROWED * np.abs(bends).mean() or 1.0)
+    curvatures = sample_loss.curvature(z, y)
+    if curvatures.min() > 0:
+        return curvatures
+    return np.where(curvatures > 0, curvatures, _BORROWED * np.abs(curvatures).mean() or 1.0)
 
 
 @dataclass(frozen=True)

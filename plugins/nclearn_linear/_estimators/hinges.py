@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-_ENDS = 0.005, 0.995  # quantiles beyond which a curve is level, so that no typing error counts
+from nclearn_linear._arguments import Matrix
+
+_ENDS = 0.005, 0.995  # quantiles beyond which a curve is level, so that outliers do not tilt it
 _KNOTS = 0.1, 0.3, 0.5, 0.7, 0.9
 _FEWEST_VALUES = 4  # fewer may be two categories and the blank between them
 _PAIRED = 10  # columns
 
 
 @dataclass(frozen=True)
-class Curves:
+class HingeBasis:
     """The features are clipped to [low, high]. Hinges and products follow them.
 
     Hinge h is max(0, signs[h]·(feature sources[h] − knots[h])). A row of `shapes`, less its level,
@@ -31,7 +32,7 @@ class Curves:
     pairs: np.ndarray
 
     @classmethod
-    def of(cls, X: np.ndarray) -> "Curves":
+    def of(cls, X: np.ndarray) -> "HingeBasis":
         """Without pairs. Hinges open outwards, so that a tail can bend on its own."""
         low, high, hinges = X.min(axis=0), X.max(axis=0), []
         for j, column in enumerate(X.T):
@@ -46,24 +47,24 @@ class Curves:
         no_pairs = np.zeros((0, len(low) + len(knots))), np.zeros(0), np.zeros((0, 2), int)
         return cls(low, high, sources.astype(int), knots, signs, *no_pairs)
 
-    def straight(self) -> "Curves":
+    def straight(self) -> "HingeBasis":
         """Without the hinges that `of` gave it."""
         none, shapes = np.zeros(0), np.zeros((0, len(self.low)))
         return replace(self, sources=np.zeros(0, int), knots=none, signs=none, shapes=shapes)
 
     def expand(self, X: np.ndarray) -> np.ndarray:
         clipped = np.clip(X, self.low, self.high)
-        bent = np.c_[clipped, np.maximum(self.signs * (clipped[:, self.sources] - self.knots), 0)]
-        curves = bent @ self.shapes.T - self.levels
-        return np.c_[bent, curves[:, self.pairs[:, 0]] * curves[:, self.pairs[:, 1]]]
+        hinged = np.c_[clipped, np.maximum(self.signs * (clipped[:, self.sources] - self.knots), 0)]
+        curves = hinged @ self.shapes.T - self.levels
+        return np.c_[hinged, curves[:, self.pairs[:, 0]] * curves[:, self.pairs[:, 1]]]
 
-    def paired(self, X: np.ndarray, coefficients: np.ndarray) -> "Curves":
+    def paired(self, X: np.ndarray, coefficients: np.ndarray) -> "HingeBasis":
         """With the products of the strongest columns' curves, each of unit deviation."""
-        bent, columns = self.expand(X), _columns(X)
+        hinged, columns = self.expand(X), _columns(X)
         owners, found = np.r_[columns, columns[self.sources]], []
         for column in np.unique(owners[coefficients.any(axis=0)]):
             own = owners == column
-            curves = bent[:, own] @ coefficients[:, own].T
+            curves = hinged[:, own] @ coefficients[:, own].T
             output = curves.std(axis=0).argmax()
             if deviation := curves[:, output].std():
                 shape = coefficients[output] * own / deviation
@@ -75,7 +76,7 @@ class Curves:
         pairs = np.array([*combinations(range(len(found)), 2)])
         return replace(self, shapes=shapes, levels=levels, pairs=pairs)
 
-    def parents(self) -> list[Any]:
+    def parents(self) -> list[list[list[int]]]:
         """For each expanded feature, a list of the given ones behind each of its factors."""
         single = np.r_[np.arange(len(self.low)), self.sources]
         of_shape = [np.unique(single[shape != 0]).tolist() for shape in self.shapes]
@@ -84,8 +85,8 @@ class Curves:
         ]
 
 
-def dense(X: Any) -> np.ndarray:
-    return np.asarray(X.toarray() if sparse.issparse(X) else X, float)
+def dense(X: Matrix) -> np.ndarray:
+    return np.asarray(sparse.csr_array(X).toarray() if sparse.issparse(X) else X, float)
 
 
 def _columns(X: np.ndarray) -> np.ndarray:

@@ -1,19 +1,19 @@
 """Finding the rows that no fold may divide: those of one subject, and copies of one row."""
 
-import warnings
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from nclearn import NclearnWarning
+from nclearn_linear._arguments import Features, Matrix
 from nclearn_tables.names import label
+from nclearn_tables.notes import note, option
 from nclearn_tables.schema import Schema
 from nclearn_tables.subjects import agree_beyond_chance, can_be_folded, labels_of, subject_of
 
 
-def row_groups(given: Any, X: Any, y: np.ndarray, schema: Schema | None) -> np.ndarray | None:
+def row_groups(
+    given: Features, X: Matrix, y: np.ndarray, schema: Schema | None
+) -> np.ndarray | None:
     """A label for each row, if any belong together. `X` holds the features of what was `given`."""
     if isinstance(given, pd.DataFrame) and not given.columns.is_unique:
         given = X
@@ -34,7 +34,7 @@ def row_groups(given: Any, X: Any, y: np.ndarray, schema: Schema | None) -> np.n
     return None
 
 
-def _equal_rows(X: Any) -> np.ndarray:
+def _equal_rows(X: Matrix) -> np.ndarray:
     direction = np.random.default_rng(0).normal(size=X.shape[1])
     # BLAS would round a row's sum differently from one place to another.
     sums = X @ direction if sparse.issparse(X) else np.einsum("ij,j->i", X, direction)
@@ -42,5 +42,5 @@ def _equal_rows(X: Any) -> np.ndarray:
 
 
 def _note(what: str) -> None:
-    message = f"{what} in cross-validation (see --subject, or fit's groups=)"
-    warnings.warn(message, NclearnWarning, stacklevel=5)
+    setting = option("fit's groups=", "--subject")
+    note(f"{what} in cross-validation (see {setting})")

@@ -1,4 +1,4 @@
-"""The Newton steps of `newton`, compiled along a stretch of a path, for `walk`.
+"""The Newton steps of `newton`, compiled along part of a path, for `compiled_path`.
 
 Z has a row for each feature, and last the intercept's. The penalty comes as a table of its slope
 at the sizes 2^(k/STEPS_PER_OCTAVE − OCTAVES), so that any penalty serves.
@@ -7,24 +7,23 @@ at the sizes 2^(k/STEPS_PER_OCTAVE − OCTAVES), so that any penalty serves.
 import numpy as np
 
 from nclearn.kernels import kernel
-from nclearn_linear._solving import exact_kernels
-from nclearn_linear._solving.exact_kernels import excess
+from nclearn_linear._solving import active_set_kernels
+from nclearn_linear._solving.active_set_kernels import violation
 
 SQUARED, LOGISTIC, POISSON, COX = 0, 1, 2, 3
 OCTAVES, STEPS_PER_OCTAVE = 40, 6
 _ROUNDS, _REWEIGHTINGS = 30, 10
 _FIRST_PASSES, _MOST_PASSES = 8, 200  # of coordinate descent, before and without an exact solve
 _FORCING = 0.1
-_MOST_BENDING = 1.8  # of the loss along a step, against the model; at 2 it would not descend
-_LARGEST_HESSIAN = 120  # features; beyond that and the rows' number, descent walks down the rows
-_NEAR = (
-    0.75  # of its slope; a feature with a smaller gradient is left until the others have settled
-)
-_NEWCOMERS = 20  # at least, in a working set
+_MOST_CURVATURE = 1.8  # of the loss along a step, against the model; at 2 it would not descend
+_LARGEST_HESSIAN = 120  # features; beyond that and the rows' number, the Hessian is not formed
+# A feature whose gradient is below this share of its slope waits until the others have settled.
+_NEAR = 0.75
+_FEWEST_ENTERING = 20  # at least, in a working set
 
 # Z, the targets and the weights. For Cox the rows are in the order of time, and the last array has
 # the first row that each is tied with.
-Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+Data = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 Features = tuple[np.ndarray, np.ndarray, np.ndarray]  # the scales, the ridges, and which are ≥ 0
 
 
@@ -56,9 +55,9 @@ def _descend(
     for done in range(passes):
         worst = 0.0
         for j in range(len(w)):
-            pull = hessian[j, j] * w[j] - gradient[j]
-            size = max((pull if positive[j] else abs(pull)) - slopes[j], 0.0)
-            move = np.copysign(size, pull) / hessian[j, j] - w[j]
+            target = hessian[j, j] * w[j] - gradient[j]
+            size = max((target if positive[j] else abs(target)) - slopes[j], 0.0)
+            move = np.copysign(size, target) / hessian[j, j] - w[j]
             if move != 0:
                 w[j] += move
                 for k in range(len(w)):
@@ -79,20 +78,20 @@ def _minimise(
     positive: np.ndarray,
     tolerance: float,
 ) -> None:
-    """The quadratic model plus the penalty, reweighted until it rests."""
+    """The quadratic model plus the penalty, reweighted until it settles."""
     for _ in range(_REWEIGHTINGS):
         slopes = _slopes(table, scales, w)
-        small = len(w) < exact_kernels.LARGEST
+        small = len(w) < active_set_kernels.LARGEST
         passes = _FIRST_PASSES + len(w) // 4 if small else _MOST_PASSES
         used = _descend(hessian, gradient, w, slopes, positive, tolerance, passes)
         if not used:
-            exact_kernels.solve(hessian, gradient, w, slopes, positive, tolerance)
+            active_set_kernels.solve(hessian, gradient, w, slopes, positive, tolerance)
         if used == 1 or table[-1] == table[0]:
             return
 
 
 @kernel
-def _minimise_by_rows(
+def _minimise_without_hessian(
     block: np.ndarray,
     ridge: np.ndarray,
     gradient: np.ndarray,
@@ -103,36 +102,40 @@ def _minimise_by_rows(
     tolerance: float,
 ) -> None:
     """As `_minimise`, for the Hessian block·blockᵀ + ridge, which is too large to form."""
-    start, pushed, diagonal = w.copy(), np.zeros(block.shape[1]), ridge.copy()
+    start, margin_change, diagonal = w.copy(), np.zeros(block.shape[1]), ridge.copy()
     for j in range(len(w)):
         diagonal[j] += _dot(block[j], block[j])
-    everything = True
+    full_sweep = True
     for _ in range(_MOST_PASSES):
         slopes, worst = _slopes(table, scales, w), 0.0
         for j in range(len(w)):
-            if not (everything or w[j]):
+            if not (full_sweep or w[j]):
                 continue
-            own = gradient[j] + _dot(block[j], pushed) + ridge[j] * (w[j] - start[j])
-            pull = diagonal[j] * w[j] - own
-            size = max((pull if positive[j] else abs(pull)) - slopes[j], 0.0)
-            move = np.copysign(size, pull) / diagonal[j] - w[j]
+            own = gradient[j] + _dot(block[j], margin_change) + ridge[j] * (w[j] - start[j])
+            target = diagonal[j] * w[j] - own
+            size = max((target if positive[j] else abs(target)) - slopes[j], 0.0)
+            move = np.copysign(size, target) / diagonal[j] - w[j]
             if move != 0:
                 w[j] += move
-                for i in range(len(pushed)):
-                    pushed[i] += move * block[j, i]
+                for i in range(len(margin_change)):
+                    margin_change[i] += move * block[j, i]
                 worst = max(worst, abs(move) * diagonal[j])
-        if worst <= tolerance and everything:
+        if worst <= tolerance and full_sweep:
             return
-        everything = worst <= tolerance
+        full_sweep = worst <= tolerance
 
 
 @kernel
-def _hazards(raised: np.ndarray, rows: Rows, out: np.ndarray) -> None:
+def _hazards(exp_margins: np.ndarray, data: Data, out: np.ndarray) -> None:
     """Each row's cumulative hazard, as in `RiskSets`."""
-    _, y, weights, first_tied = rows
+    _, y, weights, first_tied = data
     at_risk = events = total = 0.0
     for i in range(len(y) - 1, -1, -1):
-        at_risk, events, out[i] = at_risk + weights[i] * raised[i], events + weights[i] * y[i], 0.0
+        at_risk, events, out[i] = (
+            at_risk + weights[i] * exp_margins[i],
+            events + weights[i] * y[i],
+            0.0,
+        )
         if first_tied[i] == i:
             out[i], events = events / at_risk, 0.0
     for i in range(len(y)):
@@ -141,34 +144,42 @@ def _hazards(raised: np.ndarray, rows: Rows, out: np.ndarray) -> None:
 
 
 @kernel
-def _moments(
-    link: int,
-    raised: np.ndarray,
-    rivals: np.ndarray,
-    rows: Rows,
-    pulls: np.ndarray,
+def _derivatives(
+    family: int,
+    exp_margins: np.ndarray,
+    normalisers: np.ndarray,
+    data: Data,
+    derivatives: np.ndarray,
     curvatures: np.ndarray,
 ) -> None:
-    """Each row's weighted derivative and curvature, from its `raised` margin."""
-    _, y, weights, _ = rows
-    if link == COX:
-        _hazards(raised, rows, rivals)
+    """Each row's weighted derivative and curvature, from `exp_margins`.
+
+    `normalisers` are the other classes' summed exponentials, or for Cox get the cumulative hazards.
+    """
+    _, y, weights, _ = data
+    if family == COX:
+        _hazards(exp_margins, data, normalisers)
     for i in range(len(y)):
-        if link == LOGISTIC:
-            mean = raised[i] / (raised[i] + rivals[i])
-            bend = mean * (1 - mean)
+        if family == LOGISTIC:
+            mean = exp_margins[i] / (exp_margins[i] + normalisers[i])
+            variance = mean * (1 - mean)
         else:
-            mean = raised[i] * rivals[i] if link == COX else raised[i]
-            bend = 1.0 if link == SQUARED else mean
-        pulls[i], curvatures[i] = weights[i] * (mean - y[i]), weights[i] * max(bend, 1e-10)
+            mean = exp_margins[i] * normalisers[i] if family == COX else exp_margins[i]
+            variance = 1.0 if family == SQUARED else mean
+        derivatives[i], curvatures[i] = (
+            weights[i] * (mean - y[i]),
+            weights[i] * max(variance, 1e-10),
+        )
 
 
 @kernel
-def _raise(link: int, margins: np.ndarray, step: float, push: np.ndarray, out: np.ndarray) -> None:
+def _exponentiate(
+    family: int, margins: np.ndarray, step: float, margin_change: np.ndarray, out: np.ndarray
+) -> None:
     """The margins after a step; for all but the squared loss, their exponentials."""
     for i in range(len(margins)):
-        margin = margins[i] + step * push[i]
-        out[i] = margin if link == SQUARED else np.exp(min(max(margin, -300.0), 300.0))
+        margin = margins[i] + step * margin_change[i]
+        out[i] = margin if family == SQUARED else np.exp(min(max(margin, -300.0), 300.0))
 
 
 @kernel
@@ -180,18 +191,18 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 @kernel
-def _working_set(excesses: np.ndarray, worst: float, w: np.ndarray) -> np.ndarray:
+def _working_set(violations: np.ndarray, worst: float, w: np.ndarray) -> np.ndarray:
     """The nonzeros, and the worst violators among the rest."""
-    chosen, bar = np.empty(len(w), np.int64), 0.0
+    chosen, threshold = np.empty(len(w), np.int64), 0.0
     while True:
         size = nonzeros = 0
         for j in range(len(w)):
             chosen[size] = j
-            size += w[j] != 0 or excesses[j] > bar
+            size += w[j] != 0 or violations[j] > threshold
             nonzeros += w[j] != 0
-        if size <= 2 * nonzeros + _NEWCOMERS or bar > 0.98 * worst:
+        if size <= 2 * nonzeros + _FEWEST_ENTERING or threshold > 0.98 * worst:
             return chosen[:size]
-        bar += 0.2 * (worst - bar)
+        threshold += 0.2 * (worst - threshold)
 
 
 @kernel
@@ -220,7 +231,9 @@ def _direction(
         for i in range(height):
             block[a, i] = Z[j, i] * roots[i]
     if size > max(_LARGEST_HESSIAN, height):
-        _minimise_by_rows(block, own_ridge, slope, w, table, own_scales, own_positive, accuracy)
+        _minimise_without_hessian(
+            block, own_ridge, slope, w, table, own_scales, own_positive, accuracy
+        )
     else:
         hessian = np.dot(block, block.T)
         for a in range(size):
@@ -236,64 +249,66 @@ def _improve(
     x: np.ndarray,
     margins: np.ndarray,
     gradient: np.ndarray,
-    raised: np.ndarray,
-    rivals: np.ndarray,
-    link: int,
-    rows: Rows,
+    exp_margins: np.ndarray,
+    normalisers: np.ndarray,
+    family: int,
+    data: Data,
     features: Features,
     table: np.ndarray,
     tolerance: float,
-    everything: bool,
+    full_sweep: bool,
 ) -> tuple[bool, float]:
     """One output's Newton step. Returns whether none was needed, and the largest gradient.
 
-    Unless it is to look at `everything`, it trusts an old `gradient` that was far from its slope.
+    Without `full_sweep`, it trusts an old `gradient` that was far from its slope.
     """
-    Z, (scales, ridge, positive), height = rows[0], features, len(margins)
-    pulls, curvatures, after = np.empty(height), np.empty(height), np.empty(height)
-    _moments(link, raised, rivals, rows, pulls, curvatures)
-    excesses = _slopes(table, scales, x)
+    Z, (scales, ridge, positive), height = data[0], features, len(margins)
+    derivatives, curvatures, after = np.empty(height), np.empty(height), np.empty(height)
+    _derivatives(family, exp_margins, normalisers, data, derivatives, curvatures)
+    violations = _slopes(table, scales, x)
     worst = steepest = 0.0
     for j in range(len(x)):
-        if everything or x[j] != 0 or abs(gradient[j]) >= _NEAR * excesses[j]:
-            gradient[j] = _dot(Z[j], pulls) + ridge[j] * x[j]
-        excesses[j] = excess(gradient[j], x[j], excesses[j], positive[j])
-        worst, steepest = max(worst, excesses[j]), max(steepest, abs(gradient[j]))
+        if full_sweep or x[j] != 0 or abs(gradient[j]) >= _NEAR * violations[j]:
+            gradient[j] = _dot(Z[j], derivatives) + ridge[j] * x[j]
+        violations[j] = violation(gradient[j], x[j], violations[j], positive[j])
+        worst, steepest = max(worst, violations[j]), max(steepest, abs(gradient[j]))
     if not worst > tolerance:
         return True, steepest
 
-    chosen = _working_set(excesses, worst, x)
-    accuracy = _FORCING * (tolerance if link == SQUARED else worst)
+    chosen = _working_set(violations, worst, x)
+    accuracy = _FORCING * (tolerance if family == SQUARED else worst)
     move = _direction(chosen, x, gradient, curvatures, Z, features, table, accuracy)
-    push, allowed = np.zeros(height), 0.0
+    margin_change, allowed = np.zeros(height), 0.0
     for a in range(len(chosen)):
         for i in range(height):
-            push[i] += move[a] * Z[chosen[a], i]
+            margin_change[i] += move[a] * Z[chosen[a], i]
     for i in range(height):
-        allowed += (pulls[i] + _MOST_BENDING * curvatures[i] * push[i]) * push[i]
+        allowed += (
+            derivatives[i] + _MOST_CURVATURE * curvatures[i] * margin_change[i]
+        ) * margin_change[i]
     step = 2.0
     for _ in range(40):
         step /= 2
-        _raise(link, margins, step, push, raised)
-        _moments(link, raised, rivals, rows, after, curvatures)
-        if _dot(after, push) <= allowed:
+        _exponentiate(family, margins, step, margin_change, exp_margins)
+        _derivatives(family, exp_margins, normalisers, data, after, curvatures)
+        if _dot(after, margin_change) <= allowed:
             break
     for i in range(height):
-        margins[i] += step * push[i]
+        margins[i] += step * margin_change[i]
     for a in range(len(chosen)):
         x[chosen[a]] += step * move[a]
     return False, steepest
 
 
 @kernel
-def walk(
+def follow_path(
     points: np.ndarray,
     steepest: np.ndarray,
     x: np.ndarray,
     margins: np.ndarray,
     gradients: np.ndarray,
-    link: int,
-    rows: Rows,
+    family: int,
+    data: Data,
     scales: np.ndarray,
     positive: np.ndarray,
     ridges: np.ndarray,
@@ -302,43 +317,43 @@ def walk(
 ) -> None:
     """Go on from `x` and its `margins` to each strength; record the point and largest gradient.
 
-    Several classes take turns, each as a logistic model against the sum of its rivals.
+    Several classes take turns, each as a logistic model against the sum of the others.
     """
-    (Z, y, weights, first_tied), (outputs, height) = rows, margins.shape
-    raised, rivals = np.empty((outputs, height)), np.empty(height)
+    (Z, y, weights, first_tied), (outputs, height) = data, margins.shape
+    exp_margins, normalisers = np.empty((outputs, height)), np.empty(height)
     is_narrow = len(Z) <= _LARGEST_HESSIAN
     for k in range(outputs):
-        _raise(link, margins[k], 0.0, margins[k], raised[k])
+        _exponentiate(family, margins[k], 0.0, margins[k], exp_margins[k])
     for s in range(len(tables)):
         features = scales, ridges[s], positive
-        everything = is_narrow
+        full_sweep = is_narrow
         for _ in range(_ROUNDS):
             unsettled, steepest[s] = 0, 0.0
             for k in range(outputs):
                 for i in range(height):
-                    rivals[i] = outputs == 1
+                    normalisers[i] = outputs == 1
                 for other in range(outputs):
                     if other != k:
                         for i in range(height):
-                            rivals[i] += raised[other, i]
+                            normalisers[i] += exp_margins[other, i]
                 own = Z, y[k], weights, first_tied
                 settled, steep = _improve(
                     x[k],
                     margins[k],
                     gradients[k],
-                    raised[k],
-                    rivals,
-                    link,
+                    exp_margins[k],
+                    normalisers,
+                    family,
                     own,
                     features,
                     tables[s],
                     tolerances[s],
-                    everything,
+                    full_sweep,
                 )
                 unsettled, steepest[s] = unsettled + (not settled), max(steepest[s], steep)
-            if everything and not unsettled:
+            if full_sweep and not unsettled:
                 break
-            everything = is_narrow or not unsettled
+            full_sweep = is_narrow or not unsettled
         for k in range(outputs):
             for j in range(len(Z)):
                 points[s, k, j] = x[k, j]

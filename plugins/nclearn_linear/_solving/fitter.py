@@ -5,25 +5,25 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from nclearn import Entrywise, Loss, Penalty, Result, State, get_penalty, solve
-from nclearn_linear._solving.links import positive_curvature
+from nclearn import Entrywise, Loss, Penalty, Result, Solver, State, get_penalty, solve
 from nclearn_linear._solving.loss import LinearLoss, Samples
-from nclearn_linear._solving.problem import LinearProblem, SeparableProblem
+from nclearn_linear._solving.problem import LinearProblem, NewtonProblem
+from nclearn_linear._solving.remote import AnySamples
+from nclearn_linear._solving.sample_losses import positive_curvature
 from nclearn_linear._solving.scaling import Scaling
 from nclearn_linear._structures.entries import Structure
 from nclearn_linear._structures.positive import Positive, clipped
 
-SCOUTING = 10  # times the tolerance, for the points on a path
-_SCOUTING_NEWTON_STEPS, _SCOUTING_STEPS = 40, 300  # a point that needs more is far from the best
-_FALL = 0.7  # from one strength to the next
+LOOSE_FACTOR = 10  # times the tolerance, for the points on a path
+_LOOSE_NEWTON_STEPS, _LOOSE_STEPS = 40, 300  # a point that needs more is far from the best
+_GRID_RATIO = 0.7  # from one strength to the next
 _DEPTH = 1e-9  # of the path, which collinear features need; others end it far sooner
-_NEARLY_GONE = 0.01  # of the empty model's loss
-_TOSS = 0.69  # the loss of a row on the boundary, just under log 2
+_NEGLIGIBLE_LOSS = 0.01  # of the empty model's loss
+_BOUNDARY_LOSS = 0.69  # the loss of a row on the boundary, just under log 2
 SEPARATED = (
     "the classes are separable and the penalty is flat at the coefficients, so the objective has "
     "no minimum; set ridge, or choose a penalty that keeps rising, such as lsp"
@@ -31,15 +31,15 @@ SEPARATED = (
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FitOptions:
     """Everything about a fit but the rows, the penalty and its strength."""
 
-    link: Loss
+    sample_loss: Loss
     structure: Structure
     intercept: bool
     standardize: bool
     ridge: float | np.ndarray
-    solver: Any
+    solver: str | Solver
     tol: float
     max_iter: int | None
     classifies: bool  # or at least, margins are the logarithms of odds or of hazards
@@ -49,8 +49,8 @@ class Recipe:
     ridge_per_slope: float | np.ndarray = 0.0  # if any, the ridge follows the penalty's strength
 
 
-class Task:
-    """Rows and a recipe.
+class Fitter:
+    """Fits one set of rows, with the same options and in the same coordinates each time.
 
     Attributes
     ----------
@@ -64,47 +64,52 @@ class Task:
         The penalised size for x = 1, among the features that compete to enter the empty model.
     """
 
-    def __init__(self, samples: Any, recipe: Recipe) -> None:
+    def __init__(self, samples: AnySamples, options: FitOptions) -> None:
         total, means, squares, mean_target = samples.summary()
         self.scaling = Scaling.of(
-            means, squares / total, recipe.structure, recipe.intercept, recipe.standardize
+            means, squares / total, options.structure, options.intercept, options.standardize
         )
         self.coordinates, self.deviations = self.scaling.coordinates, np.sqrt(squares / total)
-        self.reweight(samples := samples.normalised(), recipe)
+        self.reweight(samples := samples.normalised(), options)
 
-        best = recipe.link.best_margin(mean_target)
+        best = options.sample_loss.best_margin(mean_target)
         self.origin = np.zeros((len(mean_target), len(means) + 1))
         level = (
-            np.logaddexp.reduce(samples.collect(Samples.offset_level)) if recipe.has_offsets else 0
+            np.logaddexp.reduce(samples.collect(Samples.offset_level)) if options.has_offsets else 0
         )
-        self.origin[:, -1] = (best - level) * recipe.intercept
+        self.origin[:, -1] = (best - level) * options.intercept
         self.null_loss = max(self.loss.value(self.origin), 0.0)
         self._curvature = self.margin_spread = 1.0  # log-odds have a scale of their own
-        if not recipe.classifies:
+        if not options.classifies:
             # To second order, a loss is its curvature times a squared error in the margins.
-            self._curvature = float(positive_curvature(recipe.link, best, mean_target)[0])
+            self._curvature = float(positive_curvature(options.sample_loss, best, mean_target)[0])
             self.margin_spread = np.sqrt(2 * self.null_loss / self._curvature)
 
         steepest = np.abs(self.loss.gradient(self.origin)).max(axis=0)
         self._first_gradient = steepest * self.scaling.units
         self._steepest = float(self._first_gradient.max())
         self._least_unit = max(1e-6 * np.sqrt(self.null_loss), 1e-9 * np.abs(self.origin).max())
-        rivals = self._first_gradient[:-1] > 0.5 * self._first_gradient[:-1].max()
-        self.typical_size = float(np.median(self.scaling.sizes[rivals])) if rivals.any() else 1.0
+        competing = self._first_gradient[:-1] > 0.5 * self._first_gradient[:-1].max()
+        self.typical_size = (
+            float(np.median(self.scaling.sizes[competing])) if competing.any() else 1.0
+        )
 
-    def reweight(self, samples: Any, recipe: Recipe) -> None:
+    def reweight(self, samples: AnySamples, options: FitOptions) -> None:
         """Go on with other weights or another ridge, in the same coordinates."""
-        ridge = np.r_[recipe.ridge * self.scaling.sizes**2, 0.0] if np.any(recipe.ridge) else None
-        self.recipe, self.loss = recipe, samples.loss(recipe.link, self.coordinates, ridge)
+        ridge = np.r_[options.ridge * self.scaling.sizes**2, 0.0] if np.any(options.ridge) else None
+        self.options, self.loss = (
+            options,
+            samples.loss(options.sample_loss, self.coordinates, ridge),
+        )
 
-    def with_ridge(self, per_slope: Any) -> "Task":
-        twin = copy(self)
-        twin.recipe = replace(self.recipe, ridge_per_slope=per_slope)
-        return twin
+    def with_ridge(self, per_slope: float | np.ndarray) -> "Fitter":
+        other = copy(self)
+        other.options = replace(self.options, ridge_per_slope=per_slope)
+        return other
 
-    def ridge_at(self, slope: float) -> Any:
-        per_slope = self.recipe.ridge_per_slope
-        return per_slope * slope if np.any(per_slope) else self.recipe.ridge
+    def ridge_at(self, slope: float) -> float | np.ndarray:
+        per_slope = self.options.ridge_per_slope
+        return per_slope * slope if np.any(per_slope) else self.options.ridge
 
     def unit(self, slope: float) -> float:
         """What a residual is relative to: the first gradient, or far down a path the penalty."""
@@ -114,24 +119,17 @@ class Task:
         )
 
     def problem(self, penalty: Penalty, alpha: float, start: np.ndarray) -> LinearProblem:
-        structure, positive = self.recipe.structure, self.recipe.positive
+        structure, positive = self.options.structure, self.options.positive
         regularizer = structure.regularizer(penalty, alpha, self.scaling.sizes)
-        arguments = (
-            self.loss,
-            Positive(regularizer) if positive else regularizer,
-            start,
-            self.scaling.units,
-            self.unit(penalty.slope(alpha)),
-        )
+        regularizer = Positive(regularizer) if positive else regularizer
+        scale = self.scaling.units, self.unit(penalty.slope(alpha))
         partition = structure.partition(penalty, alpha, self.scaling.sizes)
         # Classes take turns at Newton steps, which a norm across the classes does not allow.
-        if (
-            partition
-            and isinstance(self.loss, LinearLoss)
-            and not (partition.norms and len(start) > 1)
-        ):
-            return SeparableProblem(replace(partition, positive=positive), *arguments)
-        return LinearProblem(*arguments)
+        spans_classes = partition and partition.norms and len(start) > 1
+        if partition and isinstance(self.loss, LinearLoss) and not spans_classes:
+            partition = replace(partition, positive=positive)
+            return NewtonProblem(partition, self.loss, regularizer, start, *scale)
+        return LinearProblem(self.loss, regularizer, start, *scale)
 
     def fit(
         self,
@@ -139,69 +137,71 @@ class Task:
         alpha: float,
         start: np.ndarray | None = None,
         *,
-        scouting: bool = False,
+        loose: bool = False,
         progress: Callable[[float], None] | None = None,
     ) -> Result:
-        """Solve at one strength. A `scouting` fit on a path is looser, and never warns."""
-        recipe = self.recipe
-        if np.any(recipe.ridge_per_slope):
-            recipe = replace(recipe, ridge=self.ridge_at(penalty.slope(alpha)))
-            self.reweight(self.loss.samples, recipe)
+        """Solve at one strength. A `loose` fit, for a point on a path, never warns."""
+        options = self.options
+        if np.any(options.ridge_per_slope):
+            options = replace(options, ridge=self.ridge_at(penalty.slope(alpha)))
+            self.reweight(self.loss.samples, options)
         if start is None:
             start = self.origin
-        elif recipe.positive:
+        elif options.positive:
             start = clipped(start)
         problem = self.problem(penalty, alpha, start)
-        tol, max_iter = recipe.tol, recipe.max_iter
-        if scouting:
-            by_newton = isinstance(problem, SeparableProblem)
-            tol, max_iter = SCOUTING * tol, _SCOUTING_NEWTON_STEPS if by_newton else _SCOUTING_STEPS
+        tol, max_iter = options.tol, options.max_iter
+        if loose:
+            by_newton = isinstance(problem, NewtonProblem)
+            tol, max_iter = LOOSE_FACTOR * tol, _LOOSE_NEWTON_STEPS if by_newton else _LOOSE_STEPS
 
         def watch(state: State) -> bool:
             if progress and state.residual > 0:
                 progress(float(np.clip(np.log(state.residual) / np.log(max(tol, 1e-16) / 2), 0, 1)))
-            return self._runs_away(problem, state.x)
+            return self._diverges(problem, state.x)
 
         result = solve(
-            problem, recipe.solver, tol=tol, max_iter=max_iter, callback=watch, warn=not scouting
+            problem, options.solver, tol=tol, max_iter=max_iter, callback=watch, warn=not loose
         )
-        if not scouting and self._runs_away(problem, result.solution):
+        if not loose and self._diverges(problem, result.solution):
             warnings.warn(SEPARATED, ConvergenceWarning, stacklevel=3)
             return replace(result, converged=False, reason=SEPARATED)
         return result
 
-    def _runs_away(self, problem: LinearProblem, x: np.ndarray) -> bool:
+    def _diverges(self, problem: LinearProblem, x: np.ndarray) -> bool:
         """Whether all rows are confidently right, and scaling the model up would cost nothing."""
-        if not (self.recipe.classifies and self.recipe.all_labelled) or np.any(self.recipe.ridge):
+        if not (self.options.classifies and self.options.all_labelled) or np.any(
+            self.options.ridge
+        ):
             return False
         rows = self.loss.samples.shape[0]
         # Under this loss, even the lightest row can hardly be on the wrong side.
-        if self.loss.value(x) > min(_NEARLY_GONE * self.null_loss, _TOSS / rows):
+        if self.loss.value(x) > min(_NEGLIGIBLE_LOSS * self.null_loss, _BOUNDARY_LOSS / rows):
             return False
         return problem.regularizer.value(2 * x) <= problem.regularizer.value(x) * (1 + 1e-3)
 
-    def evidence(self, x: np.ndarray) -> float:
-        """The steepest feature's gradient, against about what noise alone would give one.
+    def max_score(self, x: np.ndarray) -> float:
+        """The largest score statistic: a feature's gradient over its deviation under noise alone.
 
         It is 0 if the training loss is as good as gone.
         """
         steepest = np.max(np.abs(self.loss.gradient(x)) * self.scaling.units)
-        return self.evidence_of(self.loss.value(x), steepest)
+        return self.score_of(self.loss.value(x), steepest)
 
-    def evidence_of(self, loss: float, steepest: float) -> float:
-        if loss <= self.null_loss * (2e-3 if self.recipe.classifies else 1e-8):
+    def score_of(self, loss: float, steepest: float) -> float:
+        if loss <= self.null_loss * (2e-3 if self.options.classifies else 1e-8):
             return 0.0
         return float(steepest / (2 * loss * self._curvature / self.loss.samples.shape[0]) ** 0.5)
 
     @cached_property
     def null(self) -> tuple[np.ndarray, float]:
         """The fit in which all that is penalised is zero, and the least slope that keeps it so."""
-        structure, l1 = self.recipe.structure, get_penalty("l1")
+        structure, l1 = self.options.structure, get_penalty("l1")
         live = self.scaling.sizes[self.scaling.sizes > 0]
         huge = 1e12 * (self._steepest or 1.0) / live.min(initial=1.0)
         x = solve(self.problem(l1, huge, self.origin), tol=1e-7, warn=False).solution
         gradient, unit = self.loss.gradient(x), structure.regularizer(l1, 1.0, self.scaling.sizes)
-        if self.recipe.positive:  # only a feature that would rise can enter
+        if self.options.positive:  # only a feature that would rise can enter
             gradient = clipped(-gradient)
         if isinstance(unit, Entrywise):
             thresholds = np.broadcast_to(unit.thresholds(), gradient.shape)
@@ -218,4 +218,6 @@ class Task:
         """A falling grid of slopes, deep enough to reach the features of the smallest scale."""
         largest, live = self.null[1], self.scaling.sizes[self.scaling.sizes > 0]
         depth = _DEPTH * min(1, self._steepest / live.max(initial=1e-300) / largest)
-        return largest * _FALL ** np.arange(1 + np.log(max(depth, 1e-20)) / np.log(_FALL))
+        return largest * _GRID_RATIO ** np.arange(
+            1 + np.log(max(depth, 1e-20)) / np.log(_GRID_RATIO)
+        )

@@ -1,8 +1,7 @@
-"""Survival outcomes: reading them, and scoring risks against them."""
-
-from typing import Any
+"""Survival targets: reading them, and scoring risks against them."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nclearn import InputError
 from nclearn.kernels import kernel
@@ -10,8 +9,15 @@ from nclearn.kernels import kernel
 _FORMS = "y needs two columns, the time and the event, or is scikit-survival's structured array"
 
 
-def outcomes_of(y: Any) -> np.ndarray:
-    """A column of times, and one that is 1 for an event and 0 for a censored time."""
+def survival_array(times: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """The one form in which survival targets are passed on: the fields "event" and "time"."""
+    y = np.empty(len(times), [("event", float), ("time", float)])
+    y["event"], y["time"] = events, times
+    return y
+
+
+def survival_targets(y: ArrayLike | None) -> np.ndarray:
+    """The `survival_array` for `y` in any of the forms that users give it."""
     if y is None:
         raise InputError(
             f"this estimator requires y to be passed, but the target y is None; {_FORMS}"
@@ -38,16 +44,19 @@ def outcomes_of(y: Any) -> np.ndarray:
         )
     if (table[:, 0] < 0).any():
         raise InputError(f"times cannot be negative, but one is {table[:, 0].min():g}")
-    return table
+    return survival_array(*table.T)
 
 
-def ordered_pairs(risks: np.ndarray, outcomes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Harrell's C as a fraction: the pairs that the risks order rightly, and all that can be."""
-    times, events = outcomes.T
+def concordant_pairs(
+    risks: np.ndarray, y: np.ndarray, weights: np.ndarray | None
+) -> tuple[float, float]:
+    """Harrell's C as a fraction: the weights of the concordant and of the comparable pairs."""
+    times, events = y["time"], y["event"]
+    weights = np.ones(len(y)) if weights is None else weights
     # Someone who is censored at the time of an event has outlived it.
     order = np.lexsort((events, -times))
     ranks = np.unique(risks, return_inverse=True)[1]
-    return np.array(_count(ranks[order], times[order], events[order], weights[order]))
+    return _count(ranks[order], times[order], events[order], weights[order])
 
 
 @kernel
@@ -56,7 +65,7 @@ def _count(
 ) -> tuple[float, float]:
     """From the last time to the first, with those who lived longer in a Fenwick tree by rank."""
     tree, of_rank = np.zeros(len(ranks) + 1), np.zeros(len(ranks))
-    right = comparable = outliving = 0.0
+    concordant = comparable = outliving = 0.0
     entered = 0
     for i in range(len(ranks)):
         if not events[i]:
@@ -73,5 +82,8 @@ def _count(
         while node:
             lower += tree[node]
             node -= node & -node
-        right, comparable = right + weights[i] * lower, comparable + weights[i] * outliving
-    return right, comparable
+        concordant, comparable = (
+            concordant + weights[i] * lower,
+            comparable + weights[i] * outliving,
+        )
+    return concordant, comparable

@@ -1,0 +1,155 @@
+"""How a raw table, or a LIBSVM file, becomes the features of a linear model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from nclearn_linear._arguments import Features
+from nclearn_tables.encoder import ColumnEncoding, TableEncoder
+from nclearn_tables.names import ColumnName, find_columns, label
+from nclearn_tables.schema import Schema, as_state, from_state
+
+
+@dataclass(frozen=True)
+class FeatureEncoding:
+    """It is made when the training data is read, and saved with the model.
+
+    Attributes
+    ----------
+    width : int
+        The number of features.
+    columns, blanks : dict or None
+        For a table: those of its `TableEncoder`.
+    schema : Schema or None
+        What each of the table's columns was taken for.
+    target, event, weights, offset : column name or None
+        The columns of a file that are not features.
+    text_target : bool
+    event_value : str
+        The value of the `event` column that marks an event.
+    table_width : int or None
+        The file's number of columns, by which one without a header is matched.
+    first_index : int or None
+        Where a LIBSVM file's indices start.
+    used : array or None
+        The indices that occur, if a very wide LIBSVM file was narrowed to those.
+    """
+
+    width: int
+    columns: dict[ColumnName, ColumnEncoding] | None = None
+    blanks: dict[ColumnName, float | str] | None = None
+    schema: Schema | None = None
+    target: ColumnName | None = None
+    event: ColumnName | None = None
+    weights: ColumnName | None = None
+    offset: ColumnName | None = None
+    text_target: bool = False
+    event_value: str = ""
+    table_width: int | None = None
+    first_index: int | None = None
+    used: np.ndarray | None = None
+
+    @classmethod
+    def of_table(cls, table: pd.DataFrame, kinds: Mapping[ColumnName, str] | Schema | None) -> Self:
+        encoder = TableEncoder(kinds=kinds).fit(table)
+        return cls(len(encoder.features()), encoder.columns_, encoder.blanks_, encoder.schema_)
+
+    @classmethod
+    def of_numbers(cls, width: int, names: Iterable[str] | None) -> Self:
+        """For features that are given as they are."""
+        return cls(width, None if names is None else dict.fromkeys(names))
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        fields = dict(state)
+        schema = fields.pop("guesses", None)
+        return cls(**fields, schema=from_state(schema) if schema else None)
+
+    def as_state(self) -> dict[str, object]:
+        """In plain values, for a model's file."""
+        fields = dict(vars(self))
+        schema = fields.pop("schema")
+        return fields | {"guesses": as_state(schema) if schema else None}
+
+    def transform(self, X: Features) -> Features:
+        """The features of `X`, unless it holds those already."""
+        if self.used is not None and np.shape(X)[1] > self.width:
+            return sparse.csr_array(X)[:, self.used]
+        if not (self.columns and isinstance(X, pd.DataFrame)):
+            return X
+        if X.columns.tolist() == self.names() and not is_raw(X):
+            return X
+        return self.encode(X)
+
+    def encode(self, table: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(self._encoder().transform(table), columns=self.names(), copy=False)
+
+    def offsets_in(self, X: Features) -> pd.Series | None:
+        if self.offset is None or not isinstance(X, pd.DataFrame):
+            return None
+        return X[find_columns(X, [self.offset])[0]]
+
+    def features(self) -> list[tuple[ColumnName, str | None]]:
+        """Each feature's column, or its LIBSVM index; and its category if it has one."""
+        if self.columns is None:
+            return [(int(name), None) for name in self.names()]
+        return self._encoder().features()
+
+    def names(self, features: Iterable[int] | None = None) -> list[str]:
+        """Such as "age" and "smoker=yes", for these features or for all."""
+        chosen = list(range(self.width) if features is None else features)
+        if self.columns is not None:
+            return self._encoder().get_feature_names_out()[chosen].tolist()
+        indices = chosen if self.used is None else self.used[chosen].tolist()
+        return [str(index + (self.first_index or 0)) for index in indices]
+
+    def column_names(self) -> list[str]:
+        """For each feature, the name of the column that it came from."""
+        if self.columns is None:
+            return self.names()
+        return [label(column) for column, _ in self.features()]
+
+    def expand_groups(self, groups: object) -> object:
+        """`groups` with the name of each text column replaced by the names of its features."""
+        if not self.columns:
+            return groups
+        of_column: dict[ColumnName, list[str]] = {}
+        for (column, _), name in zip(self.features(), self.names(), strict=True):
+            of_column.setdefault(column, []).append(name)
+        return _expanded(groups, of_column)
+
+    def _encoder(self) -> TableEncoder:
+        return TableEncoder.of(self.columns or {}, blanks=self.blanks)
+
+
+def _expanded(groups: object, of_column: dict[ColumnName, list[str]]) -> object:
+    if isinstance(groups, dict):
+        return {
+            name: _expanded([group] if isinstance(group, str) else group, of_column)
+            for name, group in groups.items()
+        }
+    if not isinstance(groups, list | tuple):
+        return groups
+    members: list[object] = []
+    for item in groups:
+        if isinstance(item, str):
+            members += of_column.get(item, [item])
+        else:
+            members.append(_expanded(item, of_column))
+    return members
+
+
+def is_raw(X: object) -> bool:
+    """Whether this is a DataFrame that cannot be taken for numbers as it is."""
+    if not isinstance(X, pd.DataFrame):
+        return False
+    if any(dtype.kind == "M" for dtype in X.dtypes):
+        return True
+    try:
+        return bool(np.isnan(X.to_numpy(float)).any())
+    except (TypeError, ValueError):
+        return True

@@ -1,0 +1,225 @@
+"""How regression, classification and survival models are scored, each beside a trivial baseline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.metrics import roc_auc_score
+
+from nclearn import InputError
+from nclearn_linear._estimators.dataset import Dataset
+from nclearn_linear._estimators.survival import concordant_pairs
+from nclearn_tables.targets import in_known_case, whole_if_possible
+
+Scores = dict[str, float]
+
+
+class Scoring(ABC):
+    """One kind of target. The scores of the baseline have "baseline_" in front of their names."""
+
+    stratifies = True
+
+    def labels(self, y: np.ndarray) -> np.ndarray:
+        """One value for each row, by which folds are stratified and subjects are recognised."""
+        return y
+
+    def is_missing(self, y: np.ndarray) -> np.ndarray:
+        return pd.isna(y)
+
+    @abstractmethod
+    def effective_size(self, y: np.ndarray) -> int:
+        """The number of rows, or fewer if a rare outcome limits what they tell."""
+
+    @abstractmethod
+    def predictions(
+        self, model: BaseEstimator, data: Dataset, times: Sequence[float]
+    ) -> dict[str, np.ndarray]:
+        """The columns of a file of predictions. `times` are for survival models."""
+
+    def measure(self, model: BaseEstimator, data: Dataset) -> Scores:
+        """On the rows that have a target, beside the best that a constant could do on them."""
+        weights = np.ones(len(data.y)) if data.weights is None else data.weights
+        if not (known := ~self.is_missing(data.y) & (weights > 0)).any():
+            return {}
+        return self._measure(model, data._replace(weights=weights).rows(known))
+
+    @abstractmethod
+    def _measure(self, model: BaseEstimator, data: Dataset) -> Scores: ...
+
+    @abstractmethod
+    def predict_fold(
+        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What `pooled` needs from one fold: from the `refitted` model, and from the baseline."""
+
+    @abstractmethod
+    def pooled(
+        self,
+        model: BaseEstimator,
+        y: np.ndarray,
+        weights: np.ndarray,
+        ours: np.ndarray,
+        baseline: np.ndarray,
+    ) -> Scores:
+        """The scores of all folds' predictions together."""
+
+
+class RegressionScoring(Scoring):
+    stratifies = False
+
+    def effective_size(self, y: np.ndarray) -> int:
+        return len(y)
+
+    def predictions(
+        self, model: BaseEstimator, data: Dataset, times: Sequence[float]
+    ) -> dict[str, np.ndarray]:
+        return {"prediction": self._predict(model, data)}
+
+    def _predict(self, model: BaseEstimator, data: Dataset) -> np.ndarray:
+        if data.offsets is None:
+            return model.predict(data.X)
+        return model.predict(data.X, data.offsets)
+
+    def _measure(self, model: BaseEstimator, data: Dataset) -> Scores:
+        if data.y.dtype == object:
+            raise InputError(f"the targets must be numbers, but include {data.y[0]!r}")
+        error = _rmse(data.y, self._predict(model, data), data.weights)
+        deviation = _rmse(data.y, np.average(data.y, weights=data.weights), data.weights)
+        explained = 1 - (error / deviation) ** 2 if deviation else np.nan
+        return {"rmse": error, "r2": explained, "baseline_rmse": deviation}
+
+    def predict_fold(
+        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The baseline is the same model with an intercept alone."""
+        null = clone(refitted).set_params(
+            alpha=0, groups=None, curves=False, penalty_weights=None, solver="auto"
+        )
+        no_features = np.zeros((len(training.y), 1))
+        null.fit(no_features, training.y, training.weights, offset=training.offsets)
+        baseline = null.predict(np.zeros((len(held_out.y), 1)), held_out.offsets)
+        return self._predict(refitted, held_out), baseline
+
+    def pooled(
+        self,
+        model: BaseEstimator,
+        y: np.ndarray,
+        weights: np.ndarray,
+        ours: np.ndarray,
+        baseline: np.ndarray,
+    ) -> Scores:
+        return {"rmse": _rmse(y, ours, weights), "baseline_rmse": _rmse(y, baseline, weights)}
+
+
+class ClassificationScoring(Scoring):
+    def effective_size(self, y: np.ndarray) -> int:
+        commonest = int(np.unique(y, return_counts=True)[1].max())
+        return min(len(y), 2 * (len(y) - commonest))
+
+    def predictions(
+        self, model: BaseEstimator, data: Dataset, times: Sequence[float]
+    ) -> dict[str, np.ndarray]:
+        probabilities = model.predict_proba(data.X)
+        return {"prediction": model.predict(data.X), "probability": probabilities.max(axis=1)}
+
+    def _measure(self, model: BaseEstimator, data: Dataset) -> Scores:
+        predicted, classes, y = model.predict(data.X), model.classes_, data.y
+        y = in_known_case(y, classes) if y.dtype == object else y
+        if (y.dtype == object) != (predicted.dtype.kind in "OU"):  # text against numbers
+            y, predicted, classes = (
+                values.astype(str) for values in (whole_if_possible(y), predicted, classes)
+            )
+        totals = np.bincount(pd.factorize(y)[0], data.weights)
+        scores = {
+            "accuracy": float(np.average(predicted == y, weights=data.weights)),
+            "baseline_accuracy": float(totals.max() / totals.sum()),
+        }
+        if len(classes) == 2:
+            scores |= _auc(y == classes[1], model.decision_function(data.X), data.weights)
+        return scores
+
+    def predict_fold(
+        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Probabilities. The baseline's are the classes' shares."""
+        ours, baseline = np.zeros((2, len(held_out.y), len(model.classes_)))
+        present = np.searchsorted(model.classes_, refitted.classes_)
+        ours[:, present] = refitted.predict_proba(held_out.X)
+        baseline += np.average(training.y[:, None] == model.classes_, 0, training.weights)
+        return ours, baseline
+
+    def pooled(
+        self,
+        model: BaseEstimator,
+        y: np.ndarray,
+        weights: np.ndarray,
+        ours: np.ndarray,
+        baseline: np.ndarray,
+    ) -> Scores:
+        codes, scores = np.searchsorted(model.classes_, y), {}
+        for prefix, probabilities in (("", ours), ("baseline_", baseline)):
+            is_right = probabilities.argmax(axis=1) == codes
+            likelihoods = np.maximum(probabilities[np.arange(len(codes)), codes], 1e-15)
+            scores[f"{prefix}accuracy"] = float(np.average(is_right, weights=weights))
+            scores[f"{prefix}log_loss"] = float(np.average(-np.log(likelihoods), weights=weights))
+        return scores | (_auc(codes == 1, ours[:, 1], weights) if ours.shape[1] == 2 else {})
+
+
+class SurvivalScoring(Scoring):
+    """The targets are as `survival_targets` gives them."""
+
+    def labels(self, y: np.ndarray) -> np.ndarray:
+        return y["event"]
+
+    def is_missing(self, y: np.ndarray) -> np.ndarray:
+        return np.isnan(y["time"]) | np.isnan(y["event"])
+
+    def effective_size(self, y: np.ndarray) -> int:
+        return min(len(y), 2 * int(y["event"].sum()))
+
+    def predictions(
+        self, model: BaseEstimator, data: Dataset, times: Sequence[float]
+    ) -> dict[str, np.ndarray]:
+        risks, chances = model.predict(data.X), model.predict_survival(data.X, times).T
+        at_times = {f"survival_at_{time:g}": own for time, own in zip(times, chances, strict=True)}
+        return {"prediction": risks, "hazard_ratio": np.exp(risks)} | at_times
+
+    def _measure(self, model: BaseEstimator, data: Dataset) -> Scores:
+        concordance = model.score(data.X, data.y, data.weights)
+        return {} if np.isnan(concordance) else _concordance(concordance)
+
+    def predict_fold(
+        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The concordant pairs, and all comparable ones. Risks compare only within one fold."""
+        concordant, comparable = concordant_pairs(
+            refitted.predict(held_out.X), held_out.y, held_out.weights
+        )
+        return np.array([concordant]), np.array([comparable])
+
+    def pooled(
+        self,
+        model: BaseEstimator,
+        y: np.ndarray,
+        weights: np.ndarray,
+        ours: np.ndarray,
+        baseline: np.ndarray,
+    ) -> Scores:
+        return _concordance(ours.sum() / baseline.sum()) if baseline.sum() else {}
+
+
+def _rmse(y: np.ndarray, predicted: np.ndarray, weights: np.ndarray | None) -> float:
+    return float(np.sqrt(np.average((predicted - y) ** 2, weights=weights)))
+
+
+def _auc(is_positive: np.ndarray, scores: np.ndarray, weights: np.ndarray | None) -> Scores:
+    if is_positive.all() or not is_positive.any():
+        return {}
+    auc = roc_auc_score(is_positive, scores, sample_weight=weights)
+    return {"auc": float(auc), "baseline_auc": 0.5}
+
+
+def _concordance(concordance: float) -> Scores:
+    return {"concordance": float(concordance), "baseline_concordance": 0.5}

@@ -1,0 +1,1 @@
+"""What a fitted model means: its chosen features, its curves, and cautions about them."""

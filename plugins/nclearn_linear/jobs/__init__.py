@@ -1,0 +1,1 @@
+"""What `nclearn fit` and `nclearn predict` do between reading their options and printing."""

@@ -1,0 +1,186 @@
+"""Which columns of a training table are the target, the events, the subjects and the features."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from nclearn import InputError
+from nclearn_linear._estimators.encoding import FeatureEncoding
+from nclearn_linear._estimators.survival import survival_array
+from nclearn_tables import survival
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.names import ColumnName, chosen_column, find_column, label, listed
+from nclearn_tables.schema import Schema, column_kinds, of_table
+from nclearn_tables.subjects import labels_of, subject_of, with_subject
+from nclearn_tables.targets import in_known_case, whole_if_possible
+from nclearn_tables.values import usual_target
+
+Note = Callable[[str], None]
+
+_NUMERIC = "number", "count"
+
+
+@dataclass(frozen=True)
+class ColumnOptions:
+    """The columns that the command's options name, as they were typed."""
+
+    target: str | None = None
+    event: str | None = None
+    drop: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    kinds: dict[str, str] = field(default_factory=dict)
+    subject: str | None = None
+    weights: str | None = None
+    offset: str | None = None
+
+
+def table_encoding(
+    path: Path, table: pd.DataFrame, options: ColumnOptions, note: Note
+) -> tuple[FeatureEncoding, pd.DataFrame, np.ndarray, np.ndarray | None]:
+    """The encoding; and the rows that have a target, their targets, and their subjects if any."""
+    event, event_value = _event_column(table, options.event) if options.event else (None, "")
+    target = _target_column(table, options.target, event, note)
+    if (
+        unlabelled := table[[target] if event is None else [target, event]].isna().any(axis=1)
+    ).any():
+        note(f"{path}: {unlabelled.sum():,} rows without a target are left out.")
+        table = table[~unlabelled]
+
+    drop = [chosen_column(table, name) for name in options.drop]
+    keep = [chosen_column(table, name) for name in options.keep]
+    weights, offset, subject = (
+        None if name is None else chosen_column(table, name)
+        for name in (options.weights, options.offset, options.subject)
+    )
+    roles = dict.fromkeys(drop, "left out")
+    for name, role in (
+        (weights, "weights"),
+        (offset, "offset"),
+        (event, "event"),
+        (target, "target"),
+    ):
+        roles |= {} if name is None else {name: role}
+    schema = of_table(table, dict.fromkeys(drop, "text") | options.kinds, roles, keep)
+    schema, groups = _subjects(table, schema, target, subject, keep, note)
+
+    encoding = replace(
+        FeatureEncoding.of_table(table, schema),
+        target=target,
+        event=event,
+        weights=weights,
+        offset=offset,
+        text_target=table[target].dtype.kind != "f" and schema.kinds[target] not in _NUMERIC,
+        event_value=event_value,
+        table_width=table.shape[1],
+    )
+    if not encoding.width or not len(table):
+        raise InputError("it has no features, or no row with a target; see --separator")
+    y = read_targets(encoding, table)
+    assert y is not None
+    if encoding.text_target:
+        encoder = TableEncoder(kinds={target: "category"}, fill=False).fit(table[[target]])
+        classes = encoder.columns_[target]
+        assert isinstance(classes, list)
+        y = in_known_case(y, classes)
+    return encoding, table, whole_if_possible(y), groups
+
+
+def read_targets(encoding: FeatureEncoding, table: pd.DataFrame) -> np.ndarray | None:
+    """Text, numbers or survival targets, NaN where a cell is empty; None without their columns."""
+    target = None if encoding.target is None else find_column(table, encoding.target)
+    event = None if encoding.event is None else find_column(table, encoding.event)
+    if target is None or (event is None) != (encoding.event is None):
+        return None
+    column, y = table[[target]], table[target].to_numpy()
+    is_parsed = encoding.text_target or table[target].dtype.kind == "f"
+    if not is_parsed and column_kinds(column)[target] in _NUMERIC:  # amounts, such as $1,200
+        y = TableEncoder(kinds={target: "number"}, fill=False).fit_transform(column)[:, 0]
+    if event is None:
+        return y
+    if y.dtype == object:
+        raise InputError(f"the times must be numbers, such as days, but include {y[0]!r}")
+    return survival_array(y, survival.events(table[event], encoding.event_value))
+
+
+def penalty_weights(encoding: FeatureEncoding, unpenalized: tuple[str, ...]) -> np.ndarray:
+    """0 for the features of these columns, and 1 for the others."""
+    owners = [column for column, _ in encoding.features()]
+    used = pd.DataFrame(columns=pd.Index([*dict.fromkeys(owners)], object))
+    weights = np.ones(encoding.width)
+    for name in unpenalized:
+        column = find_column(used, name)
+        if column is None and name.isdecimal():  # a LIBSVM index, or a position from 1
+            column = find_column(used, int(name) - (encoding.columns is not None))
+        if column is None:
+            raise InputError(
+                f"--unpenalized {name} is not among the features, which are "
+                f"{listed(used.columns.tolist())}; see --keep"
+            )
+        weights[[owner == column for owner in owners]] = 0
+    return weights
+
+
+def _event_column(table: pd.DataFrame, given: str) -> tuple[ColumnName, str]:
+    """The column and the value, from COLUMN or COLUMN=VALUE."""
+    name, value = given, None
+    if "=" in given and find_column(table, given) is None:
+        name, value = given.rsplit("=", 1)
+    column = chosen_column(table, name)
+    return column, survival.event_value(table[column], value)
+
+
+def _target_column(
+    table: pd.DataFrame, given: str | None, event: ColumnName | None, note: Note
+) -> ColumnName:
+    if given:
+        target = chosen_column(table, given)
+    elif event is None:
+        target = usual_target(table)
+        described = repr(target) if isinstance(target, str) else "the last column"
+        note(f"The target is {described} (see --target).")
+    elif (time := survival.time_among(table, event)) is not None:
+        target = time
+        note(f"The times are in column {label(time)!r} (see --target).")
+    else:
+        raise InputError("name the column of times with --target")
+    if event == target:
+        raise InputError("--target names the times and --event the status, in two columns")
+    if event is None and (pair := survival.censored_pair(table, target, anywhere=not given)):
+        time, status = map(label, pair)
+        note(
+            f"{time} and {status} look like censored survival times, on which this fit would "
+            f"mislead. For Cox's model, give --target {time} --event {status}."
+        )
+    return target
+
+
+def _subjects(
+    table: pd.DataFrame,
+    schema: Schema,
+    target: ColumnName,
+    given: ColumnName | None,
+    keep: list[ColumnName],
+    note: Note,
+) -> tuple[Schema, np.ndarray | None]:
+    """The schema with its subject, if there is one, and a label for each row."""
+    if given is not None:
+        if given == target or table[given].nunique() < 2:
+            raise InputError("--subject names a column of several ids, other than the target")
+        return with_subject(schema, given, "given"), labels_of(table[given])
+    candidates = {
+        column.name: column.kind
+        for column in schema.columns
+        if column.role in ("feature", "left out") and column.name not in keep
+    }
+    name, evidence = subject_of(table[list(candidates)], table[target], candidates)
+    if name is None:
+        # A label for each row keeps the estimator from guessing at a column that was kept.
+        return schema, np.arange(len(table)) if keep else None
+    note(
+        f"{label(name)} looks like the subject ({evidence}), so its rows stay together in "
+        "cross-validation, and the scores are for new subjects (see --subject and --keep)."
+    )
+    return with_subject(schema, name, evidence), labels_of(table[name])
