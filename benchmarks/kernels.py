@@ -16,7 +16,7 @@ from nclearn_coding._problem import Basis, Coding
 from nclearn_completion._low_rank import kernels as completion
 from nclearn_completion._low_rank.entries import Rows
 from nclearn_imaging._methods import patch_kernels
-from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
+from nclearn_imaging._methods.patches import GroupingOptions, PatchGroups, removal_polynomial
 from nclearn_linear._solving import columns as _columns
 from nclearn_linear._solving.design import Matrix
 from nclearn_parts import _plane_kernels
@@ -52,13 +52,13 @@ def arithmetic():
         lambda: _plane_kernels.ascend(*planes, state, np.float32(0.1), momenta, np.float32([0, 1])),
     )
 
-    groups = Groups.find(picture[None], Grouping(6, 64, 6))
+    groups = PatchGroups.find(picture[None], GroupingOptions(6, 64, 6))
     count, polynomial = len(groups.corners), removal_polynomial(nclearn.get_penalty("lsp"), 1.0)
     yield (
         "patch matching",
         patch_kernels.match,
         count * 31 * 32 * 36 * 3,
-        lambda: Groups.find(picture[None], Grouping(6, 64, 6)),
+        lambda: PatchGroups.find(picture[None], GroupingOptions(6, 64, 6)),
     )
     yield (
         "patch shrinking",

@@ -40,7 +40,7 @@ from nclearn_imaging._deblurring import deblur as deblur
 from nclearn_imaging._deblurring import find_blur as find_blur
 from nclearn_imaging._denoising import denoise as denoise
 from nclearn_imaging._denoising import find_noise as find_noise
-from nclearn_imaging._restoring.operators import restore as restore
+from nclearn_imaging._restoration.operators import restore as restore
 from nclearn_linear._estimators.classifier import (
     SparseLogisticRegression as SparseLogisticRegression,
 )

@@ -1,8 +1,9 @@
-"""The denoising method: from a picture with even noise to a clean one."""
+"""The denoising method: from a picture with white noise of one level to a clean one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class NoisyPicture:
         The pixels that are masked, or were probably hit by an impulse. `planes` holds a rough guess
         for each.
     seen : float32 array like `planes`
-        The values before any was guessed; NaN where a pixel is certain to say nothing.
+        The values before any was guessed; NaN where a pixel is masked or surely corrupt.
     impulses : float
         The share of pixels that were replaced by random values. `unknown` misses some of them.
     contrast : float
@@ -48,10 +49,37 @@ class Denoiser(ABC):
     """A method for `denoise`. A subclass is a frozen dataclass whose fields hold its options.
 
     Fields named `penalty`, `loss`, `solver` or `strength` get those arguments of `denoise`. For a
-    method without the last, `strength` multiplies `sigma`. Measuring the noise and making it even,
-    coarser scales, tiles and Dask are the business of `denoise`.
+    method without the last, `strength` multiplies `sigma`. Noise estimation, variance
+    stabilisation, coarser scales, tiles and Dask are the business of `denoise`.
+
+    Attributes
+    ----------
+    thread_safe : bool, a class variable
+        Whether `restore` may run on several tiles at once. By default it may not.
+    strength_is_factor : bool, a class variable
+        Whether the method's own `strength` field multiplies `sigma`. If so, `chroma_strength` is
+        divided by it, so that the two do not compound. By default it does not.
+    pyramid_mode : str, a class variable
+        How spatially correlated noise is removed, at full, half and quarter size. "conservative",
+        the default, gives the method a reduced `sigma` at the smaller sizes. "calibrated" gives it
+        the level estimated at each size, which suits a method that preserves edges.
+        "subsampled-chroma" does so too, but passes only the luma of a colour picture at full size,
+        which saves a slow method time.
     """
+
+    thread_safe: ClassVar[bool] = False
+    strength_is_factor: ClassVar[bool] = False
+    pyramid_mode: ClassVar[Literal["conservative", "calibrated", "subsampled-chroma"]] = (
+        "conservative"
+    )
 
     @abstractmethod
     def restore(self, picture: NoisyPicture) -> np.ndarray:
         """The clean picture, in the shape of `picture.planes`, which must not be changed."""
+
+    def effective_strength(self, sigma: float, contrast: float, impulses: float) -> float | None:
+        """The strength to report, for a method that chooses it from the noise; otherwise None.
+
+        The arguments are those attributes of `NoisyPicture`.
+        """
+        return None

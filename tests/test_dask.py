@@ -24,7 +24,7 @@ from nclearn import (
     SparseLogisticRegression,
     remote,
 )
-from nclearn_imaging._stages import tiles
+from nclearn_imaging._pipeline import tiles
 from oracles import Arctan, low_rank, sparse_truth, tastes
 from pictures import COLOUR, GREY, blotched, photons, spoil
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.calibration.examples import Example, example
 from benchmarks.calibration.sources import Sources
-from nclearn_imaging._measuring.network import WEIGHTS
+from nclearn_imaging._estimation.network import WEIGHTS
 
 _sources: Sources
 

@@ -1,4 +1,4 @@
-"""Random choices, in the words in which the simulator needs them."""
+"""A random generator with the distributions that the simulator needs."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ class Draws(np.random.Generator):
     def chance(self, share: float) -> bool:
         return self.random() < share
 
-    def spread(self, low: float, high: float) -> float:
+    def log_uniform(self, low: float, high: float) -> float:
         """Uniform in the logarithm."""
         return float(np.exp(self.uniform(np.log(low), np.log(high))))
 

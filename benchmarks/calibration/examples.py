@@ -1,4 +1,4 @@
-"""Examples to fit on: a scene, its noise, what happens to a file, and the truth about each cell."""
+"""Training examples: a scene, its noise, its encoding in a file, and each cell's labels."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,9 +9,9 @@ from benchmarks.calibration import noises, scenes
 from benchmarks.calibration.draws import Draws
 from benchmarks.calibration.scenes import SIZE
 from benchmarks.calibration.sources import Sources
-from nclearn_imaging._measuring import cells
-from nclearn_imaging._measuring.network import GRAINS, MOST_CELLS, facts_of
-from nclearn_imaging._scale import contrast, level_step
+from nclearn_imaging._estimation import features
+from nclearn_imaging._estimation.network import MOST_CELLS, NOISE_MODELS, global_features_of
+from nclearn_imaging._intensity import contrast, level_step
 
 _OF_PHOTOS = {
     noises.none: 32,
@@ -57,22 +57,22 @@ class Simulated:
 
     noisy: np.ndarray
     clean: np.ndarray
-    grain: str
+    noise_model: str
     salt: np.ndarray
     random: np.ndarray
     quiet: np.ndarray
 
     @classmethod
-    def of(cls, noisy: np.ndarray, clean: np.ndarray, grain: str) -> "Simulated":
-        return cls(noisy, clean, grain, *np.zeros((3, *clean.shape), bool))
+    def of(cls, noisy: np.ndarray, clean: np.ndarray, noise_model: str) -> "Simulated":
+        return cls(noisy, clean, noise_model, *np.zeros((3, *clean.shape), bool))
 
 
 class Example(NamedTuple):
     """What the network sees of a picture, and what it should find. Most are for each cell."""
 
-    statistics: np.ndarray
-    facts: np.ndarray
-    grain: int
+    features: np.ndarray
+    global_features: np.ndarray
+    noise_model: int
     deviations: np.ndarray
     impulses: np.ndarray
     quiet: np.ndarray
@@ -89,16 +89,16 @@ def example(sources: Sources, number: int) -> Example:
         return np.ascontiguousarray(image.transpose(2, 0, 1)[None], np.float32)
 
     def counts(mask: np.ndarray) -> np.ndarray:
-        return cells.counts(mask.transpose(2, 0, 1)[None])[0]
+        return features.counts(mask.transpose(2, 0, 1)[None])[0]
 
     black, span = made.noisy.min(), np.ptp(made.noisy) or 1
     seen, noise = planes((made.noisy - black) / span), planes((made.noisy - made.clean) / span)
     bulk = contrast(seen)
     return Example(
-        statistics=cells.statistics_of(seen, bulk)[0].astype(np.float16),
-        facts=facts_of(level_step(seen), bulk, seen.shape[1], MOST_CELLS),
-        grain=GRAINS.index(made.grain),
-        deviations=np.sqrt(cells.energies(noise / bulk)[0]).clip(0, 100).astype(np.float16),
+        features=features.cell_features(seen, bulk)[0].astype(np.float16),
+        global_features=global_features_of(level_step(seen), bulk, seen.shape[1], MOST_CELLS),
+        noise_model=NOISE_MODELS.index(made.noise_model),
+        deviations=np.sqrt(features.energies(noise / bulk)[0]).clip(0, 100).astype(np.float16),
         impulses=np.dstack([counts(made.salt), counts(made.random)]).astype(np.float16),
         quiet=counts(made.quiet) > 0,
     )
@@ -113,7 +113,7 @@ def real(draw: Draws, sources: Sources) -> Simulated:
     if is_photo and draw.chance(0.3):
         clean = scenes.photograph(draw, sources)
     if draw.chance(0.3):
-        noise *= draw.spread(0.7, 1.8)
+        noise *= draw.log_uniform(0.7, 1.8)
     if is_photo and draw.chance(0.12):
         noise, clean = (image.mean(axis=2, keepdims=True) for image in (noise, clean))
     noisy = _in_levels((clean + noise).clip(0, 1), 255)
@@ -127,11 +127,11 @@ def simulated(draw: Draws, sources: Sources) -> Simulated:
     clean = clean.mean(axis=2, keepdims=True) if draw.chance(grey) else clean
     has_impulses = draw.chance(_IMPULSES) and scene is not scenes.dithered
     noise = noises.none if has_impulses and draw.chance(0.6) else draw.one_of(its_noises)
-    noisy, grain = noise(draw, clean)
-    if grain != "none" and draw.chance(_HOT):
-        hot = draw.random(noisy.shape) < draw.spread(1e-4, 2e-3)
+    noisy, noise_model = noise(draw, clean)
+    if noise_model != "none" and draw.chance(_HOT):
+        hot = draw.random(noisy.shape) < draw.log_uniform(1e-4, 2e-3)
         noisy = noisy + hot * draw.random(noisy.shape) * np.ptp(noisy)
-    made = Simulated.of(noisy, clean, grain)
+    made = Simulated.of(noisy, clean, noise_model)
 
     is_salt = draw.chance(0.5)
     in_eight_bits = draw.chance(eight_bits) and noise is not noises.faint
@@ -141,19 +141,21 @@ def simulated(draw: Draws, sources: Sources) -> Simulated:
         before, made.noisy = made.noisy, noises.impulses(draw, made.noisy, is_salt)
         (made.salt if is_salt else made.random)[:] = np.abs(made.noisy - before) > 0.2
     if in_eight_bits and draw.chance(compressed / (1 + 2 * has_impulses)):
-        made.noisy, made.grain = (
+        made.noisy, made.noise_model = (
             noises.jpeg(draw, made.noisy),
-            "none" if grain == "none" else "camera",
+            "none" if noise_model == "none" else "camera",
         )
         made.salt, made.random = np.zeros_like(made.salt), made.salt | made.random
     elif in_eight_bits:
         made.noisy = _in_levels(made.noisy, 255)
     elif draw.chance(0.5):  # in more bits, and enough of them to show the noise
-        enough = 0 if grain == "none" else 1 / (np.std(noisy - clean) + 1e-6)
-        made.noisy = _in_levels(made.noisy, int(max(draw.spread(500, 65535), enough)))
+        enough = 0 if noise_model == "none" else 1 / (np.std(noisy - clean) + 1e-6)
+        made.noisy = _in_levels(made.noisy, int(max(draw.log_uniform(500, 65535), enough)))
     if clean.shape[2] == 1 and draw.chance(0.08):  # a grey picture in a colour file
-        arrays = {name: a for name, a in vars(made).items() if name != "grain"}
-        return Simulated(grain=made.grain, **{k: a.repeat(3, axis=2) for k, a in arrays.items()})
+        arrays = {name: a for name, a in vars(made).items() if name != "noise_model"}
+        return Simulated(
+            noise_model=made.noise_model, **{k: a.repeat(3, axis=2) for k, a in arrays.items()}
+        )
     return made
 
 
@@ -164,14 +166,14 @@ def _in_levels(image: np.ndarray, levels: int) -> np.ndarray:
 def _add_strip(draw: Draws, made: Simulated) -> None:
     """A caption bar, a frame or padding, with little or none of the picture's noise."""
     rows, columns = np.indices((SIZE, SIZE))
-    width = draw.spread(6, 64)
+    width = draw.log_uniform(6, 64)
     inside = draw.one_of(
         [rows < width, columns > SIZE - width, np.hypot(rows - 96, columns - 96) > 125 - width]
     )
     ground = np.full(3, draw.one_of([0, 1, draw.random(), draw.random()]))
     strip = scenes.lettering(draw, ground, draw.one_of([ground, 1 - ground.round()]))
     strip = strip[..., : made.noisy.shape[2]]
-    faint = draw.one_of([0, draw.spread(0.02, 0.2)]) * np.std(made.noisy - made.clean)
+    faint = draw.one_of([0, draw.log_uniform(0.02, 0.2)]) * np.std(made.noisy - made.clean)
     strip = _in_levels(strip + faint * draw.white(strip.shape), 255).clip(0, 1)
     made.quiet[inside], made.salt[inside], made.random[inside] = True, False, False
     made.noisy = np.where(made.quiet, strip, made.noisy)

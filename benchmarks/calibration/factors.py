@@ -1,4 +1,4 @@
-"""Search for the `Factors` on blotchy noise that denoise the development pictures best."""
+"""Tune the `CalibrationFactors` of correlated noise for PSNR on the development pictures."""
 
 import argparse
 from dataclasses import asdict, replace
@@ -12,7 +12,7 @@ from benchmarks import pictures
 from benchmarks.calibration import noises, scenes
 from benchmarks.calibration.draws import Draws
 from benchmarks.calibration.sources import Sources
-from nclearn_imaging._measuring import blotches
+from nclearn_imaging._estimation import correlated_noise
 
 _WEIGHTS = {"cc15": 4, "polyu": 1, "wide-field": 1, "phones": 1.5, "busy": 1, "jpeg": 0.8}
 _STEP, _LEAST_GAIN = 0.12, 0.002  # a share of the factor, or of 1 if that is more; and dB
@@ -47,8 +47,8 @@ def development_sets(sources: Sources) -> dict[str, list[tuple[np.ndarray, np.nd
     }
 
 
-def score(sets: dict, factors: blotches.Factors) -> float:
-    blotches.FITTED = factors
+def score(sets: dict, factors: correlated_noise.CalibrationFactors) -> float:
+    correlated_noise.FITTED = factors
     means = {
         name: np.mean([pictures.psnr(nclearn.denoise(noisy), clean) for noisy, clean in pairs])
         for name, pairs in sets.items()
@@ -58,7 +58,9 @@ def score(sets: dict, factors: blotches.Factors) -> float:
     return float(total)
 
 
-def search(sets: dict, factors: blotches.Factors) -> blotches.Factors:
+def coordinate_search(
+    sets: dict, factors: correlated_noise.CalibrationFactors
+) -> correlated_noise.CalibrationFactors:
     """One pass over the factors: each goes up, or else down, for as long as that gains."""
     best = score(sets, factors)
     for name, start in asdict(factors).items():
@@ -78,4 +80,8 @@ if __name__ == "__main__":
         "python -m benchmarks.calibration.factors", description=__doc__
     )
     parser.add_argument("data", type=Path, help="the folder of docs/benchmark-data.md")
-    print(search(development_sets(Sources.read(parser.parse_args().data)), blotches.FITTED))
+    print(
+        coordinate_search(
+            development_sets(Sources.read(parser.parse_args().data)), correlated_noise.FITTED
+        )
+    )

@@ -1,6 +1,6 @@
 """What cameras, microscopes and scanners do to a clean picture.
 
-Each function returns the noisy picture and the kind of its noise, one of the network's `GRAINS`.
+Each function returns the noisy picture and its kind of noise, one of `NOISE_MODELS`.
 """
 
 from io import BytesIO
@@ -25,28 +25,28 @@ def none(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
 
 def white(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
     noise = draw.white(clean.shape)
-    if clean.shape[2] == 3 and draw.chance(0.15):  # mostly in the hues, or mostly in brightness
+    if clean.shape[2] == 3 and draw.chance(0.15):  # mostly in chroma, or mostly in luma
         grey = noise.mean(axis=2, keepdims=True)
         noise = draw.one_of(
             [noise - draw.uniform(0.5, 1) * grey, grey + 0.3 * draw.random() * noise]
         )
     faintest = draw.one_of([0.002, 0.015])
-    return clean + draw.spread(faintest, 0.3) * noise, "gaussian"
+    return clean + draw.log_uniform(faintest, 0.3) * noise, "gaussian"
 
 
 def faint(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
     """White noise that is tiny beside the range, as in 16 bits with a few bright objects."""
-    return clean + draw.spread(3e-5, 0.01) * draw.white(clean.shape), "gaussian"
+    return clean + draw.log_uniform(3e-5, 0.01) * draw.white(clean.shape), "gaussian"
 
 
 def photons(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
     """Counts, from a detector that may add noise of its own and vary in gain; or speckle."""
     light = clean / (clean.max() + 1e-6)
     if draw.chance(0.12):
-        looks = draw.spread(1, 100)
+        looks = draw.log_uniform(1, 100)
         noisy, variance = light * draw.gamma(looks, 1 / looks, light.shape), light**2
     else:
-        peak, read = draw.spread(1.5, 2000), draw.one_of([0, draw.spread(0.1, 3)])
+        peak, read = draw.log_uniform(1.5, 2000), draw.one_of([0, draw.log_uniform(0.1, 3)])
         counts = draw.poisson(peak * light).astype(np.float32)
         gain = draw.one_of([0, draw.uniform(0, 0.7)])
         counts += np.sqrt(read**2 + gain**2 * counts) * draw.white(light.shape)
@@ -73,28 +73,30 @@ def sensor(draw: Draws, clean: np.ndarray) -> np.ndarray:
     """Shot and read noise on linear light, through a mosaic, gains, a colour matrix and gamma."""
     light = np.broadcast_to(clean, (SIZE, SIZE, 3)).clip(0, 1) ** _GAMMA
     gains = np.array([draw.uniform(1.2, 2.6), 1, draw.uniform(1.2, 2.6)], np.float32)
-    shot, read = draw.spread(1e-4, 0.05), draw.spread(0.002, 0.15)
+    shot, read = draw.log_uniform(1e-4, 0.05), draw.log_uniform(0.002, 0.15)
     mosaic = np.sqrt(shot * gains * (light + read * gains * shot**0.25)) * draw.white(
         (SIZE, SIZE, 1)
     )
     noise = _demosaiced(draw, mosaic)
     noise += draw.uniform(0, 0.9) * (noise - (noise @ _LUMA)[..., None])
-    toe = draw.spread(0.003, 0.03)
+    toe = draw.log_uniform(0.003, 0.03)
     tones = [(x.clip(0, 1) + toe) ** (1 / _GAMMA) for x in (light + noise, light)]
     return tones[0] - tones[1]
 
 
 def _reduced(draw: Draws, noise: np.ndarray, clean: np.ndarray) -> np.ndarray:
-    """A camera's noise reduction: the hues are blurred, and brightness most where it is flat."""
+    """A camera's noise reduction: chroma is blurred, and luma most where it is flat."""
     luma = (noise @ _LUMA)[..., None]
-    hues = blurred(noise - luma, draw.spread(0.6, 4)) * draw.spread(0.4, 1.2)
+    chroma = blurred(noise - luma, draw.log_uniform(0.6, 4)) * draw.log_uniform(0.4, 1.2)
     if draw.chance(0.75):
         grey = clean.mean(axis=2, keepdims=True)
         detail = blurred(np.square(grey - blurred(grey, 1.5)), 1.5)
-        kept = draw.spread(0.05, 0.8) + 0.5 * detail / (detail + luma.var() * draw.spread(0.1, 3))
-        smooth = blurred(luma, draw.spread(0.6, 2))
+        kept = draw.log_uniform(0.05, 0.8) + 0.5 * detail / (
+            detail + luma.var() * draw.log_uniform(0.1, 3)
+        )
+        smooth = blurred(luma, draw.log_uniform(0.6, 2))
         luma = smooth + np.minimum(kept, 1) * (luma - smooth)
-    return luma + hues
+    return luma + chroma
 
 
 def camera(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
@@ -104,7 +106,7 @@ def camera(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
     if draw.chance(0.4):
         noise += draw.uniform(0.3, 1.5) * (noise - blurred(noise, draw.uniform(0.6, 1.3)))
     if draw.chance(0.12):
-        side = round(SIZE / draw.spread(1.2, 3.5))
+        side = round(SIZE / draw.log_uniform(1.2, 3.5))
         noise = resized(noise[:side, :side], SIZE)
     return clean + (noise if clean.shape[2] == 3 else (noise @ _LUMA)[..., None]), "camera"
 
@@ -113,15 +115,15 @@ def coarse(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
     """Noise that was blurred or enlarged: film, a scan, or one colour of a microscope's camera."""
     noise = draw.white(clean.shape)
     if draw.chance(0.5):
-        side = round(SIZE / draw.one_of([2, 2, draw.spread(1.3, 3.5)]))
+        side = round(SIZE / draw.one_of([2, 2, draw.log_uniform(1.3, 3.5)]))
         noise = resized(noise[:side, :side], SIZE, draw.one_of([Image.BILINEAR, Image.BICUBIC]))
     else:
-        noise = blurred(noise, draw.spread(0.5, 1.3))
+        noise = blurred(noise, draw.log_uniform(0.5, 1.3))
     if clean.shape[2] == 3 and draw.chance(0.6):
-        noise = noise[..., :1] + draw.spread(0.3, 2) * blurred(draw.white(clean.shape), 1.5)
+        noise = noise[..., :1] + draw.log_uniform(0.3, 2) * blurred(draw.white(clean.shape), 1.5)
     if draw.chance(0.5):
-        noise = noise * np.sqrt(clean.clip(0) + draw.spread(0.01, 0.5))
-    return clean + draw.spread(0.006, 0.15) * noise / noise.std(), "camera"
+        noise = noise * np.sqrt(clean.clip(0) + draw.log_uniform(0.01, 0.5))
+    return clean + draw.log_uniform(0.006, 0.15) * noise / noise.std(), "camera"
 
 
 def tomograph(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
@@ -129,14 +131,14 @@ def tomograph(draw: Draws, clean: np.ndarray) -> tuple[np.ndarray, str]:
     radii = np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE))
     gains = radii ** draw.uniform(0.3, 1) * np.exp(-np.square(radii / draw.uniform(0.12, 0.45)))
     noise = np.fft.irfft2(np.fft.rfft2(draw.white((SIZE, SIZE))) * gains)[..., None]
-    return clean + draw.spread(3e-4, 0.03) * noise / noise.std(), "camera"
+    return clean + draw.log_uniform(3e-4, 0.03) * noise / noise.std(), "camera"
 
 
 def impulses(draw: Draws, image: np.ndarray, salt: bool) -> np.ndarray:
     """Black and white pixels, or random ones; in each channel or in all, and perhaps in a part."""
     shape = image.shape if draw.chance(0.7) else (SIZE, SIZE, 1)
     rate = draw.one_of(
-        [draw.spread(5e-4 if salt else 3e-3, 0.1), draw.spread(0.03, 0.6 + 0.35 * salt)]
+        [draw.log_uniform(5e-4 if salt else 3e-3, 0.1), draw.log_uniform(0.03, 0.6 + 0.35 * salt)]
     )
     hit = draw.random(shape) < rate
     if draw.chance(0.15):

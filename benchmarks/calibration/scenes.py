@@ -33,7 +33,7 @@ def crop(draw: Draws, image: np.ndarray, side: int) -> np.ndarray:
 def _view(draw: Draws, image: np.ndarray, largest: float) -> np.ndarray:
     if draw.chance(0.4):
         return crop(draw, image, SIZE)
-    side = round(SIZE / draw.spread(1 / 3, largest))
+    side = round(SIZE / draw.log_uniform(1 / 3, largest))
     return resized(crop(draw, image, side), SIZE, draw.one_of([Image.BICUBIC, Image.LANCZOS]))
 
 
@@ -44,13 +44,13 @@ def _retouched(draw: Draws, image: np.ndarray) -> np.ndarray:
         image = image[..., draw.permutation(3)]
     if draw.chance(0.3):
         grey = image.mean(axis=2, keepdims=True)
-        image = grey + draw.spread(0.3, 2) * (image - grey)
+        image = grey + draw.log_uniform(0.3, 2) * (image - grey)
     if draw.chance(0.3):
         image = image + draw.uniform(0.3, 2) * (image - blurred(image, draw.uniform(0.5, 1.5)))
     if draw.chance(0.3):
-        image = image.mean() + draw.spread(0.15, 1.8) * (image - image.mean())
+        image = image.mean() + draw.log_uniform(0.15, 1.8) * (image - image.mean())
     if draw.chance(0.5):
-        image = image.clip(0, 1) ** draw.spread(0.6, 2) * draw.spread(0.4, 1.4)
+        image = image.clip(0, 1) ** draw.log_uniform(0.6, 2) * draw.log_uniform(0.4, 1.4)
     return image.clip(0, 1)
 
 
@@ -73,14 +73,14 @@ def texture(draw: Draws, sources: Sources) -> np.ndarray:
     image, side = draw.one_of(draw.one_of([sources.busy, sources.scenes])), draw.integers(40, 100)
     patches = [crop(draw, image, side) for _ in range(5)]
     patch = max(patches, key=lambda patch: np.quantile(np.abs(np.diff(patch, axis=0)), 0.3))
-    whole = round(SIZE * draw.one_of([1, draw.spread(0.7, 2)]))
+    whole = round(SIZE * draw.one_of([1, draw.log_uniform(0.7, 2)]))
     patch = np.pad(patch, [(0, whole - side), (0, whole - side), (0, 0)], "symmetric")
     return _retouched(draw, resized(patch, SIZE, Image.LANCZOS))
 
 
 def _field(draw: Draws, slope: float) -> np.ndarray:
     """Clouds whose spectrum falls as that power of the frequency, with a deviation of 1."""
-    radii = np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE)) + draw.spread(
+    radii = np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE)) + draw.log_uniform(
         0.003, 0.03
     )
     field = np.fft.irfft2(np.fft.rfft2(draw.white((SIZE, SIZE))) / radii**slope)[..., None]
@@ -106,7 +106,11 @@ def _ink(colour: np.ndarray) -> tuple[int, ...]:
 
 def leaves(draw: Draws, sources: Sources) -> np.ndarray:
     """Small shapes on top of each other, like foliage, gravel, roofs or a crowd."""
-    base, size, variety = draw.uniform(0.2, 0.8, 3), draw.spread(2, 12), draw.spread(0.01, 0.25)
+    base, size, variety = (
+        draw.uniform(0.2, 0.8, 3),
+        draw.log_uniform(2, 12),
+        draw.log_uniform(0.01, 0.25),
+    )
     page, pen, factor = _canvas(draw, base * draw.random())
     count, shape = min(int(SIZE**2 / size**2), 4000), draw.one_of(["ellipse", "rectangle", "line"])
     starts = draw.uniform(-size, SIZE, (count, 2))
@@ -120,10 +124,10 @@ def leaves(draw: Draws, sources: Sources) -> np.ndarray:
 
 def lettering(draw: Draws, ground: np.ndarray, ink: np.ndarray) -> np.ndarray:
     page = Image.new("RGB", (SIZE, SIZE), _ink(ground))
-    pen, size = ImageDraw.Draw(page), int(draw.spread(7, 22))
+    pen, size = ImageDraw.Draw(page), int(draw.log_uniform(7, 22))
     font, pen.fontmode = ImageFont.load_default(size), draw.one_of(["L", "L", "1"])
     letters = list(string.ascii_letters + string.digits + ".,:;i     ")
-    for top in range(draw.integers(8), SIZE, int(size * draw.spread(1.1, 4))):
+    for top in range(draw.integers(8), SIZE, int(size * draw.log_uniform(1.1, 4))):
         words = "".join(draw.choice(letters, draw.integers(5, 400 // size)))
         pen.text((draw.integers(20), top), words, _ink(ink), font)
     return np.array(page) / np.float32(255)
@@ -142,7 +146,9 @@ def signs(draw: Draws, sources: Sources) -> np.ndarray:
     """A photograph with stark lettering and glints, which are not impulses."""
     image = draw.one_of([photograph, busy_photograph])(draw, sources)
     ink = lettering(draw, np.zeros(3), np.ones(3)) * (_field(draw, 2) > draw.uniform(0, 1.5))
-    points = (draw.random((SIZE, SIZE, 1)) < draw.spread(3e-4, 0.01)) * draw.spread(0.5, 4)
+    points = (draw.random((SIZE, SIZE, 1)) < draw.log_uniform(3e-4, 0.01)) * draw.log_uniform(
+        0.5, 4
+    )
     glints = blurred(points * draw.random((SIZE, SIZE, 1)), draw.uniform(0.4, 0.8))
     return image + ink * (draw.integers(2) - image) + glints * (_field(draw, 2) > 0)
 
@@ -150,7 +156,7 @@ def signs(draw: Draws, sources: Sources) -> np.ndarray:
 def chart(draw: Draws, sources: Sources) -> np.ndarray:
     """Lines, dots and shapes, on a plain or a shaded ground."""
     page, pen, factor = _canvas(draw, _paper(draw))
-    for _ in range(int(draw.spread(2, 60))):
+    for _ in range(int(draw.log_uniform(2, 60))):
         ink, corners = _ink(draw.random(3)), factor * np.sort(draw.uniform(0, SIZE, (2, 2)), axis=0)
         steps = np.c_[np.linspace(0, SIZE, 50), corners[0, 1] + draw.normal(0, 5, 50).cumsum()]
         match draw.integers(4):
@@ -169,23 +175,25 @@ def chart(draw: Draws, sources: Sources) -> np.ndarray:
 def shading(draw: Draws, sources: Sources) -> np.ndarray:
     """Smooth gradients, waves and stripes, as in a rendering or a test card."""
     along = (draw.normal() * _X + draw.normal() * _Y + draw.normal() * (_X**2 + _Y**2))[..., None]
-    waves = np.sin(draw.spread(0.5, 250) * along + draw.one_of([0, draw.uniform(0, 6, 3)]))
+    waves = np.sin(draw.log_uniform(0.5, 250) * along + draw.one_of([0, draw.uniform(0, 6, 3)]))
     waves = np.sign(waves) if draw.chance(0.15) else waves
     return 0.5 + draw.uniform(0.1, 0.5, 3) * waves
 
 
 def dithered(draw: Draws, sources: Sources) -> np.ndarray:
     image = Image.fromarray(np.uint8(255 * photograph(draw, sources)))
-    image = image.convert("1") if draw.chance(0.7) else image.quantize(int(draw.spread(8, 256)))
+    image = (
+        image.convert("1") if draw.chance(0.7) else image.quantize(int(draw.log_uniform(8, 256)))
+    )
     return np.array(image.convert("RGB")) / np.float32(255)
 
 
 def stars(draw: Draws, sources: Sources) -> np.ndarray:
-    there = draw.random((SIZE, SIZE, 1)) < draw.spread(5e-4, 0.01)
+    there = draw.random((SIZE, SIZE, 1)) < draw.log_uniform(5e-4, 0.01)
     if draw.chance(0.4):
         return there * draw.uniform(draw.one_of([0.1, 1]), 1, there.shape)
     sky = blurred(there * draw.lognormal(0, 1.2, there.shape), draw.uniform(0.6, 2))
-    return draw.uniform(0, 0.2) + sky / sky.max() * draw.spread(0.5, 3)
+    return draw.uniform(0, 0.2) + sky / sky.max() * draw.log_uniform(0.5, 3)
 
 
 def specimen(draw: Draws, sources: Sources) -> np.ndarray:
@@ -194,17 +202,21 @@ def specimen(draw: Draws, sources: Sources) -> np.ndarray:
         _, truth = draw.one_of(sources.pairs["scanned"] + sources.pairs["wide-field"])
         image = _view(draw, truth, 1.5)
     else:
-        bodies = 1 / (1 + np.exp(-draw.spread(2, 10) * (_field(draw, 2.5) - draw.uniform(-1, 1.5))))
-        fibres = np.exp(-np.square(draw.spread(1, 12) * _field(draw, draw.uniform(1.2, 2.5))))
-        image = bodies * (1 + draw.spread(0.05, 5) * fibres)
-    image = blurred(image, draw.spread(0.6, 3))
-    return draw.one_of([0, draw.spread(0.005, 0.3)]) + 0.8 * image / (image.max() + 1e-6)
+        bodies = 1 / (
+            1 + np.exp(-draw.log_uniform(2, 10) * (_field(draw, 2.5) - draw.uniform(-1, 1.5)))
+        )
+        fibres = np.exp(-np.square(draw.log_uniform(1, 12) * _field(draw, draw.uniform(1.2, 2.5))))
+        image = bodies * (1 + draw.log_uniform(0.05, 5) * fibres)
+    image = blurred(image, draw.log_uniform(0.6, 3))
+    return draw.one_of([0, draw.log_uniform(0.005, 0.3)]) + 0.8 * image / (image.max() + 1e-6)
 
 
 def phantom(draw: Draws, sources: Sources) -> np.ndarray:
     """A slice through a body: bone and air set the range, and the tissue has a sliver of it."""
-    radii = np.hypot(_X * draw.spread(0.5, 3), _Y * draw.spread(0.5, 3))[..., None]
+    radii = np.hypot(_X * draw.log_uniform(0.5, 3), _Y * draw.log_uniform(0.5, 3))[..., None]
     radii = radii + 0.02 * _field(draw, 2.5)
-    tissue = 0.4 + draw.spread(0.002, 0.05) * np.tanh(draw.spread(0.5, 8) * _field(draw, 2))
+    tissue = 0.4 + draw.log_uniform(0.002, 0.05) * np.tanh(
+        draw.log_uniform(0.5, 8) * _field(draw, 2)
+    )
     bone = (np.abs(radii - 0.42) < 0.04) * (0.4 + 0.05 * _field(draw, 1.2))
     return blurred((radii < 0.5) * tissue + bone + 0.1, draw.uniform(0.5, 1.2))

@@ -1,4 +1,4 @@
-"""Image denoising."""
+"""Image denoising, JPEG deblocking, deblurring and other linear inverse problems."""
 
 from nclearn import hookimpl
 

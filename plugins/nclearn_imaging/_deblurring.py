@@ -1,4 +1,4 @@
-"""Deblurring a picture from start to end."""
+"""`deblur` and `find_blur`: blind and non-blind deconvolution of a whole picture."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -11,31 +11,33 @@ from numpy.typing import ArrayLike
 
 from nclearn import InputError, NclearnWarning
 from nclearn.kernels import in_threads, serial_blas
-from nclearn_imaging._denoising import Picture, is_a_file
+from nclearn_files.images.picture import Compression, Picture
+from nclearn_imaging._denoising import InputImage
 from nclearn_imaging._methods.lowrank import LowRank
-from nclearn_imaging._restoring import jpeg, searching
-from nclearn_imaging._restoring.checking import Verdict, extent_of
-from nclearn_imaging._restoring.prior import LEAST_EFFORT, denoised, effort_for
-from nclearn_imaging._restoring.undoing import Undoing
-from nclearn_imaging._stages.line import Report, share_of
-from nclearn_imaging._stages.planning import Settings
+from nclearn_imaging._pipeline.configuration import DenoiseOptions, DenoisePipeline
+from nclearn_imaging._progress import ProgressCallback, ignore_progress, progress_of_part
+from nclearn_imaging._restoration.deconvolution import NonBlindDeconvolution
+from nclearn_imaging._restoration.jpeg import quantisation_sigma
+from nclearn_imaging._restoration.kernel_estimation import estimate_kernel
+from nclearn_imaging._restoration.kernel_validation import KernelCandidate, extent_of
+from nclearn_imaging._restoration.plug_and_play import LEAST_EFFORT, denoised, effort_for
 
 _SMALLEST = 48  # pixels across
-# The sides of the kernels that are tried first, and then while none explains the shot. Each needs
-# a picture some times as wide, and is searched for in a crop of a few more.
+# Kernel sizes. The first are always tried, and the later ones until a kernel is accepted. A picture
+# must be `_NARROWEST` kernels wide, and the kernel is estimated on a crop of `_CROP_SIDES` kernels.
 _FIRST_SIDES, _LATER_SIDES = (21, 31), (45, 65, 95)
 _NARROWEST, _CROP_SIDES, _WIDEST_CROP = 4, 12, 800
-_FILLED = 0.8  # of its side; a kernel that fills more may have been cut off
-_HANDICAP = 0.05
+_FULL_SUPPORT = 0.8  # of its side; a kernel that fills more may have been truncated
+_SMALL_KERNEL_MARGIN = 0.05
 _CHECKED_SIDE, _CHECKED_GRID = 320, 3
-_MODEL_ERROR = 1.6 / 255  # what a real kernel leaves unexplained, as a share of the range
-_VISIBLE, _LEAST_NOISE = 2 / 255, 0.3 / 255
+_MODEL_ERROR = 1.6 / 255  # the error of an estimated kernel, as a share of the range
+_VISIBLE_NOISE, _LEAST_NOISE = 2 / 255, 0.3 / 255
 _GREY_NOISE = 0.7  # of the noise in three colours, which partly cancels in their mean
 _JPEG_SHARE = 0.6  # of a JPEG's error, which is less in a blurred picture than in a sharp one
-_PILED_UP = 2e-4  # of the pixels at the highest value, which then is where the sensor clipped
-_SEARCH_SHARE = 0.35  # of the time
+_CLIPPED_SHARE = 2e-4  # with more of the pixels at the maximum, the sensor has saturated
+_ESTIMATION_SHARE = 0.35  # of the time
 
-WORDS = {
+DIAGNOSES = {
     "sharp": "it is sharp, at least in parts",
     "unexplained": "no single blur explains it, as when parts move or edges are few",
 }
@@ -75,32 +77,32 @@ def deblur(image: Any, kernel: ArrayLike | None = None) -> Any:
     Zhang et al. (2021), Plug-and-play image restoration with deep denoiser prior.
     """
     given, results = checked_kernel(kernel), []
-    for blurred in _shots(image):
-        results.append(done := blurred.undone(given))
-        if done.finding != "blurred":
-            message = f"{WORDS[done.finding]}, so the picture is left as it is"
+    for blurred in _blurred_pages(image):
+        results.append(done := blurred.deblur(given))
+        if done.diagnosis != "blurred":
+            message = f"{DIAGNOSES[done.diagnosis]}, so the picture is left as it is"
             warnings.warn(message, NclearnWarning, stacklevel=2)
-    if is_a_file(image):
+    if isinstance(image, Picture):
         return replace(image, pages=tuple(done.image for done in results))
     return results[0].image
 
 
-def find_blur(image: Any) -> np.ndarray:
+def find_blur(image: ArrayLike | Picture) -> np.ndarray:
     """The kernel that `deblur` would undo; [[1.0]] if it would leave the picture as it is."""
-    verdict = _shots(image)[0].search()
-    if verdict.finding == "unexplained":
-        warnings.warn(WORDS[verdict.finding], NclearnWarning, stacklevel=2)
-    return _trimmed(verdict.kernel) if verdict.finding == "blurred" else np.ones((1, 1))
+    candidate = _blurred_pages(image)[0].best_kernel()
+    if candidate.diagnosis == "unexplained":
+        warnings.warn(DIAGNOSES[candidate.diagnosis], NclearnWarning, stacklevel=2)
+    return _trimmed(candidate.kernel) if candidate.diagnosis == "blurred" else np.ones((1, 1))
 
 
-def _shots(image: Any) -> list["Blurred"]:
-    if is_a_file(image):
-        return [Blurred.of(page, False, image._compression) for page in image.pages]
-    return [Blurred.of(np.asarray(image), "auto", None)]
+def _blurred_pages(image: ArrayLike | Picture) -> list["BlurredImage"]:
+    if isinstance(image, Picture):
+        return [BlurredImage.of(page, False, image._compression) for page in image.pages]
+    return [BlurredImage.of(np.asarray(image), "auto", None)]
 
 
 def checked_kernel(kernel: ArrayLike | None) -> np.ndarray | None:
-    """With odd sides and a sum of 1."""
+    """The kernel, padded to odd sides and normalised to a sum of 1."""
     if kernel is None:
         return None
     values = np.asarray(kernel)
@@ -114,33 +116,36 @@ def checked_kernel(kernel: ArrayLike | None) -> np.ndarray | None:
 
 
 def _trimmed(kernel: np.ndarray) -> np.ndarray:
+    """The smallest centred square that holds all nonzero entries."""
     middle = len(kernel) // 2
-    reach = np.abs(np.argwhere(kernel) - middle).max()
-    kept = kernel[middle - reach : middle + reach + 1, middle - reach : middle + reach + 1]
+    radius = np.abs(np.argwhere(kernel) - middle).max()
+    kept = kernel[middle - radius : middle + radius + 1, middle - radius : middle + radius + 1]
     return kept.astype(float) / kept.sum(dtype=float)
 
 
 @dataclass(frozen=True)
-class Deblurred:
+class DeblurResult:
     image: np.ndarray
-    finding: str
+    diagnosis: str
     kernel: np.ndarray
     noise: float  # in the picture's units
 
 
 @dataclass(frozen=True)
-class Blurred:
-    """A picture, its range, and its noise as a share of that."""
+class BlurredImage:
+    """A picture, its range, and its noise and saturation level as shares of that range."""
 
-    picture: Picture
+    picture: InputImage
     black: float
     span: float
     clipped_from: float
     noise: float
 
     @classmethod
-    def of(cls, image: np.ndarray, has_alpha: Any, compression: Any) -> "Blurred":
-        picture = Picture.of(image, has_alpha=has_alpha)
+    def of(
+        cls, image: np.ndarray, has_alpha: bool | str, compression: Compression | None
+    ) -> "BlurredImage":
+        picture = InputImage.of(image, has_alpha=has_alpha)
         planes = picture.layout.colours(image)
         if min(planes.shape[2:]) < _SMALLEST or image.dtype == bool or picture.missing.any():
             raise InputError(
@@ -148,12 +153,17 @@ class Blurred:
             )
         black, white = float(planes.min()), float(planes.max())
         span = white - black or 1.0
+        # Deconvolution amplifies even noise that is too faint for "auto" to report.
+        estimators = picture.estimators()
         white_noise, any_noise = (
-            picture.plans(Settings(noise=kind)).noise.sigma for kind in ("gaussian", "auto")
+            DenoisePipeline.of(DenoiseOptions(noise=kind), estimators).noise.sigma
+            for kind in ("gaussian", "auto")
         )
-        compressed = 255 * _JPEG_SHARE * jpeg.error_of(compression.steps[0]) if compression else 0
+        compressed = (
+            255 * _JPEG_SHARE * quantisation_sigma(compression.steps[0]) if compression else 0
+        )
         noise = max(max(white_noise, any_noise, compressed) / span, _LEAST_NOISE)
-        is_clipped = np.mean(planes[..., ::2, ::2] == white) > _PILED_UP and white > black
+        is_clipped = np.mean(planes[..., ::2, ::2] == white) > _CLIPPED_SHARE and white > black
         return cls(picture, black, span, 1 - 2 * noise if is_clipped else np.inf, noise)
 
     @property
@@ -168,29 +178,34 @@ class Blurred:
     def _sigma(self) -> float:
         return float(np.hypot(self._grey_noise, _MODEL_ERROR))
 
-    def _unit(self, place: tuple[slice, ...]) -> np.ndarray:
+    def _normalised(self, place: tuple[slice, ...]) -> np.ndarray:
         return ((self._planes[:, *place].astype(float) - self.black) / self.span).astype(np.float32)
 
-    def undone(self, kernel: np.ndarray | None, report: Report = lambda done: None) -> Deblurred:
-        image, first = self.picture.image.copy(), 0.0
+    def deblur(
+        self, kernel: np.ndarray | None, report: ProgressCallback = ignore_progress
+    ) -> DeblurResult:
+        image, first, noise = self.picture.image.copy(), 0.0, self.noise * self.span
         if kernel is None:
-            verdict, first = self.search(), _SEARCH_SHARE
-            if verdict.finding != "blurred":
-                return Deblurred(image, verdict.finding, np.ones((1, 1)), self.noise * self.span)
-            kernel = _trimmed(verdict.kernel).astype(np.float32)
+            candidate, first = self.best_kernel(), _ESTIMATION_SHARE
+            if candidate.diagnosis != "blurred":
+                return DeblurResult(image, candidate.diagnosis, np.ones((1, 1)), noise)
+            kernel = _trimmed(candidate.kernel).astype(np.float32)
         elif np.any(np.greater(kernel.shape, self._planes.shape[1:])):
             raise InputError(f"the kernel, of {kernel.shape}, is larger than the picture")
-        undoing = Undoing(kernel, self._sigma, LowRank(), effort_for(2 * self._planes[0].size))
-        out, tiles = self.picture.layout.colours(image)[0], undoing.tiles(self._planes.shape)
-        for number, (read, own, inner) in enumerate(tiles):
-            advance = share_of(lambda done: report(first + (1 - first) * done), number, len(tiles))
-            planes = self._unit(read)
-            sharp = undoing.apply(planes, planes >= self.clipped_from, advance)
-            out[:, *own] = self._in_own_type(sharp[:, *inner])
-        return Deblurred(image, "blurred", kernel, self.noise * self.span)
+        effort = effort_for(2 * self._planes[0].size)
+        deconvolution = NonBlindDeconvolution(kernel, self._sigma, LowRank(), effort)
+        out, tiles = self.picture.layout.colours(image)[0], deconvolution.tiles(self._planes.shape)
+        for number, (read, written, inner) in enumerate(tiles):
+            advance = progress_of_part(
+                lambda done: report(first + (1 - first) * done), number, len(tiles)
+            )
+            planes = self._normalised(read)
+            sharp = deconvolution.apply(planes, planes >= self.clipped_from, advance)
+            out[:, *written] = self._denormalised(sharp[:, *inner])
+        return DeblurResult(image, "blurred", kernel, noise)
 
-    def _in_own_type(self, unit: np.ndarray) -> np.ndarray:
-        """Sharp detail goes beyond the shot's range, but not below 0 or above a clipped white."""
+    def _denormalised(self, unit: np.ndarray) -> np.ndarray:
+        """Sharp detail may exceed the input's range, but not 0 or a saturated white."""
         values, dtype = self.black + self.span * unit.astype(float), self.picture.image.dtype
         low = 0 if self.black >= 0 else -np.inf
         values = values.clip(low, self.black + self.span if self.clipped_from < 1 else None)
@@ -198,39 +213,40 @@ class Blurred:
             return values
         return np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
 
-    def search(self) -> Verdict:
-        """The kernel that best explains the shot, of those with several sides."""
+    def best_kernel(self) -> KernelCandidate:
+        """Estimate kernels of several sizes, and return the one that validates best."""
         narrow = min(self._planes.shape[1:])
-        crops = [self._grey(place) for place in self._grid(_CHECKED_SIDE, _CHECKED_GRID)]
-        attempt = partial(self._attempt, crops)
+        crops = [self._grey(place) for place in self._crop_grid(_CHECKED_SIDE, _CHECKED_GRID)]
+        candidate_of = partial(self._candidate, crops)
         with serial_blas():
             firsts = {min(side, narrow // _NARROWEST | 1) for side in _FIRST_SIDES}
-            verdicts = in_threads(attempt, sorted(firsts))
+            candidates = in_threads(candidate_of, sorted(firsts))
             for side in (side for side in _LATER_SIDES if _NARROWEST * side <= narrow):
-                best = max(verdicts, key=_merit)
-                is_whole = extent_of(best.kernel) < _FILLED * len(best.kernel)
-                if best.finding == "sharp" or (best.finding == "blurred" and is_whole):
+                best = max(candidates, key=_ranking)
+                is_whole = extent_of(best.kernel) < _FULL_SUPPORT * len(best.kernel)
+                if best.diagnosis == "sharp" or (best.diagnosis == "blurred" and is_whole):
                     break
-                verdicts.append(attempt(side))
-        return max(verdicts, key=_merit)
+                candidates.append(candidate_of(side))
+        return max(candidates, key=_ranking)
 
-    def _attempt(self, crops: list[np.ndarray], side: int) -> Verdict:
-        places = self._grid(min(_CROP_SIDES * side, _WIDEST_CROP), 5)
-        grey = np.nan_to_num(max(map(self._grey, places), key=_edginess), nan=1.0)
+    def _candidate(self, crops: list[np.ndarray], side: int) -> KernelCandidate:
+        """Estimate a kernel on the crop with the strongest edges, and validate it on `crops`."""
+        places = self._crop_grid(min(_CROP_SIDES * side, _WIDEST_CROP), 5)
+        grey = np.nan_to_num(max(map(self._grey, places), key=_edge_strength), nan=1.0)
         noise = self._grey_noise
-        if noise > _VISIBLE:
+        if noise > _VISIBLE_NOISE:
             grey = denoised(LowRank(), grey[None], noise, LEAST_EFFORT)[0]
-        kernel = searching.search((grey - grey.min()) / (np.ptp(grey) or 1.0), side)
-        return Verdict.of(kernel, crops, noise, self._sigma)
+        kernel = estimate_kernel((grey - grey.min()) / (np.ptp(grey) or 1.0), side)
+        return KernelCandidate.of(kernel, crops, noise, self._sigma)
 
     def _grey(self, place: tuple[slice, ...]) -> np.ndarray:
-        """NaN where it is clipped."""
-        planes = self._unit(place)
+        """The luma of a crop, with NaN where it is saturated."""
+        planes = self._normalised(place)
         return np.where(
             planes.min(axis=0) >= self.clipped_from, np.float32("nan"), planes.mean(axis=0)
         )
 
-    def _grid(self, side: int, most: int) -> list[tuple[slice, ...]]:
+    def _crop_grid(self, side: int, most: int) -> list[tuple[slice, ...]]:
         """Crops from all over the picture."""
         along = []
         for length in self._planes.shape[1:]:
@@ -240,14 +256,15 @@ class Blurred:
         return list(product(*along))
 
 
-def _merit(verdict: Verdict) -> tuple[int, float]:
-    """The first side is the more often wrong, so its likeness must be clearly higher."""
-    handicap = _HANDICAP if len(verdict.kernel) < _FIRST_SIDES[-1] else 0
-    return ["unexplained", "sharp", "blurred"].index(verdict.finding), verdict.likeness - handicap
+def _ranking(candidate: KernelCandidate) -> tuple[int, float]:
+    """The smallest kernel is wrong more often, so its correlation must be clearly higher."""
+    handicap = _SMALL_KERNEL_MARGIN if len(candidate.kernel) < _FIRST_SIDES[-1] else 0
+    rank = ["unexplained", "sharp", "blurred"].index(candidate.diagnosis)
+    return rank, candidate.correlation - handicap
 
 
-def _edginess(grey: np.ndarray) -> float:
-    """High if there are strong edges in every direction, away from what is clipped."""
+def _edge_strength(grey: np.ndarray) -> float:
+    """The determinant of the structure tensor: high for strong edges in every direction."""
     down, across = grey[4::2, :-4:2] - grey[:-4:2, :-4:2], grey[:-4:2, 4::2] - grey[:-4:2, :-4:2]
     steps = np.nan_to_num([down.ravel(), across.ravel()])
     return float(np.linalg.det(steps @ steps.T))

@@ -1,22 +1,32 @@
-"""Denoising a picture from start to end."""
+"""`denoise` and `find_noise`: from a user's array or file to the pipeline, and back."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
-from nclearn.remote import is_dask, require_on_workers
-from nclearn_imaging._layout import Layout
+from nclearn.remote import is_dask
+from nclearn_files.images.picture import Compression, Picture
+from nclearn_imaging._estimation.estimator import NoiseEstimator
+from nclearn_imaging._layout import AxisLayout
 from nclearn_imaging._noise import Noise
-from nclearn_imaging._restoring import jpeg, traces
-from nclearn_imaging._restoring.prior import effort_for
-from nclearn_imaging._stages import tiles
-from nclearn_imaging._stages.line import Report
-from nclearn_imaging._stages.planning import Plans, Settings
+from nclearn_imaging._pipeline import tiles
+from nclearn_imaging._pipeline.configuration import (
+    DenoiseOptions,
+    DenoisePipeline,
+    noise_estimators,
+)
+from nclearn_imaging._progress import ProgressCallback, ignore_progress
+from nclearn_imaging._restoration import jpeg, jpeg_detection
+from nclearn_imaging._restoration.plug_and_play import effort_for
+
+T = TypeVar("T")
 
 _FLAT_TRANSPARENCY = 0.3  # in transparency, at least this share of pixels equal their neighbour
 
@@ -103,24 +113,24 @@ def denoise(
     Gu, Zhang, Zuo & Feng (2014), Weighted nuclear norm minimization with application to image
     denoising. Yao & Kwok (2018), Efficient learning with a family of nonconvex regularizers.
     """
-    settings = Settings(
+    options = DenoiseOptions(
         noise, method, penalty, loss, solver, strength, sigma, rate, chroma_strength
     )
-    if not is_a_file(image):
-        return run(
-            Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data), settings
-        ).image
+    if not isinstance(image, Picture):
+        picture = InputImage.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
+        return run(picture, options).image
     no_data = image.no_data if no_data is None else no_data
-    pages: dict[int, np.ndarray] = {}
+    restored = []
     for stack in image.stacks:
-        own = Picture.of_pages([image.pages[k] for k in stack], mask, no_data)
-        pages |= zip(stack, run(own, settings, compression=image._compression).image, strict=True)
-    return replace(image, pages=tuple(pages[number] for number in sorted(pages)))
+        picture = InputImage.of_pages([image.pages[k] for k in stack], mask, no_data)
+        restored.append(run(picture, options, compression=image._compression).image)
+    return replace(image, pages=in_page_order(image.stacks, restored))
 
 
-def is_a_file(image: Any) -> bool:
-    """Whether it is what `read_image` returns."""
-    return hasattr(image, "pages") and hasattr(image, "stacks")
+def in_page_order(stacks: Iterable[Iterable[int]], values: Iterable[Iterable[T]]) -> tuple[T, ...]:
+    """From a sequence of values for each stack to one value for each page, in the file's order."""
+    found = dict(zip(chain(*stacks), chain(*values), strict=True))
+    return tuple(found[number] for number in sorted(found))
 
 
 def find_noise(
@@ -141,19 +151,20 @@ def find_noise(
         units. Its `kind` is one of that argument's names, `sigma` the deviation of Gaussian noise
         that is as strong, and `rate` the share of pixels that impulses hit.
     """
-    if is_a_file(image):
+    if isinstance(image, Picture):
         no_data = image.no_data if no_data is None else no_data
-        return Picture.of_pages(list(image.pages[:1]), mask, no_data).plans(Settings()).noise
-    picture = Picture.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
-    return picture.plans(Settings()).noise
+        picture = InputImage.of_pages(list(image.pages[:1]), mask, no_data)
+    else:
+        picture = InputImage.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
+    return picture.pipeline(DenoiseOptions()).noise
 
 
 @dataclass(frozen=True)
-class Picture:
+class InputImage:
     """A user's array, local or Dask's, with what is known of its axes and its missing pixels."""
 
     image: Any
-    layout: Layout
+    layout: AxisLayout
     missing: Any
     no_data: float | None
 
@@ -162,86 +173,86 @@ class Picture:
         cls,
         image: Any,
         mask: Any = None,
-        channel_axis: Any = "auto",
-        has_alpha: Any = False,
-        stack_axis: Any = None,
+        channel_axis: int | str | None = "auto",
+        has_alpha: bool | str = False,
+        stack_axis: int | None = None,
         no_data: float | None = None,
-    ) -> "Picture":
+    ) -> "InputImage":
         image, mask = (a if a is None or is_dask(a) else np.asarray(a) for a in (image, mask))
         if image.dtype.kind not in "buif":
             raise InputError(f"pixels must be real numbers, not {image.dtype}")
         if not isinstance(no_data, Real | None):
             raise InputError(f"no_data must be a number, not {no_data!r}")
-        layout = Layout.of(image.shape, stack_axis, channel_axis, has_alpha)
+        layout = AxisLayout.of(image.shape, stack_axis, channel_axis, has_alpha)
         if has_alpha == "auto" and layout.has_alpha:
-            _warn_unless_flat(np.asarray(tiles.samples(layout.planes(image)[:, -1:])))
+            _warn_unless_flat(np.asarray(tiles.sample_crops(layout.planes(image)[:, -1:])))
         if mask is not None:
             mask = layout.mask(mask if is_dask(image) else np.asarray(mask))
         missing = tiles.find_missing(layout.colours(image), mask, no_data)
         return cls(image, layout, missing, no_data)
 
     @classmethod
-    def of_pages(cls, pages: list[np.ndarray], mask: Any, no_data: float | None) -> "Picture":
+    def of_pages(
+        cls, pages: list[np.ndarray], mask: ArrayLike | None, no_data: float | None
+    ) -> "InputImage":
         """A stack of a file's pages."""
         stack = np.stack(pages) if len(pages) > 1 else pages[0][None]
         return cls.of(stack, mask, 3 if stack.ndim == 4 else None, stack_axis=0, no_data=no_data)
 
-    def plans(self, settings: Settings) -> Plans:
-        samples = tiles.samples(self.layout.colours(self.image)), tiles.samples(self.missing)
+    def pipeline(self, options: DenoiseOptions) -> DenoisePipeline:
+        return DenoisePipeline.of(options, self.estimators(options.noise))
+
+    def estimators(self, noise: str | Noise = "auto") -> list[NoiseEstimator]:
+        """The noise estimators, on crops from all over the picture."""
+        crops, missing = map(tiles.sample_crops, (self.layout.colours(self.image), self.missing))
         if is_dask(self.image):
             import dask
 
-            samples = dask.compute(*samples)
-        if samples[1].all() and self.missing.all():
+            crops, missing = dask.compute(crops, missing)
+        if missing.all() and self.missing.all():
             raise InputError("every pixel is masked or missing")
-        return Plans.of(settings, *samples, self.no_data)
+        return noise_estimators(crops, missing, self.no_data, noise)
 
 
 @dataclass(frozen=True)
-class Restoration:
-    """The picture, what was done to it, and in how many places a slice was filled in."""
+class DenoiseResult:
+    """The restored picture, its pipeline, and the number of pixel positions that were inpainted."""
 
     image: Any
-    plans: Plans
+    pipeline: DenoisePipeline
     filled: int = 0
-    repaired: float = 0.0  # the deviation of a JPEG's error, if that was removed instead
+    jpeg_sigma: float = 0.0  # the deviation of the quantisation error, if the picture was deblocked
 
 
 def run(
-    picture: Picture,
-    settings: Settings,
-    report: Report = lambda done: None,
-    compression: Any = None,
-) -> Restoration:
+    picture: InputImage,
+    options: DenoiseOptions,
+    report: ProgressCallback = ignore_progress,
+    compression: Compression | None = None,
+) -> DenoiseResult:
+    """Denoise the picture, or deblock it if JPEG compression outweighs its noise."""
     image, layout = picture.image, picture.layout
     if is_dask(image):
-        from nclearn_imaging._stages import lazy
+        from nclearn_imaging._pipeline import dask_tiles
 
-        require_plugins_on_workers(settings)
-        plans = picture.plans(settings)
-        return Restoration(lazy.restore(image, layout, picture.missing, plans), plans)
-    plans, restored = picture.plans(settings), image.copy()
+        options.require_plugins_on_workers()
+        pipeline = picture.pipeline(options)
+        return DenoiseResult(dask_tiles.restore(image, layout, picture.missing, pipeline), pipeline)
+    pipeline, restored = picture.pipeline(options), image.copy()
     planes, out = layout.colours(image), layout.colours(restored)
     is_whole = picture.no_data is None and not picture.missing.any()
-    if settings.leave_the_level_to_us and plans.name != "tv" and is_whole:
+    # "tv" is chosen for speed or for a very thin picture, and deblocking suits neither.
+    if options.is_automatic and pipeline.method_name != "tv" and is_whole:
         if not compression and len(planes) == 1:
-            compression = traces.compression_of(tiles.samples(planes))
-        if compression and jpeg.is_the_harm(compression, plans.noise):
-            method, effort = plans.each[0].method, effort_for(planes[0, 0].size)
-            repair = jpeg.Repair(compression, method, effort, plans.is_thread_safe)
-            tiles.run(repair, planes, picture.missing, out, report)
-            return Restoration(restored, plans, repaired=255 * jpeg.error_of(compression.steps[0]))
-    tiles.run(plans, planes, picture.missing, out, report)
-    return Restoration(restored, plans, int(picture.missing.any(axis=(0, 1)).sum()))
-
-
-def require_plugins_on_workers(settings: Settings) -> None:
-    require_on_workers(
-        penalty=settings.penalty,
-        loss=settings.loss,
-        solver=settings.solver,
-        denoiser=settings.method,
-    )
+            compression = jpeg_detection.detect_compression(tiles.sample_crops(planes))
+        if compression and jpeg.compression_dominates(compression, pipeline.noise):
+            effort = effort_for(planes[0, 0].size)
+            deblocker = jpeg.JpegDeblocker(compression, pipeline.method, effort)
+            tiles.run(deblocker, planes, picture.missing, out, report)
+            sigma = 255 * jpeg.quantisation_sigma(compression.steps[0])
+            return DenoiseResult(restored, pipeline, jpeg_sigma=sigma)
+    tiles.run(pipeline, planes, picture.missing, out, report)
+    return DenoiseResult(restored, pipeline, int(picture.missing.any(axis=(0, 1)).sum()))
 
 
 def _warn_unless_flat(alpha: np.ndarray) -> None:

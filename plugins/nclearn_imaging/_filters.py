@@ -3,21 +3,24 @@
 SciPy's are slower, and take longer to import than these take to run.
 """
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nclearn.kernels import in_threads, kernel
 
+PadMode = Literal["constant", "edge", "reflect", "symmetric"]
 
-def pad(planes: np.ndarray, width: Any, border: Any) -> np.ndarray:
+
+def pad(planes: np.ndarray, width: ArrayLike, border: PadMode) -> np.ndarray:
     """`np.pad` on the last two axes only."""
     return np.pad(
         planes, [(0, 0)] * (planes.ndim - 2) + list(np.broadcast_to(width, (2, 2))), border
     )
 
 
-def neighbours(planes: np.ndarray, border: Any = "reflect") -> list[np.ndarray]:
+def neighbours(planes: np.ndarray, border: PadMode = "reflect") -> list[np.ndarray]:
     """Each pixel's neighbours, the four beside it, then the diagonals."""
     padded = pad(planes, 1, border)
     height, width = planes.shape[-2:]
@@ -42,12 +45,12 @@ def box_mean(planes: np.ndarray, radius: int) -> np.ndarray:
 
 
 def box_max(planes: np.ndarray, radius: int) -> np.ndarray:
-    """The largest value in the square around each pixel. It widens a mask by `radius`."""
+    """The maximum over the square around each pixel. It dilates a mask by `radius`."""
     return _box_extreme(np.maximum, planes, radius)
 
 
 def box_min(planes: np.ndarray, radius: int) -> np.ndarray:
-    """The smallest value in the square around each pixel. It narrows a mask by `radius`."""
+    """The minimum over the square around each pixel. It erodes a mask by `radius`."""
     return _box_extreme(np.minimum, planes, radius)
 
 
@@ -60,7 +63,7 @@ def _box_extreme(pick: np.ufunc, planes: np.ndarray, radius: int) -> np.ndarray:
     return found
 
 
-def _middle(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+def _median_of_three(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
     return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
 
 
@@ -79,16 +82,16 @@ def median_filter(planes: np.ndarray) -> np.ndarray:
 def _medians(padded: np.ndarray) -> np.ndarray:
     up, here, down = padded[..., :-2, :], padded[..., 1:-1, :], padded[..., 2:, :]
     low, high = np.minimum(np.minimum(up, here), down), np.maximum(np.maximum(up, here), down)
-    middle = _middle(up, here, down)
+    middle = _median_of_three(up, here, down)
     # With each column of three sorted, only these three values can be the median of the nine.
-    return _middle(
+    return _median_of_three(
         np.maximum(np.maximum(low[..., :-2], low[..., 1:-1]), low[..., 2:]),
-        _middle(middle[..., :-2], middle[..., 1:-1], middle[..., 2:]),
+        _median_of_three(middle[..., :-2], middle[..., 1:-1], middle[..., 2:]),
         np.minimum(np.minimum(high[..., :-2], high[..., 1:-1]), high[..., 2:]),
     )
 
 
-def halved(planes: np.ndarray) -> np.ndarray:
+def downsample(planes: np.ndarray) -> np.ndarray:
     """The means of 2×2 pixels. White noise stays white, at half the deviation."""
     height, width = planes.shape[-2:]
     if height % 2 or width % 2:
@@ -97,16 +100,18 @@ def halved(planes: np.ndarray) -> np.ndarray:
     return (rows[..., ::2] + rows[..., 1::2]) / 4
 
 
-def doubled(planes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The way back from `halved` to the height and width in `shape`, by linear interpolation."""
+def upsample(planes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Undo `downsample` by bilinear interpolation, to the height and width in `shape`."""
     large = np.empty((*planes.shape[:-2], *shape[-2:]), np.float32)
     small = pad(planes, 1, "edge")
-    in_threads(lambda plane: _double(small[plane], large[plane]), np.ndindex(large.shape[:-2]))
+    in_threads(
+        lambda plane: _upsample_plane(small[plane], large[plane]), np.ndindex(large.shape[:-2])
+    )
     return large
 
 
 @kernel
-def _double(small: np.ndarray, large: np.ndarray) -> None:
+def _upsample_plane(small: np.ndarray, large: np.ndarray) -> None:
     row = np.empty(small.shape[1], np.float32)
     for y in range(len(large)):
         near, far = small[1 + y // 2], small[y // 2 + 2 * (y % 2)]
@@ -116,8 +121,8 @@ def _double(small: np.ndarray, large: np.ndarray) -> None:
             large[y, x] = 0.75 * row[1 + x // 2] + 0.25 * row[x // 2 + 2 * (x % 2)]
 
 
-def thinned(values: np.ndarray, enough: int) -> np.ndarray:
-    """A flat sample of fewer than `enough` values. Its stride skips no colour of three or four."""
+def subsample(values: np.ndarray, enough: int) -> np.ndarray:
+    """A flat sample of fewer than `enough` values, with a stride that meets every channel."""
     return values.ravel()[:: 1 + 6 * (values.size // enough)]
 
 
@@ -126,7 +131,7 @@ def ramp(value: float, start: float, end: float) -> float:
     return float(np.clip((value - start) / (end - start), 0, 1))
 
 
-def cosines(length: int) -> np.ndarray:
-    """The orthonormal cosine transform. Across three colours, it gives brightness and two hues."""
+def dct_matrix(length: int) -> np.ndarray:
+    """The orthonormal DCT-II. Across three colours, it gives luma and two chroma channels."""
     basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
     return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)

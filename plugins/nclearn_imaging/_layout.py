@@ -1,17 +1,22 @@
 """From a user's array, in any order of axes, to planes of (slices, channels, height, width)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from nclearn import InputError, check_number
 
+if TYPE_CHECKING:
+    import dask.array
+
+LocalOrDask = TypeVar("LocalOrDask", np.ndarray, "dask.array.Array")
+
 _MOST_GUESSED_CHANNELS = 4
 
 
 @dataclass(frozen=True)
-class Layout:
+class AxisLayout:
     """Which axes of an image hold slices and channels, and whether one is transparency."""
 
     shape: tuple[int, ...]
@@ -21,8 +26,12 @@ class Layout:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, ...], stack_axis: Any, channel_axis: Any, has_alpha: Any
-    ) -> "Layout":
+        cls,
+        shape: tuple[int, ...],
+        stack_axis: int | None,
+        channel_axis: int | str | None,
+        has_alpha: bool | str,
+    ) -> "AxisLayout":
         """From the arguments of `denoise`."""
         if len(shape) - (stack_axis is not None) not in (2, 3) or 0 in shape:
             raise InputError(
@@ -40,19 +49,19 @@ class Layout:
         alpha = channels in (2, 4) if has_alpha == "auto" else bool(has_alpha) and channels > 1
         return cls(shape, stack_axis, axis, alpha)
 
-    def planes(self, array: Any) -> Any:
+    def planes(self, array: LocalOrDask) -> LocalOrDask:
         """A view of an array like the image, with all its channels."""
         return array.transpose(self._order)[self._index(None)]
 
-    def colours(self, array: Any) -> Any:
-        """The same without transparency."""
+    def colours(self, array: LocalOrDask) -> LocalOrDask:
+        """A view of the channels other than transparency."""
         return self.planes(array)[:, : -1 if self.has_alpha else None]
 
-    def image(self, planes: Any) -> Any:
-        """The way back from `planes`."""
+    def image(self, planes: LocalOrDask) -> LocalOrDask:
+        """The inverse of `planes`."""
         return planes[self._index(0)].transpose(tuple(np.argsort(self._order).tolist()))
 
-    def mask(self, mask: Any) -> Any:
+    def mask(self, mask: LocalOrDask) -> LocalOrDask:
         """A user's mask as planes that broadcast against the colours."""
         if mask.shape == self.shape:
             return self.colours(mask != 0)
@@ -70,16 +79,16 @@ class Layout:
         named = [axis for axis in (self.stack_axis, self.channel_axis) if axis is not None]
         return named + [axis for axis in range(len(self.shape)) if axis not in named]
 
-    def _index(self, absent: int | None) -> tuple[Any, ...]:
+    def _index(self, absent: int | None) -> tuple[int | slice | None, ...]:
         axes = self.stack_axis, self.channel_axis
         return tuple(absent if axis is None else slice(None) for axis in axes)
 
 
-def _axis(name: str, axis: Any, shape: tuple[int, ...]) -> int | None:
+def _axis(name: str, axis: int | str | None, shape: tuple[int, ...]) -> int | None:
     if axis is None:
         return None
     check_number(name, axis, at_least=-len(shape), below=len(shape), whole=True)
-    return axis % len(shape)
+    return int(axis) % len(shape)
 
 
 def _guess_channel_axis(shape: tuple[int, ...], axes: list[int]) -> int:

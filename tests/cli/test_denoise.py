@@ -58,11 +58,11 @@ def test_a_tiff_in_which_zero_is_white_keeps_its_values_and_its_tag(cli, dtype):
 
 
 def test_doubt_is_said_with_the_option_that_settles_it(cli, monkeypatch):
-    from nclearn_imaging._measuring import grain
+    from nclearn_imaging._estimation import noise_model
 
     iio.imwrite("grainy.png", blotched(COLOUR, 20))
     assert "unsure" not in cli("denoise", "grainy.png", "-o", "sure.png").out
-    monkeypatch.setattr(grain, "_BELIEVED", (0.5, 2.0))  # so that no chance is enough
+    monkeypatch.setattr(noise_model, "_CONFIDENCE_RAMP", (0.5, 2.0))  # so that no chance is enough
     done = cli("denoise", "grainy.png", "-o", "unsure.png")
     assert "unsure" in done.out and "--noise camera" in done.out
     assert "unsure" not in cli("denoise", "grainy.png", "-o", "told.png", "--noise", "camera").out

@@ -7,7 +7,7 @@ from skimage import data
 from skimage.restoration import denoise_nl_means, inpaint_biharmonic
 
 from nclearn import InputError, NclearnWarning, denoise, find_noise
-from nclearn_imaging._stages import tiles
+from nclearn_imaging._pipeline import tiles
 from oracles import PENALTIES, Arctan
 from pictures import COLOUR, GREY, blotched, photons, psnr, spoil, stars, text
 

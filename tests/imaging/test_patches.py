@@ -8,8 +8,8 @@ from skimage import data
 
 import nclearn
 from nclearn_imaging._methods import matrices
-from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
-from nclearn_imaging._stages.evening import _look_up
+from nclearn_imaging._methods.patches import GroupingOptions, PatchGroups, removal_polynomial
+from nclearn_imaging._pipeline.stabilisation import _interpolate
 
 PLANES = (data.astronaut()[100:130, 200:228].transpose(2, 0, 1) / 255).astype(np.float32)
 PLANES += 0.05 * np.random.default_rng(0).standard_normal(PLANES.shape, np.float32)
@@ -17,7 +17,7 @@ PLANES += 0.05 * np.random.default_rng(0).standard_normal(PLANES.shape, np.float
 
 def test_groups_hold_the_nearest_patches():
     groups, patches = (
-        Groups.find(PLANES[None], Grouping(5, 20, 4)),
+        PatchGroups.find(PLANES[None], GroupingOptions(5, 20, 4)),
         sliding_window_view(PLANES.mean(axis=0), (5, 5)),
     )
     for (_, y, x), members in zip(groups.corners, groups.members, strict=True):
@@ -29,7 +29,10 @@ def test_groups_hold_the_nearest_patches():
 @pytest.mark.parametrize("name", ["l1", "lsp", "mcp"])
 @pytest.mark.parametrize("count", [30, 90], ids=["fewer members than pixels", "more"])
 def test_the_polynomial_shrinks_as_an_svd_and_the_prox_would(name, count):
-    penalty, groups = nclearn.get_penalty(name), Groups.find(PLANES[None], Grouping(5, count, 4))
+    penalty, groups = (
+        nclearn.get_penalty(name),
+        PatchGroups.find(PLANES[None], GroupingOptions(5, count, 4)),
+    )
     edge = 0.05 * (75**0.5 + count**0.5)
     sums, weights = np.zeros((2, *PLANES.shape))
     for members in groups.members:
@@ -66,4 +69,6 @@ def test_the_tone_curve_is_looked_up_as_numpy_would(count, seed):
     draw = np.random.default_rng(seed)
     keys, answers = np.sort(draw.normal(0.5, 1, count)), np.cumsum(draw.random(count)) / count
     values = draw.normal(0.5, 1, 500).astype(np.float32)
-    assert_allclose(_look_up(values, keys, answers), np.interp(values, keys, answers), atol=1e-5)
+    assert_allclose(
+        _interpolate(values, keys, answers), np.interp(values, keys, answers), atol=1e-5
+    )

@@ -222,6 +222,25 @@ def test_a_method_that_knows_only_white_noise_removes_every_kind(noisy, clean):
     assert psnr(denoise(noisy, method=Blur()), clean) > psnr(noisy, clean) + 3
 
 
+@pytest.mark.parametrize(
+    ("mode", "channels"), [("conservative", 3), ("calibrated", 3), ("subsampled-chroma", 1)]
+)
+def test_a_method_chooses_its_pyramid(mode, channels):
+    calls = []
+
+    class Recorder(nclearn.Denoiser):
+        pyramid_mode = mode
+
+        def restore(self, picture):
+            calls.append((picture.planes.shape[1], picture.sigma))
+            return picture.planes
+
+    denoise(blotched(SCENE, 60), method=Recorder())
+    (first_channels, full), (_, half), _ = calls
+    assert first_channels == channels
+    assert (half == pytest.approx(0.4 * full)) == (mode == "conservative")
+
+
 def test_a_method_that_returns_nonsense_is_named():
     class Flat(nclearn.Denoiser):
         def restore(self, picture):

@@ -14,10 +14,11 @@ from skimage import data
 import nclearn
 from nclearn import InputError, NclearnWarning
 from nclearn.io import read_image
-from nclearn_imaging._restoring import undoing
-from nclearn_imaging._restoring.blur import Shot
-from nclearn_imaging._restoring.traces import compression_of
-from nclearn_imaging._stages import tiles
+from nclearn_imaging._estimation import network
+from nclearn_imaging._pipeline import tiles
+from nclearn_imaging._restoration import deconvolution
+from nclearn_imaging._restoration.convolution import BlurDataTerm
+from nclearn_imaging._restoration.jpeg_detection import detect_compression
 from pictures import psnr, spoil
 
 CAMERA, FACE = data.camera()[70:280, 150:360], data.astronaut()[40:191, 150:299]
@@ -82,7 +83,7 @@ def test_a_jpeg_of_any_layout_gains(tmp_path, subsampling, quality, least):
 @pytest.mark.parametrize("quality", [8, 30, 60])
 def test_strong_compression_is_recognised_in_bare_pixels(tmp_path, quality, subsampling):
     picture = jpeg(tmp_path, FACE, quality=quality, subsampling=subsampling)
-    found = compression_of(np.moveaxis(picture.pages[0], 2, 0)[None])
+    found = detect_compression(np.moveaxis(picture.pages[0], 2, 0)[None])
     assert found.steps == pytest.approx(picture._compression.steps, rel=0.05)
     assert found.subsampling == picture._compression.subsampling
 
@@ -91,7 +92,7 @@ def test_strong_compression_is_recognised_in_bare_pixels(tmp_path, quality, subs
     "name", ["camera", "text", "page", "moon", "checkerboard", "brick", "coins"]
 )
 def test_other_pictures_show_no_compression(name):
-    assert compression_of(getattr(data, name)()[None, None]) is None
+    assert detect_compression(getattr(data, name)()[None, None]) is None
 
 
 def test_noise_that_outweighs_the_compression_is_removed_as_noise(tmp_path):
@@ -114,23 +115,30 @@ def test_tiles_of_a_jpeg_keep_to_its_blocks(tmp_path, monkeypatch):
 def test_the_fit_to_a_shot_is_that_of_plain_least_squares():
     random = np.random.default_rng(0)
     seen, kernel = random.random((7, 9)), random.random((3, 3)) / 4
-    shot = Shot(seen, kernel)
-    units = np.eye(np.prod(shot.canvas.shape)).reshape(-1, *shot.canvas.shape)
+    data_term = BlurDataTerm(seen, kernel)
+    units = np.eye(np.prod(data_term.grid.shape)).reshape(-1, *data_term.grid.shape)
     A = np.array(
-        [ndimage.convolve(u, kernel, mode="wrap")[shot.canvas.frame].ravel() for u in units]
+        [ndimage.convolve(u, kernel, mode="wrap")[data_term.grid.frame].ravel() for u in units]
     ).T
-    near = random.random(shot.canvas.shape)
+    near = random.random(data_term.grid.shape)
     exact = np.linalg.solve(
         A.T @ A + 0.1 * np.eye(A.shape[1]), A.T @ seen.ravel() + 0.1 * near.ravel()
     )
-    assert shot.near(np.float32(near), 0.1, 60).ravel() == pytest.approx(exact, abs=1e-3)
+    assert data_term.prox(np.float32(near), 0.1, 60).ravel() == pytest.approx(exact, abs=1e-3)
+
+
+def test_deblurring_runs_the_noise_network_once(monkeypatch):
+    calls, forward = [], network.forward
+    monkeypatch.setattr(network, "forward", lambda *given: calls.append(1) or forward(*given))
+    nclearn.deblur(shot_of(CAMERA[:80, :80], HOOK), HOOK)
+    assert len(calls) == 1
 
 
 def test_a_known_blur_is_undone_in_colour_and_in_tiles(monkeypatch):
     shot, scene = shot_of(FACE[:110, :110], HOOK)
     whole = nclearn.deblur(shot, 7 * HOOK)
     assert whole.dtype == np.uint8 and psnr(whole, scene) > psnr(shot, scene) + 6
-    monkeypatch.setattr(undoing, "_TILE", 60)
+    monkeypatch.setattr(deconvolution, "_TILE", 60)
     assert psnr(nclearn.deblur(shot, HOOK), scene) > psnr(whole, scene) - 0.3
 
 

@@ -1,21 +1,25 @@
 """What the picture commands share: each file is read, restored, written and reported."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
-import numpy as np
 
 from nclearn import InputError
-from nclearn.io import read_image, write_image
+from nclearn.io import Picture, read_image, write_image
 from nclearn_cli import _options, _plots
-from nclearn_cli._pictures import quality
 from nclearn_cli._pictures.files import PictureFiles, choose_files
 from nclearn_cli._pictures.plot import Preview, draw_denoising, preview
 from nclearn_cli._terminal import Terminal, complain, printable
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from nclearn_imaging.jobs.pages import StackJob, StackResult, StackTask
 
 _MOST_PLOTTED = 8
 
@@ -24,7 +28,7 @@ reference = click.option(
 )
 
 
-def pictures(mark: str) -> Any:
+def pictures(tag: str) -> Callable[[_options.Command], _options.Command]:
     """The inputs and -o."""
     return _options.together(
         click.argument("images", metavar="IMAGE...", nargs=-1, required=True, type=_options.FILE),
@@ -33,21 +37,21 @@ def pictures(mark: str) -> Any:
             "--output",
             type=click.Path(),
             help="The file to write, or a folder, which is made if missing.  "
-            f"[default: NAME.{mark}.EXT beside the input]",
+            f"[default: NAME.{tag}.EXT beside the input]",
         ),
     )
 
 
 @dataclass
-class Batch:
-    """`job` is one of `nclearn_imaging.jobs`, and `mark` goes into the outputs' names."""
+class PictureBatch:
+    """Runs `job` on each file. `tag` goes into the outputs' names."""
 
     terminal: Terminal
-    job: Any
-    mark: str
+    job: "StackJob"
+    tag: str
     stack: bool | None
-    client: Any = None
-    _reference: Any = None
+    client: "Client | None" = None
+    _reference: Picture | None = None
     _previews: list[Preview] | None = None
 
     def run(
@@ -63,9 +67,9 @@ class Batch:
         _plots.check_plot(plot)
         others, note = [also_read, reference], self.terminal.note
         files = choose_files(
-            images, output, self.mark, force=force, also_read=others, plot=plot, note=note
+            images, output, self.tag, force=force, also_read=others, plot=plot, note=note
         )
-        self._reference = read_image(reference).pages if reference else None
+        self._reference = read_image(reference) if reference else None
         self._previews = [] if plot else None
         files.make_folder()
         if files.sources:
@@ -76,7 +80,7 @@ class Batch:
         elif plot:
             note(f"{plot}: not drawn, as there was nothing to do")
 
-        attempt = partial(self._attempt, files)
+        attempt = partial(self._try_file, files)
         if self.client:  # files are read and written here; a thread waits for each that is away
             with ThreadPoolExecutor(sum(self.client.nthreads().values()) + 1) as pool:
                 outcomes = list(pool.map(attempt, files.sources, files.targets))
@@ -91,87 +95,65 @@ class Batch:
         self.terminal.report({"images": results, "skipped": files.skipped, "failed": failures})
         return 2 if failures else 0
 
-    def _attempt(self, files: PictureFiles, source: Path, target: Path) -> dict[str, Any]:
+    def _try_file(self, files: PictureFiles, source: Path, target: Path) -> dict[str, object]:
         try:
             picture = read_image(source)
             files.check_target(source, target)
-            return self._clean_up(picture, source, target)
+            return self._restore_file(picture, source, target)
         except InputError as error:
             complain(message := str(error) if source.stem in str(error) else f"{source}: {error}")
             return {"input": source, "error": message}
 
-    def _clean_up(self, picture: Any, source: Path, target: Path) -> dict[str, Any]:
+    def _restore_file(self, picture: Picture, source: Path, target: Path) -> dict[str, object]:
         """Restore and write a picture, and return its entry in the report."""
+        from nclearn_imaging.jobs import pages, quality  # these load numba, which --help does not
+
         if self._reference:
-            quality.check_comparable(picture.pages, self._reference)
-        watch, stacks = self.terminal.stopwatch(), self._stacks(picture)
-        done = self._restore(picture, stacks, source.name)
-        pages = _by_page(stacks, [outcome.pages for outcome in done])
-        for note in write_image(target, replace(picture, pages=pages)):
+            quality.check_comparable(picture.pages, self._reference.pages)
+        watch, split = self.terminal.stopwatch(), pages.PageStacks.of(picture, self.stack)
+        done = self._run_tasks(split.tasks(self.job), source.name)
+        restored, by_page = split.restored(done), split.by_page(done)
+        for note in write_image(target, restored):
             self.terminal.note(f"{target}: {note}")
         took = watch()
 
-        for stack, outcome in zip(stacks, done, strict=True):
-            where = f", {_name(stack)}" if len(pages) > 1 else ""
-            self.terminal.say(f"{source}{where}: {outcome.words}")
-        if advice := next(filter(None, (outcome.advice for outcome in done)), ""):
+        for stack, result in zip(split.stacks, done, strict=True):
+            where = f", {_stack_name(stack)}" if len(by_page) > 1 else ""
+            self.terminal.say(f"{source}{where}: {result.summary}")
+        if advice := next(filter(None, (result.advice for result in done)), ""):
             self.terminal.say(f"  {advice}")
         self.terminal.say(f"  wrote {target} in {took}")
 
-        per_page = _by_page(
-            stacks, [[o.findings] * len(s) for s, o in zip(stacks, done, strict=True)]
-        )
-        result = {"input": source, "output": target, "seconds": took.seconds} | per_page[0]
         if self._previews is not None and len(self._previews) < _MOST_PLOTTED:
-            shown = len(pages) // 2  # the ends of a stack are often out of focus
-            name = printable(source.name) + (f", page {shown + 1}" if len(pages) > 1 else "")
-            seen = preview(name, picture.pages[shown], pages[shown], picture.no_data)
-            self._previews.append(replace(seen, kernel=per_page[shown].get("kernel")))
-        return result | {"pages": per_page} | self._scores(picture.pages, pages)
+            shown = len(by_page) // 2  # the ends of a stack are often out of focus
+            name = printable(source.name) + (f", page {shown + 1}" if len(by_page) > 1 else "")
+            seen = preview(name, picture.pages[shown], restored.pages[shown], picture.no_data)
+            self._previews.append(replace(seen, kernel=by_page[shown].kernel))
+        entry = {"input": source, "output": target, "seconds": took.seconds} | by_page[0].findings
+        entry["pages"] = [result.findings for result in by_page]
+        if self._reference:
+            scores = quality.scores(picture.pages, restored.pages, self._reference.pages)
+            self.terminal.say(_score_line(**scores))
+            entry |= scores
+        return entry
 
-    def _stacks(self, picture: Any) -> tuple[tuple[int, ...], ...]:
-        numbers = tuple(range(len(picture.pages)))
-        if self.stack is False:
-            return tuple((number,) for number in numbers)
-        if not self.stack or any(len(stack) > 1 for stack in picture.stacks):
-            return picture.stacks
-        if len({(page.shape, page.dtype) for page in picture.pages}) > 1:
-            raise InputError("--stack needs pages of one size and depth")
-        return (numbers,)
-
-    def _restore(self, picture: Any, stacks: tuple[tuple[int, ...], ...], name: str) -> list[Any]:
-        known = picture.no_data, picture._compression
-        jobs = [partial(self.job, [picture.pages[k] for k in stack], *known) for stack in stacks]
+    def _run_tasks(self, tasks: list["StackTask"], name: str) -> list["StackResult"]:
         if self.client:
-            sent = [self.client.submit(job, lambda share: None, pure=False) for job in jobs]
+            sent = [self.client.submit(task, lambda share: None, pure=False) for task in tasks]
             return self.client.gather(sent)
-        done: list[Any] = []
+        done: list[StackResult] = []
         with self.terminal.progress(name) as advance:
-            for job in jobs:
-                done.append(job(lambda share: advance((len(done) + share) / len(jobs))))
+            for task in tasks:
+                done.append(task(lambda share: advance((len(done) + share) / len(tasks))))
         return done
 
-    def _scores(
-        self, before: tuple[np.ndarray, ...], after: tuple[np.ndarray, ...]
-    ) -> dict[str, float]:
-        if not self._reference:
-            return {}
-        was, psnr = (quality.psnr(pages, self._reference) for pages in (before, after))
-        ssim, peak = quality.ssim(after, self._reference), quality.peak_of(self._reference)
-        scale = "" if peak == 255 else f", with a peak of {peak:g}"
-        self.terminal.say(f"  PSNR {psnr:.2f} dB (was {was:.2f}), SSIM {ssim:.4f}{scale}")
-        return {"psnr": psnr, "ssim": ssim, "input_psnr": was, "peak": peak}
+
+def _score_line(psnr: float, ssim: float, input_psnr: float, peak: float) -> str:
+    scale = "" if peak == 255 else f", with a peak of {peak:g}"
+    return f"  PSNR {psnr:.2f} dB (was {input_psnr:.2f}), SSIM {ssim:.4f}{scale}"
 
 
-def _by_page(stacks: tuple[tuple[int, ...], ...], values: list[Any]) -> tuple[Any, ...]:
-    """From a sequence for each stack to a value for each page, in the file's order."""
-    found: dict[int, Any] = {}
-    for stack, own in zip(stacks, values, strict=True):
-        found |= zip(stack, own, strict=True)
-    return tuple(found[number] for number in sorted(found))
-
-
-def _name(stack: tuple[int, ...]) -> str:
+def _stack_name(stack: tuple[int, ...]) -> str:
     first, last = stack[0] + 1, stack[-1] + 1
     return (
         f"page {first}" if len(stack) == 1 else f"a stack of {len(stack)}, pages {first} to {last}"

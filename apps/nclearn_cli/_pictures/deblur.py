@@ -31,17 +31,19 @@ def deblur(terminal: Terminal, kernel: Path | None, **options: Any) -> int:
     The blur must be the same in the whole frame. A sharp picture is left as it is, and so is one
     that no single blur explains. Folders, reruns and metadata are treated as by `nclearn denoise`.
     """
-    from nclearn_imaging.jobs import Deblurring
+    from nclearn_imaging.jobs.deblur import DeblurJob
 
-    job = Deblurring(_read_kernel(kernel) if kernel else None)
-    return batch.Batch(terminal, job, ".deblurred", stack=False).run(also_read=kernel, **options)
+    job = DeblurJob(_read_kernel(kernel) if kernel else None)
+    return batch.PictureBatch(terminal, job, ".deblurred", stack=False).run(
+        also_read=kernel, **options
+    )
 
 
-def _read_kernel(path: Path) -> np.ndarray:
+def _read_kernel(path: Path) -> "np.ndarray | io.Picture":
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
         return io.read_table(path, header=False, keep_totals=True).to_numpy()
     if path.suffix.lower() != ".npy":
-        return np.atleast_3d(io.read_image(path).pages[0]).mean(axis=2)
+        return io.read_image(path)
     try:
         return np.load(path, allow_pickle=False)
     except (ValueError, EOFError):

@@ -1,10 +1,9 @@
 """`nclearn denoise`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-import numpy as np
 
 import nclearn
 from nclearn.io import read_image
@@ -12,6 +11,9 @@ from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._pictures import batch
 from nclearn_cli._terminal import Terminal
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @click.command()
@@ -58,7 +60,7 @@ from nclearn_cli._terminal import Terminal
 @_options.with_terminal
 def denoise(
     terminal: Terminal,
-    client: Any,
+    client: "Client | None",
     images: tuple[Path, ...],
     output: str | None,
     stack: bool | None,
@@ -74,17 +76,14 @@ def denoise(
     transparency, orientation, colour profile and pages are kept. A file that cannot be read is
     reported, and the others are still done.
     """
-    from nclearn_imaging.jobs import Denoising
+    from nclearn_imaging.jobs.denoise import DenoiseJob, DenoiseOptions
 
     if (theta := settings.pop("theta")) is not None:
         settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=theta)
-    job = Denoising(settings, _read_mask(mask) if mask else None)
+    mask_picture = read_image(mask) if mask else None
+    options = DenoiseOptions(**settings)
     if client:
-        job.require_plugins_on_workers()
-    work = batch.Batch(terminal, job, ".denoised", stack, client)
+        options.require_plugins_on_workers()
+    job = DenoiseJob(options, mask_picture)
+    work = batch.PictureBatch(terminal, job, ".denoised", stack, client)
     return work.run(images, output, reference, plot, force, also_read=mask)
-
-
-def _read_mask(path: Path) -> np.ndarray:
-    page = np.atleast_3d(read_image(path).pages[0]).max(axis=2)
-    return page > page.max() / 2  # not just nonzero: a mask that was saved as JPEG has a halo

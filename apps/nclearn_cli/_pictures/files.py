@@ -63,7 +63,7 @@ class PictureFiles:
 def choose_files(
     arguments: Sequence[Path],
     output: str | None,
-    mark: str,
+    tag: str,
     *,
     force: bool,
     also_read: Iterable[Path | None],
@@ -78,7 +78,7 @@ def choose_files(
         The pictures and folders on the command line.
     output : str or None
         The value of -o, as typed: a closing slash counts.
-    mark : str
+    tag : str
         What an output's name has before its extension.
     force : bool
         Whether to redo what is done.
@@ -93,13 +93,13 @@ def choose_files(
     sources = list(arguments)
     if several:
         not_pictures = others | {os.path.realpath(plot)} if plot else others
-        sources = _without_our_outputs(_expand(arguments, not_pictures, note), mark, note)
+        sources = _without_our_outputs(_expand(arguments, not_pictures, note), tag, note)
     inputs = frozenset(others | {os.path.realpath(source) for source in sources})
     if output and not folder:
         return PictureFiles(sources, [Path(output)], [], None, inputs, force)
 
     to_do, skipped = {}, []
-    for source, target in _name_targets(sources, folder, mark).items():
+    for source, target in _name_targets(sources, folder, tag).items():
         if _is_done(source, target) and not force:
             note(f"{source}: skipped, as {target} already exists; --force redoes it")
             skipped.append({"input": source, "output": target})
@@ -152,8 +152,8 @@ def _pictures_in(folder: Path, not_pictures: set[str], note: Callable[[str], Non
     return pictures
 
 
-def _without_our_outputs(sources: list[Path], mark: str, note: Callable[[str], None]) -> list[Path]:
-    ours = [path for path in sources if path.stem.endswith(mark)]
+def _without_our_outputs(sources: list[Path], tag: str, note: Callable[[str], None]) -> list[Path]:
+    ours = [path for path in sources if path.stem.endswith(tag)]
     if len(ours) == len(sources):
         raise InputError(
             f"there are only results of this command here ({_some_names(ours)}); "
@@ -161,13 +161,13 @@ def _without_our_outputs(sources: list[Path], mark: str, note: Callable[[str], N
         )
     if ours:
         note(f"Passed over earlier results: {_some_names(ours)}")
-    return [path for path in sources if not path.stem.endswith(mark)]
+    return [path for path in sources if not path.stem.endswith(tag)]
 
 
-def _name_targets(sources: list[Path], folder: Path | None, mark: str) -> dict[Path, Path]:
+def _name_targets(sources: list[Path], folder: Path | None, tag: str) -> dict[Path, Path]:
     taken: dict[Path, Path] = {}
     for source in sources:
-        target = (folder or source.parent) / f"{source.stem}{mark}{source.suffix}"
+        target = (folder or source.parent) / f"{source.stem}{tag}{source.suffix}"
         if target in taken:
             raise InputError(f"{taken[target]} and {source} would both be written to {target}")
         taken[target] = source

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nclearn_cli._plots import panel_grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PANEL_INCHES = 3.6
 _OVERVIEW_SIDE = 420  # about a panel's pixels: shrinking it further would average the noise away
@@ -60,10 +63,10 @@ class _Display:
         )
 
     def show(self, pixels: np.ndarray) -> np.ndarray:
-        return _as_light(np.nan_to_num(self.levels(pixels)).clip(0, 1))
+        return _grey_or_rgb(np.nan_to_num(self.levels(pixels)).clip(0, 1))
 
 
-def _as_light(levels: np.ndarray) -> np.ndarray:
+def _grey_or_rgb(levels: np.ndarray) -> np.ndarray:
     if levels.shape[2:] == (4,):  # CMYK
         return (1 - levels[..., :3]) * (1 - levels[..., 3:])
     return levels if levels.shape[2:] in ((), (3,)) else levels.mean(axis=2)
@@ -84,15 +87,15 @@ def preview(
 
     side = min(*before.shape[:2], _CROP_SIDE, max(_SMALLEST_CROP_SIDE, min(before.shape[:2]) // 4))
     crops = {}
-    for kind, (top, left) in _choose_places(before, after, side, display).items():
+    for kind, (top, left) in _choose_crops(before, after, side, display).items():
         place = np.s_[top : top + side, left : left + side]
         crops[kind] = Crop(top, left, display.show(before[place]), display.show(after[place]))
-    amplified = _as_light((0.5 + factor * removed).clip(0, 1))
+    amplified = _grey_or_rgb((0.5 + factor * removed).clip(0, 1))
     return Preview(name, before.shape[:2], display.show(small_before), amplified, factor, crops)
 
 
 def _fit_display(before: np.ndarray, after: np.ndarray, no_data: float | None) -> _Display:
-    """Span the bulk of the denoised values, which neither hot pixels nor an unused range move."""
+    """Span the robust range of the denoised values, whatever their type and hot pixels."""
     before, after = (_Display(no_data).levels(pixels) for pixels in (before, after))
     known = np.isfinite(before) & np.isfinite(after)
     if not known.any():
@@ -112,7 +115,7 @@ def _amplification(removed: np.ndarray) -> int:
     return max((factor for factor in _FACTORS if factor * large <= 0.35), default=1)
 
 
-def _choose_places(
+def _choose_crops(
     before: np.ndarray, after: np.ndarray, side: int, display: _Display
 ) -> dict[str, tuple[int, int]]:
     """The corners of the squares in which the denoised picture varies most, and least."""
@@ -153,19 +156,19 @@ def draw_denoising(path: Path, previews: Sequence[Preview]) -> None:
                 blur = np.pad(picture.kernel / picture.kernel.max(), 2)
                 _show(rows[1, 0], blur, "the blur, on {}×{} pixels".format(*blur.shape[::-1]))
             for (_, left, right), (kind, crop) in zip(rows, picture.crops.items(), strict=True):
-                _mark(rows[0, 0], crop, _COLOURS[kind])
+                _outline(rows[0, 0], crop, _COLOURS[kind])
                 _show(left, crop.before, f"{kind} place, before", _COLOURS[kind])
                 _show(right, crop.after, f"{kind} place, after", _COLOURS[kind])
 
 
-def _show(panel: Any, image: np.ndarray, title: str, frame: str = "none", **more: Any) -> None:
+def _show(panel: "Axes", image: np.ndarray, title: str, frame: str = "none", **more: Any) -> None:
     panel.imshow(image, cmap="gray", vmin=0, vmax=1, interpolation="nearest", **more)
     panel.set(xticks=[], yticks=[])
     panel.set_title(title, fontsize=11)
     panel.spines[:].set(visible=True, color=frame, linewidth=2.5)
 
 
-def _mark(panel: Any, crop: Crop, colour: str) -> None:
+def _outline(panel: "Axes", crop: Crop, colour: str) -> None:
     from matplotlib.patches import Rectangle
 
     side = len(crop.before)

@@ -1,1 +1,1 @@
-"""The shipped denoising methods, which are given noise that is even."""
+"""The built-in denoising methods. They are given white noise of one level."""

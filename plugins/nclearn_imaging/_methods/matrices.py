@@ -3,12 +3,12 @@
 import numpy as np
 
 from nclearn.kernels import kernel
-from nclearn_imaging._methods import vectors  # noqa: F401  (a change there compiles these anew)
-from nclearn_imaging._methods.vectors import LANES, WIDTH, full, interleave, load, repeat, store
+from nclearn_imaging._methods import simd  # noqa: F401  (a change there compiles these anew)
+from nclearn_imaging._methods.simd import LANES, WIDTH, full, interleave, load, repeat, store
 
 
 @kernel
-def _mirror(A: np.ndarray, i: int, j: int, B: np.ndarray) -> None:
+def _transpose_block(A: np.ndarray, i: int, j: int, B: np.ndarray) -> None:
     """Put the transpose of A's block at (i, j) into B at (j, i)."""
     r0, r1 = load(A, i, j, LANES), load(A, i + 1, j, LANES)
     r2, r3 = load(A, i + 2, j, LANES), load(A, i + 3, j, LANES)
@@ -24,7 +24,7 @@ def _mirror(A: np.ndarray, i: int, j: int, B: np.ndarray) -> None:
 
 @kernel
 def norm(A: np.ndarray) -> float:
-    """Frobenius's."""
+    """The Frobenius norm."""
     entries, total = A.ravel(), np.float32(0)
     for e in range(len(entries)):
         total += entries[e] ** 2
@@ -35,7 +35,7 @@ def norm(A: np.ndarray) -> float:
 def transpose(A: np.ndarray, B: np.ndarray) -> None:
     for i in range(0, A.shape[0], WIDTH):
         for j in range(0, A.shape[1], WIDTH):
-            _mirror(A, i, j, B)
+            _transpose_block(A, i, j, B)
 
 
 @kernel
@@ -60,7 +60,7 @@ def multiply(
             for k in range(WIDTH):
                 store(C, i + k, j, full(new) * rows[k] + full(old) * load(C, i + k, j, LANES))
             if symmetric and j < i:
-                _mirror(C, i, j, C)
+                _transpose_block(C, i, j, C)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from nclearn.kernels import kernel
 from nclearn_imaging._methods.matrices import invert, multiply, norm, transpose
-from nclearn_imaging._methods.vectors import LANES, WIDTH, first_bit, full, lanes_up_to, load, store
+from nclearn_imaging._methods.simd import LANES, WIDTH, first_bit, full, lanes_up_to, load, store
 
 
 @kernel
@@ -81,7 +81,7 @@ def match(
     corners: np.ndarray,
     groups: np.ndarray,
 ) -> None:
-    """For each corner (z, y, x), its patch and the most similar ones in a window around it."""
+    """Block matching: for each corner (z, y, x), the most similar patches in a search window."""
     (slices, height, width), size = guide.shape, len(side)
     deep, tall, wide = window[0], window[1], window[2]
     pixels, patch = guide.ravel(), np.empty(size * size, np.float32)
@@ -173,7 +173,7 @@ def shrink(
     as_leverage: bool,
     sums: np.ndarray,
 ) -> None:
-    """Add up, for each pixel, what shrinking its groups takes away, and the weight of that.
+    """Aggregate, for each pixel, what shrinking its groups removes, and the weights.
 
     A patch is the runs of `len(side)` pixels that start at its position plus `rows`. What is taken
     from a centred group X is X·R(XᵀX), which equals R(XXᵀ)·X; the smaller matrix is used. Both
@@ -182,23 +182,25 @@ def shrink(
     count, length = groups.shape[1], len(rows) * len(side)
     by_members = count < length and not as_leverage
     X = np.zeros((-(-count // WIDTH) * WIDTH, -(-length // WIDTH) * WIDTH), np.float32)
-    turned, removed = np.zeros(X.shape[::-1], np.float32), np.zeros_like(X)
+    transposed, removed = np.zeros(X.shape[::-1], np.float32), np.zeros_like(X)
     order, padded = (count, X.shape[0]) if by_members else (length, X.shape[1])
     work, spare = np.zeros((5, padded, padded), np.float32), np.zeros((padded, 2 * padded), "f4")
     weights = np.empty((1, length), np.float32)
     for g in range(len(groups)):
         _gather(pixels, rows, side, groups[g], X)
         scale = max(scales[g], 4e-6 * norm(X) ** 2, 1e-20)  # within float32's precision
-        transpose(X, turned)
-        Y = turned if by_members else X
+        transpose(X, transposed)
+        Y = transposed if by_members else X
         multiply(Y, Y, work[0], 0.5 / scale, 0.0, True)
         R, kept = _removal(work, coefficients, spare), 0.0
         for j in range(order):
             kept += 1 - R[j, j]
         # A group that keeps few components keeps little noise, and so is the more reliable.
-        trust = 1.0 if as_leverage else 1 / (4 + max(kept, 0.0))
-        multiply(R if by_members else turned, X if by_members else R, removed, trust, 0.0, False)
+        weight = 1.0 if as_leverage else 1 / (4 + max(kept, 0.0))
+        multiply(
+            R if by_members else transposed, X if by_members else R, removed, weight, 0.0, False
+        )
         for j in range(length):
-            weights[0, j] = max(R[j, j], 1e-4) if as_leverage else trust
+            weights[0, j] = max(R[j, j], 1e-4) if as_leverage else weight
         _scatter(sums[:1], rows, side, groups[g], removed)
         _scatter(sums[1:], rows, side, groups[g], weights)

@@ -35,7 +35,7 @@ def removal_polynomial(penalty: Penalty, alpha: float, terms: int = 9) -> np.nda
 
 
 @dataclass(frozen=True)
-class Grouping:
+class GroupingOptions:
     """Patches of `size` × `size` pixels through `depth` slices, `count` of them to a group.
 
     A group is made for the patches on a grid that is `stride` pixels wide, from a window that is
@@ -50,20 +50,20 @@ class Grouping:
 
 
 @dataclass(frozen=True)
-class Groups:
+class PatchGroups:
     """For patches on a grid, the positions of their most similar neighbours.
 
-    `lots` lists the groups of each box, in four lots within which no boxes touch.
+    `batches` lists the groups of each box, in four batches within which no boxes touch.
     """
 
-    grouping: Grouping
+    grouping: GroupingOptions
     corners: np.ndarray
     members: np.ndarray
-    lots: list[list[slice]]
+    batches: list[list[slice]]
 
     @classmethod
-    def find(cls, planes: np.ndarray, grouping: Grouping, phase: int = 0) -> "Groups":
-        """Match by brightness in `planes`, of shape (slices, channels, height, width).
+    def find(cls, planes: np.ndarray, grouping: GroupingOptions, phase: int = 0) -> "PatchGroups":
+        """Block matching on the luma of `planes`, of shape (slices, channels, height, width).
 
         `phase` shifts the grid, so that successive rounds average over different patches.
         """
@@ -72,15 +72,15 @@ class Groups:
         guide = sum(brightness[k : len(planes) - depth + 1 + k] for k in range(depth))
         places = np.subtract(np.shape(guide), (0, size - 1, size - 1))
         window = np.minimum(places, (_SLICES_SEARCHED, grouping.span - 1, grouping.span))
-        corners, lots = _grid(places, (depth, grouping.stride, grouping.stride), phase)
+        corners, batches = _grid(places, (depth, grouping.stride, grouping.stride), phase)
         members = np.empty((len(corners), min(grouping.count, window.prod())), np.uint32)
         in_threads(
             lambda box: patch_kernels.match(
                 guide, (0,) * size, window, planes[0].size, corners[box], members[box]
             ),
-            [box for lot in lots for box in lot],
+            [box for batch in batches for box in batch],
         )
-        return cls(grouping, corners, members, lots)
+        return cls(grouping, corners, members, batches)
 
     def removed(
         self,
@@ -91,10 +91,9 @@ class Groups:
     ) -> np.ndarray:
         """What shrinking takes from each pixel, averaged over its groups. Channels go together.
 
-        Singular values are measured against the largest that noise of deviation `sigma` would
-        give: a number, or a map of shape (slices, height, width). `as_leverage` divides by how much
-        a pixel's own value adds to what is taken from it, which gives its distance from what the
-        other pixels predict.
+        Singular values are measured against the largest that noise of deviation `sigma` would give.
+        `sigma` is a number, or a map of shape (slices, height, width). `as_leverage` divides by one
+        minus each pixel's leverage, which gives its leave-one-out residual.
         """
         size, depth = self.grouping.size, self.grouping.depth
         starts = np.indices((depth, planes.shape[1], size, 1))
@@ -110,15 +109,15 @@ class Groups:
             groups = self.members[box], scales[box]
             patch_kernels.shrink(pixels, rows, (0,) * size, *groups, polynomial, as_leverage, sums)
 
-        for lot in self.lots:
-            in_threads(shrink, lot)
+        for batch in self.batches:
+            in_threads(shrink, batch)
         return (sums[0] / sums[1]).reshape(planes.shape)
 
 
 def _grid(
     places: np.ndarray, strides: tuple[int, int, int], phase: int
 ) -> tuple[np.ndarray, list[list[slice]]]:
-    """Corners that reach every border, sorted by box, and the boxes in their four lots."""
+    """The reference patches' corners, sorted by box, and the boxes in their four batches."""
     axes = []
     for count, stride, turn in zip(places, strides, (0.5, 0.618, 0.414), strict=True):
         offset = int(stride * (phase * turn % 1))
@@ -129,8 +128,8 @@ def _grid(
     down, across = (corners[:, 1:] // _BOX).T
     boxes = down * (across.max() + 1) + across
     order = np.argsort(boxes, kind="stable")
-    lots: list[list[slice]] = [[], [], [], []]
+    batches: list[list[slice]] = [[], [], [], []]
     for first, end in pairwise([0, *np.cumsum(np.bincount(boxes))]):
         one = order[first]
-        lots[down[one] % 2 * 2 + across[one] % 2].append(slice(first, end))
-    return corners[order], lots
+        batches[down[one] % 2 * 2 + across[one] % 2].append(slice(first, end))
+    return corners[order], batches

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from nclearn import Denoiser, NoisyPicture, Penalty, Solver, State, get_penalty, solve
-from nclearn_imaging._filters import cosines
-from nclearn_imaging._measuring.impulses import without_impulses
-from nclearn_imaging._methods.stacks import slices_alike
+from nclearn_imaging._estimation.impulses import without_impulses
+from nclearn_imaging._filters import dct_matrix
+from nclearn_imaging._methods.stacks import patch_depth
 from nclearn_imaging._methods.tv_problem import TVDenoising
 
 _TOLERANCE = 5e-3  # any tighter, and the PSNR no longer changes
 _LOSS_UNIT = 0.1  # of the range
-_GUESS = 0.15  # the weight of a guessed pixel; with none, each hole would go flat
+_INPAINTED_WEIGHT = 0.15  # with no weight on the initial fill, each hole would go flat
 
 # The strengths that did best on the development photographs.
 _PER_SIGMA, _AT_SIGMA = 0.55, 0.12  # at that share of the contrast, and with its fourth root
 _FOR_HOLES = 0.05
 _FOR_IMPULSES, _PER_RATE = 0.125, 0.55
-# A loss that still pulls hard on a typical impulse needs a stronger regularizer against it.
-_TYPICAL_IMPULSE, _LSP_PULL, _PER_PULL = 4.0, 0.2, 0.35
+# A loss whose influence function is still large at a typical impulse needs a stronger regularizer.
+_TYPICAL_IMPULSE, _LSP_INFLUENCE, _PER_INFLUENCE = 4.0, 0.2, 0.35
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,18 @@ class TV(Denoiser):
     solver: str | Solver = "auto"
     strength: float | None = None
 
+    pyramid_mode = "calibrated"
+
     def restore(self, picture: NoisyPicture) -> np.ndarray:
         shape = picture.planes.shape
         planes, seen = (a.reshape(-1, *shape[2:]) for a in (picture.planes, picture.seen))
         known = ~np.isnan(seen)
         if picture.sigma:
-            # Sums and differences of slices and of colours share the detail out very unevenly.
-            along = cosines(shape[0]) if slices_alike(picture) > 2 else np.eye(shape[0], dtype="f4")
-            mixing = np.kron(along, cosines(shape[1]))
+            # A DCT across slices and colours concentrates the detail in a few planes.
+            along = (
+                dct_matrix(shape[0]) if patch_depth(picture) > 2 else np.eye(shape[0], dtype="f4")
+            )
+            mixing = np.kron(along, dct_matrix(shape[1]))
             mixed = np.tensordot(mixing, planes, 1)
             x = np.tensordot(mixing.T, self._solve(picture, mixed, None, None, mixed), 1)
         elif picture.impulses:
@@ -59,12 +63,12 @@ class TV(Denoiser):
                 picture, noisy, loss, weights, without_impulses(noisy, picture.impulses)
             )
         else:
-            weights = np.where(known, np.float32(1), np.float32(_GUESS))
+            weights = np.where(known, np.float32(1), np.float32(_INPAINTED_WEIGHT))
             x = self._solve(picture, planes, get_penalty("l1"), weights, planes)
             x = np.where(known, planes, x)
         return x.reshape(shape)
 
-    def strength_for(self, sigma: float, contrast: float, impulses: float) -> float:
+    def effective_strength(self, sigma: float, contrast: float, impulses: float) -> float:
         """The given strength, or the one that did best on photographs with such noise."""
         if self.strength:
             return self.strength
@@ -73,8 +77,12 @@ class TV(Denoiser):
         if not impulses:
             return _FOR_HOLES
         loss = get_penalty(self.loss)
-        pull = float(loss.derivative(np.array([_TYPICAL_IMPULSE]), loss.alpha_for(1.0))[0])
-        return _FOR_IMPULSES + _PER_RATE * impulses + _PER_PULL * max(pull - _LSP_PULL, 0)
+        influence = float(loss.derivative(np.array([_TYPICAL_IMPULSE]), loss.alpha_for(1.0))[0])
+        return (
+            _FOR_IMPULSES
+            + _PER_RATE * impulses
+            + _PER_INFLUENCE * max(influence - _LSP_INFLUENCE, 0)
+        )
 
     def _solve(
         self,
@@ -87,7 +95,7 @@ class TV(Denoiser):
         def watch(state: State) -> None:
             picture.report(_TOLERANCE / max(state.residual, _TOLERANCE))
 
-        strength = self.strength_for(picture.sigma, picture.contrast, picture.impulses)
+        strength = self.effective_strength(picture.sigma, picture.contrast, picture.impulses)
         penalty = get_penalty(self.penalty)
         if isinstance(self.penalty, str):
             penalty = penalty.bent_at(1.0, strength)

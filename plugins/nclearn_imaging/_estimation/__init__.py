@@ -1,0 +1,1 @@
+"""Noise estimation, and the detection of impulses and graphics."""

@@ -1,0 +1,1 @@
+"""What surrounds a method: its configuration, tiles, variance stabilisation and the pyramid."""

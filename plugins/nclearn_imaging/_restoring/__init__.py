@@ -1,1 +1,0 @@
-"""Undoing known damage, with a denoising method as the prior: any operator, blur, and JPEG."""

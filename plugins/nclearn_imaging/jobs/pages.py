@@ -1,0 +1,64 @@
+"""Splitting a file's pages into stacks for a job, and joining the results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nclearn import InputError
+from nclearn_files.images.picture import Compression, Picture
+from nclearn_imaging._denoising import in_page_order
+from nclearn_imaging._progress import ProgressCallback
+from nclearn_tables.notes import option
+
+
+class StackResult(NamedTuple):
+    """The restored pages of one stack, and what was done: as JSON and as a line of text."""
+
+    pages: list[np.ndarray]
+    findings: dict[str, object]
+    summary: str
+    advice: str = ""
+    kernel: np.ndarray | None = None
+
+
+# It takes a stack's pages, the file's no-data value and its JPEG compression.
+StackJob = Callable[
+    [list[np.ndarray], float | None, Compression | None, ProgressCallback], StackResult
+]
+StackTask = Callable[[ProgressCallback], StackResult]
+
+
+@dataclass(frozen=True)
+class PageStacks:
+    """A file's picture, and the indices of its pages grouped into stacks."""
+
+    picture: Picture
+    stacks: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, picture: Picture, stack: bool | None) -> "PageStacks":
+        """`stack` says whether the pages are slices of one stack; None leaves it to the file."""
+        numbers = tuple(range(len(picture.pages)))
+        if stack is False:
+            return cls(picture, tuple((number,) for number in numbers))
+        if not stack or any(len(declared) > 1 for declared in picture.stacks):
+            return cls(picture, picture.stacks)
+        if len({(page.shape, page.dtype) for page in picture.pages}) > 1:
+            raise InputError(f"{option('stack=True', '--stack')} needs pages of one size and depth")
+        return cls(picture, (numbers,))
+
+    def tasks(self, job: StackJob) -> list[StackTask]:
+        """One for each stack. Each holds only its own pages, so that it can go to a worker."""
+        pages, known = self.picture.pages, (self.picture.no_data, self.picture._compression)
+        return [partial(job, [pages[k] for k in stack], *known) for stack in self.stacks]
+
+    def restored(self, results: list[StackResult]) -> Picture:
+        pages = in_page_order(self.stacks, [result.pages for result in results])
+        return replace(self.picture, pages=pages)
+
+    def by_page(self, results: list[StackResult]) -> tuple[StackResult, ...]:
+        """For each page, the result of its stack."""
+        return in_page_order(self.stacks, [[result] * len(result.pages) for result in results])
