@@ -24,10 +24,8 @@ def are_correlated(samples: np.ndarray, missing: np.ndarray, intensity: Intensit
     if channels == 1 or absent.all():
         return True
     some = np.s_[:: 1 + samples.size // _ENOUGH_PIXELS]
-    planes = median_filter(
-        rough_fill(intensity.normalise(samples[some], absent[some]), absent[some])
-    )
-    scales = list(_edges(planes))
+    planes = intensity.normalise(samples[some], absent[some])
+    scales = list(_edges(median_filter(rough_fill(planes, absent[some]))))
     if not any(edges.any() for edges in scales):
         return channels == 3
     # Magnitudes count too, since an edge between two colours may have either sign in a channel.

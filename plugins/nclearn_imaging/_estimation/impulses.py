@@ -20,9 +20,8 @@ _QUARTER, _THREE_TENTHS, _AGAINST_MEDIAN = 0.319, 0.385, 1.08
 _GOLDEN = 0.6180339887  # its multiples cover [0, 1) evenly
 
 _CANDIDATE_SIGMAS = 3
-_CANDIDATE_DISTANCE = (
-    0.08  # the distance from the median that marks an impulse where there is no other noise
-)
+# The distance from the median that marks an impulse where there is no other noise.
+_CANDIDATE_DISTANCE = 0.08
 _DENSE = 0.25  # from this rate on, one pass of the median leaves clusters
 
 _NEIGHBOURS_IN_SIGMAS = 3  # how far noise alone sets the neighbours apart

@@ -68,10 +68,8 @@ def _rate(
 
     It is the share of black pixels in those cells whose density is near the median speck's.
     """
-    visible, black = (
-        (background > max(_DARKEST_BACKGROUND, _NOISE_SIGMAS * noise_level)) & known,
-        planes <= 0,
-    )
+    visible = (background > max(_DARKEST_BACKGROUND, _NOISE_SIGMAS * noise_level)) & known
+    black = planes <= 0
     if visible.mean() < _LEAST_VISIBLE:
         return None
     areas, blacks, counts = (_per_cell(visible & m) for m in (visible, black, _isolated(black, 4)))

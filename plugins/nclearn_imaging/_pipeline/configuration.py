@@ -147,13 +147,11 @@ def _channel_pipeline(options: DenoiseOptions, estimator: NoiseEstimator) -> Cha
     method_has_it = isinstance(options.method, str) and "strength" in _option_names(method)
     factor = 1.0 if strength is None or (method_has_it and strength) else strength
     scales_sigma = not method_has_it or method.strength_is_factor
-    chroma_factor = (
-        1.0 if chroma is None else chroma / (strength if scales_sigma and strength else 1.0)
-    )
+    divisor = strength if scales_sigma and strength else 1.0
+    chroma_factor = 1.0 if chroma is None else chroma / divisor
     factors = (factor, chroma_factor) if noise.sigma else (1.0, 1.0)
-    return ChannelPipeline(
-        estimator.intensity, noise, VarianceStabiliser.of(noise), method, *factors
-    )
+    stabiliser = VarianceStabiliser.of(noise)
+    return ChannelPipeline(estimator.intensity, noise, stabiliser, method, *factors)
 
 
 def _noise(
@@ -165,9 +163,8 @@ def _noise(
         return options.noise.rescaled(1 / span, -black / span)
     sigma = None if options.sigma is None else options.sigma / span
     has_holes = bool(estimator.missing.any())
-    return estimator.estimate(
-        NoiseHints(options.noise, sigma, options.rate, has_holes, force_smoothing)
-    )
+    hints = NoiseHints(options.noise, sigma, options.rate, has_holes, force_smoothing)
+    return estimator.estimate(hints)
 
 
 def method_for(options: DenoiseOptions, planes: np.ndarray) -> Denoiser:

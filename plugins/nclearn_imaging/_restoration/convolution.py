@@ -6,9 +6,8 @@ from scipy import fft
 from nclearn.kernels import thread_count
 from nclearn_imaging._filters import PadMode, pad
 
-_CLIPPED_TOLERANCE = (
-    0.02  # of the range; a saturated pixel that is fitted this well may rise freely
-)
+# Of the range; a saturated pixel that is fitted this well may rise freely.
+_CLIPPED_TOLERANCE = 0.02
 
 
 def spectrum(planes: np.ndarray) -> np.ndarray:

@@ -98,9 +98,8 @@ def _reduced(planes: np.ndarray, factors: tuple[int, int]) -> np.ndarray:
     """The means over boxes of this height and width, as an encoder takes them."""
     extra = [(0, -side % factor) for side, factor in zip(planes.shape[1:], factors, strict=True)]
     planes, (tall, wide) = pad(planes, extra, "edge"), factors
-    return reduce(
-        np.add, (planes[:, y::tall, x::wide] for y, x in np.ndindex(factors))
-    ) / np.float32(tall * wide)
+    total = reduce(np.add, (planes[:, y::tall, x::wide] for y, x in np.ndindex(factors)))
+    return total / np.float32(tall * wide)
 
 
 def _as_stored(decoded: np.ndarray, factors: tuple[int, int]) -> np.ndarray:

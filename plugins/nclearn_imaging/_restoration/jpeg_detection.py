@@ -31,9 +31,8 @@ def detect_compression(samples: np.ndarray) -> Compression | None:
     textured = coefficients[np.abs(coefficients).max(axis=1) > 2 * _ROUNDING]
     for quality in range(1, _BEST_QUALITY + 1) if len(textured) >= _FEWEST_BLOCKS else ():
         steps = _ijg_steps(quality)
-        errors = np.abs(textured - np.rint(textured / (own := steps[0].ravel()[1:])) * own).max(
-            axis=1
-        )
+        luma_steps = steps[0].ravel()[1:]
+        errors = np.abs(textured - np.rint(textured / luma_steps) * luma_steps).max(axis=1)
         if np.mean(errors <= _ROUNDING) >= _AGREEING:
             return Compression(steps, _subsampling(planes[1:]))
     return None

@@ -85,9 +85,8 @@ def _spectral_correlation(crops: list[np.ndarray], kernel: np.ndarray, noise: fl
     def smoothed(values: np.ndarray) -> np.ndarray:
         return ndimage.gaussian_filter(values, _BROAD, mode="wrap")
 
-    passed = fft.fft2(
-        autocorrelation(kernel) * autocorrelation(window) / np.sum(window**2)
-    ).real.clip(1e-5)
+    windowed = autocorrelation(kernel) * autocorrelation(window) / np.sum(window**2)
+    passed = fft.fft2(windowed).real.clip(1e-5)
     expected = 1 + passed * smoothed((seen - 1).clip(0)) / smoothed(passed)
     informative = (smoothed(seen) > _ABOVE_NOISE) & (laplacian > 0.05) & (laplacian < 5)
     one, other = ((v - smoothed(v))[informative] for v in (np.log(expected), np.log(seen + 1e-3)))

@@ -132,10 +132,7 @@ def _noise_in(y: np.ndarray, is_underdetermined: bool) -> float:
     such risk, and there only noise that can be told from texture counts.
     """
     if y.ndim == 2 or (y.ndim == 3 and min(y.shape) <= 4):
-        return (
-            InputImage.of(y)
-            .pipeline(DenoiseOptions(noise="auto" if is_underdetermined else "gaussian"))
-            .noise.sigma
-        )
+        options = DenoiseOptions(noise="auto" if is_underdetermined else "gaussian")
+        return InputImage.of(y).pipeline(options).noise.sigma
     differences = np.diff(y.ravel(), 2) / np.sqrt(6)
     return float(np.median(np.abs(differences))) / NORMAL_MAD if len(differences) else 0.0
