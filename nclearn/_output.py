@@ -1,4 +1,4 @@
-"""Output files: checked before the work starts, and written whole or not at all."""
+"""Writing an output file whole or not at all."""
 
 import errno
 import os
@@ -9,37 +9,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from nclearn._errors import InputError
-
-
-def check_output(path: str | os.PathLike[str], *, force: bool = False) -> None:
-    """Find out, before long work starts, whether its result can be written.
-
-    Parameters
-    ----------
-    path : path-like
-        The file to be written. A device or a named pipe is always accepted.
-    force : bool
-        Whether an existing file may be replaced.
-
-    Raises
-    ------
-    InputError
-        If `path` is a folder, exists without `force`, or lies in a missing or unwritable folder.
-    """
-    with _explaining(path):
-        if _is_stream(Path(path)):
-            return
-        target = Path(os.path.realpath(path))
-        if target.is_dir():
-            raise InputError(f"cannot write {path}: it is a folder")
-        if target.exists() and not force:
-            raise InputError(f"{path} already exists; use --force to replace it")
-        if not target.parent.is_dir():
-            raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
-        # Permission bits do not tell of read-only mounts, access lists or quotas; trying does.
-        probe = _temporary_beside(target)
-        probe.touch(exist_ok=False)
-        probe.unlink()
 
 
 @contextmanager
@@ -63,13 +32,13 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     InputError
         If the system refuses, as when the disk is full.
     """
-    with _explaining(path):
-        if _is_stream(Path(path)):
+    with explaining_failure(path):
+        if is_stream(Path(path)):
             with Path(path).open("wb") as file:
                 yield file
             return
         target = Path(os.path.realpath(path))
-        temporary = _temporary_beside(target)
+        temporary = temporary_beside(target)
         try:
             with temporary.open("xb") as file:
                 # A new file has no mode to keep, and some file systems have no modes at all.
@@ -83,17 +52,19 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             temporary.unlink(missing_ok=True)
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
+    """Whether the path is a device or a named pipe."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
-def _temporary_beside(target: Path) -> Path:
+def temporary_beside(target: Path) -> Path:
     # The target's own name is left out, since it may be as long as a name can be.
     return target.parent / f".nclearn-{os.urandom(8).hex()}.tmp"
 
 
 @contextmanager
-def _explaining(path: str | os.PathLike[str]) -> Iterator[None]:
+def explaining_failure(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn the system's refusal to write `path` into an `InputError`."""
     try:
         yield
     except OSError as error:

@@ -1,5 +1,4 @@
 from nclearn._output import atomic_output as atomic_output
-from nclearn._output import check_output as check_output
 from nclearn_files.groups import read_groups as read_groups
 from nclearn_files.images.files import check_image_format as check_image_format
 from nclearn_files.images.files import read_image as read_image
@@ -8,6 +7,7 @@ from nclearn_files.images.picture import Picture as Picture
 from nclearn_files.layouts import guess_layout as guess_layout
 from nclearn_files.layouts import read_schema as read_schema
 from nclearn_files.libsvm import read_libsvm as read_libsvm
+from nclearn_files.output import check_output as check_output
 from nclearn_files.ratings import read_ratings as read_ratings
 from nclearn_files.source import Source as Source
 from nclearn_files.tables import read_table as read_table

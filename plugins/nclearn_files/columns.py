@@ -12,6 +12,7 @@ from nclearn_tables import amounts as _amounts
 from nclearn_tables import cells as _cells
 from nclearn_tables import totals as _totals
 from nclearn_tables.confusables import look
+from nclearn_tables.notes import option
 
 if TYPE_CHECKING:
     from nclearn_files.sheet import Sheet
@@ -153,9 +154,11 @@ class Columns:
         parsed = np.array([_cells.to_number(cell, decimal) for cell in cells], float)
         if (wrong := (np.isnan(parsed) & ~missing)[codes]).any():
             row = int(wrong.argmax())
+            as_gap = option("missing=", "--missing")
+            as_codes = option("kinds=" if self._sheet.is_log else "text=", "--kind")
             raise InputError(
                 f"{self.where(row, column)}: {cells[codes[row]]!r} is not a number; mend it, or "
-                "give --missing for a gap, or --kind for a column of codes"
+                f"give {as_gap} for a gap, or {as_codes} for a column of codes"
             )
         return np.where(missing, np.nan, parsed)[codes]
 
@@ -165,7 +168,8 @@ class Columns:
             numbers = np.where(np.isin(numbers, np.array(marks, float)), np.nan, numbers)
         if (infinite := np.isinf(numbers)).any():
             where = self.where(int(infinite.argmax()), column)
-            raise InputError(f"{where}: the value is infinite; mend it, or name it with --missing")
+            fix = option("missing=", "--missing")
+            raise InputError(f"{where}: the value is infinite; mend it, or name it with {fix}")
         return numbers
 
     def _decimal(self, column: int, codes: np.ndarray, cells: list[str]) -> str:
@@ -176,9 +180,10 @@ class Columns:
         doubtful = ",." if sheet.grid and sheet.grid.separator == ";" else ","
         for code, cell in enumerate(cells):
             if any(mark in cell for mark in doubtful) and _cells.is_number(cell):
+                fix = option('decimal="," or decimal="."', "--decimal , or --decimal .")
                 raise InputError(
                     f"{self.where(int(np.argmax(codes == code)), column)}: {cell!r} could have a "
-                    "decimal mark or a thousands mark; settle it with --decimal , or --decimal ."
+                    f"decimal mark or a thousands mark; settle it with {fix}"
                 )
         return "."
 

@@ -7,18 +7,17 @@ import io
 import lzma
 import os
 import re
-import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn_files.formats import is_sparse_archive
+from nclearn_tables.notes import note, option
 
 PathLike = str | os.PathLike[str]
 
@@ -33,21 +32,6 @@ _MARKS = {  # UTF-32's marks start with UTF-16's, so they come first
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-
-
-def note(message: str) -> None:
-    warnings.warn(message, NclearnWarning, stacklevel=3)
-
-
-@contextmanager
-def about(path: PathLike) -> Iterator[None]:
-    """Put the file's name in front of any complaint."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except MemoryError:
-        raise InputError(f"{path}: there is not enough memory to read it") from None
 
 
 def unpacked(path: PathLike) -> bytes:
@@ -144,7 +128,8 @@ def as_utf8(content: bytes, encoding: str | None, source: PathLike | None) -> by
         except LookupError:
             raise InputError(f"unknown encoding {name!r}") from None
         except UnicodeError as error:
-            raise InputError(f"it is not {name} text ({error}); set --encoding") from None
+            fix = option("encoding=", "--encoding")
+            raise InputError(f"it is not {name} text ({error}); set {fix}") from None
     if b"\0" in content:
         raise InputError("it is not text, nor an xlsx or Parquet table")
     if not (name or content.isascii()):
@@ -175,8 +160,9 @@ def _from_unknown_encoding(content: bytes, source: PathLike | None) -> bytes:
     runs = [run[0] for run in islice(re.finditer(rb"[\x80-\xff]+", content), 5000)]
     odd = sum(len(run) > 2 or "\ufffd" not in run.decode(errors="replace") for run in runs)
     text = content.decode("cp1252", "replace")
+    fix = option("encoding=", "--encoding")
     if "\ufffd" in text or 4 * odd > len(runs):
-        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; set --encoding")
+        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; set {fix}")
     if source:
-        note(f"{source}: line {line} is not UTF-8, so it is read as Windows-1252 (see --encoding)")
+        note(f"{source}: line {line} is not UTF-8, so it is read as Windows-1252 (see {fix})")
     return text.encode()

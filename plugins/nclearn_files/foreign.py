@@ -11,7 +11,8 @@ import pandas as pd
 
 from nclearn import InputError
 from nclearn.kernels import ignoring
-from nclearn_files.content import PathLike, note
+from nclearn_files.content import PathLike
+from nclearn_tables.notes import note, option
 
 MOST_CELLS = 2 * 10**9
 _COVER_ROWS = 5
@@ -48,7 +49,8 @@ def workbook_as_csv(content: bytes, wanted: str | int | None, source: PathLike) 
     except Exception as error:  # openpyxl lets its parsers' own errors through
         raise InputError(f"it is not a readable xlsx workbook: {error}") from None
     if len(sheets) > 1 and not wanted:
-        note(f"{source}: of the sheets {', '.join(sheets)}, only {name!r} is read (see --sheet)")
+        fix = option("sheet=", "--sheet")
+        note(f"{source}: of the sheets {', '.join(sheets)}, only {name!r} is read (see {fix})")
     used = {column for cells in rows.values() for column in cells}
     columns = sorted(used | {*range(min(max(used, default=0), _WIDEST_GAP))})
     check_cells(len(rows) * len(columns))

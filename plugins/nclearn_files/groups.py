@@ -7,9 +7,9 @@ import pandas as pd
 
 from nclearn import InputError
 from nclearn_files import content as _content
-from nclearn_files.content import PathLike, about
+from nclearn_files.content import PathLike
 from nclearn_files.sheet import Dialect, Sheet
-from nclearn_files.source import source_of
+from nclearn_files.source import reading, source_of
 from nclearn_tables import cells as _cells
 
 _GROUP = {"group", "groups", "groupname", "groupid", "pathway"}
@@ -27,7 +27,7 @@ def read_groups(path: PathLike, **dialect: Any) -> Any:
     and one of its groups in each row, which gives a dict of lists of the features as written; or
     one column with a label for each feature. `dialect` is as for `read_table`.
     """
-    with about(path):
+    with reading(path):
         source = source_of(path)
         if not source._content.startswith((_content.ZIP, b"PAR1", b"\x93NUMPY")):
             text = _content.as_utf8(source._content, dialect.get("encoding"), None).strip()

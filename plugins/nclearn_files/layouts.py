@@ -7,10 +7,10 @@ from typing import Any
 from nclearn import InputError, NclearnWarning
 from nclearn.kernels import ignoring
 from nclearn_files import libsvm as _libsvm
-from nclearn_files.content import PathLike, about
+from nclearn_files.content import PathLike
 from nclearn_files.ratings import open_log
 from nclearn_files.sheet import Dialect
-from nclearn_files.source import Source, decoded, source_of
+from nclearn_files.source import Source, decoded, reading, source_of
 from nclearn_files.tables import read_with_kinds
 from nclearn_tables.schema import WIDEST_LOG, Schema
 
@@ -27,13 +27,13 @@ def guess_layout(path: PathLike, **dialect: Any) -> str:
             return guess_layout(source, **dialect)
     if is_libsvm(source, **dialect):
         return "libsvm"
-    with about(source):
+    with reading(source):
         return sampled_schema(source, dialect).layout
 
 
 def is_libsvm(source: Source, **dialect: Any) -> bool:
     settled = Dialect(**dialect)
-    with about(source):
+    with reading(source):
         form, content = decoded(source, settled.encoding, settled.sheet)
     return form == "text" and _libsvm.is_libsvm(content)
 
@@ -66,10 +66,10 @@ def read_schema(
         raise InputError(f"{path} is a LIBSVM file, whose features are all numbers")
     sampled = Schema(())
     if layout != "table":
-        with about(path):
+        with reading(path):
             sampled = sampled_schema(source, dialect, kinds=kinds, layout=layout, columns=columns)
         if sampled.layout == "ratings":
             return sampled
     table = read_with_kinds(source, kinds or {}, **dialect)
-    with about(path):
+    with reading(path):
         return replace(Schema.guess(table, kinds=kinds, layout="table"), question=sampled.question)

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from nclearn import InputError
-from nclearn_files.content import PathLike, about, note
-from nclearn_files.source import decoded, source_of
+from nclearn_files.content import PathLike
+from nclearn_files.source import decoded, reading, source_of
 from nclearn_tables import cells as _cells
+from nclearn_tables.notes import note, option
 
 LARGEST_INDEX = 2**26
 _ROW = re.compile(
@@ -51,7 +52,7 @@ def read_libsvm(
     y : array
     first_index : int
     """
-    with about(path):
+    with reading(path):
         form, text = decoded(source_of(path), encoding)
         if form != "text":
             raise InputError(f"it is in the {form} format, not LIBSVM's")
@@ -68,7 +69,8 @@ def read_libsvm(
     )
     if n_features and found > n_features:
         shifted = first == 0 and found == n_features + 1 and X.indices.min() > 0
-        hint = "; if its indices start at 1, give --first-index 1" if shifted else ""
+        fix = option("first_index=1", "--first-index 1")
+        hint = f"; if its indices start at 1, give {fix}" if shifted else ""
         note(f"{path}: features after index {n_features + first - 1} are not in the model{hint}")
         X.resize(len(y), n_features)
     X.eliminate_zeros()

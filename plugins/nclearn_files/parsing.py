@@ -16,6 +16,7 @@ from nclearn import InputError
 from nclearn.kernels import ignoring, in_threads
 from nclearn_files.sniffing import Grid
 from nclearn_tables import cells as _cells
+from nclearn_tables.notes import option
 
 # From 3.1 on, pandas parses floats exactly without being asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -184,9 +185,10 @@ class Body:
         for line, cells in self.grid.rows(as_typed=empty_too):
             excused = len(cells) < self.width and not "".join(cells).strip()
             if line >= self.first_line and len(cells) != self.width and not excused:
+                fix = option("separator=", "--separator")
                 raise InputError(
                     f"line {line} has {len(cells)} cells where the others have {self.width}: "
-                    f"{self.grid.separator.join(cells)[:60]!r}; mend it, or set --separator"
+                    f"{self.grid.separator.join(cells)[:60]!r}; mend it, or set {fix}"
                 )
 
 

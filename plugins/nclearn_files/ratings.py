@@ -9,11 +9,13 @@ import pandas as pd
 from nclearn import InputError
 from nclearn.kernels import in_threads
 from nclearn_files.columns import Columns
-from nclearn_files.content import PathLike, about, note
+from nclearn_files.content import PathLike
 from nclearn_files.sheet import Dialect, Sheet
+from nclearn_files.source import reading
 from nclearn_tables import cells as _cells
 from nclearn_tables.dates import are_days
 from nclearn_tables.kinds import holds_numbers
+from nclearn_tables.notes import note, option
 from nclearn_tables.schema import Schema, as_state, taken
 from nclearn_tables.series import as_times
 from nclearn_tables.vocabulary import is_usual
@@ -63,7 +65,7 @@ def read_ratings(
         "values" whether one holds values, "named" whether the header named the user and item,
         and "skipped" how many rows had no rating.
     """
-    with about(path):
+    with reading(path):
         sheet = open_log(path, dialect | ({} if need_ratings else {"keep_totals": True}), columns)
         sample = sheet.spread_sample()
         schema = Schema.guess(sample, kinds=kinds, layout="ratings", columns=columns)
@@ -73,7 +75,7 @@ def read_ratings(
             found = len(places.keys() & {*_IDS, "rating", "count"})
             raise InputError(
                 f"expected a user and an item in each row, but found {found} usable column(s); "
-                "set --separator or --columns"
+                f"set {option('separator= or columns=', '--separator or --columns')}"
             )
         used = [places[role] for role in _IDS] + ([] if value is None else [value])
         said = _say_what_was_guessed(path, schema, used, need_ratings)
@@ -146,7 +148,7 @@ def _say_what_was_guessed(path: PathLike, schema: Schema, used: list[int], learn
     else:
         is_plain = used == list(range(min(len(schema.columns), 3)))
     if said := not is_plain and columns[0].evidence != "given":
-        note(f"{path}: taking {taken(schema)} (see --columns)")
+        note(f"{path}: taking {taken(schema)} (see {option('columns=', '--columns')})")
     for line in schema.notes if learning else ():
         note(f"{path}: {line}")
     return said
@@ -169,7 +171,6 @@ def _complete_rows(
     users = ratings["user"]
     for word in users.cat.categories[users.cat.categories.isin(_NOBODY)]:
         if (count := (users == word).sum()) >= _CROWD:
-            note(
-                f"{path}: {count:,} rows have the user {word!r}; for guests, give --missing {word}"
-            )
+            fix = option(f'missing=["{word}"]', f"--missing {word}")
+            note(f"{path}: {count:,} rows have the user {word!r}; for guests, give {fix}")
     return ratings if kept.all() else ratings[kept].reset_index(drop=True)

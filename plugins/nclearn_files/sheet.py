@@ -12,11 +12,12 @@ from nclearn import InputError, check_choice
 from nclearn_files import foreign as _foreign
 from nclearn_files import sniffing as _sniffing
 from nclearn_files.columns import Columns, as_text
-from nclearn_files.content import PathLike, note
+from nclearn_files.content import PathLike
 from nclearn_files.parsing import Body
 from nclearn_files.source import decoded, source_of
 from nclearn_tables import amounts as _amounts
 from nclearn_tables import cells as _cells
+from nclearn_tables.notes import note, option
 
 _FEW_CELLS, _SPARSEST = 10**7, 10**4  # in a sparse matrix that is read as a table; for each entry
 _STRETCHES = 20  # of `SAMPLE_ROWS` each, to guess from
@@ -66,7 +67,7 @@ class Sheet:
     ) -> None:
         """With `known` names of ratings' columns, a sparse matrix is a list of its entries."""
         self.dialect, self._source = dialect, None if quiet else path
-        self._is_log = bool(known)
+        self.is_log = bool(known)
         self.names: list[str] | None
         self.grid: _sniffing.Grid | None = None
         given = [dialect.missing] if isinstance(dialect.missing, str) else dialect.missing
@@ -74,7 +75,7 @@ class Sheet:
         self.form, content = decoded(source_of(path), dialect.encoding, dialect.sheet)
         self.is_sparse = hasattr(content, "nnz")
         if dialect.sheet and self.form != "xlsx" and not quiet:
-            note(f"{path}: it is no workbook, so --sheet does not apply")
+            note(f"{path}: it is no workbook, so {option('sheet=', '--sheet')} does not apply")
         if isinstance(content, bytes):
             separator = _SPELLED.get(dialect.separator or "", dialect.separator)
             self._find_layout(content, "," if self.form == "xlsx" else separator, known)
@@ -103,7 +104,8 @@ class Sheet:
         if header is None:
             header = _sniffing.is_header(rows, known)
             if header and _cells.is_number(first[-1]) and self._source:
-                note(f"{self._source}: line {line} is taken for the header (see --no-header)")
+                fix = option("header=False", "--no-header")
+                note(f"{self._source}: line {line} is taken for the header (see {fix})")
         self.names = None
         if header:
             skipped.append(rows.pop(0))
@@ -111,7 +113,7 @@ class Sheet:
             if any(self.names[self.width :]) or len(self.names) < self.width - self._spare(rows):
                 raise InputError(
                     f"the header on line {line} has {len(self.names)} cells and the rows have "
-                    f"{self.width}; check the separator, or set --separator"
+                    f"{self.width}; check the separator, or set {option('separator=', '--separator')}"
                 )
             self.names = (self.names + [""] * self.width)[: self.width]
             if rows and (names := _sniffing.joined_header(self.names, rows)):
@@ -120,7 +122,7 @@ class Sheet:
                 if self._source:
                     note(
                         f"{self._source}: line {skipped[-1][0]} has words above numbers, and is "
-                        "taken for the header's second row (see --missing)"
+                        f"taken for the header's second row (see {option('missing=', '--missing')})"
                     )
         self.first_line = skipped[-1][0] + 1 if skipped else 1
         self.sample = [(cells + [""] * self.width)[: self.width] for _, cells in rows]
@@ -155,15 +157,16 @@ class Sheet:
         body = Body(self.grid, self.first_line, self.width, self.missing)
         columns = Columns(self, body.parse(floats, integers, unused, empty_rows, words))
         plain, possible = ([], []) if self.dialect.keep_totals else columns.leave_out_totals(used)
+        fix = option("keep_totals=True", "--keep-totals")
         if plain and self._source:
             note(
                 f"{self._source}: line {', '.join(map(str, plain[:10]))} holds a total or mean of "
-                "the others, and is left out (see --keep-totals)"
+                f"the others, and is left out (see {fix})"
             )
-        if possible and self._source and not self._is_log:
+        if possible and self._source and not self.is_log:
             note(
                 f"{self._source}: line {', '.join(map(str, possible[:10]))} may be a total of the "
-                "others, but is kept; delete it if so, or give --keep-totals"
+                f"others, but is kept; delete it if so, or give {fix}"
             )
         return columns
 

@@ -15,6 +15,7 @@ import numpy as np
 from nclearn import InputError
 from nclearn.kernels import in_threads
 from nclearn_tables import cells as _cells
+from nclearn_tables.notes import option
 
 SPACES = " "
 _SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
@@ -259,9 +260,10 @@ def is_header(rows: list[Row], known: Known | None, strict: bool = True) -> bool
     if not known and _numbers_as_names(first):
         return True
     if words and strict:
+        fix = option("header=True or header=False", "--header or --no-header")
         raise InputError(
             f"line {rows[0][0]} has {words[0]!r} above a column of numbers; "
-            "say with --header or --no-header whether it holds the columns' names"
+            f"say with {fix} whether it holds the columns' names"
         )
     return False
 

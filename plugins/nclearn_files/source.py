@@ -3,13 +3,17 @@
 import io
 import os
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from nclearn import InputError
 from nclearn_files import content as _content
 from nclearn_files import foreign as _foreign
 from nclearn_files import formats as _formats
 from nclearn_files.content import PathLike
+from nclearn_tables.notes import about
 
 
 class Source(os.PathLike[str]):
@@ -28,6 +32,16 @@ class Source(os.PathLike[str]):
     @cached_property
     def _content(self) -> bytes:
         return _content.unpacked(self._path)
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Name the file in any error that reading it raises, running out of memory included."""
+    with about(path):
+        try:
+            yield
+        except MemoryError:
+            raise InputError("there is not enough memory to read it") from None
 
 
 def source_of(path: PathLike) -> Source:

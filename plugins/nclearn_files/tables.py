@@ -9,9 +9,11 @@ import pandas as pd
 from nclearn import InputError, NclearnWarning
 from nclearn.kernels import ignoring
 from nclearn_files.columns import Columns
-from nclearn_files.content import PathLike, about, note
+from nclearn_files.content import PathLike
 from nclearn_files.sheet import Dialect, Sheet
+from nclearn_files.source import reading
 from nclearn_tables import cells as _cells
+from nclearn_tables.notes import note, option
 from nclearn_tables.schema import place_of
 
 
@@ -44,7 +46,7 @@ def read_table(
         Columns of numbers are floats and the others are strings; missing values are NaN in both.
         Without a header the columns are numbered from 0.
     """
-    with about(path):
+    with reading(path):
         _, columns = _load(sheet := Sheet(path, Dialect(**dialect)), text, empty_rows)
         table = pd.DataFrame({name: values for name, (_, values) in columns.items()}, copy=False)
     if sheet.decimal and any(dtype.kind != "f" for dtype in table.dtypes):
@@ -58,7 +60,7 @@ def read_with_kinds(path: PathLike, kinds: Mapping[str, str], **options: Any) ->
     """`read_table`, with the columns that are said to hold no numbers read as text."""
     named = [name for name, kind in kinds.items() if kind not in ("number", "count")]
     if any(str(name).isdecimal() for name in named):  # positions count from 1
-        with about(path):
+        with reading(path):
             dialect = Dialect(**{k: v for k, v in options.items() if k != "empty_rows"})
             sheet = Sheet(path, dialect, quiet=True)
             names: list[Any] = sheet.names or list(range(sheet.width))
@@ -72,7 +74,7 @@ def with_fills(path: PathLike, fills: pd.DataFrame, **dialect: Any) -> pd.DataFr
     `fills` has the rows of `read_table(path, empty_rows=True)`, and some of its columns. Its
     numbers are written with the file's decimal mark.
     """
-    with about(path), ignoring(NclearnWarning):  # `read_table` has said it
+    with reading(path), ignoring(NclearnWarning):  # `read_table` has said it
         sheet = Sheet(path, Dialect(**dialect))
         loaded, columns = _load(
             sheet, list(map(str, sheet.names or range(sheet.width))), empty_rows=True
@@ -121,4 +123,5 @@ def _note_words_kept(table: pd.DataFrame, path: PathLike) -> None:
         for word in values[values.isin(_cells.SPELLINGS)].unique()
     ]
     if kept:
-        note(f"{path}: among text, these are values (see --missing): {', '.join(kept[:8])}")
+        fix = option("missing=", "--missing")
+        note(f"{path}: among text, these are values (see {fix}): {', '.join(kept[:8])}")

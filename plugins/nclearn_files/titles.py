@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from nclearn import InputError
-from nclearn_files.content import PathLike, about, note
+from nclearn_files.content import PathLike
 from nclearn_files.sheet import Dialect, Sheet
 from nclearn_files.sniffing import Grid
+from nclearn_files.source import reading
 from nclearn_tables import cells as _cells
 from nclearn_tables import vocabulary as _vocabulary
+from nclearn_tables.notes import note, option
 
 _TITLE_NAMES = ["title", "name", "movietitle", "booktitle", "itemname", "productname"]
 
@@ -34,11 +36,12 @@ def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
     The columns are found by their usual names, or else are the first, and the first that holds
     words. Lines that cannot be read are skipped with a warning. The options are `read_table`'s.
     """
-    with about(path):
+    with reading(path):
         dialect["keep_totals"] = True
         sheet = Sheet(path, Dialect(**dialect), _is_known)
         if sheet.width < 2:
-            raise InputError("expected an id and a title in each row; set --separator")
+            fix = option("separator=", "--separator")
+            raise InputError(f"expected an id and a title in each row; set {fix}")
         folded = [_cells.fold(name) for name in sheet.names or ()]
         title = next((folded.index(name) for name in _TITLE_NAMES if name in folded), None)
         item = _id_column(sheet.names or [], title)

@@ -10,6 +10,7 @@ import pandas as pd
 from nclearn import InputError
 from nclearn_tables import cells as _cells
 from nclearn_tables.names import called
+from nclearn_tables.notes import option
 
 _MONEY = r"[A-Z]{0,2}\$|[€£¥￥₹₩₽₺₪₫฿円元]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|kr\.?|zł|Kč"
 _AMOUNT = re.compile(
@@ -58,7 +59,7 @@ def form_of(column: pd.Series, decimal: str | None) -> dict[str, Any]:
     if len(marked) > 1:
         raise InputError(
             f"{called(column.name)} mixes {' and '.join(sorted(marked)[:2])}; convert it to one "
-            "unit, or leave it out with --kind or kinds="
+            f"unit, or leave it out with {option('kinds=', '--kind or kinds=')}"
         )
     before, after = next(((p["before"] or "", p["after"] or "") for p in marked.values()), ("", ""))
     digits = [parts["digits"] for parts in found]
@@ -66,9 +67,10 @@ def form_of(column: pd.Series, decimal: str | None) -> dict[str, Any]:
     mark = _cells.decimal_mark(digits) or usual
     doubtful = ",." if "€" in marked else ","
     if not mark and (odd := next((d for d in digits if {*d} & {*doubtful}), None)):
+        fix = option("decimal= of read_table", "--decimal")
         raise InputError(
             f"{called(column.name)}: {odd!r} could have a decimal mark or a thousands mark; "
-            "settle it with --decimal, or convert the column to numbers"
+            f"settle it with {fix}, or convert the column to numbers"
         )
     other = "." if mark == "," else ","
     thousands = other if any(other in cell for cell in digits) else ""

@@ -9,6 +9,7 @@ from nclearn_tables import amounts as _amounts
 from nclearn_tables import dates as _dates
 from nclearn_tables import vocabulary as _vocabulary
 from nclearn_tables.names import label
+from nclearn_tables.notes import option
 
 KINDS = "number", "count", "category", "date", "id", "text"
 LEFT_OUT = "id", "text"
@@ -57,7 +58,10 @@ def kind_of(column: pd.Series, name: Any) -> Finding:
     found = _kind_of_numbers(values, name, column.name)
     if found.kind in ("number", "count") and (mark := _no_answer(values)) is not None:
         doubt = f"{label(column.name)} has {mark}, far from its other values"
-        return found._replace(doubt=f"{doubt}; if that means no answer, give --missing={mark}")
+        fix = option(
+            f'make it NaN, or give read_table missing=["{mark}"]', f"give --missing={mark}"
+        )
+        return found._replace(doubt=f"{doubt}; if that means no answer, {fix}")
     return found
 
 
@@ -69,7 +73,8 @@ def _kind_of_text(column: pd.Series, name: Any) -> Finding:
     if column.dtype != "category" and (amount := _amounts.example(distinct)):
         read = f"{label(column.name)} is read as numbers, such as {amount!r}"
         bound = ", which counts as its bound" if amount.lstrip()[0] in "<>≤≥" else ""
-        return Finding("number", f"such as {amount}", f"{read}{bound} (see --kind)")
+        fix = option("kinds=", "--kind")
+        return Finding("number", f"such as {amount}", f"{read}{bound} (see {fix})")
     counted = f"{len(distinct):,} different in {given:,} cells"
     length = np.mean([str(cell).count(" ") + 1 for cell in distinct[:100]] or [0])  # in words
     all_differ = given >= _TELLING and len(distinct) >= given * (1 if length < _SENTENCE else 0.5)
@@ -111,7 +116,8 @@ def _kind_of_numbers(values: np.ndarray, name: Any, shown: Any) -> Finding:
     is_odd = is_short_for_id or is_named or (is_long and values.min() > _LONG_CODE)
     if no_chance or (len(values) > FEW and is_odd):
         doubt = f"{label(shown)} is whole and different in every row, and is used"
-        return Finding("count", spread, f"{doubt}; if it is an id, say so with --kind or kinds=")
+        fix = option("kinds=", "--kind or kinds=")
+        return Finding("count", spread, f"{doubt}; if it is an id, say so with {fix}")
     return Finding("count", spread)
 
 

@@ -12,6 +12,7 @@ from nclearn_tables.cells import fold
 from nclearn_tables.kinds import KINDS, LEFT_OUT, Finding, holds_numbers, kind_of
 from nclearn_tables.layout import layout_of
 from nclearn_tables.names import called, label, listed
+from nclearn_tables.notes import option
 from nclearn_tables.roles import Roles
 from nclearn_tables.values import TOP_OF_A_SCALE, usual_target
 
@@ -192,7 +193,8 @@ def _roles(
     if given:
         places = [place_of(list(table.columns), name) for name in given]
         if len(set(places)) < len(places) or len(places) > 3:
-            raise InputError("--columns names the user, the item and the rating, once each")
+            argument = option("columns=", "--columns")
+            raise InputError(f"{argument} names the user, the item and the rating, once each")
         counts = len(places) == 3 and _vocabulary.says(columns[places[2]].name, _vocabulary.COUNTS)
         for role, place in zip(("user", "item", "count" if counts else "rating"), places):  # noqa: B905
             roles.take(role, place, "given")
@@ -216,18 +218,18 @@ def _of_log(roles: Roles, question: str) -> Schema:
         )
         for place, column in enumerate(roles.columns)
     ]
-    notes = []
+    notes, fix = [], option("columns=", "--columns")
     unused = [column.name for _, column in roles.free() if column.name != ""]
     if unused and not roles.value and "given" not in roles.evidence.values():
         notes.append(
-            f"Each row counts once; no rating or count is taken from {listed(unused)} "
-            "(see --columns)"
+            f"Each row counts once; no rating or count is taken from {listed(unused)} (see {fix})"
         )
     counts = [name for name in unused if _vocabulary.says(name, _vocabulary.COUNTS)]
     if counts and roles.value == "rating" and roles.evidence["rating"] != "given":
-        notes.append(f"The ratings are used, and not {listed(counts)} (see --columns)")
+        notes.append(f"The ratings are used, and not {listed(counts)} (see {fix})")
     if roles.value == "rating" and zeros_may_be_gaps(roles["rating"].to_frame()):
-        notes.append("Many ratings are 0; if that means not rated, give --missing 0")
+        fix = option('read_ratings missing=["0"]', "--missing 0")
+        notes.append(f"Many ratings are 0; if that means not rated, give {fix}")
     return Schema(tuple(columns), "ratings", tuple(notes), question)
 
 
@@ -248,17 +250,19 @@ def taken(schema: Schema) -> str:
 
 
 def _question(roles: Roles, layout: str, doubt: str) -> str:
+    columns = option("columns=", "--columns")
+    as_table = option('layout="table"', "--layout table")
+    as_log = option('layout="ratings"', "--layout ratings")
     if layout == "table":
-        return (
-            f"it could be a log of purchases or clicks: {doubt}. "
-            "Give --columns USER,ITEM or --layout table"
-        )
+        ids = option("columns=[USER, ITEM]", "--columns USER,ITEM")
+        return f"it could be a log of purchases or clicks: {doubt}. Give {ids} or {as_table}"
+    guess = taken(_of_log(roles, ""))
     if doubt == roles.doubt:
         return (
-            f"it is a log with {taken(_of_log(roles, ''))}; but {doubt}. Name the user, the item "
-            "and any value with --columns, or accept this with --layout ratings"
+            f"it is a log with {guess}; but {doubt}. Name the user, the item "
+            f"and any value with {columns}, or accept this with {as_log}"
         )
     return (
-        f"it could be ratings, with {taken(_of_log(roles, ''))}; but {doubt}. "
-        "Give --layout table, or --layout ratings and any --columns"
+        f"it could be ratings, with {guess}; but {doubt}. "
+        f"Give {as_table}, or {as_log} and any {columns}"
     )

@@ -140,7 +140,7 @@ def test_the_sheet_with_the_table_is_found_or_named(tmp_path):
         pd.DataFrame({"About": ["Made in May"]}).to_excel(book, sheet_name="Cover", index=False)
         for name in ("Old", "New"):
             pd.DataFrame({name: range(9), "b": 1}).to_excel(book, sheet_name=name, index=False)
-    with pytest.warns(NclearnWarning, match="Cover, Old, New, only 'Old'.*--sheet"):
+    with pytest.warns(NclearnWarning, match="Cover, Old, New, only 'Old'.*sheet="):
         assert "Old" in read_table(path)
     assert "New" in read_table(path, sheet="new") and "New" in read_table(path, sheet=3)
     with pytest.raises(InputError, match="the sheets are Cover, Old, New"):

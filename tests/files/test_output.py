@@ -16,7 +16,7 @@ def earlier(tmp_path):
 
 
 def test_check_names_the_cause_and_leaves_nothing(tmp_path, earlier):
-    causes = {earlier: "--force", tmp_path: "a folder", tmp_path / "a" / "b": "does not exist"}
+    causes = {earlier: "force=True", tmp_path: "a folder", tmp_path / "a" / "b": "does not exist"}
     for path, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             check_output(path)

@@ -93,10 +93,10 @@ def test_every_form_reads_alike(file, form):
 @pytest.mark.parametrize(
     ("content", "option", "settled", "expected"),
     [
-        ("a;b\n1,234;x\n5;y\n", "--decimal", {"decimal": ","}, [1.234, 5]),
-        ("a;b\n1.234;x\n5;y\n", "--decimal", {"decimal": ","}, [1234, 5]),
-        ("7,8,x\n1,2,3\n4,5,6\n", "--header", {"header": True}, [1, 4]),
-        ("a,b\nОмск,1\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ["Омск"]),
+        ("a;b\n1,234;x\n5;y\n", 'decimal=","', {"decimal": ","}, [1.234, 5]),
+        ("a;b\n1.234;x\n5;y\n", 'decimal=","', {"decimal": ","}, [1234, 5]),
+        ("7,8,x\n1,2,3\n4,5,6\n", "header=True", {"header": True}, [1, 4]),
+        ("a,b\nОмск,1\n".encode("cp1251"), "encoding=", {"encoding": "cp1251"}, ["Омск"]),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(
@@ -108,7 +108,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
 
 
 def test_a_guessed_code_page_is_noted(file):
-    with pytest.warns(NclearnWarning, match="line 2 is not UTF-8.*--encoding"):
+    with pytest.warns(NclearnWarning, match="line 2 is not UTF-8.*encoding="):
         read_table(file(FORMS["cp1252"]))
 
 

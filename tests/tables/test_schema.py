@@ -74,9 +74,9 @@ def test_the_roles_in_a_log(header):
 @pytest.mark.parametrize(
     ("header", "option"),
     [
-        ("kto:user,co:item,sklep:store,paragon_id:order,product:item,kiedy:time", "--columns"),
-        ("user:user,item:item,order_id:order,store_id:store,xq:count", "--columns"),
-        ("age:age,height:shelf,score:rating", "--layout"),
+        ("kto:user,co:item,sklep:store,paragon_id:order,product:item,kiedy:time", "columns="),
+        ("user:user,item:item,order_id:order,store_id:store,xq:count", "columns="),
+        ("age:age,height:shelf,score:rating", "layout="),
     ],
 )
 def test_in_doubt_there_is_a_question(header, option):
@@ -139,7 +139,7 @@ def test_bands_and_codes_are_no_amounts(cells):
 
 
 @pytest.mark.parametrize(
-    ("cells", "cause"), [(["$5", "€6"], "mixes"), (["1.200 €", "3.400 €"], "--decimal")]
+    ("cells", "cause"), [(["$5", "€6"], "mixes"), (["1.200 €", "3.400 €"], "decimal=")]
 )
 def test_unclear_amounts_are_refused(cells, cause):
     with pytest.raises(InputError, match=cause):
