@@ -85,17 +85,17 @@ class Columns:
         return pd.DataFrame(list(kept.values()), list(kept), dtype=object)
 
     def text(self, column: int, ids: bool = False) -> pd.Categorical:
-        """A column's cells, cleaned; the empty ones are missing. Those that look alike are one."""
+        """A column's cleaned cells, with the empty ones missing and confusable ones merged."""
         codes, cells = self._distinct(column)
-        cells = list(map(_cells.as_id, cells)) if ids else cells
-        absent = {word for word in self._absent if not (ids and _cells.is_number(word))}
-        looks = [None if cell in absent else look(cell) or None for cell in cells]
-        merged, _ = pd.factorize(np.array(looks, object))
-        numbers, firsts = np.unique(merged, return_index=True)
-        kept = np.array(cells, object)[firsts[numbers >= 0]]
-        return pd.Categorical.from_codes(
-            merged.astype(np.int32)[codes], pd.Index(kept, dtype=object), validate=False
-        )
+        # Integer ids need no cleaning, which would take as long as parsing them.
+        if not (ids and self._frame.dtypes.iloc[column] == np.int64):
+            cells = list(map(_cells.as_id, cells)) if ids else cells
+            absent = {word for word in self._absent if not (ids and _cells.is_number(word))}
+            keys = [None if cell in absent else look(cell) or None for cell in cells]
+            merged, _ = pd.factorize(np.array(keys, object))
+            numbers, firsts = np.unique(merged, return_index=True)
+            codes, cells = merged[codes], [cells[first] for first in firsts[numbers >= 0]]
+        return pd.Categorical.from_codes(codes, pd.Index(cells, dtype=object), validate=False)
 
     def words(self, column: int) -> Any:
         """`text` as plain values. Cleaning many different cells would outlast the parsing."""

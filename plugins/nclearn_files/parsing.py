@@ -53,7 +53,7 @@ class Body:
         quick = {c: kind for c, kind in text.items() if c not in words}
         quick |= dict.fromkeys(floats, float)
         attempts = [quick] if floats else []
-        if integers and not self._has_padded_numbers():
+        if integers and not self._has_padded_numbers:
             # Told to give integers, pandas would take 12.0 too, and pass all through floats.
             attempts.insert(0, {c: kind for c, kind in quick.items() if c not in integers})
         for types in attempts:
@@ -120,8 +120,9 @@ class Body:
         """Whether a whole cell is digits with a leading zero, as 02139 is and 02:15 is not."""
         ends = re.escape(self.grid.separator.encode()) + rb'\n" '
         padded = re.compile(rb"0(?<![^%b]0)\d+(?![^%b])" % (ends, ends))
-        return self._has_padded_numbers() and bool(padded.search(self.grid.text, self._start))
+        return self._has_padded_numbers and bool(padded.search(self.grid.text, self._start))
 
+    @cached_property
     def _has_padded_numbers(self) -> bool:
         """Whether a number starts with a plus or a needless zero."""
         text, start = self.grid.text, self._start
@@ -153,7 +154,9 @@ class Body:
 
         def read(part: slice) -> pd.DataFrame:
             with ignoring(pd.errors.DtypeWarning):
-                return pd.read_csv(self._stream(part), **options, **_EXACT)
+                # A part of limited size gains nothing from being parsed in smaller chunks.
+                is_unlimited = part.stop is None
+                return pd.read_csv(self._stream(part), low_memory=is_unlimited, **options, **_EXACT)
 
         try:
             frames = in_threads(read, self._parts())

@@ -169,7 +169,8 @@ def _complete_rows(
             note(f"{path}: {absent.sum():,} rows without {what} are skipped")
         kept &= ~absent
     users = ratings["user"]
-    for word in users.cat.categories[users.cat.categories.isin(_NOBODY)]:
+    found = users.cat.categories.get_indexer(_NOBODY)
+    for word in users.cat.categories[np.sort(found[found >= 0])]:
         if (count := (users == word).sum()) >= _CROWD:
             fix = option(f'missing=["{word}"]', f"--missing {word}")
             note(f"{path}: {count:,} rows have the user {word!r}; for guests, give {fix}")

@@ -183,8 +183,15 @@ class Sheet:
         return table.set_axis(self.names or range(self.width), axis=1)
 
     def _typed(self, cells: tuple[str, ...]) -> np.ndarray:
-        codes, distinct = pd.factorize(np.array(cells, object))
+        codes, uniques = pd.factorize(np.array(cells, object))
+        distinct = uniques.tolist()
         absent = (self.missing or _cells.MISSING) | {""}
+        if (
+            self.decimal != ","
+            and _cells.are_plain_numbers(distinct)
+            and absent.isdisjoint(distinct)
+        ):
+            return uniques.astype(float)[codes]
         texts = [_cells.clean(cell) for cell in distinct]
         values: list[Any] = [None if {t, t.lower()} & absent else t for t in texts]
         numbers = []

@@ -7,8 +7,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, pairwise
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from nclearn import InputError
 from nclearn.kernels import in_threads
 from nclearn_tables import cells as _cells
 from nclearn_tables.notes import option
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 SPACES = " "
 _SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
@@ -76,21 +80,23 @@ class Grid:
         return in_threads(on_piece, range(start, len(self.text), _PIECE))
 
     def rows(self, as_typed: bool = False) -> Iterator[Row]:
-        """The rows that are not empty; or all, with the spaces that lead their cells."""
+        """The rows that are not empty; or, `as_typed`, all rows with their leading spaces."""
+        reader = self._reader(as_typed)
+        try:
+            for cells in reader:
+                if as_typed or "".join(cells).strip():
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(f"line {reader.line_num} has an unclosed quote ({error})") from None
+
+    def _reader(self, as_typed: bool = False) -> "Reader":
         padded = self.separator == SPACES or f'{self.separator} "'.encode() in self.text
-        lines = io.TextIOWrapper(io.BytesIO(self.text), "utf-8", "replace", newline="")
-        reader = csv.reader(
-            lines,
+        return csv.reader(
+            io.TextIOWrapper(io.BytesIO(self.text), "utf-8", "replace", newline=""),
             delimiter=self.separator,
             quoting=self.quoting,
             skipinitialspace=padded or not as_typed,
         )
-        try:
-            for cells in reader:
-                if as_typed or any(cell.strip() for cell in cells):
-                    yield reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num} has an unclosed quote ({error})") from None
 
     def spread(self, first_line: int, width: int, stretches: int) -> list[list[str]]:
         """The rows of that width in evenly spaced stretches; all of them, if there are few."""
@@ -105,10 +111,11 @@ class Grid:
             pieces.append(self.text[first : self.text.rfind(b"\n", first, first + length) + 1])
         rows = []
         for piece in pieces:
-            with suppress(InputError):  # it may have begun within quotes
-                rows += [cells for _, cells in replace(self, text=piece).rows()]
-        return [cells for cells in rows if len(cells) == width]
+            with suppress(csv.Error):  # it may have begun within quotes
+                rows += list(replace(self, text=piece)._reader())
+        return [cells for cells in rows if len(cells) == width and "".join(cells).strip()]
 
+    @cached_property
     def sample(self) -> list[Row]:
         rows = islice(self.rows(), SAMPLE_ROWS)
         return [(line, [_cells.clean(cell) for cell in cells]) for line, cells in rows]
@@ -126,15 +133,16 @@ def split(text: bytes, separator: str | None) -> tuple[Grid, list[Row]]:
     head = text[:end] if text[:end].strip() else text
     if not head.strip():
         raise InputError("it is empty")
+    grid = None
     if separator is None:
-        present = [s for s in _SEPARATORS if s.encode() in head]
-        scores = {s: _score(_head_grid(head, s)) for s in present}
-        separator = max(present, key=scores.__getitem__, default=",")
-        separator = separator if scores.get(separator, (0,))[0] else ","
-    sample = (grid := _head_grid(head, separator)).sample()
-    if not sample:
+        grids = {s: _head_grid(head, s) for s in _SEPARATORS if s.encode() in head}
+        scores = {s: _score(grid) for s, grid in grids.items()}
+        separator = max((s for s in grids if scores[s][0]), key=scores.__getitem__, default=",")
+        grid = grids.get(separator)
+    grid = grid or _head_grid(head, separator)
+    if not grid.sample:
         raise InputError("it is empty")
-    return replace(Grid.of(text, separator), quoting=grid.quoting), sample
+    return replace(Grid.of(text, separator), quoting=grid.quoting), grid.sample
 
 
 def _head_grid(head: bytes, separator: str) -> Grid:
@@ -152,7 +160,7 @@ def width_of(rows: list[Row]) -> int:
 def _score(grid: Grid) -> tuple[float, ...]:
     """How evenly a separator splits lines, whether quotes fit it, and how many numbers it makes."""
     try:
-        rows = grid.sample()
+        rows = grid.sample
     except InputError:
         return 0, 0
     if not rows or (width := width_of(rows)) == 1:

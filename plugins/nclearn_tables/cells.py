@@ -1,7 +1,7 @@
 """What the text of one cell means."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from nclearn_tables.confusables import look
 
@@ -36,6 +36,7 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _WHOLE = re.compile(rf"(0|[1-9]\d*|[1-9]\d{{0,2}}(?:[,{_GAPS}]\d{{3}})+)(?:[.,]00?)?", re.A)
+_PLAIN_NUMBERS = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,14}+)(?:\.[0-9]++)?+\n)*+")
 _TO_PYTHON = {
     ".": str.maketrans("−", "-", "," + _GAPS),
     ",": str.maketrans("−,", "-.", "." + _GAPS),
@@ -73,6 +74,12 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
+
+
+def are_plain_numbers(cells: Collection[str]) -> bool:
+    """Whether `float` reads every cell as `to_number` does with a point, and none is a code."""
+    lines = "\n".join([*cells, ""])  # one match is several times quicker than one for each cell
+    return bool(_PLAIN_NUMBERS.fullmatch(lines)) and lines.count("\n") == len(cells)
 
 
 def is_word(cell: str) -> bool:

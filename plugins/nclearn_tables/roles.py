@@ -1,7 +1,7 @@
 """Which columns of a log are the user, the item, the value, the time and the item's title."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -73,10 +73,13 @@ class Roles:
     def take(self, role: str, place: int, evidence: str) -> None:
         self.places[role], self.evidence[role] = place, evidence
 
-    def free(self) -> Iterator[tuple[int, pd.Series]]:
-        for place, column in enumerate(self.columns):
-            if place not in self.places.values() and column.count():
-                yield place, column
+    def free(self) -> list[tuple[int, pd.Series]]:
+        """The columns that have values and no role yet, with their positions."""
+        return [(p, self.columns[p]) for p in self._filled if p not in self.places.values()]
+
+    @cached_property
+    def _filled(self) -> list[int]:
+        return [place for place, column in enumerate(self.columns) if column.count()]
 
     def find_ids(self) -> None:
         """By their names; failing that, the first columns that could be ids."""
@@ -315,10 +318,15 @@ def _plainness(name: Any, vocabulary: list[str]) -> tuple[int, int]:
 
 
 def follows(column: pd.Series, ids: pd.Series, share: float = 1, fewest: int = _TELLING) -> bool:
-    """Whether rows with the same id have the same value; this `share` of the repeats must."""
-    pairs = pd.DataFrame({"id": ids.to_numpy(), "value": column.to_numpy()}).dropna()
-    repeats = pairs["id"].duplicated().sum()
-    return bool(repeats >= fewest and pairs.duplicated().sum() >= share * repeats)
+    """Whether `column` is functionally dependent on `ids`: rows with one id have one value.
+
+    At least `fewest` rows must repeat an earlier id, and this `share` of them an earlier pair.
+    """
+    id_codes, value_codes = pd.factorize(ids.to_numpy())[0], pd.factorize(column.to_numpy())[0]
+    known = (id_codes >= 0) & (value_codes >= 0)
+    id_codes, pairs = id_codes[known], (id_codes * len(column) + value_codes)[known]
+    repeats = len(id_codes) - len(pd.unique(id_codes))
+    return repeats >= fewest and len(pairs) - len(pd.unique(pairs)) >= share * repeats
 
 
 def _has_spaces(column: pd.Series) -> bool:
