@@ -1,16 +1,20 @@
-"""Formats that announce themselves: those that SciPy reads, and those that we can only name."""
+"""Formats with a signature: ARFF, sparse matrices, the Netflix Prize's, and unsupported ones."""
 
 import inspect
 import io
 import re
 import zipfile
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from nclearn import InputError
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
+# The signatures of formats that are not read, so that the error can name them.
 _BINARY = {
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
     rb"MATLAB \d": "a MATLAB file",
@@ -34,14 +38,14 @@ _TEXTUAL = {
     rb"(?i)(\s*(--[^\n]*|/\*[^\n]*))*\s*(create table|insert into|drop table) ": "SQL",
 }
 _ARFF = re.compile(rb"(?i)(?:\s*%[^\n]*\n)*+\s*@relation\s")
-_BLOCKS = re.compile(rb"\d+:\n\d+(,[^\n,]+){0,2}\n")
-_BLOCK_HEAD = re.compile(rb"(?m)^(\d+):$")
-_HEAD = 2**16  # bytes
+_NETFLIX_START = re.compile(rb"\d+:\n\d+(,[^\n,]+){0,2}\n")
+_NETFLIX_MOVIE = re.compile(rb"(?m)^(\d+):$")
+_HEAD_BYTES = 2**16  # searched for a signature
 
 
-def refuse_by_name(content: bytes) -> None:
+def refuse_unsupported(content: bytes) -> None:
     for start, name in (_BINARY | _TEXTUAL).items():
-        if re.match(start, content[:_HEAD]):
+        if re.match(start, content[:_HEAD_BYTES]):
             raise InputError(f"it is {name}, which nclearn does not read; export it as CSV")
 
 
@@ -50,7 +54,7 @@ def is_sparse_archive(archive: zipfile.ZipFile) -> bool:
 
 
 def is_arff(text: bytes) -> bool:
-    return bool(_ARFF.match(text[:_HEAD]))
+    return bool(_ARFF.match(text[:_HEAD_BYTES]))
 
 
 def is_matrix_market(text: bytes) -> bool:
@@ -71,18 +75,18 @@ def arff_as_frame(text: bytes) -> pd.DataFrame:
     except Exception as error:  # among them StopIteration, for a file that ends early
         raise InputError(f"it is ARFF that SciPy cannot read ({error}); export it as CSV") from None
 
-    def restored(cell: str) -> str:
+    def unescaped(cell: str) -> str:
         return re.sub(r"&#(\d{3,6});", lambda found: chr(int(found[1])), cell)
 
-    def column(values: np.ndarray) -> Any:
+    def column(values: np.ndarray) -> np.ndarray | pd.Series:
         if values.dtype.kind != "S":
             return values
-        return pd.Series(values.astype(str)).map(restored).replace("?", "").astype(object)
+        return pd.Series(values.astype(str)).map(unescaped).replace("?", "").astype(object)
 
-    return pd.DataFrame({restored(name): column(rows[name]) for name in rows.dtype.names})
+    return pd.DataFrame({unescaped(name): column(rows[name]) for name in rows.dtype.names})
 
 
-def matrix_market(text: bytes) -> Any:
+def matrix_market(text: bytes) -> "sparse.coo_array | np.ndarray":
     """A sparse matrix, or for the dense layout an array."""
     from scipy.io import mminfo, mmread
 
@@ -92,35 +96,37 @@ def matrix_market(text: bytes) -> Any:
             raise ValueError(f"it claims {entries:,} entries")
         # Newer SciPy warns unless it is told which of its sparse types to give; either serves.
         kind = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
-        return _real(mmread(io.BytesIO(text + b"\n"), **kind))
+        matrix = mmread(io.BytesIO(text + b"\n"), **kind)
+        _check_real(matrix)
+        return matrix
     except (ValueError, OverflowError, IndexError) as error:
         raise InputError(f"it is not a readable Matrix Market file: {error}") from None
 
 
-def sparse_archive(content: bytes) -> Any:
+def sparse_archive(content: bytes) -> "sparse.coo_array":
     from scipy import sparse
 
     try:
         matrix = sparse.load_npz(io.BytesIO(content))
-        if hasattr(matrix, "check_format"):
+        if matrix.format in ("csr", "csc", "bsr"):  # the others check their indices when made
             matrix.check_format()
-        return _real(matrix.tocoo())
+        _check_real(matrix)
+        return matrix.tocoo()
     except Exception as error:  # a damaged header fails in Python's own parser
         raise InputError(f"it is not a readable sparse .npz matrix: {error}") from None
 
 
-def _real(matrix: Any) -> Any:
+def _check_real(matrix: "sparse.sparray | np.ndarray") -> None:
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise ValueError(f"it holds {matrix.dtype} in the shape {matrix.shape}")
-    return matrix
 
 
-def without_blocks(text: bytes) -> bytes:
-    """The Netflix Prize's layout, a line "movie:" above that movie's rows, as plain columns."""
-    if not _BLOCKS.match(text):
+def netflix_as_csv(text: bytes) -> bytes:
+    """Text with a line "movie:" above each movie's ratings, as CSV. Other text is unchanged."""
+    if not _NETFLIX_START.match(text):
         return text
-    _, *pieces = _BLOCK_HEAD.split(text)
-    second = text[:_HEAD].split(b"\n")[1].split(b",")
+    _, *pieces = _NETFLIX_MOVIE.split(text)
+    second = text[:_HEAD_BYTES].split(b"\n")[1].split(b",")
     names = [b"rating" if cell.isdigit() else b"date" for cell in second[1:]]
     # Each "movie:" leaves an empty line, so that the lines keep their numbers.
     blocks = [

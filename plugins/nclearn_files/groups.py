@@ -1,26 +1,27 @@
 """Reading groups of features."""
 
 import json
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from nclearn import InputError
-from nclearn_files import content as _content
-from nclearn_files.content import PathLike
-from nclearn_files.sheet import Dialect, Sheet
-from nclearn_files.source import reading, source_of
-from nclearn_tables import cells as _cells
+from nclearn_files.compression import ZIP
+from nclearn_files.dialect import Dialect, DialectOptions
+from nclearn_files.encodings import as_utf8
+from nclearn_files.source import PathLike, reading, source_of
+from nclearn_files.table_file import TableFile
+from nclearn_tables.cells import fold, is_missing
 
-_GROUP = {"group", "groups", "groupname", "groupid", "pathway"}
-_FEATURE = {"feature", "features", "featurename", "column", "variable", "index", "member"}
-
-
-def _is_known(name: str) -> bool:
-    return _cells.fold(name) in _GROUP | _FEATURE
+_GROUP_NAMES = {"group", "groups", "groupname", "groupid", "pathway"}
+_FEATURE_NAMES = {"feature", "features", "featurename", "column", "variable", "index", "member"}
 
 
-def read_groups(path: PathLike, **dialect: Any) -> Any:
+def _is_known_name(name: str) -> bool:
+    return fold(name) in _GROUP_NAMES | _FEATURE_NAMES
+
+
+def read_groups(path: PathLike, **dialect: Unpack[DialectOptions]) -> Any:
     """Read groups for a linear model's `groups=`.
 
     The file is JSON (lists or objects of features, nested for a tree); or a table with a feature
@@ -29,18 +30,15 @@ def read_groups(path: PathLike, **dialect: Any) -> Any:
     """
     with reading(path):
         source = source_of(path)
-        if not source._content.startswith((_content.ZIP, b"PAR1", b"\x93NUMPY")):
-            text = _content.as_utf8(source._content, dialect.get("encoding"), None).strip()
+        if not source._content.startswith((ZIP, b"PAR1", b"\x93NUMPY")):
+            text = as_utf8(source._content, dialect.get("encoding"), None).strip()
             if text.startswith((b"[", b"{")):
                 return _from_json(text)
-        sheet = Sheet(source, Dialect(**dialect), _is_known)
-        loaded = sheet.load(range(sheet.width))
-        if sheet.width == 1:
-            return [
-                None if pd.isna(cell) or _cells.is_missing(cell) else cell
-                for cell in loaded.text(0)
-            ]
-        features, labels = (loaded.text(column, ids=True) for column in _roles(sheet))
+        file = TableFile(source, Dialect(**dialect), _is_known_name)
+        loaded = file.load(range(file.width))
+        if file.width == 1:
+            return [None if pd.isna(cell) or is_missing(cell) else cell for cell in loaded.text(0)]
+        features, labels = (loaded.text(column, ids=True) for column in _feature_and_group(file))
         groups: dict[str, list[str]] = {}
         for feature, group in zip(features, labels, strict=True):
             if not pd.isna(feature) and not pd.isna(group):
@@ -48,28 +46,29 @@ def read_groups(path: PathLike, **dialect: Any) -> Any:
         return groups
 
 
-def _roles(sheet: Sheet) -> list[int]:
+def _feature_and_group(file: TableFile) -> list[int]:
     """The columns of the feature and of the group: by name, or else in that order."""
-    names = [_cells.fold(name) for name in sheet.names or ()]
+    names = [fold(name) for name in file.names or ()]
     roles = [
-        next((c for c, n in enumerate(names) if n in known), None) for known in (_FEATURE, _GROUP)
+        next((c for c, n in enumerate(names) if n in known), None)
+        for known in (_FEATURE_NAMES, _GROUP_NAMES)
     ]
-    rest = [c for c in range(sheet.width) if c not in roles and any(row[c] for row in sheet.sample)]
+    rest = [c for c in range(file.width) if c not in roles and any(row[c] for row in file.sample)]
     if None in roles and len(rest) != roles.count(None):
         raise InputError("expected JSON, or two columns: a feature, and its group")
     return [rest.pop(0) if column is None else column for column in roles]
 
 
-def _from_json(text: bytes) -> Any:
+def _from_json(text: bytes) -> object:
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_unique_keys)
     except RecursionError:
         raise InputError("its lists are nested beyond the limit of about 900 levels") from None
     except ValueError as error:
         raise InputError(f"it is not valid JSON: {error}") from None
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     names = [name for name, _ in pairs]
     if len(set(names)) < len(names):
         raise ValueError(f"two groups are named {max(names, key=names.count)!r}")

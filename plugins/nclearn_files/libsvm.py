@@ -8,22 +8,22 @@ import numpy as np
 from scipy import sparse
 
 from nclearn import InputError
-from nclearn_files.content import PathLike
-from nclearn_files.source import decoded, reading, source_of
-from nclearn_tables import cells as _cells
+from nclearn_files.source import PathLike, decoded, reading, source_of
+from nclearn_tables.cells import decimal_mark, to_number
 from nclearn_tables.notes import note, option
 
-LARGEST_INDEX = 2**26
+_LARGEST_INDEX = 2**26
 _ROW = re.compile(
     rb'(?m)^[ \t"]*[^\s:,;]*(?:[.,]\d+)?[ \t]+(?:qid:\d+[ \t]+)?'
     rb'\d+:[^\s:,;]*(?:,\d+)?(?:[ \t"\r]|$)'
 )
 
 
-def is_libsvm(text: bytes) -> bool:
+def looks_like_libsvm(text: bytes) -> bool:
+    """Whether at least half of the first rows have LIBSVM's form."""
     lines = text[: 2**16].split(b"\n")
     rows = [line for line in lines if len(line.split(b"#")[0].split()) > 1][:20]
-    return 2 * sum(bool(_ROW.match(line)) for line in rows) > len(rows) - 1 > -1
+    return bool(rows) and 2 * sum(bool(_ROW.match(line)) for line in rows) >= len(rows)
 
 
 def read_libsvm(
@@ -53,9 +53,9 @@ def read_libsvm(
     first_index : int
     """
     with reading(path):
-        form, text = decoded(source_of(path), encoding)
-        if form != "text":
-            raise InputError(f"it is in the {form} format, not LIBSVM's")
+        format_name, text = decoded(source_of(path), encoding)
+        if format_name != "text" or not isinstance(text, bytes):
+            raise InputError(f"it is in the {format_name} format, not LIBSVM's")
         X, y = _parse_quickly(text) or _parse_carefully(text)
         if not len(y):
             raise InputError("it has no rows")
@@ -78,26 +78,25 @@ def read_libsvm(
 
 
 def _parse_quickly(text: bytes) -> tuple[sparse.csr_array, np.ndarray] | None:
+    """With scikit-learn's parser; None if it fails, or lets a fault pass."""
     from sklearn.datasets import load_svmlight_file
 
     with suppress(ValueError, OverflowError, IndexError):
         X, y = load_svmlight_file(io.BytesIO(text), zero_based=True)
-        sound = np.isfinite(X.data).all() and np.isfinite(y).all() and b"_" not in text
-        if sound and X.shape[1] <= LARGEST_INDEX + 1:
+        is_valid = np.isfinite(X.data).all() and np.isfinite(y).all() and b"_" not in text
+        if is_valid and X.shape[1] <= _LARGEST_INDEX + 1:
             return X, y
     return None
 
 
 def _parse_carefully(text: bytes) -> tuple[sparse.csr_array, np.ndarray]:
     """The slow way, which accepts indices in any order and decimal commas, and locates faults."""
-    labels, values, indices, pointers = [], [], [], [0]
+    labels, values, indices, indptr = [], [], [], [0]
     lines = [line.partition("#")[0].split() for line in text.decode().split("\n")]
-    decimal = _cells.decimal_mark(w.rpartition(":")[2] for words in lines[:200] for w in words)
+    decimal = decimal_mark(w.rpartition(":")[2] for words in lines[:200] for w in words)
 
     def number(word: str, line: int, what: str) -> float:
-        found = (
-            _cells.to_number(word, decimal or ".") if decimal == "," or "," not in word else None
-        )
+        found = to_number(word, decimal or ".") if decimal == "," or "," not in word else None
         if found is None or not np.isfinite(found):
             raise InputError(f"line {line}: the {what} {word[:40]!r} is not a finite number")
         return found
@@ -113,17 +112,16 @@ def _parse_carefully(text: bytes) -> tuple[sparse.csr_array, np.ndarray]:
                 continue
             if not (colon and index.isascii() and index.isdecimal()):
                 raise InputError(f"line {line}: {word[:40]!r} is not of the form index:value")
-            if len(index) > 20 or int(index) > LARGEST_INDEX:
+            if len(index) > 20 or int(index) > _LARGEST_INDEX:
                 raise InputError(
-                    f"line {line}: index {index[:40]} is above the limit of {LARGEST_INDEX:,}"
+                    f"line {line}: index {index[:40]} is above the limit of {_LARGEST_INDEX:,}"
                 )
             if int(index) in row:
                 raise InputError(f"line {line}: index {index} appears twice")
             row[int(index)] = number(value, line, "value")
         indices += sorted(row)
         values += [row[index] for index in sorted(row)]
-        pointers.append(len(values))
+        indptr.append(len(values))
     shape = len(labels), max(indices, default=0) + 1
-    return sparse.csr_array((np.array(values), np.array(indices, int), pointers), shape), np.array(
-        labels
-    )
+    X = sparse.csr_array((np.array(values), np.array(indices, int), indptr), shape)
+    return X, np.array(labels)

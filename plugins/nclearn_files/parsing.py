@@ -1,4 +1,4 @@
-"""Parsing the rows of delimited text with pandas, and catching what pandas would let pass."""
+"""Parsing the rows of delimited text with pandas, and catching the faults that it lets pass."""
 
 import io
 import re
@@ -7,29 +7,28 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nclearn import InputError
 from nclearn.kernels import ignoring, in_threads
-from nclearn_files.sniffing import Grid
-from nclearn_tables import cells as _cells
+from nclearn_files.delimited import DelimitedText
+from nclearn_tables.cells import MISSING_SPELLINGS
 from nclearn_tables.notes import option
 
 # From 3.1 on, pandas parses floats exactly without being asked.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_EXACT: dict[str, str] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _LONGEST_EXACT = 1e15  # a float keeps every digit of a whole number below this
-_PART = 2**21  # bytes that a thread parses at a time
+_PART_BYTES = 2**21  # that a thread parses at a time
 
 
 @dataclass(frozen=True)
-class Body:
-    """The rows of a grid from `first_line` on, each of `width` cells."""
+class RowParser:
+    """Parses the rows from `first_line` on, each of which must have `width` cells."""
 
-    grid: Grid
+    delimited: DelimitedText
     first_line: int
     width: int
     missing: Collection[str] | None = None  # among numbers; None for the usual words
@@ -45,17 +44,17 @@ class Body:
         """The rows, indexed by how far below the first line they are.
 
         Numbers parse several times faster than text, so the columns that look like `floats` or
-        `integers` are tried as such, and pandas is quickest if it finds `words` out for itself.
-        If that could lose anything, they come back as text too.
+        `integers` are tried as such, and pandas is left to infer the type of the `words`, which
+        is quickest. If either could lose anything, the columns are parsed as text instead.
         """
-        text: dict[int, Any] = dict.fromkeys(range(self.width), object)
-        text |= dict.fromkeys(unused, "S1")
-        quick = {c: kind for c, kind in text.items() if c not in words}
-        quick |= dict.fromkeys(floats, float)
-        attempts = [quick] if floats else []
+        as_text: dict[int, type | str] = dict.fromkeys(range(self.width), object)
+        as_text |= dict.fromkeys(unused, "S1")
+        typed = {c: kind for c, kind in as_text.items() if c not in words}
+        typed |= dict.fromkeys(floats, float)
+        attempts = [typed] if floats else []
         if integers and not self._has_padded_numbers:
             # Told to give integers, pandas would take 12.0 too, and pass all through floats.
-            attempts.insert(0, {c: kind for c, kind in quick.items() if c not in integers})
+            attempts.insert(0, {c: kind for c, kind in typed.items() if c not in integers})
         for types in attempts:
             with suppress(ValueError, OverflowError):
                 frame = self._read(types, floats)
@@ -66,48 +65,53 @@ class Body:
                 if are_words and all(c in types or frame[c].dtype == np.int64 for c in integers):
                     break
         else:
-            frame = self._read(text, [])
+            frame = self._read(as_text, [])
 
         empty = _empty_rows(frame)
         separators = (len(frame) - empty.sum()) * (self.width - 1)
-        if b'"' in self.grid.text or self._count_separators() != separators:
-            self._check_widths()  # pandas pads a short row without a word
-        if not empty.any():
-            return frame
-        lines, filler = (
-            self.grid.text[self._start :].split(b"\n"),
-            b' \t"' + self.grid.separator.encode(),
-        )
+        if b'"' in self.delimited.text or self._count_separators() != separators:
+            self._check_widths()  # pandas pads a short row silently
+        return self._without_blank_rows(frame, empty, empty_rows) if empty.any() else frame
+
+    def _without_blank_rows(
+        self, frame: pd.DataFrame, empty: np.ndarray, keep_separators: bool
+    ) -> pd.DataFrame:
+        """Drop the `empty` rows, except one such as NA,NA or, if asked, one of bare separators."""
+        lines = self.delimited.text[self._start :].split(b"\n")
+        filler = b' \t"' + self.delimited.separator.encode()
         last = len(empty) - 1 - np.argmin(empty[::-1])
         for row in np.flatnonzero(empty) if len(lines) - len(frame) in (0, 1) else []:
-            spelled_out = lines[row].strip(filler)  # as in NA,NA
-            empty[row] = not (spelled_out or (empty_rows and lines[row].strip(b" ") and row < last))
+            is_kept = keep_separators and lines[row].strip(b" ") and row < last
+            empty[row] = not (lines[row].strip(filler) or is_kept)
         return frame[~empty]
 
     @cached_property
     def _start(self) -> int:
+        """The offset of the first row, in bytes."""
         start = 0
         for _ in range(self.first_line - 1):
-            start = self.grid.text.find(b"\n", start) + 1
+            start = self.delimited.text.find(b"\n", start) + 1
         return start
 
     @cached_property
     def _has_leading_spaces(self) -> bool:
-        text, separator = self.grid.text, ord(self.grid.separator)
+        text, separator = self.delimited.text, ord(self.delimited.separator)
         if text.find(b" ", self._start) < 0:
             return False
 
-        def has_one(piece: np.ndarray) -> bool:
-            own, after = piece[:-2], piece[1:-1]
-            return bool(np.any((after == ord(" ")) & ((own == separator) | (own == ord("\n")))))
+        def has_leading_space(chunk: np.ndarray) -> bool:
+            starts_cell = (chunk[:-2] == separator) | (chunk[:-2] == ord("\n"))
+            return bool(np.any(starts_cell & (chunk[1:-1] == ord(" "))))
 
-        return separator == ord(" ") or text[:1] == b" " or any(self.grid.map_pieces(has_one))
+        if separator == ord(" ") or text[:1] == b" ":
+            return True
+        return any(self.delimited.map_chunks(has_leading_space))
 
     def _count_separators(self) -> int:
-        def count(piece: np.ndarray) -> int:
-            return int(np.count_nonzero(piece[:-2] == ord(self.grid.separator)))
+        def count(chunk: np.ndarray) -> int:
+            return int(np.count_nonzero(chunk[:-2] == ord(self.delimited.separator)))
 
-        return sum(self.grid.map_pieces(count, self._start))
+        return sum(self.delimited.map_chunks(count, self._start))
 
     def _may_hold_codes(self, values: np.ndarray) -> bool:
         """Whether a cell far down may have lost its leading zero or its last digits."""
@@ -118,37 +122,37 @@ class Body:
     @cached_property
     def _has_padded_cells(self) -> bool:
         """Whether a whole cell is digits with a leading zero, as 02139 is and 02:15 is not."""
-        ends = re.escape(self.grid.separator.encode()) + rb'\n" '
+        ends = re.escape(self.delimited.separator.encode()) + rb'\n" '
         padded = re.compile(rb"0(?<![^%b]0)\d+(?![^%b])" % (ends, ends))
-        return self._has_padded_numbers and bool(padded.search(self.grid.text, self._start))
+        return self._has_padded_numbers and bool(padded.search(self.delimited.text, self._start))
 
     @cached_property
     def _has_padded_numbers(self) -> bool:
         """Whether a number starts with a plus or a needless zero."""
-        text, start = self.grid.text, self._start
+        text, start = self.delimited.text, self._start
 
-        def has_zero(piece: np.ndarray) -> bool:
-            in_number = piece[:-2] - np.uint8(ord(".")) <= ord("9") - ord(".")
-            digit = piece[2:] - np.uint8(ord("0")) < 10
-            return bool(np.any((piece[1:-1] == ord("0")) & digit & ~in_number))
+        def has_zero(chunk: np.ndarray) -> bool:
+            in_number = chunk[:-2] - np.uint8(ord(".")) <= ord("9") - ord(".")
+            digit = chunk[2:] - np.uint8(ord("0")) < 10
+            return bool(np.any((chunk[1:-1] == ord("0")) & digit & ~in_number))
 
         if re.match(rb"0\d", text[start : start + 2]) or text.find(b"+", start) >= 0:
             return True
-        return any(self.grid.map_pieces(has_zero, start))
+        return any(self.delimited.map_chunks(has_zero, start))
 
-    def _read(self, types: dict[int, Any], floats: list[int]) -> pd.DataFrame:
+    def _read(self, types: dict[int, type | str], floats: list[int]) -> pd.DataFrame:
         options = {
-            "sep": self.grid.separator,
+            "sep": self.delimited.separator,
             "names": range(self.width),
             "header": None,
             "dtype": types,
-            "quoting": self.grid.quoting,
+            "quoting": self.delimited.quoting,
             "skipinitialspace": self._has_leading_spaces,  # it halves the speed
             "skip_blank_lines": False,  # so that row numbers are line numbers
             "keep_default_na": False,
             "na_filter": bool(floats),
             "na_values": dict.fromkeys(
-                floats, _cells.SPELLINGS if self.missing is None else ["", *self.missing]
+                floats, MISSING_SPELLINGS if self.missing is None else ["", *self.missing]
             ),
         }
 
@@ -169,29 +173,31 @@ class Body:
         return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
 
     def _parts(self) -> list[slice]:
-        """Stretches of whole lines. Within quotes, a line's end need not be a row's."""
-        text, start = self.grid.text, self._start
+        """Runs of whole lines to parse in threads. With quotes there is one, as rows span lines."""
+        text, start = self.delimited.text, self._start
         if b'"' in text:
             return [slice(start, None)]
-        ends = {text.find(b"\n", at) + 1 for at in range(start + _PART, len(text), _PART)} - {0}
+        offsets = range(start + _PART_BYTES, len(text), _PART_BYTES)
+        ends = {text.find(b"\n", offset) + 1 for offset in offsets} - {0}
         return [slice(*part) for part in pairwise(sorted({start, *ends, len(text)}))]
 
     def _stream(self, part: slice) -> io.BytesIO:
+        text = self.delimited.text
         if part.stop is not None:
-            return io.BytesIO(self.grid.text[part])
-        whole = io.BytesIO(self.grid.text)  # shares the bytes, where a slice would copy the file
+            return io.BytesIO(text[part])
+        whole = io.BytesIO(text)  # shares the bytes, where a slice would copy the file
         whole.seek(part.start)
         return whole
 
     def _check_widths(self, empty_too: bool = False) -> None:
-        """An empty row may be short; and long, unless pandas has stumbled."""
-        for line, cells in self.grid.rows(as_typed=empty_too):
+        """Refuse a row of another width. An empty row may be short, and unless `empty_too` long."""
+        for line, cells in self.delimited.rows(as_typed=empty_too):
             excused = len(cells) < self.width and not "".join(cells).strip()
             if line >= self.first_line and len(cells) != self.width and not excused:
                 fix = option("separator=", "--separator")
                 raise InputError(
                     f"line {line} has {len(cells)} cells where the others have {self.width}: "
-                    f"{self.grid.separator.join(cells)[:60]!r}; mend it, or set {fix}"
+                    f"{self.delimited.separator.join(cells)[:60]!r}; mend it, or set {fix}"
                 )
 
 

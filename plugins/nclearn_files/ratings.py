@@ -1,29 +1,30 @@
 """Reading a log of ratings, purchases or clicks."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from nclearn import InputError
 from nclearn.kernels import in_threads
-from nclearn_files.columns import Columns
-from nclearn_files.content import PathLike
-from nclearn_files.sheet import Dialect, Sheet
-from nclearn_files.source import reading
-from nclearn_tables import cells as _cells
-from nclearn_tables.dates import are_days
+from nclearn_files.columns import ParsedColumns
+from nclearn_files.dialect import Dialect, DialectOptions
+from nclearn_files.source import PathLike, reading
+from nclearn_files.table_file import TableFile
+from nclearn_tables.cells import MISSING_SPELLINGS, fold
+from nclearn_tables.dates import are_yyyymmdd
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.notes import note, option
-from nclearn_tables.schema import Schema, as_state, taken
+from nclearn_tables.schema import Schema, as_state, describe_roles
 from nclearn_tables.series import as_times
-from nclearn_tables.vocabulary import is_usual
+from nclearn_tables.vocabulary import is_usual_log_name
 
-_IDS = "user", "item"
-_NOBODY = [*_cells.SPELLINGS, "guest", "Guest", "GUEST", "anonymous", "Anonymous", "unknown"]
+_ID_ROLES = "user", "item"
+_GUESTS = "guest", "Guest", "GUEST", "anonymous", "Anonymous", "unknown"
+_ANONYMOUS_USERS = [*MISSING_SPELLINGS, *_GUESTS]
 _MILLISECONDS_IN_A_DAY = 86_400_000
-_CROWD = 20  # rows, from which such an id is worth a note
+_MANY_ANONYMOUS = 20  # rows with such a user, from which a note suggests that they are guests'
 
 
 def read_ratings(
@@ -33,7 +34,7 @@ def read_ratings(
     need_ratings: bool = True,
     kinds: Mapping[Any, str] | None = None,
     details: bool = False,
-    **dialect: Any,
+    **dialect: Unpack[DialectOptions],
 ) -> pd.DataFrame:
     """Read a user, an item and a rating from each row, as in every MovieLens layout.
 
@@ -66,102 +67,108 @@ def read_ratings(
         and "skipped" how many rows had no rating.
     """
     with reading(path):
-        sheet = open_log(path, dialect | ({} if need_ratings else {"keep_totals": True}), columns)
-        sample = sheet.spread_sample()
+        if not need_ratings:
+            dialect["keep_totals"] = True
+        file = open_log(path, Dialect(**dialect), columns)
+        sample = file.spread_sample()
         schema = Schema.guess(sample, kinds=kinds, layout="ratings", columns=columns)
         places = {column.role: place for place, column in enumerate(schema.columns)}
         value = places.get("rating", places.get("count"))
-        if not set(_IDS) <= places.keys():
-            found = len(places.keys() & {*_IDS, "rating", "count"})
+        if not set(_ID_ROLES) <= places.keys():
+            found = len(places.keys() & {*_ID_ROLES, "rating", "count"})
             raise InputError(
                 f"expected a user and an item in each row, but found {found} usable column(s); "
                 f"set {option('separator= or columns=', '--separator or --columns')}"
             )
-        used = [places[role] for role in _IDS] + ([] if value is None else [value])
-        said = _say_what_was_guessed(path, schema, used, need_ratings)
-        more = {role: places[role] for role in ("time", "title") if details and role in places}
-        is_stamped = "time" in more and holds_numbers(sample.iloc[:, more["time"]])
-        text = [place for role, place in more.items() if role == "title" or not is_stamped]
-        unused = [c for c in range(sheet.width) if c not in [*used, *more.values()]]
-        loaded = sheet.load(used[:2] + text, unused)
+        used = [places[role] for role in _ID_ROLES] + ([] if value is None else [value])
+        roles_noted = _note_guesses(path, schema, used, need_ratings)
+        extra = {role: places[role] for role in ("time", "title") if details and role in places}
+        is_numeric = "time" in extra and holds_numbers(sample.iloc[:, extra["time"]])
+        text = [place for role, place in extra.items() if role == "title" or not is_numeric]
+        unused = [c for c in range(file.width) if c not in [*used, *extra.values()]]
+        loaded = file.load(used[:2] + text, unused)
 
-        both = in_threads(lambda column: loaded.text(column, ids=True), used[:2])
-        table: dict[str, Any] = dict(zip(_IDS, both, strict=True))
+        ids = in_threads(lambda column: loaded.text(column, ids=True), used[:2])
+        table: dict[str, object] = dict(zip(_ID_ROLES, ids, strict=True))
         absent = 1.0 if need_ratings else np.nan
         table["rating"] = absent if value is None else loaded.numbers(value)
-        if "time" in more:
-            table["time"] = _times(loaded, more["time"], is_stamped)
-        if "title" in more:
-            table["title"] = loaded.text(more["title"])
+        if "time" in extra:
+            table["time"] = _times(loaded, extra["time"], is_numeric)
+        if "title" in extra:
+            table["title"] = loaded.text(extra["title"])
         ratings = pd.DataFrame(table, copy=False)
         unrated = int(ratings["rating"].isna().sum()) if need_ratings else 0
         if unrated == len(ratings):
-            raise InputError(f"{sheet.label(used[-1])} has no ratings")
+            raise InputError(f"{file.label(used[-1])} has no ratings")
         if need_ratings:
-            ratings = _complete_rows(path, ratings, loaded, used, bool(sheet.names))
-        for role in _IDS:
+            ratings = _complete_rows(path, ratings, loaded, used, bool(file.names))
+        for role in _ID_ROLES:
             if ratings[role].hasnans:
                 ratings[role] = ratings[role].cat.add_categories("").fillna("")
-    # Counts that only their shape gave away are for the model to judge, on all of them.
+    # If only the sample's distribution suggests counts, the model decides from all the values.
     counts = "rating" not in places and (
         value is None or schema.columns[value].evidence != "its place"
     )
     ratings.attrs = {
         "feedback": "implicit" if counts else "auto",
-        "roles": taken(schema),
+        "roles": describe_roles(schema),
         "values": value is not None,
         "named": all(schema.columns[place].evidence == "its name" for place in used[:2]),
         "skipped": unrated,
-        "said": said,
+        "said": roles_noted,
         "schema": as_state(schema),
     }
     return ratings
 
 
 def open_log(
-    path: PathLike, dialect: dict[str, Any], columns: Sequence[Any] | None, quiet: bool = False
-) -> Sheet:
-    given = {_cells.fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
+    path: PathLike, dialect: Dialect, columns: Sequence[str | int] | None, quiet: bool = False
+) -> TableFile:
+    """Open a file whose header, if any, has a log's usual names or those in `columns`."""
+    given = {fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
 
-    def is_known(name: str) -> bool:
-        return is_usual(name) or _cells.fold(name) in given
+    def is_known_name(name: str) -> bool:
+        return is_usual_log_name(name) or fold(name) in given
 
-    return Sheet(path, Dialect(**dialect), is_known, quiet)
+    return TableFile(path, dialect, is_known_name, quiet)
 
 
-def _times(loaded: Columns, place: int, is_stamped: bool) -> np.ndarray:
-    """Dates, or else the file's own numbers. What is neither is missing."""
-    if not is_stamped:
+def _times(loaded: ParsedColumns, place: int, is_numeric: bool) -> np.ndarray:
+    """The column as dates, or as its own numbers. A cell that is neither is missing."""
+    if not is_numeric:
         days = as_times(pd.Series(loaded.text(place)))
-    elif are_days(stamps := pd.to_numeric(loaded.numbers_or_words(place), errors="coerce")):
+    elif are_yyyymmdd(stamps := pd.to_numeric(loaded.numbers_or_words(place), errors="coerce")):
         days = as_times(pd.Series(stamps), "%Y%m%d")
     else:
         return np.asarray(stamps, float)
     return np.round(days * _MILLISECONDS_IN_A_DAY).astype("datetime64[ms]")
 
 
-def _say_what_was_guessed(path: PathLike, schema: Schema, used: list[int], learning: bool) -> bool:
-    """Returns whether the roles were said."""
+def _note_guesses(path: PathLike, schema: Schema, used: list[int], with_doubts: bool) -> bool:
+    """Note the roles unless they are obvious or given. Returns whether they were noted."""
     columns = [schema.columns[place] for place in used]
     if isinstance(columns[0].name, str):
-        is_plain = all(is_usual(column.name) for column in columns)
+        is_obvious = all(is_usual_log_name(column.name) for column in columns)
     else:
-        is_plain = used == list(range(min(len(schema.columns), 3)))
-    if said := not is_plain and columns[0].evidence != "given":
-        note(f"{path}: taking {taken(schema)} (see {option('columns=', '--columns')})")
-    for line in schema.notes if learning else ():
+        is_obvious = used == list(range(min(len(schema.columns), 3)))
+    if roles_noted := not is_obvious and columns[0].evidence != "given":
+        note(f"{path}: taking {describe_roles(schema)} (see {option('columns=', '--columns')})")
+    for line in schema.notes if with_doubts else ():
         note(f"{path}: {line}")
-    return said
+    return roles_noted
 
 
 def _complete_rows(
-    path: PathLike, ratings: pd.DataFrame, loaded: Columns, used: list[int], has_header: bool
+    path: PathLike, ratings: pd.DataFrame, loaded: ParsedColumns, used: list[int], has_header: bool
 ) -> pd.DataFrame:
-    """Those with a user, an item and a rating. Without a header, a gap may be a shifted row."""
+    """The rows with a user, an item and a rating.
+
+    Without a header, a missing id is an error, since the row's cells may have shifted.
+    """
     kept = np.ones(len(ratings), bool)
     for role, column in zip(ratings.columns, used, strict=False):
         absent = ratings[role].isna().to_numpy() & kept
-        if role in _IDS and absent.any() and (not has_header or absent.sum() == kept.sum()):
+        if role in _ID_ROLES and absent.any() and (not has_header or absent.sum() == kept.sum()):
             where = loaded.where(int(absent.argmax()), column)
             raise InputError(f"{where}: the {role} id is missing")
         if absent.any():
@@ -169,9 +176,9 @@ def _complete_rows(
             note(f"{path}: {absent.sum():,} rows without {what} are skipped")
         kept &= ~absent
     users = ratings["user"]
-    found = users.cat.categories.get_indexer(_NOBODY)
+    found = users.cat.categories.get_indexer(_ANONYMOUS_USERS)
     for word in users.cat.categories[np.sort(found[found >= 0])]:
-        if (count := (users == word).sum()) >= _CROWD:
+        if (count := (users == word).sum()) >= _MANY_ANONYMOUS:
             fix = option(f'missing=["{word}"]', f"--missing {word}")
             note(f"{path}: {count:,} rows have the user {word!r}; for guests, give {fix}")
     return ratings if kept.all() else ratings[kept].reset_index(drop=True)

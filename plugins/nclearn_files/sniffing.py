@@ -1,128 +1,27 @@
-"""Finding the separator, the title and the header of delimited text from its first lines."""
+"""Detecting the separator, the preamble and the header of delimited text from its first lines."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import islice, pairwise
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from nclearn import InputError
-from nclearn.kernels import in_threads
-from nclearn_tables import cells as _cells
+from nclearn_files.delimited import SAMPLE_ROWS, SPACES, DelimitedText, NumberedRow
+from nclearn_tables.cells import is_missing, is_number, is_word
 from nclearn_tables.notes import option
 
-if TYPE_CHECKING:
-    from _csv import Reader
-
-SPACES = " "
 _SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
-SAMPLE_ROWS, _SAMPLE_BYTES, _SCORED_CELLS = 200, 2**18, 2000
-_TELLING_LINES = 20
-_PIECE = 2**18  # bytes that stay in the cache
-T = TypeVar("T")
-Known = Callable[[str], bool]  # whether a name gives a header away
-Row = tuple[int, list[str]]  # the line on which it ends, and its cells
+_SAMPLE_BYTES, _SCORED_CELLS = 2**18, 2000  # these limit the work on a very wide table
+_EXAMINED_LINES = 20  # for a preamble, or for decimal commas
+NameTest = Callable[[str], bool]  # whether a cell is a usual name for a column, and so in a header
 
 
-@dataclass(frozen=True)
-class Grid:
-    """UTF-8 text whose cells are separated by one character."""
-
-    text: bytes
-    separator: str
-    quoting: Any = csv.QUOTE_MINIMAL
-
-    @classmethod
-    def of(cls, text: bytes, separator: str) -> "Grid":
-        if separator == SPACES:
-            if b"\t" in text:
-                text = text.replace(b"\t", b" ")
-            if b" \n" in text or b"\n " in text or text[:1] == b" " or text[-1:] == b" ":
-                text = b"\n".join(line.strip(b" ") for line in text.split(b"\n"))
-        elif len(separator.encode()) > 1:
-            text, separator = text.replace(separator.encode(), b"\x1f"), "\x1f"
-        return cls(text, separator)
-
-    def has_stray_quotes(self) -> bool:
-        """Whether a quote is anywhere but around a cell, or doubled inside one."""
-        around = rb'(?m)(?:^|(?<=%b)) *"(?:[^"]|"")*(?:" *(?=%b|$)|\Z)'
-        return b'"' in re.sub(around % ((re.escape(self.separator.encode()),) * 2), b"", self.text)
-
-    def is_tidy(self) -> bool:
-        """Whether it is plain ASCII with no quotes, and no blanks at the end of a cell."""
-        if not self.text.isascii() or b'"' in self.text or b"'" in self.text:
-            return False
-        separator, space = ord(self.separator), ord(" ")
-
-        def is_flawed(piece: np.ndarray) -> bool:
-            own, after = piece[:-2], piece[1:-1]
-            ends_cell = (after <= space) | (after == separator)
-            is_control = (own < space) & (own != ord("\n"))
-            return bool(np.any((is_control | (own == space) & ends_cell) & (own != separator)))
-
-        return not any(self.map_pieces(is_flawed))
-
-    def map_pieces(self, function: Callable[[np.ndarray], T], start: int = 0) -> list[T]:
-        """Over stretches of the bytes, in threads. Each comes with the two bytes that follow it."""
-
-        def on_piece(first: int) -> T:
-            piece = self.text[first : first + _PIECE + 2]
-            own = min(_PIECE, len(piece))
-            return function(np.frombuffer(piece.ljust(own + 2, b"\n"), np.uint8))
-
-        return in_threads(on_piece, range(start, len(self.text), _PIECE))
-
-    def rows(self, as_typed: bool = False) -> Iterator[Row]:
-        """The rows that are not empty; or, `as_typed`, all rows with their leading spaces."""
-        reader = self._reader(as_typed)
-        try:
-            for cells in reader:
-                if as_typed or "".join(cells).strip():
-                    yield reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num} has an unclosed quote ({error})") from None
-
-    def _reader(self, as_typed: bool = False) -> "Reader":
-        padded = self.separator == SPACES or f'{self.separator} "'.encode() in self.text
-        return csv.reader(
-            io.TextIOWrapper(io.BytesIO(self.text), "utf-8", "replace", newline=""),
-            delimiter=self.separator,
-            quoting=self.quoting,
-            skipinitialspace=padded or not as_typed,
-        )
-
-    def spread(self, first_line: int, width: int, stretches: int) -> list[list[str]]:
-        """The rows of that width in evenly spaced stretches; all of them, if there are few."""
-        start = end = 0
-        for line in range(1, first_line + SAMPLE_ROWS):
-            start = end if line == first_line else start
-            end = self.text.find(b"\n", end) + 1 or len(self.text)
-        length, rest = end - start, len(self.text) - start
-        pieces = [self.text[start:]] if rest <= stretches * length else []
-        for first in range(start, len(self.text), rest // stretches + 1) if not pieces else ():
-            first = self.text.find(b"\n", first - 1) + 1 if first else 0
-            pieces.append(self.text[first : self.text.rfind(b"\n", first, first + length) + 1])
-        rows = []
-        for piece in pieces:
-            with suppress(csv.Error):  # it may have begun within quotes
-                rows += list(replace(self, text=piece)._reader())
-        return [cells for cells in rows if len(cells) == width and "".join(cells).strip()]
-
-    @cached_property
-    def sample(self) -> list[Row]:
-        rows = islice(self.rows(), SAMPLE_ROWS)
-        return [(line, [_cells.clean(cell) for cell in cells]) for line, cells in rows]
-
-
-def split(text: bytes, separator: str | None) -> tuple[Grid, list[Row]]:
-    """The text as a grid, and its first rows."""
+def sniff(text: bytes, separator: str | None) -> tuple[DelimitedText, list[NumberedRow]]:
+    """The text with its separator, which is detected unless given, and its first rows."""
     if declared := re.match(rb'"?sep=([ -~\t])"?[ ,;]*\n', text):  # a line that Excel obeys
         separator, text = separator or declared[1].decode(), text[declared.end() - 1 :]
     end = 0
@@ -133,139 +32,143 @@ def split(text: bytes, separator: str | None) -> tuple[Grid, list[Row]]:
     head = text[:end] if text[:end].strip() else text
     if not head.strip():
         raise InputError("it is empty")
-    grid = None
-    if separator is None:
-        grids = {s: _head_grid(head, s) for s in _SEPARATORS if s.encode() in head}
-        scores = {s: _score(grid) for s, grid in grids.items()}
-        separator = max((s for s in grids if scores[s][0]), key=scores.__getitem__, default=",")
-        grid = grids.get(separator)
-    grid = grid or _head_grid(head, separator)
-    if not grid.sample:
+    separator, first_lines = _best_separator(head, separator)
+    if not first_lines.sample:
         raise InputError("it is empty")
-    return replace(Grid.of(text, separator), quoting=grid.quoting), grid.sample
+    whole = replace(DelimitedText.of(text, separator), quoting=first_lines.quoting)
+    return whole, first_lines.sample
 
 
-def _head_grid(head: bytes, separator: str) -> Grid:
-    grid = Grid.of(head, separator)
+def _best_separator(head: bytes, given: str | None) -> tuple[str, DelimitedText]:
+    """The separator, which is a comma if none fits, and the first lines as it splits them."""
+    if given is not None:
+        return given, _with_quoting(head, given)
+    splits = {s: _with_quoting(head, s) for s in _SEPARATORS if s.encode() in head or s == ","}
+    scores = {s: _score(split) for s, split in splits.items() if s.encode() in head}
+    best = max((s for s in scores if scores[s][0]), key=scores.__getitem__, default=",")
+    return best, splits[best]
+
+
+def _with_quoting(head: bytes, separator: str) -> DelimitedText:
+    """The first lines as delimited text, with quotes taken literally if they enclose no cells."""
+    delimited = DelimitedText.of(head, separator)
     # Outside CSV proper, a quote that starts a cell may just be part of a title.
-    literal = separator not in ",; " and grid.has_stray_quotes()
-    return replace(grid, quoting=csv.QUOTE_NONE) if literal else grid
+    literal = separator not in ",; " and delimited.has_stray_quotes()
+    return replace(delimited, quoting=csv.QUOTE_NONE) if literal else delimited
 
 
-def width_of(rows: list[Row]) -> int:
+def usual_width(rows: list[NumberedRow]) -> int:
     """The usual number of cells; in a tie, the later rows', since titles come first."""
     return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
 
 
-def _score(grid: Grid) -> tuple[float, ...]:
-    """How evenly a separator splits lines, whether quotes fit it, and how many numbers it makes."""
+def _score(delimited: DelimitedText) -> tuple[float, ...]:
+    """Ranks separators: by how evenly they split lines, fit the quotes, and yield numbers."""
     try:
-        rows = grid.sample
+        rows = delimited.sample
     except InputError:
         return 0, 0
-    if not rows or (width := width_of(rows)) == 1:
+    if not rows or (width := usual_width(rows)) == 1:
         return 0, 0
     even = [cells for _, cells in rows if len(cells) == width]
     cells = [cell for row in even[1:] or even for cell in row][:_SCORED_CELLS]
     uneven = len(rows) - len(even)
-    if grid.separator == SPACES and uneven > 0.2 * len(rows) + 2:
+    if delimited.separator == SPACES and uneven > 0.2 * len(rows) + 2:
         return 0, 0  # just words
-    if grid.quoting == csv.QUOTE_NONE and not any(map(_cells.is_number, cells)):
+    if delimited.quoting == csv.QUOTE_NONE and not any(map(is_number, cells)):
         return 0, 0  # more likely one column of quoted text
     # A title, or a few broken lines, must not hand the choice to some other separator.
     evenness = 1.0 if uneven <= 0.1 * len(rows) and len(rows) > 20 else len(even) / len(rows)
     return (
         evenness,
-        not grid.has_stray_quotes(),
-        not (grid.separator == "," and _has_decimal_commas(grid.text)),
-        -uneven,  # as a header is, under the wrong separator
-        round(float(np.mean([not _cells.is_word(cell) for cell in cells])), 1),
+        not delimited.has_stray_quotes(),
+        not (delimited.separator == "," and _has_decimal_commas(delimited.text)),
+        -uneven,  # under the wrong separator, the header has another width
+        round(float(np.mean([not is_word(cell) for cell in cells])), 1),
     )
 
 
 def _has_decimal_commas(text: bytes) -> bool:
     """Whether another separator splits the last lines, and leaves every comma within a number."""
-    lines = text.decode(errors="replace").strip().split("\n")[-_TELLING_LINES:]
+    lines = text.decode(errors="replace").strip().split("\n")[-_EXAMINED_LINES:]
     for separator in ";\t|":
-        rows = [line.split(separator) for line in lines[len(lines) < _TELLING_LINES :]]
+        rows = [line.split(separator) for line in lines[len(lines) < _EXAMINED_LINES :]]
         with_commas = [cell.strip(' "€%') for row in rows for cell in row if "," in cell]
-        if rows and min(map(len, rows)) > 1 and all(map(_cells.is_number, with_commas)):
+        if rows and min(map(len, rows)) > 1 and all(map(is_number, with_commas)):
             return True
     return False
 
 
-def title_length(rows: list[Row], width: int) -> int:
-    """How many rows at the top are titles, notes or comments, and not part of the table."""
-    return _notes_length(rows, width) or _titles_length(rows, width)
+def preamble_length(rows: list[NumberedRow], width: int) -> int:
+    """How many rows at the top are titles, metadata or comments, and not part of the table."""
+    return _metadata_length(rows, width) or _titles_length(rows, width)
 
 
-def _notes_length(rows: list[Row], width: int) -> int:
-    """Rows such as "Exported:, 2024-03-31", if a full row of names above numbers follows them."""
-    for position, ((_, cells), (_, below)) in enumerate(pairwise(rows[:_TELLING_LINES])):
+def _metadata_length(rows: list[NumberedRow], width: int) -> int:
+    """How many rows such as "Exported:, 2024-03-31" come before a header above numbers."""
+    for position, ((_, cells), (_, below)) in enumerate(pairwise(rows[:_EXAMINED_LINES])):
         filled = [cell for cell in cells if cell]
         if len(filled) == width:
-            is_header = all(map(_cells.is_word, filled)) and any(map(_cells.is_number, below))
+            is_header = all(map(is_word, filled)) and any(map(is_number, below))
             return position if is_header else 0
-        if not filled or not _cells.is_word(filled[0]) or any(cells[min(2, width - 1) :]):
+        if not filled or not is_word(filled[0]) or any(cells[min(2, width - 1) :]):
             return 0
     return 0
 
 
-def _titles_length(rows: list[Row], width: int) -> int:
+def _titles_length(rows: list[NumberedRow], width: int) -> int:
+    """How many rows of words come before the first row that has the table's width."""
     for position, (_, cells) in enumerate(rows[:-1]):
         filled = [cell for cell in cells if cell]
-        if not filled or not _cells.is_word(filled[0]):
+        if not filled or not is_word(filled[0]):
             return position
-        names_all_but_labels = len(filled) == len(cells) == width - 1 > 1
-        if names_all_but_labels and not is_header(rows[position + 1 :], None, False):
+        is_r_header = len(filled) == len(cells) == width - 1 > 1  # R does not name the row labels
+        if is_r_header and not is_header(rows[position + 1 :], None, False):
             return position
-        lone = len(filled) == 1 and bool(cells[0]) and width > 1
-        if len(cells) == width and not (lone and _header_follows(rows[position + 1 :], width)):
+        has_one_cell = len(filled) == 1 and bool(cells[0]) and width > 1
+        if len(cells) == width and not (has_one_cell and _header_follows(rows[position + 1 :])):
             return position
     return len(rows) - 1
 
 
-def _header_follows(rows: list[Row], width: int) -> bool:
+def _header_follows(rows: list[NumberedRow]) -> bool:
     """Whether a padded line with one cell is a title, and not a label whose values are missing."""
-    return all(map(_cells.is_word, filter(None, rows[0][1]))) or _cells.is_number(rows[-1][1][0])
+    return all(map(is_word, filter(None, rows[0][1]))) or is_number(rows[-1][1][0])
 
 
-def heads_groups(rows: list[Row], known: Known | None) -> bool:
-    """Whether the first row only spans groups of columns, whose `known` names are in the second."""
-    if not known or len(rows) < 3 or any(map(_cells.is_number, rows[0][1] + rows[1][1])):
+def is_spanning_header(rows: list[NumberedRow], is_known_name: NameTest | None) -> bool:
+    """Whether the first row labels groups of columns, whose own names are in the second."""
+    if not is_known_name or len(rows) < 3 or any(map(is_number, rows[0][1] + rows[1][1])):
         return False
-    first, second = (sum(map(known, cells)) for _, cells in rows[:2])
+    first, second = (sum(map(is_known_name, cells)) for _, cells in rows[:2])
     return second >= 2 > first and not all(rows[0][1])
 
 
-def is_header(rows: list[Row], known: Known | None, strict: bool = True) -> bool:
-    """Whether the first row holds names."""
+def is_header(rows: list[NumberedRow], is_known_name: NameTest | None, strict: bool = True) -> bool:
+    """Whether the first row holds the columns' names. If `strict`, a doubtful case is an error."""
     first, body = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == len(rows[0][1])]
     # Names do not turn up again below themselves, unless files were joined with their headers.
     others = [cells for cells in body if cells != first]
-    recurring = [
-        top in rest for top, *rest in zip(first, *others, strict=True) if _cells.is_word(top)
-    ]
+    recurring = [top in rest for top, *rest in zip(first, *others, strict=True) if is_word(top)]
     above_numbers = any(
-        _cells.is_word(top) and _cells.is_number(cell)
-        for top, cell in zip(first, [*body, first][0], strict=True)
+        is_word(top) and is_number(cell) for top, cell in zip(first, [*body, first][0], strict=True)
     )
-    if 2 * sum(recurring) + bool(known) > len(first) and not above_numbers:
+    if 2 * sum(recurring) + bool(is_known_name) > len(first) and not above_numbers:
         return False
-    if known and any(map(known, first)):
+    if is_known_name and any(map(is_known_name, first)):
         return True
     numeric = [
         top
         for top, *rest in zip(first, *body, strict=True)
-        if 2 * sum(map(_cells.is_number, rest)) > sum(not _cells.is_missing(cell) for cell in rest)
+        if 2 * sum(map(is_number, rest)) > sum(not is_missing(cell) for cell in rest)
     ]
     if not numeric:
-        words_only = all(map(_cells.is_word, filter(None, first)))
-        return words_only and (not known or _lacks_the_digits(first, body))
-    words = [top for top in numeric if _cells.is_word(top)]
+        words_only = all(map(is_word, filter(None, first)))
+        return words_only and (not is_known_name or _has_name_above_codes(first, body))
+    words = [top for top in numeric if is_word(top)]
     if words and 2 * len(words) >= len(list(filter(None, numeric))):
         return True
-    if not known and _numbers_as_names(first):
+    if not is_known_name and _is_numeric_header(first):
         return True
     if words and strict:
         fix = option("header=True or header=False", "--header or --no-header")
@@ -276,15 +179,15 @@ def is_header(rows: list[Row], known: Known | None, strict: bool = True) -> bool
     return False
 
 
-def joined_header(top: list[str], rows: list[Row]) -> list[str] | None:
-    """The columns' names, if the first of `rows` is a header's second row, of units or of parts."""
+def two_row_header(top: list[str], rows: list[NumberedRow]) -> list[str] | None:
+    """The columns' names if `rows` starts with a second header row, such as units; else None."""
     second, body = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == len(top)]
-    if len(second) != len(top) or len(body) < 3 or any(map(_cells.is_number, second)):
+    if len(second) != len(top) or len(body) < 3 or any(map(is_number, second)):
         return None
     above_numbers = [
-        _cells.is_word(cell)
+        is_word(cell)
         for cell, *rest in zip(second, *body, strict=True)
-        if any(rest) and not any(map(_cells.is_word, rest))
+        if any(rest) and not any(map(is_word, rest))
     ]
     if sum(above_numbers) < max(2, len(above_numbers) / 2):
         return None
@@ -298,8 +201,8 @@ def joined_header(top: list[str], rows: list[Row]) -> list[str] | None:
     return joined
 
 
-def _lacks_the_digits(first: list[str], body: list[list[str]]) -> bool:
-    """Whether some column is all codes such as C17, apart from its top."""
+def _has_name_above_codes(first: list[str], body: list[list[str]]) -> bool:
+    """Whether some column is all codes such as C17, apart from its first cell."""
     coded = [
         [bool(re.search(r"\d", cell)) for cell in column]
         for column in zip(first, *body, strict=True)
@@ -307,7 +210,7 @@ def _lacks_the_digits(first: list[str], body: list[list[str]]) -> bool:
     return len(body) > 2 and any(all(rest) and not top for top, *rest in coded)
 
 
-def _numbers_as_names(cells: list[str]) -> bool:
+def _is_numeric_header(cells: list[str]) -> bool:
     """Whether a row is pandas's 0, 1, 2..., or a corner label and then years or rising ids."""
     if cells[cells[0] == "" :] == [str(n) for n in range(len(cells) - (cells[0] == ""))]:
         return len(cells) > 2
@@ -316,4 +219,4 @@ def _numbers_as_names(cells: list[str]) -> bool:
     numbers = [int(cell) for cell in cells[1:]]
     rising = all(a < b for a, b in pairwise(numbers))
     years = numbers[0] >= 1800 and numbers[-1] <= 2200
-    return rising and _cells.is_word(cells[0]) and (years or len(numbers) > 5)
+    return rising and is_word(cells[0]) and (years or len(numbers) > 5)

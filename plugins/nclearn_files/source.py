@@ -6,14 +6,21 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from nclearn import InputError
-from nclearn_files import content as _content
-from nclearn_files import foreign as _foreign
-from nclearn_files import formats as _formats
-from nclearn_files.content import PathLike
+from nclearn_files import binary_formats, formats
+from nclearn_files.compression import ZIP, read_decompressed
+from nclearn_files.encodings import as_utf8
 from nclearn_tables.notes import about
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+    from scipy import sparse
+
+PathLike = str | os.PathLike[str]
+Content: TypeAlias = "bytes | pd.DataFrame | np.ndarray | sparse.coo_array"
 
 
 class Source(os.PathLike[str]):
@@ -21,7 +28,7 @@ class Source(os.PathLike[str]):
 
     def __init__(self, path: PathLike) -> None:
         self._path = os.fspath(path)
-        self._decoded: dict[tuple[Any, ...], Any] = {}
+        self._decoded: dict[tuple[str | None, str | int | None], tuple[str, Content]] = {}
 
     def __fspath__(self) -> str:
         return self._path
@@ -31,7 +38,7 @@ class Source(os.PathLike[str]):
 
     @cached_property
     def _content(self) -> bytes:
-        return _content.unpacked(self._path)
+        return read_decompressed(self._path)
 
 
 @contextmanager
@@ -48,28 +55,30 @@ def source_of(path: PathLike) -> Source:
     return path if isinstance(path, Source) else Source(path)
 
 
-def decoded(source: Source, encoding: str | None, sheet: Any = None) -> tuple[str, Any]:
-    """The format's name, and UTF-8 text, a DataFrame, an array or a sparse matrix."""
+def decoded(
+    source: Source, encoding: str | None, sheet: str | int | None = None
+) -> tuple[str, Content]:
+    """The name of the file's format, and its content. Text and workbooks give UTF-8 bytes."""
     if (encoding, sheet) not in source._decoded:
         source._decoded[encoding, sheet] = _decode(source, encoding, sheet)
     return source._decoded[encoding, sheet]
 
 
-def _decode(source: Source, encoding: str | None, sheet: Any) -> tuple[str, Any]:
+def _decode(source: Source, encoding: str | None, sheet: str | int | None) -> tuple[str, Content]:
     content = source._content
     if content.startswith(b"PAR1"):
-        return "parquet", _foreign.parquet_as_frame(content)
+        return "parquet", binary_formats.parquet_as_frame(content)
     if content.startswith(b"\x93NUMPY"):
-        return "npy", _foreign.array(content)
-    _formats.refuse_by_name(content)
-    if content.startswith(_content.ZIP):
-        if _formats.is_sparse_archive(zipfile.ZipFile(io.BytesIO(content))):
-            return "npz", _formats.sparse_archive(content)
-        return "xlsx", _foreign.workbook_as_csv(content, sheet, source)
-    text = _content.as_utf8(content, encoding, source)
-    _formats.refuse_by_name(text)
-    if _formats.is_arff(text):
-        return "arff", _formats.arff_as_frame(text)
-    if _formats.is_matrix_market(text):
-        return "mtx", _formats.matrix_market(text)
-    return "text", _formats.without_blocks(text)
+        return "npy", binary_formats.npy_as_array(content)
+    formats.refuse_unsupported(content)
+    if content.startswith(ZIP):
+        if formats.is_sparse_archive(zipfile.ZipFile(io.BytesIO(content))):
+            return "npz", formats.sparse_archive(content)
+        return "xlsx", binary_formats.workbook_as_csv(content, sheet, str(source))
+    text = as_utf8(content, encoding, str(source))
+    formats.refuse_unsupported(text)
+    if formats.is_arff(text):
+        return "arff", formats.arff_as_frame(text)
+    if formats.is_matrix_market(text):
+        return "mtx", formats.matrix_market(text)
+    return "text", formats.netflix_as_csv(text)

@@ -1,36 +1,37 @@
-"""Reading the titles of items. They only decorate a list, so an odd line costs only itself."""
+"""Reading the titles of items. They are only for display, so a malformed line is skipped."""
 
 import csv
 from collections.abc import Iterable
-from typing import Any
+from typing import Unpack
 
 from nclearn import InputError
-from nclearn_files.content import PathLike
-from nclearn_files.sheet import Dialect, Sheet
-from nclearn_files.sniffing import Grid
-from nclearn_files.source import reading
-from nclearn_tables import cells as _cells
-from nclearn_tables import vocabulary as _vocabulary
+from nclearn_files.delimited import DelimitedText
+from nclearn_files.dialect import Dialect, DialectOptions
+from nclearn_files.source import PathLike, reading
+from nclearn_files.table_file import TableFile
+from nclearn_tables import vocabulary
+from nclearn_tables.cells import as_id, clean, fold, is_word
 from nclearn_tables.notes import note, option
 
 _TITLE_NAMES = ["title", "name", "movietitle", "booktitle", "itemname", "productname"]
 
 
-def _is_known(name: str) -> bool:
-    return _cells.fold(name) in (*_TITLE_NAMES, "id") or _vocabulary.is_usual(name)
+def _is_known_name(name: str) -> bool:
+    return fold(name) in (*_TITLE_NAMES, "id") or vocabulary.is_usual_log_name(name)
 
 
 def _id_column(names: list[str], title: int | None) -> int:
+    """The column that is named as an item's id, or just id; or else the first but the title."""
     ranks = {
         place: rank
         for place, name in enumerate(names)
-        if place != title and (rank := _vocabulary.standing_for(name, _vocabulary.ITEMS))
+        if place != title and (rank := vocabulary.identifier_rank(name, vocabulary.ITEMS))
     }
-    bare = [place for place, name in enumerate(names) if _cells.fold(name) == "id"]
+    bare = [place for place, name in enumerate(names) if fold(name) == "id"]
     return min(ranks, key=ranks.__getitem__) if ranks else next(iter(bare), int(title == 0))
 
 
-def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
+def read_titles(path: PathLike, **dialect: Unpack[DialectOptions]) -> dict[str, str]:
     """Read each item's title by its id, as in u.item, movies.dat and movies.csv.
 
     The columns are found by their usual names, or else are the first, and the first that holds
@@ -38,65 +39,75 @@ def read_titles(path: PathLike, **dialect: Any) -> dict[str, str]:
     """
     with reading(path):
         dialect["keep_totals"] = True
-        sheet = Sheet(path, Dialect(**dialect), _is_known)
-        if sheet.width < 2:
+        file = TableFile(path, Dialect(**dialect), _is_known_name)
+        if file.width < 2:
             fix = option("separator=", "--separator")
             raise InputError(f"expected an id and a title in each row; set {fix}")
-        folded = [_cells.fold(name) for name in sheet.names or ()]
+        folded = [fold(name) for name in file.names or ()]
         title = next((folded.index(name) for name in _TITLE_NAMES if name in folded), None)
-        item = _id_column(sheet.names or [], title)
+        item = _id_column(file.names or [], title)
         if title is None:
-            others = [column for column in range(sheet.width) if column != item]
-            title = next((column for column in others if _holds_words(sheet, column)), others[0])
-            if sheet.names:
-                note(f"{path}: no column is named title, so {sheet.label(title)} is taken")
-        pairs: Iterable[tuple[Any, Any]]
-        if sheet.grid:
-            pairs = _leniently(sheet, sheet.grid, item, title, path)
+            others = [column for column in range(file.width) if column != item]
+            title = next((column for column in others if _holds_words(file, column)), others[0])
+            if file.names:
+                note(f"{path}: no column is named title, so {file.label(title)} is taken")
+        pairs: Iterable[tuple[object, object]]
+        if file.delimited:
+            pairs = _parse_leniently(file, file.delimited, item, title, path)
         else:
-            loaded = sheet.load([item, title])
+            loaded = file.load([item, title])
             pairs = zip(loaded.text(item, ids=True), loaded.text(title), strict=True)
         return {key: text for key, text in pairs if isinstance(key, str) and isinstance(text, str)}
 
 
-def _holds_words(sheet: Sheet, column: int) -> bool:
-    return 2 * sum(_cells.is_word(row[column]) for row in sheet.sample) > len(sheet.sample)
+def _holds_words(file: TableFile, column: int) -> bool:
+    return 2 * sum(is_word(row[column]) for row in file.sample) > len(file.sample)
 
 
-def _leniently(
-    sheet: Sheet, grid: Grid, item: int, title: int, path: PathLike
+def _parse_leniently(
+    file: TableFile, delimited: DelimitedText, item: int, title: int, path: PathLike
 ) -> Iterable[tuple[str | None, str | None]]:
-    lines = grid.text.decode(errors="replace").split("\n")
-    place, odd = sheet.first_line - 1, []
+    """Each row's id and title. A malformed line is skipped, and a note counts them."""
+    lines = delimited.text.decode(errors="replace").split("\n")
+    place, malformed = file.first_line - 1, []
     while place < len(lines):
-        cells, length = _row_at(lines, place, grid, sheet.width)
-        if len(cells) > sheet.width == title + 1:  # the title has the separator in it
-            cells[title:] = [grid.separator.join(cells[title:]).replace("\x1f", "::")]
-        if len(cells) == sheet.width:
+        cells, length = _row_at(lines, place, delimited, file.width)
+        if len(cells) > file.width == title + 1:  # the title has the separator in it
+            cells[title:] = [delimited.separator.join(cells[title:]).replace("\x1f", "::")]
+        if len(cells) == file.width:
             yield (
-                _cells.as_id(_cells.clean(cells[item])) or None,
-                _cells.clean(cells[title]) or None,
+                as_id(clean(cells[item])) or None,
+                clean(cells[title]) or None,
             )
         elif any(cell.strip() for cell in cells):
-            odd.append(place + 1)
+            malformed.append(place + 1)
         place += length
-    if odd:
-        note(f"{path}: {len(odd):,} odd line(s) are skipped, the first being line {odd[0]}")
+    if malformed:
+        count, first = len(malformed), malformed[0]
+        note(f"{path}: {count:,} odd line(s) are skipped, the first being line {first}")
 
 
-def _row_at(lines: list[str], place: int, grid: Grid, width: int) -> tuple[list[str], int]:
-    """A row's cells and its number of lines; at worst, one line split at every separator."""
-    style: dict[str, Any] = {"delimiter": grid.separator, "quoting": grid.quoting, "strict": True}
+def _row_at(
+    lines: list[str], place: int, delimited: DelimitedText, width: int
+) -> tuple[list[str], int]:
+    """A row's cells and its number of lines. If quotes fail, the line is simply split."""
     if '"' in lines[place]:
         for escape in (None, "\\"):
             following = (lines[k] + "\n" for k in range(place, len(lines)))
-            reader = csv.reader(following, escapechar=escape, skipinitialspace=True, **style)
+            reader = csv.reader(
+                following,
+                escapechar=escape,
+                skipinitialspace=True,
+                delimiter=delimited.separator,
+                quoting=delimited.quoting,
+                strict=True,
+            )
             try:
                 cells = next(reader)
             except csv.Error:
                 continue
             if len(cells) == width:
                 return cells, reader.line_num
-    cells = lines[place].split(grid.separator)
+    cells = lines[place].split(delimited.separator)
     quoted = all(cell.strip()[:1] == cell.strip()[-1:] == '"' for cell in cells)
     return [cell.strip()[1:-1] for cell in cells] if quoted else cells, 1

@@ -1,4 +1,4 @@
-"""What the text of one cell means."""
+"""What the text of one cell means: a missing value, a number, an id or a formula."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -22,50 +22,55 @@ MISSING = frozenset(
         "missing",
     ]
 ) | {"?", "-", "--", "–", "—", ".", "\\n"}
-SPELLINGS = sorted({case(word) for word in MISSING for case in (str.lower, str.upper, str.title)})
+# For exact matching, as by pandas's parser.
+MISSING_SPELLINGS = sorted(
+    {case(word) for word in MISSING for case in (str.lower, str.upper, str.title)}
+)
 
-_GAPS = " '’\u00a0\u202f"  # also written between thousands
+_THOUSANDS_MARKS = " '’\u00a0\u202f"  # marks between thousands, besides the point and the comma
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_GAPS}]\d{{3}})+)"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}{_THOUSANDS_MARKS}]\d{{3}})+)"
     return re.compile(
         rf"[-+−]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.A
     )
 
 
-NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_WHOLE = re.compile(rf"(0|[1-9]\d*|[1-9]\d{{0,2}}(?:[,{_GAPS}]\d{{3}})+)(?:[.,]00?)?", re.A)
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_WHOLE = re.compile(
+    rf"(0|[1-9]\d*|[1-9]\d{{0,2}}(?:[,{_THOUSANDS_MARKS}]\d{{3}})+)(?:[.,]00?)?", re.A
+)
 _PLAIN_NUMBERS = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,14}+)(?:\.[0-9]++)?+\n)*+")
 _TO_PYTHON = {
-    ".": str.maketrans("−", "-", "," + _GAPS),
-    ",": str.maketrans("−,", "-.", "." + _GAPS),
+    ".": str.maketrans("−", "-", "," + _THOUSANDS_MARKS),
+    ",": str.maketrans("−,", "-.", "." + _THOUSANDS_MARKS),
 }
 # A spreadsheet takes a cell that starts like this for a formula, unless an apostrophe precedes it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
-# Without an equals sign, it takes a call or a link for such a cell to do anything.
-_ACTIVE = re.compile(r"\s*(?:[=＝]|[+\-@＋－＠].*[(|!（｜！])", re.DOTALL)
+# Of those, the cells that can do harm: with an equals sign, a function call or an external link.
+_EXECUTABLE = re.compile(r"\s*(?:[=＝]|[+\-@＋－＠].*[(|!（｜！])", re.DOTALL)
 
 
 def clean(cell: str) -> str:
-    """Without stray spaces, and without the apostrophe that `guard` adds."""
-    return unguarded(cell.strip())
+    """Without stray spaces, and without the apostrophe that `escape_formula` adds."""
+    return unescape_formula(cell.strip())
 
 
-def unguarded(cell: str) -> str:
+def unescape_formula(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
-def guard(text: str) -> str:
-    """`text` such that a spreadsheet shows it and does not run it. Numbers stay numbers."""
+def escape_formula(text: str) -> str:
+    """Escape text that a spreadsheet would take for a formula (CSV injection). Numbers stay."""
     bare = text.strip()
     harmless = is_number(bare) or not bare.strip("+-")
     return f"'{bare}" if _FORMULA.match(bare) and not harmless else text
 
 
-def guard_if_active(text: str) -> str:
-    """For a cell that goes back as it came. `-Smith` then shows as it did in the user's file."""
-    return f"'{text.strip()}" if _ACTIVE.match(text) else text
+def escape_executable(text: str) -> str:
+    """Escape only what could run, so that a cell such as -Smith is written back unchanged."""
+    return f"'{text.strip()}" if _EXECUTABLE.match(text) else text
 
 
 def is_missing(cell: str) -> bool:
@@ -73,7 +78,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
 def are_plain_numbers(cells: Collection[str]) -> bool:
@@ -83,11 +88,12 @@ def are_plain_numbers(cells: Collection[str]) -> bool:
 
 
 def is_word(cell: str) -> bool:
+    """Whether a cell is text: neither missing nor a number."""
     return not (is_missing(cell) or is_number(cell))
 
 
 def is_code(cell: str) -> bool:
-    """Whether digits would lose something as a float: leading zeros, or their last places."""
+    """Whether digits would lose something as a float: leading zeros, or their last digits."""
     return cell.isdecimal() and (len(cell) > 15 or (len(cell) > 1 and cell[0] == "0"))
 
 
@@ -99,19 +105,19 @@ def as_id(cell: str) -> str:
 
 
 def to_number(cell: str, decimal: str) -> float | None:
-    return float(cell.translate(_TO_PYTHON[decimal])) if NUMBER[decimal].fullmatch(cell) else None
+    return float(cell.translate(_TO_PYTHON[decimal])) if _NUMBER[decimal].fullmatch(cell) else None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark in the first cell that can be read in only one way. 1,234 and 1.234 cannot."""
     for cell in cells:
         if "." in cell or "," in cell:
-            point, comma = (bool(NUMBER[mark].fullmatch(cell)) for mark in ".,")
+            point, comma = (bool(_NUMBER[mark].fullmatch(cell)) for mark in ".,")
             if point != comma:
                 return "." if point else ","
     return None
 
 
 def fold(name: str) -> str:
-    """A column's name, without what people vary: case, spaces, underscores and hyphens."""
+    """A name normalised for comparison: without case, spaces, underscores and hyphens."""
     return re.sub(r"[\s_-]+", "", look(name)).casefold()

@@ -1,4 +1,4 @@
-"""Texts that look alike and differ in their bytes."""
+"""Unicode confusables: texts that look alike but differ in their code points."""
 
 import unicodedata
 
@@ -14,7 +14,7 @@ _PLAIN = str.maketrans(
 
 
 def look(text: str) -> str:
-    """The same for texts that a reader could not tell apart, such as é as one or two characters."""
+    """The text's skeleton: the same for texts that look alike, as é in one or two code points."""
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", text.translate(_PLAIN)).strip()

@@ -1,37 +1,54 @@
-"""What one column holds. To be left out as an id, its name and its contents must both say so."""
+"""Inferring a column's kind. Numbers are an id only if both their name and their values say so."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from nclearn_tables import amounts as _amounts
-from nclearn_tables import dates as _dates
-from nclearn_tables import vocabulary as _vocabulary
+from nclearn_tables import amounts, dates
 from nclearn_tables.names import label
 from nclearn_tables.notes import option
+from nclearn_tables.vocabulary import IDS, SURELY_IDS, TIMES, is_id_name, words
 
 KINDS = "number", "count", "category", "date", "id", "text"
 LEFT_OUT = "id", "text"
 FEW = 20  # different values, which can be categories however short the table is
 _MOST_CATEGORIES = 1000
-_TELLING = 8  # rows, from which it is no chance that all differ
-_NO_CHANCE = 5  # repeats that as many random numbers from the same range would have had
-_LONG_CODE = 1e7
-_SENTENCE = 4  # words; remarks so long are free text even if a few are repeated
-_DENSE = 1.25  # numbers that span at most this many times their count are a run with few gaps
+_FEWEST_ROWS = 8  # among fewer, all values may differ by chance
+_EXPECTED_REPEATS = 5  # among random numbers of that range; if none occur, that is no chance
+_LONG_CODE = 1e7  # whole numbers above this, all of one length, may be ids
+_SENTENCE_WORDS = 4  # remarks so long are free text even if a few are repeated
+_DENSE_SPAN = 1.25  # numbers that span at most this many times their count are a run with few gaps
 
-_CODES = {*_vocabulary.SURELY_IDS, "key", "code"}
-_LEAST_OF = {"zip": 500, "zipcode": 500, "postcode": 500, "plz": 500, "phone": 1e6, "isbn": 1e6}
-_NUMBERINGS = {*_vocabulary.IDS, "rownames", "rowname", "row", "index", "idx", "unnamed", "obs"}
-_UNITS = {"subject", "patient", "participant", "respondent", "case", "record", "serial", "seqn"}
-_MEASURES = {*_vocabulary.TIMES, "t", "period", "age", "dose", "x"}
-_NO_ANSWER = -99999, -9999, -999, -99, -88, -77, -9, 99, 999, 9999, 99999
-_FAR = 2  # times the range of the other values
+_CODE_WORDS = {*SURELY_IDS, "key", "code"}
+# A column with such a name holds codes if its median is at least this.
+_SMALLEST_CODES = {
+    "zip": 500,
+    "zipcode": 500,
+    "postcode": 500,
+    "plz": 500,
+    "phone": 1e6,
+    "isbn": 1e6,
+}
+_INDEX_WORDS = {*IDS, "rownames", "rowname", "row", "index", "idx", "unnamed", "obs"}
+_RECORD_WORDS = {
+    "subject",
+    "patient",
+    "participant",
+    "respondent",
+    "case",
+    "record",
+    "serial",
+    "seqn",
+}
+_MEASUREMENT_WORDS = {*TIMES, "t", "period", "age", "dose", "x"}
+_SENTINELS = -99999, -9999, -999, -99, -88, -77, -9, 99, 999, 9999, 99999
+_FAR = 2  # a sentinel lies this many times the other values' range away from them
 
 
-class Finding(NamedTuple):
-    """A kind, why, and anything that the user should check."""
+class KindGuess(NamedTuple):
+    """A column's kind, the evidence for it, and anything that the user should check."""
 
     kind: str
     evidence: str
@@ -46,87 +63,89 @@ def holds_numbers(column: pd.Series) -> bool:
 
 
 def known_numbers(column: pd.Series) -> np.ndarray:
+    """The column's values as floats, without the missing ones."""
     values = column.to_numpy(float, na_value=np.nan)
     return values[~np.isnan(values)]
 
 
-def kind_of(column: pd.Series, name: Any) -> Finding:
-    """`name` is None if it is not to count."""
+def kind_of(column: pd.Series, name: Hashable) -> KindGuess:
+    """Guess from the column's values, and from `name` unless that is None."""
     if not holds_numbers(column):
         return _kind_of_text(column, name)
     values = known_numbers(column)
     found = _kind_of_numbers(values, name, column.name)
-    if found.kind in ("number", "count") and (mark := _no_answer(values)) is not None:
-        doubt = f"{label(column.name)} has {mark}, far from its other values"
+    if found.kind in ("number", "count") and (sentinel := _sentinel(values)) is not None:
+        doubt = f"{label(column.name)} has {sentinel}, far from its other values"
         fix = option(
-            f'make it NaN, or give read_table missing=["{mark}"]', f"give --missing={mark}"
+            f'make it NaN, or give read_table missing=["{sentinel}"]', f"give --missing={sentinel}"
         )
         return found._replace(doubt=f"{doubt}; if that means no answer, {fix}")
     return found
 
 
-def _kind_of_text(column: pd.Series, name: Any) -> Finding:
+def _kind_of_text(column: pd.Series, name: Hashable) -> KindGuess:
     dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date")
-    if dated or (column.dtype != "category" and _dates.formats(column)):
-        return Finding("date", f"such as {column.dropna().iloc[0]}" if column.count() else "")
+    if dated or (column.dtype != "category" and dates.formats(column)):
+        return KindGuess("date", f"such as {column.dropna().iloc[0]}" if column.count() else "")
     distinct, given = column.dropna().unique(), column.count()
-    if column.dtype != "category" and (amount := _amounts.example(distinct)):
+    if column.dtype != "category" and (amount := amounts.example(distinct)):
         read = f"{label(column.name)} is read as numbers, such as {amount!r}"
         bound = ", which counts as its bound" if amount.lstrip()[0] in "<>≤≥" else ""
         fix = option("kinds=", "--kind")
-        return Finding("number", f"such as {amount}", f"{read}{bound} (see {fix})")
+        return KindGuess("number", f"such as {amount}", f"{read}{bound} (see {fix})")
     counted = f"{len(distinct):,} different in {given:,} cells"
     length = np.mean([str(cell).count(" ") + 1 for cell in distinct[:100]] or [0])  # in words
-    all_differ = given >= _TELLING and len(distinct) >= given * (1 if length < _SENTENCE else 0.5)
+    least_share = 1 if length < _SENTENCE_WORDS else 0.5
+    all_differ = given >= _FEWEST_ROWS and len(distinct) >= least_share * given
     few = len(distinct) <= min(_MOST_CATEGORIES, max(FEW, given // 2))
     if few and not all_differ and name != "":
-        return Finding("category", counted)
+        return KindGuess("category", counted)
     spaced = len(distinct) and np.mean([" " in str(cell) for cell in distinct[:100]]) > 0.5
-    return Finding("text" if spaced else "id", counted)
+    return KindGuess("text" if spaced else "id", counted)
 
 
-def _kind_of_numbers(values: np.ndarray, name: Any, shown: Any) -> Finding:
+def _kind_of_numbers(values: np.ndarray, name: Hashable, own_name: Hashable) -> KindGuess:
     if not len(values):
-        return Finding("number", "empty")
-    spread = f"from {values.min():.10g} to {values.max():.10g}"
-    said, distinct = _vocabulary.words(name), len(np.unique(values))
+        return KindGuess("number", "empty")
+    extent = f"from {values.min():.10g} to {values.max():.10g}"
+    name_words, distinct = words(name), len(np.unique(values))
     all_differ = distinct == len(values) > 2
-    if (name in ("", "Unnamed: 0") and distinct == len(values)) or (
-        name == "rownames" and all_differ
-    ):
-        return Finding("id", "row labels, as R and pandas write them")
+    is_pandas_index = name in ("", "Unnamed: 0") and distinct == len(values)
+    if is_pandas_index or (name == "rownames" and all_differ):
+        return KindGuess("id", "row labels, as R and pandas write them")
     if values.min() < 0 or (values != np.floor(values)).any():
-        return Finding("number", spread)
+        return KindGuess("number", extent)
 
-    last = said[-1] if said else ""
-    is_code = last in _CODES or bool(said and said[0] in _vocabulary.SURELY_IDS)
-    if distinct > 2 and (is_code or np.median(values) >= _LEAST_OF.get(last, np.inf)):
+    last = name_words[-1] if name_words else ""
+    is_code = last in _CODE_WORDS or bool(name_words and name_words[0] in SURELY_IDS)
+    if distinct > 2 and (is_code or np.median(values) >= _SMALLEST_CODES.get(last, np.inf)):
         kind = "category" if distinct <= min(FEW, len(values) // 2) else "id"
-        return Finding(kind, f"named as a code; {distinct:,} different whole numbers")
-    if not all_differ or _MEASURES & {*said}:
-        return Finding("count", spread)
-    repeats_expected = len(values) ** 2 / (2 * np.ptp(values))
-    in_a_run = np.ptp(values) < _DENSE * len(values)
-    no_chance = repeats_expected > _NO_CHANCE or (in_a_run and len(values) >= _TELLING)
+        return KindGuess(kind, f"named as a code; {distinct:,} different whole numbers")
+    if not all_differ or _MEASUREMENT_WORDS & {*name_words}:
+        return KindGuess("count", extent)
+    repeats_expected = len(values) ** 2 / (2 * np.ptp(values))  # as in the birthday problem
+    is_consecutive = np.ptp(values) < _DENSE_SPAN * len(values)
+    is_long_run = is_consecutive and len(values) >= _FEWEST_ROWS
+    unique_by_design = is_long_run or repeats_expected > _EXPECTED_REPEATS
     is_long = len(f"{values.min():.0f}") == len(f"{values.max():.0f}") > 4
-    is_named = last in _NUMBERINGS | _UNITS or _vocabulary.says_id(name)
-    if is_named and (no_chance or in_a_run or is_long):
-        return Finding("id", "named as a numbering, and different in every row")
-    is_short_for_id = last.endswith("id") and len(last) <= 4  # as pid is, and paid
-    is_odd = is_short_for_id or is_named or (is_long and values.min() > _LONG_CODE)
-    if no_chance or (len(values) > FEW and is_odd):
-        doubt = f"{label(shown)} is whole and different in every row, and is used"
+    is_named = last in _INDEX_WORDS | _RECORD_WORDS or is_id_name(name)
+    if is_named and (unique_by_design or is_consecutive or is_long):
+        return KindGuess("id", "named as a numbering, and different in every row")
+    is_short_for_id = last.endswith("id") and len(last) <= 4  # such as pid, but also paid
+    is_suspect = is_short_for_id or is_named or (is_long and values.min() > _LONG_CODE)
+    if unique_by_design or (len(values) > FEW and is_suspect):
+        doubt = f"{label(own_name)} is whole and different in every row, and is used"
         fix = option("kinds=", "--kind or kinds=")
-        return Finding("count", spread, f"{doubt}; if it is an id, say so with {fix}")
-    return Finding("count", spread)
+        return KindGuess("count", extent, f"{doubt}; if it is an id, say so with {fix}")
+    return KindGuess("count", extent)
 
 
-def _no_answer(values: np.ndarray) -> int | None:
-    """A code such as −99 that lies far from the other values."""
-    for mark in (values.min(), values.max()) if len(values) > _TELLING else ():
-        if mark in _NO_ANSWER and len(others := values[values != mark]):
-            gap = np.abs(others - mark).min()
-            wrong_sign = mark < 0 <= others.min()
+def _sentinel(values: np.ndarray) -> int | None:
+    """A sentinel for a missing value, such as −99, if one lies far from the other values."""
+    for sentinel in (values.min(), values.max()) if len(values) > _FEWEST_ROWS else ():
+        if sentinel in _SENTINELS and len(others := values[values != sentinel]):
+            gap = np.abs(others - sentinel).min()
+            wrong_sign = sentinel < 0 <= others.min()
             if np.ptp(others) and (gap > _FAR * np.ptp(others) or wrong_sign):
-                return int(mark)
+                return int(sentinel)
     return None

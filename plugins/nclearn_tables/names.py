@@ -1,6 +1,6 @@
 """Finding columns by name, and naming them in messages."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,12 +9,12 @@ from nclearn import InputError
 from nclearn_tables.cells import fold
 
 
-def label(column: Any) -> str:
+def label(column: Hashable) -> str:
     """A column's name, or for a table without a header its position from 1."""
     return f"column {column + 1}" if isinstance(column, int) else str(column) or "column 1"
 
 
-def find_column(table: pd.DataFrame, name: Any) -> Any:
+def find_column(table: pd.DataFrame, name: Hashable) -> Any:
     """The column of that name, else the only one that differs in case or spaces, else None."""
     if name in table.columns:
         return name
@@ -22,7 +22,7 @@ def find_column(table: pd.DataFrame, name: Any) -> Any:
     return alike[0] if len(alike) == 1 else None
 
 
-def find_columns(table: pd.DataFrame, names: Sequence[Any]) -> list[Any]:
+def find_columns(table: pd.DataFrame, names: Sequence[Hashable]) -> list[Any]:
     found = [find_column(table, name) for name in names]
     if absent := [name for name, column in zip(names, found, strict=True) if column is None]:
         hint = "" if any(isinstance(name, str) for name in table.columns) else " (it has no header)"
@@ -30,10 +30,25 @@ def find_columns(table: pd.DataFrame, names: Sequence[Any]) -> list[Any]:
     return found
 
 
-def listed(columns: Sequence[Any], most: int = 10) -> str:
+def place_of(names: Sequence[Hashable], wanted: Hashable, by_number: bool = True) -> int:
+    """The position of the column with that name, in any case, or of that number from 1."""
+    if wanted in names and (isinstance(wanted, str) or not by_number):
+        return names.index(wanted)
+    folded = [fold(name) if isinstance(name, str) else None for name in names]
+    if fold(text := str(wanted)) in folded:
+        return folded.index(fold(text))
+    if by_number and text.strip().isdecimal() and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    choices = listed(names, 30) if any(folded) else f"1 to {len(names)}"
+    raise InputError(f"there is no column {text!r}; the columns are {choices}")
+
+
+def listed(columns: Sequence[Hashable], most: int = 10) -> str:
+    """The first few columns' labels, for a message."""
     rest = f" and {len(columns) - most:,} more" if len(columns) > most else ""
     return ", ".join(map(label, columns[:most])) + rest
 
 
-def called(name: Any) -> str:
+def called(name: Hashable) -> str:
+    """How an error refers to a column: column 'age', or column 3."""
     return f"column {name!r}" if isinstance(name, str) and name else label(name)

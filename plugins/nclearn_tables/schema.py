@@ -1,28 +1,27 @@
 """`Schema`: every guess about a table, as one value."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from nclearn import InputError, check_choice
-from nclearn_tables import vocabulary as _vocabulary
-from nclearn_tables.cells import fold
-from nclearn_tables.kinds import KINDS, LEFT_OUT, Finding, holds_numbers, kind_of
+from nclearn_tables.kinds import KINDS, LEFT_OUT, KindGuess, holds_numbers, kind_of
 from nclearn_tables.layout import layout_of
-from nclearn_tables.names import called, label, listed
+from nclearn_tables.names import called, label, listed, place_of
 from nclearn_tables.notes import option
-from nclearn_tables.roles import Roles
+from nclearn_tables.roles import RoleFinder
 from nclearn_tables.values import TOP_OF_A_SCALE, usual_target
+from nclearn_tables.vocabulary import COUNTS, has_word
 
 WIDEST_LOG = 200  # columns
 _MOSTLY_ZERO = 0.3  # the share of zeros from which they may stand for no rating
 _KIND_OF_ROLE = {"user": "id", "item": "id", "rating": "number", "count": "count", "time": "date"}
 
 
-class Column(NamedTuple):
-    name: Any
+class ColumnSchema(NamedTuple):
+    name: Hashable
     kind: str
     role: str
     evidence: str
@@ -47,7 +46,7 @@ class Schema:
         Empty, unless the layout is in doubt. `nclearn complete` then stops with these words.
     """
 
-    columns: tuple[Column, ...]
+    columns: tuple[ColumnSchema, ...]
     layout: str = "table"
     notes: tuple[str, ...] = ()
     question: str = ""
@@ -76,11 +75,11 @@ class Schema:
             check_choice("layout", layout, ["table", "ratings"])
         question = ""
         if layout == "ratings" or columns or (not layout and table.shape[1] <= WIDEST_LOG):
-            roles = _roles(table, kinds, columns)
+            roles = _find_roles(table, kinds, columns)
             found, doubt = ("ratings", "") if layout or columns else layout_of(roles)
             question = doubt and _question(roles, found, doubt)
             if found == "ratings":
-                return _of_log(roles, question)
+                return _log_schema(roles, question)
         target = {usual_target(table): "target"} if table.shape[1] > 1 else {}
         plain = of_table(table, kinds)
         marked = [
@@ -119,12 +118,12 @@ def column_kinds(table: pd.DataFrame) -> dict[Any, str]:
 
 
 def as_state(schema: Schema) -> dict[str, Any]:
-    """In plain values, for a model's file."""
+    """The schema in plain values, for a model's file."""
     return vars(schema) | {"columns": [list(column) for column in schema.columns]}
 
 
 def from_state(state: dict[str, Any]) -> Schema:
-    columns = tuple(Column(*column) for column in state["columns"])
+    columns = tuple(ColumnSchema(*column) for column in state["columns"])
     return Schema(columns, state["layout"], tuple(state["notes"]), state["question"])
 
 
@@ -132,70 +131,58 @@ def of_table(
     table: pd.DataFrame,
     kinds: Mapping[Any, str] | None = None,
     roles: Mapping[Any, str] | None = None,
-    keep: Collection[Any] = (),
+    keep: Collection[Hashable] = (),
     numbers_stay: bool = False,
 ) -> Schema:
     """A table's schema, with the `kinds` and `roles` that are given. Those to `keep` are features.
 
     If `numbers_stay`, as they do in Python, no column of numbers is left out; and in a table of
-    nothing else, the names do not count at all.
+    only numbers, the names are ignored.
     """
-    told, roles = _told(table, kinds), roles or {}
-    nameless = numbers_stay and all(
+    given, roles = _given_kinds(table, kinds), roles or {}
+    ignore_names = numbers_stay and all(
         holds_numbers(column) or column.dtype.kind == "b" for _, column in table.items()
     )
     columns, notes = [], []
     for place, (name, column) in enumerate(table.items()):
-        found = told.get(place) or kind_of(column, None if nameless else name)
+        found = given.get(place) or kind_of(column, None if ignore_names else name)
         if found.kind in LEFT_OUT and name in keep:
-            found = Finding("number" if holds_numbers(column) else "category", "given")
-        elif found.kind == "id" and numbers_stay and holds_numbers(column) and place not in told:
+            found = KindGuess("number" if holds_numbers(column) else "category", "given")
+        elif found.kind == "id" and numbers_stay and holds_numbers(column) and place not in given:
             doubt = f"{label(name)} looks like an id, but is used; kinds= can leave it out"
-            found = Finding("count", found.evidence, doubt)
+            found = KindGuess("count", found.evidence, doubt)
         usual = "left out" if found.kind in LEFT_OUT else "feature"
-        columns.append(Column(name, found.kind, roles.get(name, usual), found.evidence))
+        columns.append(ColumnSchema(name, found.kind, roles.get(name, usual), found.evidence))
         if found.doubt and name not in keep and columns[-1].role in ("feature", "target"):
             notes.append(found.doubt)
     return Schema(tuple(columns), "table", tuple(notes))
 
 
-def _told(table: pd.DataFrame, kinds: Mapping[Any, str] | None) -> dict[int, Finding]:
+def _given_kinds(table: pd.DataFrame, kinds: Mapping[Any, str] | None) -> dict[int, KindGuess]:
+    """The kinds that the user gave, by the column's position."""
     if not isinstance(kinds, Mapping | None):
         raise InputError(f'kinds is a dict such as {{"region": "category"}}, not {kinds!r}')
-    told = {}
+    given_kinds = {}
     for name, kind in (kinds or {}).items():
         check_choice("kind", kind, KINDS)
-        told[place_of(list(table.columns), name, by_number=isinstance(name, str))] = Finding(
-            kind, "given"
-        )
-    return told
+        place = place_of(list(table.columns), name, by_number=isinstance(name, str))
+        given_kinds[place] = KindGuess(kind, "given")
+    return given_kinds
 
 
-def place_of(names: list[Any], wanted: Any, by_number: bool = True) -> int:
-    """The position of the column with that name, in any case, or of that number from 1."""
-    if wanted in names and (isinstance(wanted, str) or not by_number):
-        return names.index(wanted)
-    folded = [fold(name) if isinstance(name, str) else None for name in names]
-    if fold(text := str(wanted)) in folded:
-        return folded.index(fold(text))
-    if by_number and text.strip().isdecimal() and 1 <= int(text) <= len(names):
-        return int(text) - 1
-    choices = listed(names, 30) if any(folded) else f"1 to {len(names)}"
-    raise InputError(f"there is no column {text!r}; the columns are {choices}")
-
-
-def _roles(
+def _find_roles(
     table: pd.DataFrame, kinds: Mapping[Any, str] | None, given: Sequence[str | int] | None
-) -> Roles:
-    told, columns = _told(table, kinds), [column for _, column in table.items()]
-    found = [(told.get(k) or kind_of(c, c.name)).kind for k, c in enumerate(columns)]
-    roles = Roles(columns, found, set(told))
+) -> RoleFinder:
+    """A log's roles: those that are `given`, and the others found in turn."""
+    given_kinds, columns = _given_kinds(table, kinds), [column for _, column in table.items()]
+    found = [(given_kinds.get(k) or kind_of(c, c.name)).kind for k, c in enumerate(columns)]
+    roles = RoleFinder(columns, found, set(given_kinds))
     if given:
         places = [place_of(list(table.columns), name) for name in given]
         if len(set(places)) < len(places) or len(places) > 3:
             argument = option("columns=", "--columns")
             raise InputError(f"{argument} names the user, the item and the rating, once each")
-        counts = len(places) == 3 and _vocabulary.says(columns[places[2]].name, _vocabulary.COUNTS)
+        counts = len(places) == 3 and has_word(columns[places[2]].name, COUNTS)
         for role, place in zip(("user", "item", "count" if counts else "rating"), places):  # noqa: B905
             roles.take(role, place, "given")
     else:
@@ -207,24 +194,20 @@ def _roles(
     return roles
 
 
-def _of_log(roles: Roles, question: str) -> Schema:
+def _log_schema(roles: RoleFinder, question: str) -> Schema:
     role_at = {place: role for role, place in roles.places.items()}
-    columns = [
-        Column(
-            column.name,
-            _KIND_OF_ROLE.get(role := role_at.get(place, "unused"), roles.kinds[place]),
-            role,
-            roles.evidence.get(role, ""),
-        )
-        for place, column in enumerate(roles.columns)
-    ]
+    columns = []
+    for place, column in enumerate(roles.columns):
+        role = role_at.get(place, "unused")
+        kind = _KIND_OF_ROLE.get(role, roles.kinds[place])
+        columns.append(ColumnSchema(column.name, kind, role, roles.evidence.get(role, "")))
     notes, fix = [], option("columns=", "--columns")
     unused = [column.name for _, column in roles.free() if column.name != ""]
     if unused and not roles.value and "given" not in roles.evidence.values():
         notes.append(
             f"Each row counts once; no rating or count is taken from {listed(unused)} (see {fix})"
         )
-    counts = [name for name in unused if _vocabulary.says(name, _vocabulary.COUNTS)]
+    counts = [name for name in unused if has_word(name, COUNTS)]
     if counts and roles.value == "rating" and roles.evidence["rating"] != "given":
         notes.append(f"The ratings are used, and not {listed(counts)} (see {fix})")
     if roles.value == "rating" and zeros_may_be_gaps(roles["rating"].to_frame()):
@@ -234,7 +217,7 @@ def _of_log(roles: Roles, question: str) -> Schema:
 
 
 def zeros_may_be_gaps(table: pd.DataFrame) -> bool:
-    """Whether zeros abound among values of a short scale, and ones are rare beside them."""
+    """Whether zeros may mean not rated: they are common on a short scale, and ones are rare."""
     values = table.select_dtypes("number").to_numpy(float, na_value=float("nan"))
     given = values[values > 0]
     if not len(given) or (values < 0).any() or not 2 < given.max() <= TOP_OF_A_SCALE:
@@ -242,21 +225,22 @@ def zeros_may_be_gaps(table: pd.DataFrame) -> bool:
     return bool((values == 0).mean() > _MOSTLY_ZERO and (given <= 1).mean() < _MOSTLY_ZERO)
 
 
-def taken(schema: Schema) -> str:
-    """A log's roles in words."""
+def describe_roles(schema: Schema) -> str:
+    """A log's roles in words, for a message."""
     name_of = {column.role: called(column.name) for column in schema.columns}
     roles = [role for role in ("user", "item", "rating", "count") if role in name_of]
     return ", ".join(f"{name_of[role]} as the {role}" for role in roles)
 
 
-def _question(roles: Roles, layout: str, doubt: str) -> str:
+def _question(roles: RoleFinder, layout: str, doubt: str) -> str:
+    """What to ask the user when the layout or a role is in doubt."""
     columns = option("columns=", "--columns")
     as_table = option('layout="table"', "--layout table")
     as_log = option('layout="ratings"', "--layout ratings")
     if layout == "table":
         ids = option("columns=[USER, ITEM]", "--columns USER,ITEM")
         return f"it could be a log of purchases or clicks: {doubt}. Give {ids} or {as_table}"
-    guess = taken(_of_log(roles, ""))
+    guess = describe_roles(_log_schema(roles, ""))
     if doubt == roles.doubt:
         return (
             f"it is a log with {guess}; but {doubt}. Name the user, the item "

@@ -1,17 +1,18 @@
-"""When things happened, and which rows of a table follow one another in time."""
+"""Times, and recognising a table as a time series or as panel data."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn_tables import dates as _dates
-from nclearn_tables import vocabulary as _vocabulary
+from nclearn_tables import dates
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.schema import Schema
+from nclearn_tables.vocabulary import TIMES, words
 
-_NEARLY_ALL = 0.95  # of the rows have a moment of their own, within their series
+_NEARLY_ALL = 0.95  # the share of rows whose time must be unique within their series
 _MOST_TRIED = 10  # columns that may name the series
 
 
@@ -25,40 +26,43 @@ def as_times(column: pd.Series, form: str | None = None) -> np.ndarray:
             raise InputError(f"the time in row {np.isinf(times).argmax()} is infinite")
         return times
     codes, distinct = column.factorize()
-    cells = pd.Series(distinct.to_timestamp() if hasattr(distinct, "to_timestamp") else distinct)
+    cells = pd.Series(distinct.to_timestamp() if isinstance(distinct, pd.PeriodIndex) else distinct)
     cells = cells.astype(object) if cells.dtype == "category" else cells
-    days = _dates.as_days(cells, form or date_form(cells))
+    days = dates.as_days(cells, form or date_form(cells))
     if len(days) and np.isnan(days).all():
         raise InputError(f"times are dates or numbers, and {cells.iloc[0]!r} is neither")
     return np.r_[days, np.nan][codes]
 
 
 def date_form(column: pd.Series) -> str:
-    return (_dates.formats(column) or [_dates.ISO])[0]
+    return (dates.formats(column) or [dates.ISO])[0]
 
 
 def series_of(table: pd.DataFrame, schema: Schema, names_count: bool) -> tuple[Any, Any] | None:
-    """The column of times; and if they repeat, the one that says which series a row is of."""
+    """The column of times, and for panel data the column that identifies each series; or None."""
     dated = [name for name, kind in schema.kinds.items() if kind == "date"]
-    counted = [
+    numbered = [
         name
         for name, kind in schema.kinds.items()
-        if names_count and kind in ("number", "count") and _is_a_time(name)
+        if names_count and kind in ("number", "count") and _is_time_name(name)
     ]
-    owners = [name for name, kind in schema.kinds.items() if kind in ("category", "id", "count")]
-    for time in (name for name in dated + counted if name in table):
-        for owner in [None, *(name for name in owners[:_MOST_TRIED] if name in table)]:
-            keys = [time] if owner is None else [time, owner]
-            if owner != time and _are_distinct(table[keys]):
-                return time, owner
+    identifiers = [
+        name for name, kind in schema.kinds.items() if kind in ("category", "id", "count")
+    ]
+    for time in (name for name in dated + numbered if name in table):
+        for identifier in [None, *(name for name in identifiers[:_MOST_TRIED] if name in table)]:
+            keys = [time] if identifier is None else [time, identifier]
+            if identifier != time and _are_distinct(table[keys]):
+                return time, identifier
     return None
 
 
-def _is_a_time(name: Any) -> bool:
-    said = _vocabulary.words(name)
-    return bool(said) and set(said) <= {*_vocabulary.TIMES, "t", "period", "quarter"}
+def _is_time_name(name: Hashable) -> bool:
+    name_words = words(name)
+    return bool(name_words) and set(name_words) <= {*TIMES, "t", "period", "quarter"}
 
 
 def _are_distinct(keys: pd.DataFrame) -> bool:
+    """Whether nearly every row has its own key, and any series have three rows on average."""
     has_series = keys.shape[1] == 1 or keys.iloc[:, 1].nunique() <= len(keys) / 3
     return has_series and len(keys.dropna().drop_duplicates()) >= _NEARLY_ALL * len(keys)

@@ -8,7 +8,7 @@ from nclearn import InputError
 from nclearn_tables.cells import fold
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import label
-from nclearn_tables.vocabulary import says
+from nclearn_tables.vocabulary import has_word
 
 _CENSORED = {"cens", "censor", "censored", "censoring", "alive", "survived"}
 _HAPPENED = {"dead", "death", "deceased", "died", "event", "failed", "relapse", "recurrence"}
@@ -20,7 +20,7 @@ _UNITS = {"days", "weeks", "months", "years"}
 def time_among(table: pd.DataFrame, event: Any) -> Any:
     """The one column that is named like a time until an event, or None."""
     for vocabulary in (_TIMES, _UNITS):
-        named = [name for name in table if name != event and says(name, vocabulary)]
+        named = [name for name in table if name != event and has_word(name, vocabulary)]
         if times := [name for name in named if _could_be_times(table[name])]:
             return times[0] if len(times) == 1 else None
     return None
@@ -28,11 +28,11 @@ def time_among(table: pd.DataFrame, event: Any) -> Any:
 
 def censored_pair(table: pd.DataFrame, target: Any) -> tuple[Any, Any] | None:
     """A column of times and one of events, if the target seems to be either of such a pair."""
-    events = [name for name in table if says(name, _STATUS) and table[name].nunique() == 2]
+    events = [name for name in table if has_word(name, _STATUS) and table[name].nunique() == 2]
     if target in events:
         time = time_among(table, target)
-        return (time, target) if says(time, _TIMES) else None
-    is_time = says(target, _TIMES | _UNITS) and _could_be_times(table[target])
+        return (time, target) if has_word(time, _TIMES) else None
+    is_time = has_word(target, _TIMES | _UNITS) and _could_be_times(table[target])
     return (target, events[0]) if is_time and events else None
 
 
@@ -45,7 +45,7 @@ def event_value(column: pd.Series, given: str | None = None) -> str:
         return spelling(given)
     if len(said := {*values} & _HAPPENED) == 1 and len(values) <= 2:
         return said.pop()
-    if not says(column.name, _CENSORED):  # such a column is coded either way round
+    if not has_word(column.name, _CENSORED):  # such a column is coded either way round
         for usual in (["0", "1"], ["1"], ["1", "2"], ["false", "true"], ["no", "yes"]):
             if values == usual:
                 return usual[-1]

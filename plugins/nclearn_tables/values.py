@@ -1,9 +1,11 @@
 """What the values to be predicted are: classes, counts, ratings or plain numbers."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from nclearn_tables.kinds import FEW, holds_numbers
 from nclearn_tables.names import find_column
@@ -11,22 +13,41 @@ from nclearn_tables.vocabulary import words
 
 TOP_OF_A_SCALE = 10  # grades and stars go no higher
 _TARGET_NAMES = "target", "label", "class", "outcome", "y"
-_COUNTED = {"count", "counts", "n", "visits", "claims", "cases", "events", "deaths", "accidents"}
-_CLASSES = {"class", "label", "type", "category", "digit", "species", "group", "cluster", "stage"}
-_ENOUGH = 50  # values, for their shape to say anything
-_LEANING, _TRAILING = 0.5, 1.5  # skewness
-_PERCENT, _LOW = (
-    100,
-    5,
-)  # counts that stay below the first are mostly below the second
+_COUNT_WORDS = {
+    "count",
+    "counts",
+    "n",
+    "visits",
+    "claims",
+    "cases",
+    "events",
+    "deaths",
+    "accidents",
+}
+_CLASS_WORDS = {
+    "class",
+    "label",
+    "type",
+    "category",
+    "digit",
+    "species",
+    "group",
+    "cluster",
+    "stage",
+}
+_FEWEST_VALUES = 50  # fewer say nothing about their distribution
+_SKEWED, _LONG_TAILED = 0.5, 1.5  # thresholds of skewness
+_TOP_OF_PERCENTAGES = 100  # ratings go no higher even on a scale of percentages
+_LOW_MEDIAN = 5  # counts that stay within that scale have a median of at most this
 
 
 def usual_target(table: pd.DataFrame) -> Any:
+    """The column with a usual name for a target, or else the last."""
     usual = (find_column(table, name) for name in _TARGET_NAMES)
     return next((name for name in usual if name is not None), table.columns[-1])
 
 
-def target_kind(y: Any, name: Any = "") -> str:
+def target_kind(y: ArrayLike, name: Hashable = "") -> str:
     """Whether to predict "classes", a "count" or a "number".
 
     A short scale, such as grades from 0 to 4, is classes, unless its `name` says that it counts.
@@ -39,17 +60,20 @@ def target_kind(y: Any, name: Any = "") -> str:
     if not len(values) or (values != np.floor(values)).any():
         return "number"
     distinct, counts = np.unique(values, return_counts=True)
-    said, few = {*words(name)}, len(distinct) <= min(FEW, len(values) / 5)
-    if len(distinct) <= 2 or (said & _CLASSES and not said & _COUNTED and counts.mean() >= 5):
+    name_words, few = {*words(name)}, len(distinct) <= min(FEW, len(values) / 5)
+    if len(distinct) <= 2 or (
+        name_words & _CLASS_WORDS and not name_words & _COUNT_WORDS and counts.mean() >= 5
+    ):
         return "classes"
     is_short = few and len(distinct) <= TOP_OF_A_SCALE + 1
-    is_shaped = not is_short and _shaped_like_counts(values, counts, few)
-    if distinct[0] >= 0 and (said & _COUNTED or is_shaped):
+    is_like_counts = not is_short and _is_distributed_like_counts(values, counts, few)
+    if distinct[0] >= 0 and (name_words & _COUNT_WORDS or is_like_counts):
         return "count"
     return "classes" if few else "number"
 
 
-def _shaped_like_counts(values: np.ndarray, counts: np.ndarray, few: bool) -> bool:
+def _is_distributed_like_counts(values: np.ndarray, counts: np.ndarray, few: bool) -> bool:
+    """Whether the values have a tail to the right, as Poisson or overdispersed counts do."""
     if few:
         thin_top = counts[-1] <= max(0.15 * counts.mean(), 1)
         # Beyond the commonest value, counts get rarer; imbalanced classes go up and down.
@@ -57,7 +81,7 @@ def _shaped_like_counts(values: np.ndarray, counts: np.ndarray, few: bool) -> bo
         falling = np.all(tail[1:] <= tail[:-1] + 3 * np.sqrt(tail[:-1] + 1))
         return bool(thin_top and falling and values.var() >= 0.6 * values.mean())
     is_low = values.min() <= 1 and np.median(values) <= 100
-    return bool(is_low and _skewness(values) > _LEANING and len(values) >= 30)
+    return bool(is_low and _skewness(values) > _SKEWED and len(values) >= 30)
 
 
 def _skewness(values: np.ndarray) -> float:
@@ -67,15 +91,18 @@ def _skewness(values: np.ndarray) -> float:
 def feedback_of(values: np.ndarray) -> tuple[str, str]:
     """Whether a log's values are "ratings" or "implicit"; and any sign that they are counts.
 
-    A short scale is ratings whatever its shape, so that every part of the data gets one answer.
+    A short scale is ratings however it is distributed, so that every subset gets the same answer.
     """
     if (values == 1).all():
         return "implicit", "the values are all 1"
-    if len(values) < _ENOUGH or values.min() < 0 or (values % 1).any() or values.max() < 2:
+    if len(values) < _FEWEST_VALUES or values.min() < 0 or (values % 1).any() or values.max() < 2:
         return "ratings", ""
-    if not np.ptp(values) or (skewness := _skewness(values)) <= _LEANING:
+    if not np.ptp(values) or (skewness := _skewness(values)) <= _SKEWED:
         return "ratings", ""
-    top, is_low = values.max(), np.median(values) <= _LOW
-    if (top > TOP_OF_A_SCALE and is_low) or (top > _PERCENT and skewness > _TRAILING):
+    top, is_low = values.max(), np.median(values) <= _LOW_MEDIAN
+    if (top > TOP_OF_A_SCALE and is_low) or (top > _TOP_OF_PERCENTAGES and skewness > _LONG_TAILED):
         return "implicit", "the values are whole numbers that trail off like counts"
-    return "ratings", "the values lean to the low end as counts do" if skewness > _TRAILING else ""
+    return (
+        "ratings",
+        "the values lean to the low end as counts do" if skewness > _LONG_TAILED else "",
+    )

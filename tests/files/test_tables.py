@@ -20,6 +20,7 @@ from nclearn.io import (
     read_titles,
     write_table,
 )
+from nclearn_tables.notes import naming_flags
 
 pytestmark = pytest.mark.filterwarnings("ignore::nclearn.NclearnWarning")
 
@@ -227,8 +228,8 @@ def test_a_file_in_many_parts_is_read_or_refused_as_it_is_in_one(file, rows, rea
 
     def outcome(size):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("nclearn_files.parsing._PART", size)
-            patch.setattr("nclearn_files.sniffing._PIECE", size)
+            patch.setattr("nclearn_files.parsing._PART_BYTES", size)
+            patch.setattr("nclearn_files.delimited._CHUNK_BYTES", size)
             try:
                 return read(path).to_csv()
             except InputError as error:
@@ -238,7 +239,15 @@ def test_a_file_in_many_parts_is_read_or_refused_as_it_is_in_one(file, rows, rea
 
 
 def test_a_large_file_is_not_cut_inside_quotes(tmp_path, monkeypatch):
-    monkeypatch.setattr("nclearn_files.parsing._PART", 50)
+    monkeypatch.setattr("nclearn_files.parsing._PART_BYTES", 50)
     table = pd.DataFrame({"note": [f"first {k}\nsecond\nthird" for k in range(40)], "x": 1.5})
     table.to_csv(tmp_path / "t.csv", index=False)
     assert read_table(tmp_path / "t.csv")["note"].tolist() == table["note"].tolist()
+
+
+def test_an_error_names_the_argument_in_python_and_the_flag_under_the_command(tmp_path):
+    (path := tmp_path / "prices.csv").write_text("a;b\n1,234;x\n5;y\n")
+    with pytest.raises(InputError, match=r'with decimal="," or decimal="."$'):
+        read_table(path)
+    with naming_flags(), pytest.raises(InputError, match=r"with --decimal , or --decimal .$"):
+        read_table(path)

@@ -137,7 +137,7 @@ def _with_titles(table: Any, names: dict[str, str]) -> Any:
 
 def _stock(terminal: Terminal, path: Path, model: Any, dialect: dict[str, Any]) -> list[str]:
     """The ids in the first column of a file, or in another if that one has none that are known."""
-    options = dialect | {"header": False, "keep_totals": True}
+    options: dict[str, Any] = dialect | {"header": False, "keep_totals": True}
     table = io.read_table(path, text=[str(place) for place in range(_WIDEST_STOCK)], **options)
     for _, column in table.items():
         ids = column.dropna().tolist()

@@ -240,7 +240,7 @@ class Reader:
         text = [c for c, kind in (schema.columns or {}).items() if isinstance(kind, list)]
         text += [c for c, kind in kinds.items() if kind in ("id", "text") and c != schema.target]
         text += [schema.target] if schema.text_target else []
-        options = self.dialect | {"empty_rows": every_row}
+        options: dict[str, Any] = self.dialect | {"empty_rows": every_row}
         if schema.columns and not any(isinstance(column, str) for column in schema.columns):
             table = self._by_position(schema, source, text, options)
         else:

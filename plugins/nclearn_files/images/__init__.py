@@ -1,1 +1,1 @@
-"""Image files: each codec turns a file into pages and back; `files` chooses among them."""
+"""Image files. Each codec turns bytes into pages and back, and `files` chooses the codec."""

@@ -44,17 +44,19 @@ def is_deep(page: Page) -> bool:
     """
     if page.icc:
         return False
-    described = page.exif or page.xmp or page.orientation != 1
-    return bool(page.cicp) or (page.colour.itemsize > 1 and not described)
+    has_metadata = page.exif or page.xmp or page.orientation != 1
+    return bool(page.cicp) or (page.colour.itemsize > 1 and not has_metadata)
 
 
-def encode_described(page: Page, notes: list[str]) -> bytes:
+def encode_with_metadata(page: Page, notes: list[str]) -> bytes:
+    """At 8 bits, with the profile, EXIF and XMP."""
     notes.append(_LOSSY)
     options = {"subsampling": "4:4:4"} if page.channels == 3 else {}
     return pillow.save(page, "AVIF", quality=_QUALITY, speed=_SPEED, **options)
 
 
 def encode_deep(page: Page, notes: list[str]) -> bytes:
+    """With the page's depth and colour space, but no other metadata."""
     import imagecodecs
 
     notes.append(_LOSSY)

@@ -12,8 +12,8 @@ from nclearn import InputError
 from nclearn._output import atomic_output
 from nclearn.kernels import ignoring
 from nclearn_files.images import avif, heic, other_formats, pillow, png, pnm, tiff, tiff_writing
-from nclearn_files.images.fitting import Format, fit
-from nclearn_files.images.picture import Page, Picture, whole_pages
+from nclearn_files.images.conversion import ImageFormat, convert_for
+from nclearn_files.images.picture import Page, Picture, pages_with_metadata
 
 _DECODERS: dict[bytes, Callable[[bytes], list[Page]]] = {
     re.escape(png.SIGNATURE): png.decode,
@@ -29,30 +29,31 @@ _DECODERS: dict[bytes, Callable[[bytes], list[Page]]] = {
 }
 _HEADER_BYTES = 1 << 20  # enough to tell the format, without reading all of what is no picture
 
-_DISPLAY = ("orientation", "icc", "resolution")
-_LOSSLESS = (*_DISPLAY, "aspect", "1-bit", "16-bit", "alpha")
-_PNG = Format("PNG", (*_LOSSLESS, "exif", "xmp", "png_colour"))
-_TIFF = Format(
-    "TIFF", (*_LOSSLESS, "any type", "any channels", "cmyk", "premultiplied", "xmp", "tiff")
+_DISPLAY_FEATURES = ("orientation", "icc", "resolution")
+_LOSSLESS_FEATURES = (*_DISPLAY_FEATURES, "aspect", "1-bit", "16-bit", "alpha")
+_PNG = ImageFormat("PNG", (*_LOSSLESS_FEATURES, "exif", "xmp", "png_colour"))
+_TIFF = ImageFormat(
+    "TIFF",
+    (*_LOSSLESS_FEATURES, "any type", "any channels", "cmyk", "premultiplied", "xmp", "tiff"),
 )
-_JPEG = Format("JPEG", (*_DISPLAY, "exif", "xmp", "cmyk"), max_side=65500)
-_PNM = Format("PNM", ("1-bit", "16-bit", "maxval"))
-_BMP = Format("BMP", ("1-bit", "resolution"))
-_WEBP = Format("WebP", ("orientation", "icc", "exif", "xmp", "alpha"), max_side=16383)
-_GIF = Format("GIF", ("alpha",), max_side=65535)
-_PHONE = ("orientation", "icc", "exif", "xmp", "alpha")
-_HEIC = Format("HEIC", (*_PHONE, "16-bit", "cicp"), max_side=16384)
-_AVIF = Format("8-bit AVIF", _PHONE, max_side=32768)
-_DEEP_AVIF = Format("deep AVIF", ("16-bit", "alpha", "cicp"), max_side=32768)
-_JP2 = Format("JPEG 2000", ("16-bit", "alpha"))
-_J2K = Format("bare JPEG 2000", ("16-bit", "alpha"))
+_JPEG = ImageFormat("JPEG", (*_DISPLAY_FEATURES, "exif", "xmp", "cmyk"), max_side=65500)
+_PNM = ImageFormat("PNM", ("1-bit", "16-bit", "maxval"))
+_BMP = ImageFormat("BMP", ("1-bit", "resolution"))
+_WEBP = ImageFormat("WebP", ("orientation", "icc", "exif", "xmp", "alpha"), max_side=16383)
+_GIF = ImageFormat("GIF", ("alpha",), max_side=65535)
+_HEIF_FEATURES = ("orientation", "icc", "exif", "xmp", "alpha")
+_HEIC = ImageFormat("HEIC", (*_HEIF_FEATURES, "16-bit", "cicp"), max_side=16384)
+_AVIF = ImageFormat("8-bit AVIF", _HEIF_FEATURES, max_side=32768)
+_DEEP_AVIF = ImageFormat("deep AVIF", ("16-bit", "alpha", "cicp"), max_side=32768)
+_JP2 = ImageFormat("JPEG 2000", ("16-bit", "alpha"))
+_J2K = ImageFormat("bare JPEG 2000", ("16-bit", "alpha"))
 _THROUGH_IMAGEIO = {
-    ".tga": Format("TGA", ("alpha",), max_side=65535),
-    ".pcx": Format("PCX", ("1-bit",), max_side=65534),
-    ".qoi": Format("QOI", ("alpha",)),
-    ".sgi": Format("SGI", ("alpha",), max_side=65535),
-    ".dds": Format("DDS", ("alpha",)),
-    ".dib": Format("DIB", ("1-bit",)),
+    ".tga": ImageFormat("TGA", ("alpha",), max_side=65535),
+    ".pcx": ImageFormat("PCX", ("1-bit",), max_side=65534),
+    ".qoi": ImageFormat("QOI", ("alpha",)),
+    ".sgi": ImageFormat("SGI", ("alpha",), max_side=65535),
+    ".dds": ImageFormat("DDS", ("alpha",)),
+    ".dib": ImageFormat("DIB", ("1-bit",)),
 }
 
 _EXTENSIONS = {
@@ -69,7 +70,7 @@ _EXTENSIONS = {
     **dict.fromkeys([".j2k", ".j2c"], _J2K),
     **_THROUGH_IMAGEIO,
 }
-_SINGLE_PAGE_ENCODERS: dict[Format, Callable[[Page, list[str]], bytes]] = {
+_SINGLE_PAGE_ENCODERS: dict[ImageFormat, Callable[[Page, list[str]], bytes]] = {
     _PNG: png.encode,
     _JPEG: pillow.encode_jpeg,
     _PNM: pnm.encode,
@@ -77,7 +78,7 @@ _SINGLE_PAGE_ENCODERS: dict[Format, Callable[[Page, list[str]], bytes]] = {
     _WEBP: pillow.encode_webp,
     _GIF: pillow.encode_gif,
     _HEIC: heic.encode,
-    _AVIF: avif.encode_described,
+    _AVIF: avif.encode_with_metadata,
     _DEEP_AVIF: avif.encode_deep,
     _JP2: partial(other_formats.encode_jpeg2000, container="JP2"),
     _J2K: partial(other_formats.encode_jpeg2000, container="J2K"),
@@ -148,15 +149,15 @@ def write_image(path: str | os.PathLike[str], picture: Picture) -> list[str]:
     target = _format(path)
     notes: list[str] = []
     try:
-        pages = whole_pages(picture)
+        pages = pages_with_metadata(picture)
         if target is _TIFF:
-            data = tiff_writing.encode([fit(page, target, notes) for page in pages], notes)
+            data = tiff_writing.encode([convert_for(page, target, notes) for page in pages], notes)
         else:
             if len(pages) > 1:
                 notes.append(f"only the first of {len(pages)} pages was written; TIFF keeps all")
             if target is _AVIF and avif.is_deep(pages[0]):
                 target = _DEEP_AVIF
-            data = _SINGLE_PAGE_ENCODERS[target](fit(pages[0], target, notes), notes)
+            data = _SINGLE_PAGE_ENCODERS[target](convert_for(pages[0], target, notes), notes)
     except (ValueError, OSError, RuntimeError) as error:
         raise InputError(f"cannot write {path}: {error}") from error
     with atomic_output(path) as file:
@@ -180,7 +181,7 @@ def check_image_format(path: str | os.PathLike[str]) -> None:
     _format(path)
 
 
-def _format(path: str | os.PathLike[str]) -> Format:
+def _format(path: str | os.PathLike[str]) -> ImageFormat:
     target = _EXTENSIONS.get(Path(path).suffix.lower())
     if target is _HEIC:
         try:
@@ -198,7 +199,7 @@ def _decoder(start: bytes) -> Callable[[bytes], list[Page]]:
     for signature, decode in _DECODERS.items():
         if re.match(signature, start, re.DOTALL):
             return decode
-    with _hushed():
+    with _silenced():
         if other_formats.recognises(start):
             return other_formats.decode
     raise InputError(
@@ -208,7 +209,7 @@ def _decoder(start: bytes) -> Callable[[bytes], list[Page]]:
 
 def _decode(decode: Callable[[bytes], list[Page]], data: bytes) -> list[Page]:
     try:
-        with _hushed() as logged_errors:
+        with _silenced() as logged_errors:
             pages = decode(data)
     except (InputError, MemoryError):
         raise
@@ -221,7 +222,7 @@ def _decode(decode: Callable[[bytes], list[Page]], data: bytes) -> list[Page]:
 
 
 @contextmanager
-def _hushed() -> Iterator[list[str]]:
+def _silenced() -> Iterator[list[str]]:
     """Silence the decoders' warnings and logs, and collect the errors among the latter."""
     errors: list[str] = []
 

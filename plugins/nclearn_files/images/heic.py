@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from io import BytesIO
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _PRESET = "superfast"  # x265's default takes three times as long, for a file 7%
 _BT601 = 6  # the matrix from RGB to luma and chroma that libheif uses by default
 
 
-def library() -> Any:
+def library() -> ModuleType:
     try:
         import pillow_heif
     except ImportError as error:
@@ -60,7 +60,7 @@ def encode(page: Page, notes: list[str]) -> bytes:
     mode = "RGB" if page.channels == 3 else "L"
     if page.alpha is not None:
         mode += "A"
-    options: dict[str, Any] = {"icc_profile": page.icc, "xmp": page.xmp}
+    options: dict[str, object] = {"icc_profile": page.icc, "xmp": page.xmp}
     if page.orientation == 1:  # or one that is stated only in the XMP would turn the picture
         heif.set_orientation(options)
     if exif := pillow.exif_block(page):

@@ -2,13 +2,12 @@
 
 import math
 import re
-from typing import Any
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 
 import numpy as np
 
-_SPREAD = "the OME axes, pixel size and channel names, which describe a set of files"
+_MULTI_FILE_NOTE = "the OME axes, pixel size and channel names, which describe a set of files"
 _TYPES = {
     **{name: name for name in ("int8", "int16", "int32", "uint8", "uint16", "uint32")},
     **{"bool": "bit", "float32": "float", "float64": "double"},
@@ -33,7 +32,8 @@ def detach(xml: str, directories: dict[int, int], left_out: list[str]) -> bytes 
     except ExpatError:
         left_out.append("the damaged OME description, with its axes and pixel size")
         return None
-    root: Any = document.documentElement
+    root = document.documentElement
+    assert root
     # A file without a UUID of its own can be taken to mean itself only if it names no second one.
     own = {root.getAttribute("UUID")} if root.hasAttribute("UUID") else _uuids(root)
     own = own if len(own) == 1 else set()
@@ -41,6 +41,7 @@ def detach(xml: str, directories: dict[int, int], left_out: list[str]) -> bytes 
         blocks = _find(image, "TiffData")
         here = [_uuids(block) <= own and _directory(block) in directories for block in blocks]
         if not any(here):
+            assert image.parentNode
             image.parentNode.removeChild(image)
             left_out.append("the OME description of pictures that are not in the new file")
         elif all(here):
@@ -50,10 +51,10 @@ def detach(xml: str, directories: dict[int, int], left_out: list[str]) -> bytes 
                 for name in _find(block, "UUID"):
                     block.removeChild(name)
         else:
-            left_out.append(_SPREAD)
+            left_out.append(_MULTI_FILE_NOTE)
             return None
     if not _find(root, "Image"):
-        left_out.append(_SPREAD)
+        left_out.append(_MULTI_FILE_NOTE)
         return None
     if root.hasAttribute("UUID"):
         root.removeAttribute("UUID")
@@ -72,13 +73,15 @@ def with_type(xml: bytes, dtypes: set[np.dtype]) -> bytes | None:
     return document.toxml(encoding="UTF-8")
 
 
-def _find(parent: Any, name: str) -> list[Any]:
+def _find(parent: minidom.Document | minidom.Element, name: str) -> list[minidom.Element]:
     return list(parent.getElementsByTagNameNS("*", name))
 
 
-def _directory(block: Any) -> int:
+def _directory(block: minidom.Element) -> int:
     return int(block.getAttribute("IFD") or 0)
 
 
-def _uuids(parent: Any) -> set[str]:
-    return {text.data.strip() for name in _find(parent, "UUID") for text in name.childNodes}
+def _uuids(parent: minidom.Element) -> set[str]:
+    return {
+        (text.nodeValue or "").strip() for name in _find(parent, "UUID") for text in name.childNodes
+    }

@@ -7,7 +7,6 @@ size of a picture before decoding it.
 import re
 from dataclasses import replace
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -99,8 +98,7 @@ def encode(page: Page, notes: list[str], extension: str) -> bytes:
     if page.channels == 1 and (extension == ".qoi" or (extension == ".sgi" and samples.ndim == 3)):
         notes.append("the format has no such grey mode, so the picture was stored as RGB")
         samples = np.dstack([page.colour, page.colour, samples])
-    options: dict[str, Any] = {"plugin": "pillow", "extension": extension, "is_batch": False}
-    return iio.imwrite("<bytes>", samples, **options)
+    return iio.imwrite("<bytes>", samples, plugin="pillow", extension=extension, is_batch=False)
 
 
 def encode_jpeg2000(page: Page, notes: list[str], container: str) -> bytes:

@@ -1,7 +1,7 @@
-"""A picture as its users see it, and a page as the codecs do."""
+"""`Picture`, which users see, and `Page`, which the codecs read and write."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from nclearn import InputError
 
 MAX_PIXELS = 500_000_000
 SRGB = (1, 13)  # its primaries and transfer curve, as ITU-T H.273 (CICP) numbers them
+Rational = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
 class TiffTags:
-    """What a TIFF directory says that only another TIFF can repeat. Its planes share one."""
+    """The tags of a TIFF directory that only another TIFF can keep. Its planes share them."""
 
-    byte_order: str = "<"
+    byte_order: Literal["<", ">"] = "<"
     description: bytes = b""
     others: tuple[tuple[int, int, bytes], ...] = ()  # code, type and content, in that byte order
     meanings: tuple[str, ...] = ()  # the two above, in words for a note
@@ -23,16 +24,16 @@ class TiffTags:
     inverted: bool = False  # white was stored as zero, and the values are now as displayed
     planar: bool = False
     volume: bool = False
-    resolution: tuple[Any, ...] = ()  # the exact fractions across and down, and their unit
+    resolution: tuple[Rational | None, Rational | None, int | None] | None = None  # x, y and unit
     dtype: np.dtype | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Compression:
-    """What a JPEG did to its pixels."""
+    """A JPEG's quantisation tables and chroma subsampling."""
 
-    steps: np.ndarray  # for the brightness and any two hues, the 8×8 steps of quantisation
-    subsampling: tuple[int, int]  # how many pixels, down and across, share their hues
+    steps: np.ndarray  # the 8×8 quantisation tables of the luma and any two chroma channels
+    subsampling: tuple[int, int]  # how many pixels, down and across, share their chroma
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Page:
     bits: int | None = None  # the depth of a HEIC or AVIF file; 10 and 12 are scaled to 16
     exif: bytes | None = None
     xmp: bytes | None = None
-    png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gAMA and its kin, as (name, content)
+    png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gAMA and the like, as (name, content)
     no_data: float | None = None  # the value that marks pixels without a measurement
     stack: tuple[int, int] | None = None  # the same on neighbouring slices or frames
     tiff: TiffTags | None = None
@@ -108,12 +109,12 @@ class Picture:
 
     @property
     def _compression(self) -> Compression | None:
-        """Unless the pixels are no longer those that were decoded."""
+        """The JPEG's tables, or None if it was no JPEG or the pixels have been replaced."""
         is_as_read = len(self._stored) == 1 and self.pages[0] is self._stored[0].colour
         return self._stored[0].compression if is_as_read else None
 
 
-def whole_pages(picture: Picture) -> list[Page]:
+def pages_with_metadata(picture: Picture) -> list[Page]:
     """Reunite the picture's colours with the transparency and metadata that were read."""
     shapes = [colour.shape for colour in picture.pages]
     if not shapes or any(len(shape) not in (2, 3) or 0 in shape for shape in shapes):

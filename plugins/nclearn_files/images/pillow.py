@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from PIL import ExifTags, Image
+from PIL.JpegImagePlugin import JpegImageFile
 
 from nclearn import InputError
 from nclearn_files.images import xmp
@@ -14,7 +15,7 @@ from nclearn_files.images.picture import Compression, Page, check_pixel_count, s
 
 _ORIENTATION = ExifTags.Base.Orientation
 EXIF_PREFIX = b"Exif\0\0"
-_STEP_OF_QUALITY_95 = 5.5  # its mean is 5.8
+_STEP_OF_QUALITY_95 = 5.5  # just below the mean of its luma table, which is 5.8
 _MOST_JPEG_XMP = 65504  # bytes: one segment, less its name
 
 
@@ -52,9 +53,9 @@ def to_page(image: Image.Image) -> Page:
     return with_metadata(page, image.info)
 
 
-def _compression(image: Any) -> Compression | None:
-    """For the usual JPEGs: grey, or a brightness at full size and two hues at one size."""
-    if image.format not in ("JPEG", "MPO") or image.mode not in ("L", "RGB"):
+def _compression(image: Image.Image) -> Compression | None:
+    """For the usual JPEGs: grey, or luma at full size and two chroma channels of one size."""
+    if not isinstance(image, JpegImageFile) or image.mode not in ("L", "RGB"):
         return None
     names, across, down, tables = zip(*image.layer, strict=True)
     steps = np.array([image.quantization[table] for table in tables], float).reshape(-1, 8, 8)
@@ -154,7 +155,7 @@ def _to_image(page: Page) -> Image.Image:
     return Image.fromarray(page.samples())
 
 
-def save(page: Page, name: str, **options: Any) -> bytes:
+def save(page: Page, name: str, **options: object) -> bytes:
     return _save(_to_image(page), page, name, **options)
 
 

@@ -1,9 +1,11 @@
 """Reading TIFF, through tifffile, which is slow to import and so is loaded only when needed."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from io import BytesIO
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +13,10 @@ from nclearn import InputError
 from nclearn_files.images import tiff_codes as codes
 from nclearn_files.images import tiff_tags
 from nclearn_files.images.picture import MAX_PIXELS, Page, check_pixel_count, negative, split_alpha
-from nclearn_files.images.tiff_layout import Directory, find_pictures
+from nclearn_files.images.tiff_layout import TiffDirectory, find_pictures
+
+if TYPE_CHECKING:
+    from tifffile import TiffFile, TiffPage
 
 _JPEG_COMPRESSIONS = (6, 7)
 _MOST_OME_PLANES = 10_000_000  # tifffile makes a list as long as the description claims
@@ -22,21 +27,21 @@ def decode(data: bytes) -> list[Page]:
     import tifffile
 
     # Left to itself, tifffile would look for the other files of a microscope's set.
-    alone: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
-    with tifffile.TiffFile(BytesIO(data), **alone) as file:
-        listed: list[Any] = [page.aspage() for page in file.pages]
-        if not listed:
+    single_file: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
+    with tifffile.TiffFile(BytesIO(data), **single_file) as file:
+        pages_listed = [page.aspage() for page in file.pages]
+        if not pages_listed:
             raise InputError("the file is truncated or damaged")
         if file.is_ome:
             from nclearn_files.images import ome
 
-            if ome.declared_planes(listed[0].description) > _MOST_OME_PLANES:
+            if ome.declared_planes(pages_listed[0].description) > _MOST_OME_PLANES:
                 raise InputError(f"it claims more than the limit of {_MOST_OME_PLANES:,} planes")
-        directories, left_out = find_pictures(file, listed)
+        directories, left_out = find_pictures(file, pages_listed)
         _check_sizes(file, directories, len(data))
 
-        measured = file.is_imagej or file.is_ome
-        stored = [_keeps_values(directory.page, measured) for directory in directories]
+        is_scientific = file.is_imagej or file.is_ome
+        stored = [_holds_intensities(directory.page, is_scientific) for directory in directories]
         widened = any(
             directory.page.photometric == codes.PALETTE and not as_stored
             for directory, as_stored in zip(directories, stored, strict=True)
@@ -60,7 +65,7 @@ def decode(data: bytes) -> list[Page]:
         return pages
 
 
-def _check_sizes(file: Any, directories: list[Directory], length: int) -> None:
+def _check_sizes(file: TiffFile, directories: list[TiffDirectory], length: int) -> None:
     check_pixel_count(sum(d.page.imagewidth * d.page.imagelength * d.planes for d in directories))
     if sum(d.samples for d in directories) > 5 * MAX_PIXELS:  # as many as CMYK with alpha has
         raise InputError(f"it claims more than the limit of {5 * MAX_PIXELS:,} samples")
@@ -73,43 +78,50 @@ def _check_sizes(file: Any, directories: list[Directory], length: int) -> None:
             raise InputError("complex and unusual sample types are not supported")
         # tifffile would fill missing strips with zeros.
         end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
-        if directory.unlisted:
-            end = page.dataoffsets[0] + directory.heads.nbytes
+        if directory.contents is not page:
+            end = page.dataoffsets[0] + directory.contents.nbytes
         if end > length:
             raise InputError("the file is truncated")
 
 
-def _keeps_values(page: Any, measured: bool) -> bool:
+def _holds_intensities(page: TiffPage, is_scientific: bool) -> bool:
     """Whether the stored values are the picture, and not codes for its colours.
 
     A microscope's file may attach a ramp of colours, which only says how to show intensities.
     """
     if page.photometric == codes.PALETTE:
-        table = page.colormap.astype(float)
-        return measured and np.abs(np.diff(table)).mean() <= _RAMP_STEP * table.max()
+        table = _colour_table(page).astype(float)
+        return is_scientific and np.abs(np.diff(table)).mean() <= _RAMP_STEP * table.max()
     if page.bitspersample in (2, 4):
         return False
     if page.photometric == codes.WHITE_IS_ZERO:
-        return measured or page.dtype.kind == "f"  # floats would lose digits in the negative
+        return (
+            is_scientific or np.dtype(page.dtype).kind == "f"
+        )  # floats would lose digits in the negative
     return page.photometric in (codes.GREY, codes.RGB)
 
 
-def _planes(directory: Directory) -> Iterator[np.ndarray]:
+def _colour_table(page: TiffPage) -> np.ndarray:
+    if page.colormap is None:
+        raise InputError("the file is truncated or damaged (its palette is missing)")
+    return page.colormap
+
+
+def _planes(directory: TiffDirectory) -> Iterator[np.ndarray]:
     """Each plane, as (H, W, samples)."""
-    source = directory.heads if directory.unlisted else directory.page
     # The stored shape is (samples, depth, H, W, samples), where one count of samples is 1.
-    for volume in source.asarray().reshape(-1, *directory.page.shaped):
+    for volume in directory.contents.asarray().reshape(-1, *directory.page.shaped):
         yield from np.concatenate(volume, axis=3)
 
 
-def _stack(directory: Directory, plane: int) -> tuple[int, int] | None:
+def _stack(directory: TiffDirectory, plane: int) -> tuple[int, int] | None:
     if directory.stacks:
         return directory.stacks[plane]
     depth = directory.page.imagedepth
     return (directory.page.offset, plane // depth) if depth > 1 else None
 
 
-def _to_page(samples: np.ndarray, page: Any, as_stored: bool) -> Page:
+def _to_page(samples: np.ndarray, page: TiffPage, as_stored: bool) -> Page:
     bits = int(np.max(page.bitspersample))
     narrow = samples.dtype.kind == "u" and bits < 8 * samples.itemsize
     maxval = 2**bits - 1 if narrow else None
@@ -145,11 +157,11 @@ def _to_page(samples: np.ndarray, page: Any, as_stored: bool) -> Page:
     )
 
 
-def _as_displayed(colour: np.ndarray, page: Any, maxval: int | None) -> np.ndarray:
+def _as_displayed(colour: np.ndarray, page: TiffPage, maxval: int | None) -> np.ndarray:
     """Turn stored values into grey, RGB or CMYK."""
     kind = page.photometric
     if kind == codes.PALETTE:
-        table = page.colormap.T
+        table = _colour_table(page).T
         if table.max() < 256:  # Some writers forget to scale an 8-bit palette.
             table = table.astype(np.uint8)
         elif ((table % 257 == 0) | (table % 256 == 0)).all():
@@ -164,7 +176,7 @@ def _as_displayed(colour: np.ndarray, page: Any, maxval: int | None) -> np.ndarr
     raise InputError(f"its colour space, {getattr(kind, 'name', kind)}, is not supported")
 
 
-def _resolution(page: Any, scale: float) -> tuple[float, float] | None:
+def _resolution(page: TiffPage, scale: float) -> tuple[float, float] | None:
     across, down = (page.tags.valueof(tag, (0, 0)) for tag in ("XResolution", "YResolution"))
     if np.shape(across) != (2,) or np.shape(down) != (2,) or 0 in (*across, *down):
         return None

@@ -1,4 +1,4 @@
-"""TIFF's numbers for what reading and writing both speak of. tifffile's own are slow to import."""
+"""TIFF's constants, for both reading and writing. tifffile's own are slow to import."""
 
 WHITE_IS_ZERO, GREY, RGB, PALETTE, CMYK, YCBCR = 0, 1, 2, 3, 5, 6  # what the colours mean
 UNSPECIFIED, PREMULTIPLIED, STRAIGHT = 0, 1, 2  # what a further sample is

@@ -1,40 +1,56 @@
 """Which directories of a TIFF hold its pictures, and which of those are neighbours in a stack."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nclearn import InputError
 
+if TYPE_CHECKING:
+    from tifffile import TiffFile, TiffPage, TiffPageSeries
+
 # Kinds of file whose makers declare axes or pyramids. For others tifffile would only guess.
-_DECLARING = ("shaped", "ome", "imagej", "lsm", "stk", "fluoview", "scanimage", "svs", "qpi", "scn")
+_FLAVOURS_WITH_AXES = (
+    "shaped",
+    "ome",
+    "imagej",
+    "lsm",
+    "stk",
+    "fluoview",
+    "scanimage",
+    "svs",
+    "qpi",
+    "scn",
+)
 
 
 @dataclass
-class Directory:
+class TiffDirectory:
     """An image file directory (IFD), which is one plane unless it is a volume or heads a stack."""
 
-    page: Any  # tifffile's TiffPage
-    heads: Any = None  # the TiffPageSeries that starts here
+    page: TiffPage
+    series: TiffPageSeries | None = None  # the series that starts here, if one does
     stacks: list[tuple[int, int]] = field(default_factory=list)  # of each plane, where declared
 
     @property
-    def unlisted(self) -> bool:
-        """Whether more planes follow this one's data, without directories of their own."""
-        return self.heads is not None and self.heads.is_truncated
+    def contents(self) -> TiffPage | TiffPageSeries:
+        """The page; or its series, if more planes follow without directories of their own."""
+        return self.series if self.series is not None and self.series.is_truncated else self.page
 
     @property
     def samples(self) -> int:
-        return self.heads.size if self.unlisted else self.page.size
+        return self.contents.size
 
     @property
     def planes(self) -> int:
         return self.page.imagedepth * self.samples // max(self.page.size, 1)
 
 
-def find_pictures(file: Any, pages: list[Any]) -> tuple[list[Directory], list[str]]:
+def find_pictures(file: TiffFile, pages: list[TiffPage]) -> tuple[list[TiffDirectory], list[str]]:
     """Return the directories that hold pictures, and words for those that are left out."""
     families = [[page, *(sub.aspage() for sub in page.pages or ())] for page in pages]
     all_series = _declared_series(file)
@@ -47,7 +63,7 @@ def find_pictures(file: Any, pages: list[Any]) -> tuple[list[Directory], list[st
         if page is not None
     }
     largest = max(_area(page) for family in families for page in family)
-    directories: dict[int, Directory] = {}
+    directories: dict[int, TiffDirectory] = {}
     left_out = []
     for family in families:
         for page in family:
@@ -57,18 +73,18 @@ def find_pictures(file: Any, pages: list[Any]) -> tuple[list[Directory], list[st
             elif page.is_mask and page is not pages[0]:
                 left_out.append("the separate transparency mask")
             else:
-                directories[page.offset] = Directory(page)
+                directories[page.offset] = TiffDirectory(page)
     for series in all_series:
         _mark_stacks(series, directories)
     return list(directories.values()), list(dict.fromkeys(left_out))
 
 
-def _area(page: Any) -> int:
+def _area(page: TiffPage) -> int:
     return page.imagewidth * page.imagelength
 
 
-def _declared_series(file: Any) -> list[Any]:
-    if not any(getattr(file, f"is_{kind}") for kind in _DECLARING):
+def _declared_series(file: TiffFile) -> list[TiffPageSeries]:
+    if not any(getattr(file, f"is_{kind}") for kind in _FLAVOURS_WITH_AXES):
         return []
     try:
         return [series for series in file.series if series.kind not in ("generic", "uniform")]
@@ -76,12 +92,12 @@ def _declared_series(file: Any) -> list[Any]:
         return []
 
 
-def _mark_stacks(series: Any, directories: dict[int, Directory]) -> None:
-    """Name the lines of planes along the series' Z axis, or failing that its T axis."""
+def _mark_stacks(series: TiffPageSeries, directories: dict[int, TiffDirectory]) -> None:
+    """Assign the planes to stacks along the series' Z axis, or failing that its T axis."""
     members = [None if page is None else directories.get(page.offset) for page in series]
     if not (first := next(filter(None, members), None)):
         return
-    first.heads = series
+    first.series = series
     count = len(members) * first.planes
     axes, shape = series.axes, series.shape
     if first.page.imagedepth > 1 and axes.startswith("S"):  # the samples belong to each plane

@@ -1,16 +1,21 @@
 """The tags that make a TIFF a scientific file.
 
 ImageJ, OME and tifffile describe a file's directories by their order. A new file with the same
-directories in the same order can so carry the description over, with all that its maker put in it.
+directories in the same order can therefore keep the whole description.
 """
+
+from __future__ import annotations
 
 import json
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 from nclearn_files.images import tiff_codes as codes
 from nclearn_files.images.picture import TiffTags
-from nclearn_files.images.tiff_layout import Directory
+from nclearn_files.images.tiff_layout import TiffDirectory
+
+if TYPE_CHECKING:
+    from tifffile import TiffFile, TiffPage
 
 _CARRIED = {
     codes.COLOUR_MAP: "the colour table",
@@ -30,13 +35,13 @@ _SCIENTIFIC = "the axes, pixel size, units, spacing, frame interval and channel 
 
 
 def descriptions(
-    file: Any, directories: list[Directory], same_shapes: bool, left_out: list[str]
+    file: TiffFile, directories: list[TiffDirectory], same_shapes: bool, left_out: list[str]
 ) -> list[tuple[bytes, str]]:
-    """For each directory, the description to write, and words for it if it says anything much.
+    """For each directory, the description to write, and what a note calls it if it is lost.
 
     `same_shapes` is false if a palette was widened, which a declared shape does not allow for.
     """
-    kinds = {directory.heads.kind for directory in directories if directory.heads is not None}
+    kinds = {directory.series.kind for directory in directories if directory.series is not None}
     rest = [(b"", "")] * (len(directories) - 1)
     if file.is_ome and same_shapes and "shaped" not in kinds:
         from nclearn_files.images import ome
@@ -48,13 +53,13 @@ def descriptions(
         text = directories[0].page.imagej_description or ""
         return [(text.encode(), _SCIENTIFIC.format("ImageJ's description")), *rest]
     elif same_shapes:
-        return [_shaped(directory) for directory in directories]
+        return [_shaped_description(directory) for directory in directories]
     return [(b"", ""), *rest]
 
 
-def _shaped(directory: Directory) -> tuple[bytes, str]:
+def _shaped_description(directory: TiffDirectory) -> tuple[bytes, str]:
     """tifffile's own description, which also serves for the axes of other makers' files."""
-    series = directory.heads
+    series = directory.series
     if series is None:
         return b"", ""
     try:
@@ -62,12 +67,12 @@ def _shaped(directory: Directory) -> tuple[bytes, str]:
     except ValueError:
         fields = {"shape": series.shape} | ({} if "Q" in series.axes else {"axes": series.axes})
     fields.pop("truncated", None)  # every plane is about to get a directory
-    said = ", ".join(name for name in fields if name != "shape")
-    return json.dumps(fields).encode(), said and f"the TIFF's description ({said})"
+    field_names = ", ".join(name for name in fields if name != "shape")
+    return json.dumps(fields).encode(), field_names and f"the TIFF's description ({field_names})"
 
 
 def carry(
-    directory: Directory, data: bytes, description: tuple[bytes, str], as_stored: bool
+    directory: TiffDirectory, data: bytes, description: tuple[bytes, str], as_stored: bool
 ) -> tuple[TiffTags, list[str]]:
     """Return the tags that another TIFF can take over, and words for those that it cannot.
 
@@ -85,8 +90,10 @@ def carry(
             tags.append((tag.code, int(tag.dtype), content))
             meanings.append(_CARRIED[tag.code])
         elif tag.code == codes.DESCRIPTION:
-            ours = text and re.match(r'ImageJ=|\{.*"shape"|shape=|.*OME>\s*$', str(tag.value), re.S)
-            if not ours and not re.fullmatch(r'(\{"shape": \[[\d, ]*\]\})?', str(tag.value)):
+            is_carried = text and re.match(
+                r'ImageJ=|\{.*"shape"|shape=|.*OME>\s*$', str(tag.value), re.S
+            )
+            if not is_carried and not re.fullmatch(r'(\{"shape": \[[\d, ]*\]\})?', str(tag.value)):
                 dropped.append(tag.name)
         elif tag.code not in _WRITTEN_ANEW:
             dropped.append(tag.name)
@@ -105,7 +112,7 @@ def carry(
     return carried, [f"the TIFF tags {', '.join(dict.fromkeys(dropped))}"] if dropped else []
 
 
-def no_data(page: Any) -> float | None:
+def no_data(page: TiffPage) -> float | None:
     try:
         return float(page.tags.valueof(codes.NO_DATA, "").replace(",", "."))
     except (ValueError, AttributeError):

@@ -1,5 +1,6 @@
 """Writing TIFF, with the directories in the order and the layout in which they were read."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from io import BytesIO
 from itertools import groupby
@@ -22,8 +23,7 @@ def encode(pages: list[Page], notes: list[str]) -> bytes:
     imagej = description.startswith(b"ImageJ=")
     buffer = BytesIO()
     big = sum(page.samples().nbytes for page in pages) > _CLASSIC_BYTES
-    byte_order: Any = first.byte_order
-    with tifffile.TiffWriter(buffer, bigtiff=big, byteorder=byte_order) as file:
+    with tifffile.TiffWriter(buffer, bigtiff=big, byteorder=first.byte_order) as file:
         for number, (_, run) in enumerate(groupby(pages, lambda page: page.tiff or page)):
             planes = list(run)
             tags = planes[0].tiff or TiffTags()
@@ -86,11 +86,14 @@ def _tag_options(page: Page, tags: TiffTags, notes: list[str]) -> dict[str, Any]
     if page.alpha is not None:
         extras.append(codes.PREMULTIPLIED if page.premultiplied else codes.STRAIGHT)
 
-    resolution: Any = page.resolution
+    resolution: Sequence[object] | None = page.resolution
     unit = codes.INCH if page.resolution and page.per_inch else codes.NO_UNIT
     if page.resolution and tags.resolution:
-        *resolution, unit = tags.resolution
-    extra_tags: list[Any] = [(codes.ORIENTATION, "H", 1, page.orientation, False), *others.values()]
+        resolution, unit = tags.resolution[:2], tags.resolution[2] or codes.INCH
+    extra_tags: list[object] = [
+        (codes.ORIENTATION, "H", 1, page.orientation, False),
+        *others.values(),
+    ]
     if page.xmp:
         extra_tags.append((codes.XMP, "B", len(page.xmp), page.xmp, True))
     return {

@@ -1,4 +1,4 @@
-"""Fitting a page to what an output format can hold, with a note for each loss."""
+"""Converting a page to what an output format can hold, with a note for each loss."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +20,7 @@ _METADATA = {
 
 
 @dataclass(frozen=True)
-class Format:
+class ImageFormat:
     """An output format: `holds` names features, and the fields of `Page`, that it can store."""
 
     name: str
@@ -28,7 +28,7 @@ class Format:
     max_side: int = 2**31 - 1
 
 
-def fit(page: Page, target: Format, notes: list[str]) -> Page:
+def convert_for(page: Page, target: ImageFormat, notes: list[str]) -> Page:
     """Return the nearest page that `target` can store, and add to `notes` what was lost."""
     if max(page.colour.shape[:2]) > target.max_side:
         raise InputError(f"{target.name} holds at most {target.max_side:,} pixels a side; use TIFF")
@@ -38,12 +38,18 @@ def fit(page: Page, target: Format, notes: list[str]) -> Page:
     if page.tiff and page.tiff.photometric == WHITE_IS_ZERO and "tiff" not in target.holds:
         notes.append(f"{target.name} cannot show zero as white, so the values were inverted")
         page = replace(page, colour=negative(page.colour, page.maxval))
-    for step in (_fit_depth, _fit_alpha, _fit_channels, _fit_orientation, _fit_metadata):
+    for step in (
+        _convert_depth,
+        _convert_alpha,
+        _convert_channels,
+        _apply_orientation,
+        _drop_metadata,
+    ):
         page = step(page, target, notes)
     return page
 
 
-def _fit_depth(page: Page, target: Format, notes: list[str]) -> Page:
+def _convert_depth(page: Page, target: ImageFormat, notes: list[str]) -> Page:
     colour, dtype, maxval = page.colour, page.colour.dtype, page.maxval
     if dtype == np.bool_:
         if "1-bit" not in target.holds or page.alpha is not None or page.channels > 1:
@@ -62,11 +68,11 @@ def _fit_depth(page: Page, target: Format, notes: list[str]) -> Page:
                 colour, maxval = _to_unit_range(colour, notes), None
     if maxval and "maxval" not in target.holds:
         notes.append(f"values were scaled from 0-{maxval} to 0-{_white(dtype)} to display the same")
-        colour, maxval = _convert(colour / maxval, dtype), None
+        colour, maxval = _as_dtype(colour / maxval, dtype), None
     alpha = page.alpha
     if alpha is not None:
-        alpha = _convert(alpha / page.maxval if page.maxval else alpha, dtype)
-    return replace(page, colour=_convert(colour, dtype), alpha=alpha, maxval=maxval)
+        alpha = _as_dtype(alpha / page.maxval if page.maxval else alpha, dtype)
+    return replace(page, colour=_as_dtype(colour, dtype), alpha=alpha, maxval=maxval)
 
 
 def _to_unit_range(colour: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -85,7 +91,7 @@ def _white(dtype: np.dtype) -> int:
     return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
 
 
-def _convert(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def _as_dtype(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Change the type, so that white stays white."""
     if values.dtype == dtype:
         return values
@@ -93,7 +99,7 @@ def _convert(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return (scaled if dtype.kind == "f" else np.rint(scaled)).astype(dtype)
 
 
-def _fit_alpha(page: Page, target: Format, notes: list[str]) -> Page:
+def _convert_alpha(page: Page, target: ImageFormat, notes: list[str]) -> Page:
     if page.alpha is None:
         return page
     if _looks_like_a_picture(page.alpha):
@@ -103,7 +109,7 @@ def _fit_alpha(page: Page, target: Format, notes: list[str]) -> Page:
         )
     if page.premultiplied and "premultiplied" not in target.holds:
         straight = np.atleast_3d(page.colour) / np.maximum(page.alpha, 1)[..., None]
-        colour = _convert(straight.reshape(page.colour.shape), page.colour.dtype)
+        colour = _as_dtype(straight.reshape(page.colour.shape), page.colour.dtype)
         page = replace(page, colour=colour, premultiplied=False)
     if "alpha" in target.holds:
         return page
@@ -117,21 +123,21 @@ def _looks_like_a_picture(alpha: np.ndarray) -> bool:
     return steps.shape[1] > 16 and bool(np.mean(steps[:, 1:] * steps[:, :-1] < 0) > 0.3)
 
 
-def _fit_channels(page: Page, target: Format, notes: list[str]) -> Page:
+def _convert_channels(page: Page, target: ImageFormat, notes: list[str]) -> Page:
     if page.cmyk and "cmyk" not in target.holds:
         notes.append(
             f"{target.name} cannot hold CMYK, so the colours were converted to RGB, approximately "
             "and without a colour profile"
         )
         light = 1 - page.colour / _white(page.colour.dtype)
-        rgb = _convert(light[..., :3] * light[..., 3:], page.colour.dtype)
+        rgb = _as_dtype(light[..., :3] * light[..., 3:], page.colour.dtype)
         return replace(page, colour=rgb, cmyk=False, icc=None)
     if not page.cmyk and page.channels not in (1, 3) and "any channels" not in target.holds:
         raise InputError(f"{target.name} cannot hold {page.channels} channels; use TIFF")
     return page
 
 
-def _fit_orientation(page: Page, target: Format, notes: list[str]) -> Page:
+def _apply_orientation(page: Page, target: ImageFormat, notes: list[str]) -> Page:
     if page.orientation == 1 or "orientation" in target.holds:
         return page
     notes.append(f"{target.name} has no orientation tag, so the pixels were turned upright")
@@ -151,7 +157,7 @@ def _fit_orientation(page: Page, target: Format, notes: list[str]) -> Page:
     )
 
 
-def _fit_metadata(page: Page, target: Format, notes: list[str]) -> Page:
+def _drop_metadata(page: Page, target: ImageFormat, notes: list[str]) -> Page:
     lost: dict[str, Any] = {
         name: () if name == "png_colour" else None
         for name in _METADATA
