@@ -14,7 +14,7 @@ from nclearn_files.dialect import Dialect, DialectOptions
 from nclearn_files.source import PathLike, reading
 from nclearn_files.table_file import TableFile
 from nclearn_tables.cells import MISSING_SPELLINGS, escape_executable, fold
-from nclearn_tables.names import place_of
+from nclearn_tables.names import label, place_of
 from nclearn_tables.notes import note, option
 
 
@@ -127,7 +127,7 @@ def _load(
 def _note_kept_missing_words(table: pd.DataFrame, path: PathLike) -> None:
     """Note the words such as NA that were kept as values, because their columns are text."""
     kept = [
-        f"{word!r} in {name if isinstance(name, str) else f'column {name + 1}'}"
+        f"{word!r} in {name if isinstance(name, str) else label(name)}"
         for name, values in table.items()
         if values.dtype.kind != "f"
         for word in values[values.isin(MISSING_SPELLINGS)].unique()

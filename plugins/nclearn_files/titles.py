@@ -75,11 +75,8 @@ def _parse_leniently(
         if len(cells) > file.width == title + 1:  # the title has the separator in it
             cells[title:] = [delimited.separator.join(cells[title:]).replace("\x1f", "::")]
         if len(cells) == file.width:
-            yield (
-                as_id(clean(cells[item])) or None,
-                clean(cells[title]) or None,
-            )
-        elif any(cell.strip() for cell in cells):
+            yield as_id(clean(cells[item])) or None, clean(cells[title]) or None
+        elif "".join(cells).strip():
             malformed.append(place + 1)
         place += length
     if malformed:

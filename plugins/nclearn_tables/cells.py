@@ -5,29 +5,15 @@ from collections.abc import Collection, Iterable
 
 from nclearn_tables.confusables import look
 
-MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#na",
-        "<na>",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "nil",
-        "missing",
-    ]
-) | {"?", "-", "--", "–", "—", ".", "\\n"}
+_MISSING_ABBREVIATIONS = "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan"
+_MISSING_MARKS = "", "?", "-", "--", "–", "—", ".", "\\n"
+MISSING = frozenset(["null", "none", "nil", "missing", *_MISSING_ABBREVIATIONS, *_MISSING_MARKS])
 # For exact matching, as by pandas's parser.
 MISSING_SPELLINGS = sorted(
     {case(word) for word in MISSING for case in (str.lower, str.upper, str.title)}
 )
 
-_THOUSANDS_MARKS = " '’\u00a0\u202f"  # marks between thousands, besides the point and the comma
+_THOUSANDS_MARKS = " '’\u00a0\u202f"  # besides the point and the comma
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -23,25 +23,9 @@ _DENSE_SPAN = 1.25  # numbers that span at most this many times their count are 
 
 _CODE_WORDS = {*SURELY_IDS, "key", "code"}
 # A column with such a name holds codes if its median is at least this.
-_SMALLEST_CODES = {
-    "zip": 500,
-    "zipcode": 500,
-    "postcode": 500,
-    "plz": 500,
-    "phone": 1e6,
-    "isbn": 1e6,
-}
+_LEAST_MEDIAN = {"zip": 500, "zipcode": 500, "postcode": 500, "plz": 500, "phone": 1e6, "isbn": 1e6}
 _INDEX_WORDS = {*IDS, "rownames", "rowname", "row", "index", "idx", "unnamed", "obs"}
-_RECORD_WORDS = {
-    "subject",
-    "patient",
-    "participant",
-    "respondent",
-    "case",
-    "record",
-    "serial",
-    "seqn",
-}
+_RECORDS = {"subject", "patient", "participant", "respondent", "case", "record", "serial", "seqn"}
 _MEASUREMENT_WORDS = {*TIMES, "t", "period", "age", "dose", "x"}
 _SENTINELS = -99999, -9999, -999, -99, -88, -77, -9, 99, 999, 9999, 99999
 _FAR = 2  # a sentinel lies this many times the other values' range away from them
@@ -118,7 +102,7 @@ def _kind_of_numbers(values: np.ndarray, name: Hashable, own_name: Hashable) -> 
 
     last = name_words[-1] if name_words else ""
     is_code = last in _CODE_WORDS or bool(name_words and name_words[0] in SURELY_IDS)
-    if distinct > 2 and (is_code or np.median(values) >= _SMALLEST_CODES.get(last, np.inf)):
+    if distinct > 2 and (is_code or np.median(values) >= _LEAST_MEDIAN.get(last, np.inf)):
         kind = "category" if distinct <= min(FEW, len(values) // 2) else "id"
         return KindGuess(kind, f"named as a code; {distinct:,} different whole numbers")
     if not all_differ or _MEASUREMENT_WORDS & {*name_words}:
@@ -128,7 +112,7 @@ def _kind_of_numbers(values: np.ndarray, name: Hashable, own_name: Hashable) -> 
     is_long_run = is_consecutive and len(values) >= _FEWEST_ROWS
     unique_by_design = is_long_run or repeats_expected > _EXPECTED_REPEATS
     is_long = len(f"{values.min():.0f}") == len(f"{values.max():.0f}") > 4
-    is_named = last in _INDEX_WORDS | _RECORD_WORDS or is_id_name(name)
+    is_named = last in _INDEX_WORDS | _RECORDS or is_id_name(name)
     if is_named and (unique_by_design or is_consecutive or is_long):
         return KindGuess("id", "named as a numbering, and different in every row")
     is_short_for_id = last.endswith("id") and len(last) <= 4  # such as pid, but also paid

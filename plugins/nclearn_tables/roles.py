@@ -217,7 +217,7 @@ class RoleFinder:
         others = [
             place
             for place, _ in self.free()
-            if not self._is_time(place) and not self._is_row_number(place)
+            if place not in self._times and not self._is_row_number(place)
         ]
         for place, column in usable:
             is_next = place == others[0] and len(others) <= 2
@@ -264,7 +264,7 @@ class RoleFinder:
             return self.kinds[place] in ("number", "count")
         column = self.columns[place]
         is_id = is_id_name(column.name) and not has_word(column.name, COUNTS)
-        return not (is_id or self._is_time(place) or self._is_row_number(place))
+        return not (is_id or place in self._times or self._is_row_number(place))
 
     def _is_attribute_of_id(self, column: pd.Series) -> bool:
         """Whether it is the same in all of a user's or an item's rows, or just numbers them."""
@@ -278,6 +278,11 @@ class RoleFinder:
         return any(
             depends_on(column, self[role]) for role in ("user", "item") if role in self.places
         )
+
+    @cached_property
+    def _times(self) -> set[int]:
+        """The positions of the columns that hold times of any sort."""
+        return set(filter(self._is_time, self._filled))
 
     def _is_time(self, place: int) -> bool:
         column = self.columns[place]
@@ -299,7 +304,7 @@ class RoleFinder:
         found = [
             place
             for place, column in self.free()
-            if self._is_time(place)
+            if place in self._times
             and (self.kinds[place] == "date" or _holds_timestamps(column) or _is_time_index(column))
             and (place in self.given_kinds or self._may_be_event_time(column))
         ]

@@ -163,7 +163,7 @@ def test_notes_above_a_header_and_headers_of_two_rows(write, top, names):
 
 def test_codes_among_numbers_are_read_or_the_option_is_named(cli, write):
     rows = [f"{100000 + n % 3},{n},{n}.5" for n in range(40)]
-    with pytest.raises(InputError, match=r"4A6F00.*--kind"):
+    with pytest.raises(InputError, match=r"4A6F00.*text="):
         read_table(write("colour,x,y", *rows, "4A6F00,1,1"))
     assert (
         "colour=4A6F00"

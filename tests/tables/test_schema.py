@@ -114,7 +114,7 @@ def test_a_column_is_not_ignored_without_a_word_and_the_guess_can_be_overruled()
 def test_a_column_of_numbers_is_left_out_only_if_it_is_plainly_an_id(name, values, role, doubted):
     schema = Schema.guess(pd.DataFrame({name: values, "y": 0.5}), layout="table")
     assert (schema.roles[name], bool(schema.notes)) == (role, doubted)
-    assert all("--" in note for note in schema.notes)
+    assert all("kinds=" in note or "missing=" in note for note in schema.notes)
 
 
 @pytest.mark.parametrize(

@@ -87,9 +87,9 @@ def _tag_options(page: Page, tags: TiffTags, notes: list[str]) -> dict[str, Any]
         extras.append(codes.PREMULTIPLIED if page.premultiplied else codes.STRAIGHT)
 
     resolution: Sequence[object] | None = page.resolution
-    unit = codes.INCH if page.resolution and page.per_inch else codes.NO_UNIT
+    unit: int | None = codes.INCH if page.resolution and page.per_inch else codes.NO_UNIT
     if page.resolution and tags.resolution:
-        resolution, unit = tags.resolution[:2], tags.resolution[2] or codes.INCH
+        resolution, unit = tags.resolution[:2], tags.resolution[2]
     extra_tags: list[object] = [
         (codes.ORIENTATION, "H", 1, page.orientation, False),
         *others.values(),
