@@ -16,9 +16,9 @@ from nclearn_coding._problem import Basis, Coding
 from nclearn_completion._low_rank import kernels as completion
 from nclearn_completion._low_rank.entries import Rows
 from nclearn_imaging._methods import patch_kernels
+from nclearn_imaging._methods.patches import GroupingOptions, PatchGroups, removal_polynomial
 from nclearn_linear._solving import column_kernels
 from nclearn_linear._solving.design import DesignMatrix
-from nclearn_imaging._methods.patches import GroupingOptions, PatchGroups, removal_polynomial
 from nclearn_parts import _plane_kernels
 
 PEERS = ["scipy"]

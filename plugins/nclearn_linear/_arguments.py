@@ -1,6 +1,6 @@
 """The types of what the linear estimators take, and checks of their arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -10,7 +10,6 @@ from scipy import sparse
 from sklearn.model_selection import BaseCrossValidator
 
 from nclearn import InputError
-from nclearn_tables.names import ColumnName
 
 if TYPE_CHECKING:
     import dask.array
@@ -21,7 +20,7 @@ DaskTable: TypeAlias = "dask.array.Array | dask.dataframe.DataFrame"
 Features: TypeAlias = "Matrix | pd.DataFrame | DaskTable"
 CV: TypeAlias = int | BaseCrossValidator | Iterable[tuple[np.ndarray, np.ndarray]]
 Seed: TypeAlias = int | np.random.RandomState | None
-Kinds: TypeAlias = Mapping[ColumnName, str] | None
+Kinds: TypeAlias = Mapping[Hashable, str] | None
 
 FEATURES = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}
 

@@ -1,7 +1,7 @@
 """`TableEncoder`."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from nclearn import InputError, NclearnWarning
 from nclearn_tables import amounts, categories, dates
 from nclearn_tables.cells import MISSING
 from nclearn_tables.kinds import holds_numbers
-from nclearn_tables.names import ColumnName, called, find_columns, label, listed
+from nclearn_tables.names import called, find_columns, label, listed
 from nclearn_tables.notes import option
 from nclearn_tables.schema import Schema, of_table
 
@@ -63,10 +63,10 @@ class TableEncoder(TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        keep: Collection[ColumnName] = (),
+        keep: Collection[Hashable] = (),
         *,
         fill: bool = True,
-        kinds: Mapping[ColumnName, str] | Schema | None = None,
+        kinds: Mapping[Hashable, str] | Schema | None = None,
     ) -> None:
         self.keep = keep
         self.fill = fill
@@ -75,10 +75,10 @@ class TableEncoder(TransformerMixin, BaseEstimator):
     @classmethod
     def of(
         cls,
-        columns: dict[ColumnName, ColumnEncoding],
+        columns: dict[Hashable, ColumnEncoding],
         *,
         fill: bool = True,
-        blanks: dict[ColumnName, float | str] | None = None,
+        blanks: dict[Hashable, float | str] | None = None,
     ) -> Self:
         """The fitted encoder whose `columns_` and `blanks_` these were. Models keep only those."""
         encoder = cls(fill=fill)
@@ -119,7 +119,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._as_frame(X, reset=False)
         result, place = np.empty((len(X), len(self.features())), order="F"), 0
-        gaps: dict[str, list[ColumnName]] = {}
+        gaps: dict[str, list[Hashable]] = {}
         found = find_columns(X, list(self.columns_))
         for name, (own, kind) in zip(found, self.columns_.items(), strict=True):
             if isinstance(kind, list):
@@ -158,7 +158,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             raise InputError(f"{called(column.name)} has empty cells")
         return np.where(np.isnan(values), mean, values), "Empty cells get the training mean"
 
-    def features(self) -> list[tuple[ColumnName, str | None]]:
+    def features(self) -> list[tuple[Hashable, str | None]]:
         """Each feature's column, and its category if it has one."""
         return [
             (column, category)
@@ -196,7 +196,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         return tags
 
 
-def as_numbers(table: pd.DataFrame, columns: Sequence[ColumnName]) -> np.ndarray:
+def as_numbers(table: pd.DataFrame, columns: Sequence[Hashable]) -> np.ndarray:
     """These columns, with NaN for an empty cell. One that holds anything else is refused."""
     return TableEncoder.of(dict.fromkeys(columns), fill=False).transform(table)
 
@@ -252,6 +252,6 @@ def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
     return values
 
 
-def _note(what: str, columns: Sequence[ColumnName], joint: str = ": ") -> None:
+def _note(what: str, columns: Sequence[Hashable], joint: str = ": ") -> None:
     if columns:
         warnings.warn(what + joint + listed(columns), NclearnWarning, stacklevel=3)

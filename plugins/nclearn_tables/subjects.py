@@ -1,6 +1,6 @@
 """Rows that belong together, as a patient's visits do. A fair test keeps them on one side."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import pandas as pd
 
 from nclearn_tables import vocabulary
 from nclearn_tables.kinds import holds_numbers, known_numbers
-from nclearn_tables.names import ColumnName
 from nclearn_tables.schema import Schema
 
 _SUBJECT_WORDS = """patient subject subj participant respondent person individual child student
@@ -24,8 +23,8 @@ _FEW_TURNS = 0.15  # of the target from one value to the next; with fewer it fol
 
 
 def subject_of(
-    table: pd.DataFrame, target: np.ndarray | pd.Series, kinds: Mapping[ColumnName, str]
-) -> tuple[ColumnName | None, str]:
+    table: pd.DataFrame, target: np.ndarray | pd.Series, kinds: Mapping[Hashable, str]
+) -> tuple[Hashable, str]:
     """The column that names each row's subject, and why; or None. Names count if in `kinds`."""
     for name, kind in kinds.items():
         said = set(vocabulary.words(name)) - _ID_WORDS
@@ -85,7 +84,7 @@ def _determines_target(column: pd.Series, target: np.ndarray | pd.Series) -> boo
     return bool(turns > _FEW_TURNS * len(moves))
 
 
-def with_subject(schema: Schema, name: ColumnName, evidence: str) -> Schema:
+def with_subject(schema: Schema, name: Hashable, evidence: str) -> Schema:
     """A column that was only guessed to be the subject stays a feature, unless it is an id."""
     columns = [
         column._replace(role="subject", evidence=evidence)

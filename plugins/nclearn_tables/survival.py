@@ -1,13 +1,15 @@
 """Censored times: which columns hold them, and which value marks an event."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
 from nclearn import InputError
 from nclearn_tables.cells import fold
 from nclearn_tables.kinds import holds_numbers
-from nclearn_tables.names import ColumnName, label
-from nclearn_tables.vocabulary import says
+from nclearn_tables.names import label
+from nclearn_tables.vocabulary import has_word
 
 _CENSORED = {"cens", "censor", "censored", "censoring", "alive", "survived"}
 _HAPPENED = {"dead", "death", "deceased", "died", "event", "failed", "relapse", "recurrence"}
@@ -16,18 +18,18 @@ _TIMES = {"time", "futime", "lenfol", "duration", "survival", "followup", "tenur
 _UNITS = {"days", "weeks", "months", "years"}
 
 
-def time_among(table: pd.DataFrame, event: ColumnName | None) -> ColumnName | None:
+def time_among(table: pd.DataFrame, event: Hashable) -> Hashable:
     """The one column that is named like a time until an event, or None."""
     for vocabulary in (_TIMES, _UNITS):
-        named = [name for name in table if name != event and says(name, vocabulary)]
+        named = [name for name in table if name != event and has_word(name, vocabulary)]
         if times := [name for name in named if _could_be_times(table[name])]:
             return times[0] if len(times) == 1 else None
     return None
 
 
 def censored_pair(
-    table: pd.DataFrame, target: ColumnName, anywhere: bool = False
-) -> tuple[ColumnName, ColumnName] | None:
+    table: pd.DataFrame, target: Hashable, anywhere: bool = False
+) -> tuple[Hashable, Hashable] | None:
     """A column of times and one of events, if the target seems to be either of such a pair.
 
     With `anywhere`, a pair that is plainly named counts even if the target is no part of it.
@@ -39,12 +41,12 @@ def censored_pair(
     return pair
 
 
-def _pair_with(table: pd.DataFrame, target: ColumnName) -> tuple[ColumnName, ColumnName] | None:
-    statuses = [name for name in table if says(name, _STATUS) and table[name].nunique() == 2]
+def _pair_with(table: pd.DataFrame, target: Hashable) -> tuple[Hashable, Hashable] | None:
+    statuses = [name for name in table if has_word(name, _STATUS) and table[name].nunique() == 2]
     if target in statuses:
         time = time_among(table, target)
-        return (time, target) if time is not None and says(time, _TIMES) else None
-    is_time = says(target, _TIMES | _UNITS) and _could_be_times(table[target])
+        return (time, target) if time is not None and has_word(time, _TIMES) else None
+    is_time = has_word(target, _TIMES | _UNITS) and _could_be_times(table[target])
     return (target, statuses[0]) if is_time and statuses else None
 
 
@@ -57,7 +59,7 @@ def event_value(column: pd.Series, given: str | None = None) -> str:
         return spelling(given)
     if len(said := {*values} & _HAPPENED) == 1 and len(values) <= 2:
         return said.pop()
-    if not says(column.name, _CENSORED):  # such a column is coded either way round
+    if not has_word(column.name, _CENSORED):  # such a column is coded either way round
         for usual in (["0", "1"], ["1"], ["1", "2"], ["false", "true"], ["no", "yes"]):
             if values == usual:
                 return usual[-1]

@@ -1,6 +1,6 @@
 """How a raw table, or a LIBSVM file, becomes the features of a linear model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from nclearn_linear._arguments import Features
 from nclearn_tables.encoder import ColumnEncoding, TableEncoder
-from nclearn_tables.names import ColumnName, find_columns, label
+from nclearn_tables.names import find_columns, label
 from nclearn_tables.schema import Schema, as_state, from_state
 
 
@@ -40,13 +40,13 @@ class FeatureEncoding:
     """
 
     width: int
-    columns: dict[ColumnName, ColumnEncoding] | None = None
-    blanks: dict[ColumnName, float | str] | None = None
+    columns: dict[Hashable, ColumnEncoding] | None = None
+    blanks: dict[Hashable, float | str] | None = None
     schema: Schema | None = None
-    target: ColumnName | None = None
-    event: ColumnName | None = None
-    weights: ColumnName | None = None
-    offset: ColumnName | None = None
+    target: Hashable = None
+    event: Hashable = None
+    weights: Hashable = None
+    offset: Hashable = None
     text_target: bool = False
     event_value: str = ""
     table_width: int | None = None
@@ -54,7 +54,7 @@ class FeatureEncoding:
     used: np.ndarray | None = None
 
     @classmethod
-    def of_table(cls, table: pd.DataFrame, kinds: Mapping[ColumnName, str] | Schema | None) -> Self:
+    def of_table(cls, table: pd.DataFrame, kinds: Mapping[Hashable, str] | Schema | None) -> Self:
         encoder = TableEncoder(kinds=kinds).fit(table)
         return cls(len(encoder.features()), encoder.columns_, encoder.blanks_, encoder.schema_)
 
@@ -93,7 +93,7 @@ class FeatureEncoding:
             return None
         return X[find_columns(X, [self.offset])[0]]
 
-    def features(self) -> list[tuple[ColumnName, str | None]]:
+    def features(self) -> list[tuple[Hashable, str | None]]:
         """Each feature's column, or its LIBSVM index; and its category if it has one."""
         if self.columns is None:
             return [(int(name), None) for name in self.names()]
@@ -117,7 +117,7 @@ class FeatureEncoding:
         """`groups` with the name of each text column replaced by the names of its features."""
         if not self.columns:
             return groups
-        of_column: dict[ColumnName, list[str]] = {}
+        of_column: dict[Hashable, list[str]] = {}
         for (column, _), name in zip(self.features(), self.names(), strict=True):
             of_column.setdefault(column, []).append(name)
         return _expanded(groups, of_column)
@@ -126,7 +126,7 @@ class FeatureEncoding:
         return TableEncoder.of(self.columns or {}, blanks=self.blanks)
 
 
-def _expanded(groups: object, of_column: dict[ColumnName, list[str]]) -> object:
+def _expanded(groups: object, of_column: dict[Hashable, list[str]]) -> object:
     if isinstance(groups, dict):
         return {
             name: _expanded([group] if isinstance(group, str) else group, of_column)

@@ -1,6 +1,6 @@
 """Which columns of a training table are the target, the events, the subjects and the features."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.survival import survival_array
 from nclearn_tables import survival
 from nclearn_tables.encoder import TableEncoder
-from nclearn_tables.names import ColumnName, chosen_column, find_column, label, listed
+from nclearn_tables.names import chosen_column, find_column, label, listed
 from nclearn_tables.schema import Schema, column_kinds, of_table
 from nclearn_tables.subjects import labels_of, subject_of, with_subject
 from nclearn_tables.targets import in_known_case, whole_if_possible
@@ -123,7 +123,7 @@ def penalty_weights(encoding: FeatureEncoding, unpenalized: tuple[str, ...]) -> 
     return weights
 
 
-def _event_column(table: pd.DataFrame, given: str) -> tuple[ColumnName, str]:
+def _event_column(table: pd.DataFrame, given: str) -> tuple[Hashable, str]:
     """The column and the value, from COLUMN or COLUMN=VALUE."""
     name, value = given, None
     if "=" in given and find_column(table, given) is None:
@@ -132,9 +132,7 @@ def _event_column(table: pd.DataFrame, given: str) -> tuple[ColumnName, str]:
     return column, survival.event_value(table[column], value)
 
 
-def _target_column(
-    table: pd.DataFrame, given: str | None, event: ColumnName | None, note: Note
-) -> ColumnName:
+def _target_column(table: pd.DataFrame, given: str | None, event: Hashable, note: Note) -> Hashable:
     if given:
         target = chosen_column(table, given)
     elif event is None:
@@ -160,9 +158,9 @@ def _target_column(
 def _subjects(
     table: pd.DataFrame,
     schema: Schema,
-    target: ColumnName,
-    given: ColumnName | None,
-    keep: list[ColumnName],
+    target: Hashable,
+    given: Hashable,
+    keep: list[Hashable],
     note: Note,
 ) -> tuple[Schema, np.ndarray | None]:
     """The schema with its subject, if there is one, and a label for each row."""

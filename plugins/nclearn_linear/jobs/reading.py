@@ -1,6 +1,6 @@
 """From a LIBSVM file or a table to the rows of a linear model, in the same way each time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear.jobs.columns import ColumnOptions, read_targets, table_encoding
 from nclearn_tables.encoder import as_numbers
-from nclearn_tables.names import ColumnName, chosen_column, find_column, label
+from nclearn_tables.names import chosen_column, find_column, label
 from nclearn_tables.notes import about
 from nclearn_tables.targets import whole_if_possible
 
@@ -98,7 +98,7 @@ class DatasetReader:
     ) -> pd.DataFrame:
         """With the columns that were text in training kept as text."""
 
-        def read(text: list[ColumnName]) -> pd.DataFrame:
+        def read(text: list[Hashable]) -> pd.DataFrame:
             names = list(map(str, text))
             return io.read_table(source, text=names, empty_rows=empty_rows, **self.dialect)
 
@@ -110,8 +110,8 @@ class DatasetReader:
             return read(text)
 
         # Without a header, only the width tells whether the target's column is there.
-        least = max(map(int, [*columns, encoding.target or 0])) + 1
-        positions: list[ColumnName] = list(range(encoding.table_width or least))
+        least = 1 + max(n for n in [*columns, encoding.target] if isinstance(n, int))
+        positions: list[Hashable] = list(range(encoding.table_width or least))
         width = read(positions).shape[1]
         if width == len(positions) - 1 and encoding.target is not None:
             positions.remove(encoding.target)
@@ -149,7 +149,7 @@ def _features(encoding: FeatureEncoding, table: pd.DataFrame) -> pd.DataFrame | 
     return X
 
 
-def _full_column(table: pd.DataFrame, name: ColumnName | None) -> np.ndarray | None:
+def _full_column(table: pd.DataFrame, name: Hashable) -> np.ndarray | None:
     if name is None:
         return None
     values = as_numbers(table, [name])[:, 0]
