@@ -14,7 +14,7 @@ from nclearn.kernels import serial_blas
 from nclearn_coding import _kernels as coding
 from nclearn_coding._problem import Basis, Coding
 from nclearn_completion._low_rank import kernels as completion
-from nclearn_completion._low_rank.entries import Rows
+from nclearn_completion._low_rank.entries import SparseRows
 from nclearn_imaging._methods import patch_kernels
 from nclearn_imaging._methods.patches import Grouping, Groups, removal_polynomial
 from nclearn_linear._solving import columns as _columns
@@ -67,7 +67,7 @@ def arithmetic():
         lambda: groups.removed(picture[None], 0.1, polynomial),
     )
 
-    rows = Rows(
+    rows = SparseRows(
         random.integers(0, 6000, 10**6),
         random.integers(0, 3700, 10**6),
         np.ones(10**6),
@@ -78,9 +78,9 @@ def arithmetic():
     own, other = random.random((6000, 32)), random.random((3700, 32))
     yield (
         "completion pass, rank 32",
-        completion.pull,
+        completion.residual_product,
         4 * 32 * 10**6,
-        lambda: rows.pull(own, other, other),
+        lambda: rows.residual_product(own, other, other),
     )
 
     l1, basis = nclearn.get_penalty("l1"), Basis.of(random.random((200, 1024)), np.float32)

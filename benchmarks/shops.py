@@ -206,9 +206,9 @@ def serving():
     with tempfile.TemporaryDirectory() as folder:
         nclearn.save(model, path := Path(folder, "model"))
         size = path.stat().st_size
-    links = model._parts.recommender.signals.links
+    links = model._fitted.recommender.signals.graphs
     needed = 4 * (model.rank_ * (len(model.users_) + count)) + 8 * (
-        links.neighbours.nnz + links.followers.nnz
+        links.neighbours.nnz + links.transitions.nnz
     )
     return 1000 * np.median(seconds), size / 1e6, size / needed, model.rank_
 

@@ -14,27 +14,27 @@ from sklearn.utils.validation import check_is_fitted
 from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, check_number
 from nclearn.remote import by_blocks, is_dask, require_on_workers
 from nclearn_completion import _feedback, _ids, _inputs, _learning, _remote
-from nclearn_completion._lists.judging import Judge, best_of
-from nclearn_completion._lists.reasons import reasons
-from nclearn_completion._lists.taste import Taste
-from nclearn_completion._low_rank.course import Course
+from nclearn_completion._lists.explanations import reasons
+from nclearn_completion._lists.factor_model import ImplicitFactorModel
+from nclearn_completion._lists.ranking import RankingEvaluator, top_n
 from nclearn_completion._low_rank.entries import Ratings
-from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
-from nclearn_completion._ratings.fitting import Settings
-from nclearn_completion._serving import Parts
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS
+from nclearn_completion._low_rank.summary import FitSummary
+from nclearn_completion._model import CompletionModel
+from nclearn_completion._ratings.fitting import CompletionSettings
 from nclearn_completion._state import saved
 from nclearn_tables.schema import Schema, from_state
 
 
-def _of_course(name: str) -> Any:
-    return property(lambda model: getattr(model._course, name))
+def _of_summary(name: str) -> Any:
+    return property(lambda model: getattr(model._summary, name))
 
 
-def _of_ratings(name: str, if_implicit: Callable[[Taste], Any]) -> Any:
+def _of_ratings(name: str, if_implicit: Callable[[ImplicitFactorModel], Any]) -> Any:
     def read(model: Any) -> Any:
-        if model._parts.predictor:
-            return getattr(model._parts.predictor, name)
-        return if_implicit(model._parts.recommender.signals.taste)
+        if model._fitted.predictor:
+            return getattr(model._fitted.predictor, name)
+        return if_implicit(model._fitted.recommender.signals.factor_model)
 
     return property(read)
 
@@ -118,16 +118,16 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     saved_state: ClassVar[dict[str, str]] = {
         "users": "users_",
         "items": "items_",
-        "course": "_saved_course",
-        "parts": "_saved_parts",
+        "course": "_saved_summary",
+        "parts": "_saved_fitted",
         "dated": "_dated",  # whether the times were dates, and are kept as days
         "schema": "_schema_",  # which columns of a file the command took
         "titles": "_titles_",  # and the items' titles that it found there
     }
-    _course: Course
-    _parts: Parts
-    _saved_course = saved("_course", Course)
-    _saved_parts = saved("_parts", Parts)
+    _summary: FitSummary
+    _fitted: CompletionModel
+    _saved_summary = saved("_summary", FitSummary)
+    _saved_fitted = saved("_fitted", CompletionModel)
     _dated = False
     _schema_: dict[str, Any] | None = None
     _titles_: dict[str, str] | None = None
@@ -193,36 +193,48 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         has_values = source.has_values(X, y)
         implicit = _feedback.is_implicit(given, self.feedback, has_values, settings.automatic)
         learn = _learning.from_counts if implicit else _learning.from_ratings
-        self._keep(*learn(_feedback.with_useful_times(given), settings, progress), users, items)
+        self._set_fitted(
+            *learn(_feedback.with_useful_times(given), settings, progress), users, items
+        )
         self._dated = times is not None and source.are_dates(times)
         return self
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> CompletionSettings:
         options = self.get_params(deep=False)
         del options["feedback"]
         seed = check_random_state(options.pop("random_state")).randint(2**31)
-        return Settings(**options, seed=seed)
+        return CompletionSettings(**options, seed=seed)
 
-    def _keep(self, parts: Parts, course: Course, users: np.ndarray, items: np.ndarray) -> Self:
-        self._parts, self._course, self.users_, self.items_ = parts, course, users, items
+    def _set_fitted(
+        self, fitted: CompletionModel, summary: FitSummary, users: np.ndarray, items: np.ndarray
+    ) -> Self:
+        self._fitted, self._summary, self.users_, self.items_ = fitted, summary, users, items
         self._schema_ = self._titles_ = None
         self._indexes: tuple[pd.Index, pd.Index] | None = None
         return self
 
-    singular_values_ = _of_course("singular_values")
-    alpha_ = _of_course("alpha")
-    theta_ = _of_course("theta")
-    popularity_ = _of_course("popularity")
-    path_ = _of_course("path")
-    converged_ = _of_course("converged")
-    n_iter_ = _of_course("n_iter")
-    objective_ = _of_course("objective")
-    history_ = _of_course("history")
-    user_factors_ = _of_ratings("user_factors", lambda taste: taste.users.astype(float))
-    item_factors_ = _of_ratings("item_factors", lambda taste: taste.items.astype(float))
-    user_biases_ = _of_ratings("user_biases", lambda taste: np.zeros(len(taste.users)))
-    item_biases_ = _of_ratings("item_biases", lambda taste: np.zeros(len(taste.items)))
-    mean_ = _of_ratings("mean", lambda taste: 0.0)
+    singular_values_ = _of_summary("singular_values")
+    alpha_ = _of_summary("alpha")
+    theta_ = _of_summary("theta")
+    popularity_ = _of_summary("popularity")
+    path_ = _of_summary("path")
+    converged_ = _of_summary("converged")
+    n_iter_ = _of_summary("n_iter")
+    objective_ = _of_summary("objective")
+    history_ = _of_summary("history")
+    user_factors_ = _of_ratings(
+        "user_factors", lambda factor_model: factor_model.users.astype(float)
+    )
+    item_factors_ = _of_ratings(
+        "item_factors", lambda factor_model: factor_model.items.astype(float)
+    )
+    user_biases_ = _of_ratings(
+        "user_biases", lambda factor_model: np.zeros(len(factor_model.users))
+    )
+    item_biases_ = _of_ratings(
+        "item_biases", lambda factor_model: np.zeros(len(factor_model.items))
+    )
+    mean_ = _of_ratings("mean", lambda factor_model: 0.0)
 
     @property
     def rank_(self) -> int:
@@ -230,11 +242,11 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
 
     @property
     def feedback_(self) -> str:
-        return "ratings" if self._parts.predictor else "implicit"
+        return "ratings" if self._fitted.predictor else "implicit"
 
     @property
     def signals_(self) -> dict[str, float]:
-        return dict(self._parts.recommender.weights) if self._parts.recommender else {}
+        return dict(self._fitted.recommender.weights) if self._fitted.recommender else {}
 
     @property
     def schema_(self) -> Schema | None:
@@ -244,8 +256,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     @property
     def validation_(self) -> dict[str, float]:
         check_is_fitted(self)
-        parts = filter(None, [self._parts.predictor, self._parts.recommender])
-        return {name: score for part in parts for name, score in part.validation.items()}
+        fitted = filter(None, [self._fitted.predictor, self._fitted.recommender])
+        return {name: score for part in fitted for name, score in part.validation.items()}
 
     @by_blocks
     def predict(self, X: Any) -> np.ndarray:
@@ -255,9 +267,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         training rating had. For implicit feedback they are interest, from about 0 to 1.
         """
         users, items = self._numbers(X)
-        if self._parts.predictor:
-            return self._parts.predictor.predict(users, items)
-        return self._parts.needed_recommender().signals.taste.predict(users, items)
+        if self._fitted.predictor:
+            return self._fitted.predictor.predict(users, items)
+        return self._fitted.needed_recommender().signals.factor_model.predict(users, items)
 
     def knows(self, X: Any) -> np.ndarray:
         """For each (user, item), whether the user and whether the item is one of the model's."""
@@ -308,7 +320,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         """
         users = _ids.as_list(users)
         rows, best, scores = self._best(users, n, "interest", among, repeats)
-        table = self._listed(best, scores, self._parts.reasons(rows, best, repeats))
+        table = self._listed(best, scores, self._fitted.reasons(rows, best, repeats))
         table.insert(0, "user", pd.Series(users).array.take(np.nonzero(best >= 0)[0]))
         return table
 
@@ -329,11 +341,11 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         """
         check_number("n", n, at_least=1, whole=True)
         given, allowed = self._one_user(_ids.several(items), ratings), self._allowed(among)
-        visitor, best, scores = self._parts.suggested(given, ratings is not None, n, allowed)
+        batch, best, scores = self._fitted.suggested(given, ratings is not None, n, allowed)
         if not explain:
             return self.items_[best[best >= 0]]
-        recommender = self._parts.needed_recommender()
-        why = reasons(recommender.signals, visitor, recommender.weights, best)
+        recommender = self._fitted.needed_recommender()
+        why = reasons(recommender.signals, batch, recommender.weights, best)
         return self._listed(best, scores, why)
 
     def similar_items(self, item: Any, n: int = 10, *, among: Any = None) -> np.ndarray:
@@ -342,9 +354,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         (column,) = _ids.find([item], self._index(COLUMNS), "item")
         if column < 0:
             raise InputError(f"item {item!r} is not in the model")
-        likeness = self._parts.likeness(column)
-        likeness[column] = -np.inf
-        best, _ = best_of(likeness[None], n, allowed=self._allowed(among))
+        similarities = self._fitted.similarities(column)
+        similarities[column] = -np.inf
+        best, _ = top_n(similarities[None], n, allowed=self._allowed(among))
         return self.items_[best[best >= 0]]
 
     def score_lists(
@@ -363,17 +375,17 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             the recently popular. It is empty if nothing is wanted.
         """
         check_number("n", n, at_least=1, whole=True)
-        (rows, columns), recommender = self._numbers(X), self._parts.needed_recommender()
+        (rows, columns), recommender = self._numbers(X), self._fitted.needed_recommender()
         wanted = rows >= 0
         if y is not None:
-            wanted &= recommender.signals.taste.grades.liked(
+            wanted &= recommender.signals.factor_model.confidences.liked(
                 _inputs.numbers(y, len(rows), "rating")
             )
         unseen = len(self.items_) + _ids.number(_inputs.id_columns(X)[1], "item")[0]
         columns = np.where(columns < 0, unseen, columns)
         self._warn_of_forgetting()
-        judge = Judge(rows[wanted], columns[wanted], self._parts.events, repeats)
-        return recommender.report(judge, self._parts.scorer(by, repeats), n)
+        evaluator = RankingEvaluator(rows[wanted], columns[wanted], self._fitted.events, repeats)
+        return recommender.report(evaluator, self._fitted.scorer(by, repeats), n)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """R² for ratings, and nDCG@10 for implicit feedback."""
@@ -388,14 +400,14 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         Items that the model has not seen say nothing about the user, and are passed over.
         """
         check_is_fitted(self)
-        if ratings is None and self._parts.predictor:
+        if ratings is None and self._fitted.predictor:
             raise InputError("this is a model of ratings, so fold_in needs one for each item")
         given = self._one_user(items := list(items), ratings)
         if items and not len(given):
             raise InputError(f"none of the items that user {user!r} rated is in the model")
         (row,), users = _ids.extended(self.users_, self._index(ROWS), [user], "user")
         given = replace(given, rows=given.rows + row, shape=(len(users), len(self.items_)))
-        self._parts = self._parts.with_events(given, np.array([row]), replacing=True)
+        self._fitted = self._fitted.with_events(given, np.array([row]), replacing=True)
         if users is not self.users_:
             self.users_, self._indexes = users, None
         return self
@@ -408,24 +420,24 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         events are the latest.
         """
         check_is_fitted(self)
-        if not self._parts.knows_events:
+        if not self._fitted.knows_events:
             raise InputError("this model does not keep its events, so use fold_in or fit it again")
-        if y is None and self._parts.predictor:
+        if y is None and self._fitted.predictor:
             raise InputError("this is a model of ratings, so add needs one for each row")
         new_users, new_items = _inputs.id_columns(X)
         if not len(new_users):
             return self
         rows, users = _ids.extended(self.users_, self._index(ROWS), new_users, "user")
         columns, items = _ids.extended(self.items_, self._index(COLUMNS), new_items, "item")
-        if self._parts.events.times is None or times is None:
-            times = self._parts.events.next_times(len(rows), in_turn=False)
+        if self._fitted.events.times is None or times is None:
+            times = self._fitted.events.next_times(len(rows), in_turn=False)
         elif _inputs.are_dates(times) != self._dated:
             raise InputError(f"times must be {'dates' if self._dated else 'numbers'}, as in fit")
         values = np.ones(len(rows)) if y is None else y
         given = _inputs.checked(rows, columns, values, None, (len(users), len(items)), times)
         if given.times is not None:
-            given = _feedback.with_gaps_at(self._parts.events.times.min(), given)  # type: ignore[union-attr]
-        self._parts = self._parts.with_events(given, np.unique(rows), replacing=False)
+            given = _feedback.with_missing_times_at(self._fitted.events.times.min(), given)  # type: ignore[union-attr]
+        self._fitted = self._fitted.with_events(given, np.unique(rows), replacing=False)
         if users is not self.users_ or items is not self.items_:
             self.users_, self.items_, self._indexes = users, items, None
         return self
@@ -436,7 +448,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         check_number("n", n, at_least=1, whole=True)
         rows = _ids.find(_ids.as_list(users), self._index(ROWS), "user")
         self._warn_of_forgetting()
-        return rows, *self._parts.best(rows, n, by, repeats, self._allowed(among))
+        return rows, *self._fitted.best(rows, n, by, repeats, self._allowed(among))
 
     def _listed(self, best: np.ndarray, scores: np.ndarray, why: np.ndarray) -> pd.DataFrame:
         filled = best >= 0
@@ -448,9 +460,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         """Their events with the known items, as the latest. An item without a rating is liked."""
         columns = _ids.find(items, self._index(COLUMNS), "item")
         if ratings is None:
-            grades = self._parts.needed_recommender().signals.taste.grades
-            ratings = np.full(len(columns), 1.0 if grades.implicit else grades.high)
-        times = self._parts.events.next_times(len(columns), in_turn=True)
+            confidences = self._fitted.needed_recommender().signals.factor_model.confidences
+            ratings = np.full(len(columns), 1.0 if confidences.implicit else confidences.high)
+        times = self._fitted.events.next_times(len(columns), in_turn=True)
         shape = 1, len(self.items_)
         given = _inputs.checked(np.zeros_like(columns), columns, ratings, None, shape, times)
         return given.subset(columns >= 0)
@@ -464,9 +476,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         return np.bincount(columns[columns >= 0], minlength=len(self.items_)) > 0
 
     def _warn_of_forgetting(self) -> None:
-        if not self._parts.knows_events:
+        if not self._fitted.knows_events:
             message = (
-                f"above {_remote.MOST_REMEMBERED:,} ratings on Dask, the model does not keep who "
+                f"above {_remote.MOST_KEPT_EVENTS:,} ratings on Dask, the model does not keep who "
                 "rated what; rated items are left out only for users that were folded in"
             )
             warnings.warn(message, NclearnWarning, stacklevel=4)

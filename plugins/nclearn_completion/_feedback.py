@@ -1,4 +1,4 @@
-"""Whether the values are ratings, or counts of what people did; and what repeats then mean."""
+"""Telling explicit ratings from implicit feedback, and handling repeats, returns and times."""
 
 import warnings
 from dataclasses import replace
@@ -8,22 +8,31 @@ import numpy as np
 
 from nclearn import InputError, NclearnWarning
 from nclearn_completion._lists.events import Events
-from nclearn_completion._low_rank.entries import Ratings, added_up, last_of_each
+from nclearn_completion._low_rank.entries import (
+    Ratings,
+    RatingSource,
+    latest_per_pair,
+    summed_per_pair,
+)
+from nclearn_tables.notes import option
 from nclearn_tables.values import feedback_of
 
 KINDS = ("auto", "ratings", "implicit")
 
-_SAMPLE = 200_000
-_MANY_REPEATS = 0.1  # of the events
+_SAMPLE = 200_000  # values from which the kind of feedback is guessed
+_MANY_REPEATS = 0.1  # the share of the events from which repeats get a note
 
 
-def is_implicit(given: Ratings, feedback: str, has_values: bool, may_guess: bool) -> bool:
-    """With settings that were given for ratings, a guess would change what they mean."""
+def is_implicit(given: RatingSource, feedback: str, has_values: bool, may_guess: bool) -> bool:
+    """Whether the values are counts and not ratings.
+
+    Unless `may_guess`, the user gave settings for ratings, whose meaning a guess would change.
+    """
     if not has_values and feedback == "ratings":
         raise InputError("y, the ratings, is needed unless X is a sparse matrix")
     if feedback != "auto" or not has_values:
         return feedback != "ratings"
-    kind, signs = feedback_of(given.of_some_rows(_SAMPLE, 0).values)
+    kind, signs = feedback_of(given.sample_rows(_SAMPLE, 0).values)
     if kind == "ratings":
         taken = "but on so short a scale they count as ratings; feedback 'implicit' overrides this"
     elif may_guess:
@@ -35,8 +44,8 @@ def is_implicit(given: Ratings, feedback: str, has_values: bool, may_guess: bool
     return kind == "implicit" and may_guess
 
 
-def without_repeats(given: Ratings) -> Ratings:
-    ratings = given.mapped(last_of_each)
+def without_repeats(given: RatingSource) -> RatingSource:
+    ratings = given.mapped(latest_per_pair)
     if count := len(given) - len(ratings):
         timed = given.total(lambda part: int(part.times is not None))
         which = "the latest" if timed else "with no times, the last line"
@@ -45,13 +54,13 @@ def without_repeats(given: Ratings) -> Ratings:
     return ratings
 
 
-def check_counts(given: Ratings) -> None:
+def check_counts(given: RatingSource) -> None:
     if given.total(lambda part: int(np.sum(part.values <= 0))) == 0:
         return
-    if not (kept := len(given.mapped(added_up))):
+    if not (kept := len(given.mapped(summed_per_pair))):
         raise InputError("every count is zero, or is cancelled by returns")
     if returns := given.total(lambda part: int(np.sum(part.values < 0))):
-        gone = given.total(lambda part: len(np.unique(part.pairs()))) - kept
+        gone = given.total(lambda part: len(np.unique(part.pair_keys()))) - kept
         message = (
             f"{returns:,} negative counts are taken for returns and subtracted; {gone:,} pairs of "
             "a user and an item end at 0 or less, and are left out (see feedback 'ratings')"
@@ -63,28 +72,29 @@ def note_repeats(events: Events) -> None:
     if (share := events.repeated_share()) >= _MANY_REPEATS:
         message = (
             f"{share:.0%} of the events repeat a user and an item; lists offer only what is new to "
-            "a user, unless you give --repeats or repeats=True"
+            f"a user, unless you give {option('repeats=True', '--repeats or repeats=True')}"
         )
         warnings.warn(message, NclearnWarning, stacklevel=4)
 
 
-def with_useful_times(given: Ratings) -> Ratings:
-    """Without the times, if they are all alike."""
-    ends = given.total(lambda part: [] if part.times is None else _ends(part.times))
+def with_useful_times(given: RatingSource) -> RatingSource:
+    """Without the times if they are all equal; otherwise with missing ones as the oldest."""
+    ends = given.total(_ends)
     if len(set(ends)) < 2:
         return given.mapped(lambda part: replace(part, times=None))
-    if gaps := given.total(lambda part: int(np.isnan(part.times).sum())):  # type: ignore[arg-type]
+    if gaps := given.total(lambda part: 0 if part.times is None else np.isnan(part.times).sum()):
         message = f"{gaps:,} events have no time, and count as the oldest"
         warnings.warn(message, NclearnWarning, stacklevel=3)
-    return given.mapped(partial(with_gaps_at, min(ends)))
+    return given.mapped(partial(with_missing_times_at, min(ends)))
 
 
-def with_gaps_at(time: float, given: Ratings) -> Ratings:
-    return (
-        given if given.times is None else replace(given, times=np.nan_to_num(given.times, nan=time))
-    )
+def with_missing_times_at(time: float, given: Ratings) -> Ratings:
+    if given.times is None:
+        return given
+    return replace(given, times=np.nan_to_num(given.times, nan=time))
 
 
-def _ends(times: np.ndarray) -> list[float]:
-    known = times[~np.isnan(times)]
+def _ends(part: Ratings) -> list[float]:
+    """The earliest and the latest time, if there are any."""
+    known = np.zeros(0) if part.times is None else part.times[~np.isnan(part.times)]
     return [known.min(), known.max()] if len(known) else []

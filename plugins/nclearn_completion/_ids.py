@@ -1,5 +1,6 @@
 """Users' and items' raw ids, and the row and column numbers that stand for them."""
 
+from collections.abc import Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,17 +11,19 @@ from nclearn import InputError
 from nclearn_tables.cells import as_id
 from nclearn_tables.confusables import look
 
+Ids = Iterable[Hashable]
 
-def _key(raw: Any) -> str:
+
+def _key(raw: Hashable) -> str:
     """An id's text. So 196, 196.0 and "196" are one id, and "007" is not "7"."""
     if isinstance(raw, str):
         return raw
     if isinstance(raw, Integral) or (isinstance(raw, Real) and float(raw).is_integer()):
-        return str(int(raw))  # type: ignore[call-overload]
+        return str(int(raw))
     return str(raw)
 
 
-def _distinct(column: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
+def _distinct(column: Ids, what: str) -> tuple[np.ndarray, np.ndarray]:
     series = column if isinstance(column, pd.Series) else pd.Series(column)
     try:
         codes, distinct = series.factorize()
@@ -36,7 +39,7 @@ def index(ids: np.ndarray) -> pd.Index:
     return pd.Index([_key(raw) for raw in ids.tolist()], dtype=object)
 
 
-def number(column: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
+def number(column: Ids, what: str) -> tuple[np.ndarray, np.ndarray]:
     """Each id's number, and the ids in the order of their numbers."""
     codes, ids = _distinct(column, what)
     if ids.dtype == object:
@@ -45,10 +48,11 @@ def number(column: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
     return codes.astype(np.int32), ids
 
 
-def find(column: Any, known: pd.Index, what: str) -> np.ndarray:
+def find(column: Ids, known: pd.Index, what: str) -> np.ndarray:
     """Each id's number among the `known`, or −1.
 
-    Failing the same text, one that looks it will do; and for 100.0, so will the 100 that is read.
+    An id with no exact match is tried without a spreadsheet's formatting, so that "100.0" finds
+    100, and then against ids that look the same in another Unicode spelling.
     """
     codes, ids = _distinct(column, what)
     numbers = known.get_indexer(keys := index(ids))
@@ -61,7 +65,7 @@ def find(column: Any, known: pd.Index, what: str) -> np.ndarray:
 
 
 def extended(
-    ids: np.ndarray, known: pd.Index, column: Any, what: str
+    ids: np.ndarray, known: pd.Index, column: Ids, what: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each id's number, and `ids` with those appended that were not `known`."""
     numbers = find(column, known, what)
@@ -74,7 +78,7 @@ def extended(
 
 
 def of_numbers(ids: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """With None for −1."""
+    """The ids that these numbers stand for, with None for −1."""
     return (
         ids[numbers]
         if (numbers >= 0).all()
@@ -82,14 +86,15 @@ def of_numbers(ids: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     )
 
 
-def is_single(ids: Any) -> bool:
+def is_single(ids: object) -> bool:
     return isinstance(ids, tuple) or not pd.api.types.is_list_like(ids)
 
 
-def as_list(ids: Any) -> list[Any]:
+def as_list(ids: Any) -> list[Hashable]:
+    """One id or many, as a list. A tuple is one id."""
     return [ids] if is_single(ids) else list(ids)
 
 
-def several(ids: Any) -> list[Any]:
-    """Where a collection is expected, a tuple is one."""
+def several(ids: Any) -> list[Hashable]:
+    """As `as_list`, where a collection is expected, so that a tuple is many ids."""
     return list(ids) if pd.api.types.is_list_like(ids) else [ids]

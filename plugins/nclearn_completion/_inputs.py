@@ -1,10 +1,13 @@
 """From what a user passes to `fit`, to numbered ratings."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn.utils import check_random_state
 
 from nclearn import InputError
 from nclearn_completion import _ids
@@ -12,12 +15,19 @@ from nclearn_completion._low_rank.entries import Ratings
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.series import as_times
 
+# Rows of a user's and an item's id.
+Pairs: TypeAlias = np.ndarray | pd.DataFrame | Sequence[Sequence[Hashable]]
 
-def id_columns(X: Any) -> tuple[Any, Any]:
+
+def seed_of(random_state: int | np.random.RandomState | None) -> int:
+    return check_random_state(random_state).randint(2**31)
+
+
+def id_columns(X: Pairs) -> tuple[np.ndarray | pd.Series, np.ndarray | pd.Series]:
     """The users and the items of an (n, 2) array, list or DataFrame."""
     if isinstance(X, list | tuple):
         X = pd.DataFrame(list(X), dtype=object) if len(X) else np.empty((0, 2))
-    shape = np.shape(X)
+    shape = np.shape(X)  # type: ignore[arg-type]
     if sparse.issparse(X) or len(shape) != 2 or shape[1] != 2:
         raise InputError(
             f"X must have two columns, user and item ids, not shape {shape}; "
@@ -25,10 +35,11 @@ def id_columns(X: Any) -> tuple[Any, Any]:
         )
     if isinstance(X, pd.DataFrame):
         return X.iloc[:, 0], X.iloc[:, 1]
-    return tuple(np.asarray(X).T)
+    users, items = np.asarray(X).T
+    return users, items
 
 
-def numbers(values: Any, length: int, what: str) -> np.ndarray:
+def numbers(values: ArrayLike, length: int, what: str) -> np.ndarray:
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -40,7 +51,9 @@ def numbers(values: Any, length: int, what: str) -> np.ndarray:
     return array.ravel()
 
 
-def read(X: Any, y: Any, sample_weight: Any, times: Any) -> tuple[Ratings, np.ndarray, np.ndarray]:
+def read(
+    X: Any, y: ArrayLike | None, sample_weight: ArrayLike | None, times: ArrayLike | None
+) -> tuple[Ratings, np.ndarray, np.ndarray]:
     """The entries, and the user and item ids that their rows and columns stand for.
 
     Without `y`, each entry's value is 1.
@@ -62,7 +75,7 @@ def read(X: Any, y: Any, sample_weight: Any, times: Any) -> tuple[Ratings, np.nd
 
 
 def cells(table: np.ndarray) -> tuple[Ratings, np.ndarray, np.ndarray]:
-    """As `read`, for a table's known cells. Its rows and columns are numbered as they turn up."""
+    """As `read`, for a table's known cells. Rows and columns are numbered as they first occur."""
     known = ~np.isnan(table)
     (users,), (items,) = (np.nonzero(known.any(axis=axis)) for axis in (1, 0))
     items = items[np.argsort(known.argmax(axis=0)[items], kind="stable")]
@@ -73,26 +86,31 @@ def cells(table: np.ndarray) -> tuple[Ratings, np.ndarray, np.ndarray]:
     return Ratings(rows, columns, table[known], None, (len(users), len(items))), users, items
 
 
-def has_values(X: Any, y: Any) -> bool:
+def has_values(X: object, y: object) -> bool:
     return y is not None or sparse.issparse(X)
 
 
-def are_dates(times: Any) -> bool:
-    return not holds_numbers(pd.Series(times if hasattr(times, "iloc") else np.ravel(times)))
+def are_dates(times: ArrayLike) -> bool:
+    return not holds_numbers(pd.Series(times if isinstance(times, pd.Series) else np.ravel(times)))
 
 
 def checked(
-    rows: np.ndarray, columns: np.ndarray, y: Any, weights: Any, shape: tuple[int, int], times: Any
+    rows: np.ndarray,
+    columns: np.ndarray,
+    y: ArrayLike,
+    weights: ArrayLike | None,
+    shape: tuple[int, int],
+    times: ArrayLike | None,
 ) -> Ratings:
-    """Without the ratings of zero weight. Dates become days, and a missing time NaN."""
-    values = numbers(y, len(rows), "rating")
+    """The validated entries, without those of zero weight. Dates become days, or NaN."""
+    values, days = numbers(y, len(rows), "rating"), None
     if times is not None:
         if np.shape(times) != (len(rows),):
             raise InputError(f"expected a time for each of {len(rows)} rows, not {np.shape(times)}")
-        times = as_times(pd.Series(times))
+        days = as_times(pd.Series(times))
     if weights is None:
-        return Ratings(rows, columns, values, None, shape, times)
+        return Ratings(rows, columns, values, None, shape, days)
     weights = numbers(weights, len(rows), "weight")
     if weights.min(initial=0) < 0:
         raise InputError(f"the weight in row {weights.argmin()} is negative")
-    return Ratings(rows, columns, values, weights, shape, times).subset(weights > 0)
+    return Ratings(rows, columns, values, weights, shape, days).subset(weights > 0)

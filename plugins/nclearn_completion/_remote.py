@@ -1,28 +1,34 @@
 """Ratings that stay on Dask's workers, in ranges of users."""
 
+from __future__ import annotations
+
 import operator
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from nclearn import InputError, NclearnWarning
 from nclearn.remote import Parts, row_blocks
 from nclearn_completion import _ids, _inputs
 from nclearn_completion._low_rank import remote_sides
-from nclearn_completion._low_rank.entries import Ratings, joined, lots
+from nclearn_completion._low_rank.entries import Ratings, SparseRows, T, concatenated, uniform_hash
 
-# Who rated what grows with the ratings, which the client must not.
-MOST_REMEMBERED = 5_000_000
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+
+# With more events the model does not keep who rated what, so that the client's memory is bounded.
+MOST_KEPT_EVENTS = 5_000_000
 
 
 def read(
-    X: Any, y: Any, weights: Any, times: Any
-) -> tuple["RemoteRatings", np.ndarray, np.ndarray]:
+    X: Any, y: object, weights: object, times: object
+) -> tuple[RemoteRatings, np.ndarray, np.ndarray]:
     """As `_inputs.read`. X has the users and items, and may have the ratings if `y` is None."""
     widths = (2, 3) if y is None else (2,)
     if not hasattr(X, "npartitions") or not hasattr(X, "columns") or X.shape[1] not in widths:
@@ -45,27 +51,27 @@ def read(
     return RemoteRatings(_regrouped(numbered), (len(users), len(items))), users, items
 
 
-def has_values(X: Any, y: Any) -> bool:
+def has_values(X: dd.DataFrame, y: object) -> bool:
     return y is not None or X.shape[1] == 3
 
 
-def are_dates(times: Any) -> bool:
+def are_dates(times: dd.Series) -> bool:
     return times.dtype.kind not in "iuf"
 
 
-def note_limits(automatic: bool, alternates: bool) -> None:
+def note_limits(automatic: bool, uses_als: bool) -> None:
     if automatic:
         message = (
             "on Dask the ratings are predicted by the penalised fit; "
             "the average that refines it, by 1 to 3%, runs only locally"
         )
         warnings.warn(message, NclearnWarning, stacklevel=4)
-    if not alternates:
+    if not uses_als:
         message = "only als keeps the users' factors on the workers; this solver sends them all"
         warnings.warn(message, NclearnWarning, stacklevel=4)
 
 
-def _numbered(users: Any, items: Any, frame: Any) -> Ratings:
+def _numbered(users: pd.Index, items: pd.Index, frame: pd.DataFrame) -> Ratings:
     rows, columns = (
         _ids.find(frame.iloc[:, side], known, "") for side, known in enumerate((users, items))
     )
@@ -79,7 +85,7 @@ def _regrouped(parts: Parts) -> Parts:
     cuts = np.searchsorted(counts, np.linspace(0, counts[-1:].sum(), len(parts) + 1)[1:-1])
     ranges = pairwise(np.unique([0, *cuts, len(counts)]).tolist())
     pieces = [Parts.of(partial(_between, *span), parts.handles).handles for span in ranges]
-    return Parts.of(joined, pieces)
+    return Parts.of(concatenated, pieces)
 
 
 def _between(first: int, end: int, ratings: Ratings) -> Ratings:
@@ -90,7 +96,7 @@ def _between(first: int, end: int, ratings: Ratings) -> Ratings:
 
 @dataclass(frozen=True)
 class RemoteRatings:
-    """Acts as `Ratings` does. Users' tables are `Tall`, unless they are to be `gathered`."""
+    """A `RatingSource` on Dask. Users' factors stay there too, unless they are `gathered`."""
 
     parts: Parts
     shape: tuple[int, int]
@@ -99,10 +105,10 @@ class RemoteRatings:
     def __len__(self) -> int:
         return self.total(len)
 
-    def mapped(self, function: Callable[[Ratings], Ratings]) -> "RemoteRatings":
+    def mapped(self, function: Callable[[Ratings], Ratings]) -> RemoteRatings:
         return replace(self, parts=Parts.of(function, self.parts.handles))
 
-    def total(self, function: Callable[[Ratings], Any]) -> Any:
+    def total(self, function: Callable[[Ratings], T]) -> T:
         first, *others = self.parts.fetch(function)
         return sum(others, first)
 
@@ -113,30 +119,31 @@ class RemoteRatings:
 
         return float(operator.truediv(*self.total(sums)))
 
-    def of_some_rows(self, most: int, seed: int) -> Ratings:
+    def sample_rows(self, most: int, seed: int) -> Ratings:
         share = most / len(self)
-        some = joined(self.parts.fetch(lambda r: r.subset(lots(r.rows, seed) < share)))
+        some = concatenated(
+            self.parts.fetch(lambda r: r.subset(uniform_hash(r.rows, seed) < share))
+        )
         return some if share >= 1 else some.without_empty_rows()
 
     def extremes(self) -> np.ndarray:
         return np.concatenate(self.parts.fetch(Ratings.extremes))
 
-    def brought_here(self) -> Ratings | None:
-        """All the entries; or None, with a note, if they are too many."""
-        if len(self) <= MOST_REMEMBERED:
-            return joined(self.parts.fetch(lambda part: part))
+    def in_memory(self) -> Ratings | None:
+        if len(self) <= MOST_KEPT_EVENTS:
+            return concatenated(self.parts.fetch(lambda part: part))
         message = (
-            f"above {MOST_REMEMBERED:,} events on Dask, lists come from the low-rank model alone: "
+            f"above {MOST_KEPT_EVENTS:,} events on Dask, lists come from the low-rank model alone: "
             "neighbours, what comes next, recent taste, the trend and repeats are left out"
         )
         warnings.warn(message, NclearnWarning, stacklevel=5)
         return None
 
-    def sides(self, offset: float, dtype: type) -> tuple[Any, Any]:
+    def sides(self, offset: float, dtype: type) -> tuple[SparseRows, SparseRows]:
         return remote_sides.sides(self.parts, offset, dtype, self.gathered)
 
-    def split(self, share: float, seed: int) -> tuple["RemoteRatings", "RemoteRatings"]:
+    def split(self, share: float, seed: int) -> tuple[RemoteRatings, RemoteRatings]:
         return (
-            self.mapped(lambda r: r.subset(lots(r.pairs(), seed) >= share)),
-            self.mapped(lambda r: r.subset(lots(r.pairs(), seed) < share)),
+            self.mapped(lambda r: r.subset(uniform_hash(r.pair_keys(), seed) >= share)),
+            self.mapped(lambda r: r.subset(uniform_hash(r.pair_keys(), seed) < share)),
         )

@@ -1,25 +1,36 @@
-"""Fitted values as nested dicts, which a model's file can hold, and back."""
+"""Fitted dataclasses as nested dicts, which a model's file can hold, and back.
+
+A field is saved under its own name, unless its class maps it to another in `saved_as`. The saved
+names are the file format, so a field that is renamed needs an entry there.
+"""
 
 from dataclasses import fields, is_dataclass
 from typing import Any, get_args, get_type_hints
 
 
-def as_dicts(value: Any) -> Any:
+def _saved_names(kind: Any) -> dict[str, str]:
+    renamed = getattr(kind, "saved_as", {})
+    return {part.name: renamed.get(part.name, part.name) for part in fields(kind) if part.init}
+
+
+def as_dicts(value: object) -> object:
     if not is_dataclass(value):
         return value
-    return {part.name: as_dicts(getattr(value, part.name)) for part in fields(value) if part.init}
+    return {key: as_dicts(getattr(value, name)) for name, key in _saved_names(value).items()}
 
 
-def from_dicts(kind: Any, state: Any) -> Any:
-    """`kind` is a dataclass, or its union with None; a value of any other is left as it is."""
-    kind = next((one for one in (kind, *get_args(kind)) if is_dataclass(one)), None)
+def from_dicts(hint: object, state: Any) -> object:
+    """If `hint` is a dataclass, or its union with None, build it; otherwise keep `state`."""
+    kind = next(
+        (k for k in (hint, *get_args(hint)) if isinstance(k, type) and is_dataclass(k)), None
+    )
     if kind is None or state is None:
         return state
-    hints = get_type_hints(kind)
-    return kind(**{name: from_dicts(hints[name], part) for name, part in state.items()})
+    hints, names = get_type_hints(kind), {key: name for name, key in _saved_names(kind).items()}
+    return kind(**{names[key]: from_dicts(hints[names[key]], part) for key, part in state.items()})
 
 
-def saved(attribute: str, kind: Any) -> property:
+def saved(attribute: str, kind: type) -> property:
     """A property through which `saved_state` reads and writes the fitted value in `attribute`."""
     return property(
         lambda model: as_dicts(getattr(model, attribute, None)),

@@ -5,8 +5,8 @@ import pytest
 
 import nclearn
 from nclearn import MatrixCompletion
-from nclearn_completion._low_rank.entries import Rows
-from nclearn_completion._ratings.bayes import kernels, refinement
+from nclearn_completion._low_rank.entries import SparseRows
+from nclearn_completion._ratings.bayes import averaging, kernels
 from nclearn_completion._ratings.bayes.sampler import _wishart_root
 from oracles import low_rank
 
@@ -35,7 +35,7 @@ def test_draws_have_the_posterior_s_mean_and_covariance():
     weights, theirs = random.uniform(0.5, 2, (2, 300))
     prior, centre = np.diag([30.0, 20, 10]) + 5, np.array([1.0, -1, 0.5])
     tiled = (np.tile(array, copies) for array in (np.arange(300), values, weights))
-    rows = Rows(np.repeat(np.arange(copies), 300), *tiled, copies, single)
+    rows = SparseRows(np.repeat(np.arange(copies), 300), *tiled, copies, single)
     weighted = other[:, :3].T * weights * theirs
     hessian = prior + 0.1 * weighted @ other[:, :3]
     mean = np.linalg.solve(hessian, prior @ centre + 0.1 * weighted @ (values - other[:, 3]))
@@ -109,10 +109,10 @@ def test_a_clean_low_rank_keeps_the_penalised_fit(noise):
 
 
 def test_the_variant_with_the_lower_held_out_error_is_chosen(monkeypatch):
-    made, real = [], refinement.Verdict
-    monkeypatch.setattr(refinement, "Verdict", lambda *a: made.append(real(*a)) or made[-1])
+    made, real = [], averaging.NoiseModelScore
+    monkeypatch.setattr(averaging, "NoiseModelScore", lambda *a: made.append(real(*a)) or made[-1])
     model = MatrixCompletion().fit(X[TRAINING], y[TRAINING])
-    better, worse = sorted(verdict.rmse for verdict in made)
+    better, worse = sorted(score.rmse for score in made)
     assert model.validation_["rmse"] == better < worse
 
 

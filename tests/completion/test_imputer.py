@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import nclearn
 from nclearn import LowRankImputer, NclearnWarning
-from nclearn_completion._tables.gaussians import Mixture
+from nclearn_completion._tables.gaussians import GaussianMixture
 from oracles import low_rank
 
 MATRIX, SEEN = low_rank(150, 20, 2, share=0.75)
@@ -49,16 +49,18 @@ def test_a_mixture_s_fills_are_its_conditional_means():
     roots, means = random.normal(size=(2, 5, 7)), random.normal(size=(2, 5))
     covariances, shares = roots @ roots.transpose(0, 2, 1), np.array([0.3, 0.7])
     row = np.array([0.5, np.nan, -1, np.nan, np.nan])
-    rows, chances, doubts = Mixture(shares, means, covariances).expected(row[None], np.ones((2, 1)))
+    rows, responsibilities, covariance_sums = GaussianMixture(shares, means, covariances).e_step(
+        row[None], np.ones((2, 1))
+    )
     seen, likelihoods = ~np.isnan(row), []
     for k, (mean, S) in enumerate(zip(means, covariances, strict=True)):
         gain = S[np.ix_(~seen, seen)] @ np.linalg.inv(S[np.ix_(seen, seen)])
         assert rows[k, 0, ~seen] == pytest.approx(mean[~seen] + gain @ (row - mean)[seen])
         left = S[np.ix_(~seen, ~seen)] - gain @ S[np.ix_(seen, ~seen)]
-        assert doubts[k][np.ix_(~seen, ~seen)] == pytest.approx(left)
+        assert covariance_sums[k][np.ix_(~seen, ~seen)] == pytest.approx(left)
         likelihoods.append(multivariate_normal(mean[seen], S[np.ix_(seen, seen)]).pdf(row[seen]))
     softened = (shares * likelihoods) ** 0.7
-    assert chances[:, 0] == pytest.approx(softened / softened.sum())
+    assert responsibilities[:, 0] == pytest.approx(softened / softened.sum())
 
 
 def test_a_curve_is_followed_and_the_low_rank_model_is_still_there(tmp_path):

@@ -13,7 +13,7 @@ import nclearn
 from nclearn import InputError, MatrixCompletion, NclearnWarning
 from nclearn.io import read_ratings
 from nclearn_completion._lists.events import Events
-from nclearn_completion._lists.judging import best_items
+from nclearn_completion._lists.ranking import top_items
 from oracles import tastes
 
 X, STARS = tastes()
@@ -162,7 +162,7 @@ def test_lists_are_what_sorting_gives(seed, items, n):
     scores, met = random.normal(size=(4, items)), random.random((4, items)) < 0.3
     taken = sparse.csr_array(met)
     events = Events(taken.indptr, taken.indices, items)
-    found, _ = best_items(scores.__getitem__, np.arange(4), events, n)
+    found, _ = top_items(scores.__getitem__, np.arange(4), events, n)
     for row in range(4):
         expected = [item for item in np.argsort(-scores[row]) if not met[row, item]]
         assert found[row].tolist() == (expected + [-1] * n)[: min(n, items)]

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import nclearn
 from nclearn import InputError, MatrixCompletion, NclearnWarning
 from nclearn_completion._lists.events import Events
-from nclearn_completion._lists.links import Links
+from nclearn_completion._lists.item_graphs import ItemGraphs
 from nclearn_completion._low_rank.entries import Ratings
 from oracles import tastes
 
@@ -118,11 +118,11 @@ def test_a_list_among_some_items_is_the_whole_list_without_the_others(series, st
 
 
 def test_a_basket_changes_nothing(series):
-    before = pickle.dumps(series._parts)
+    before = pickle.dumps(series._fitted)
     assert series.suggest([30, "gone", 31, 32], 1).tolist() == [33]
     assert series.suggest((30, 31, 32), 5, among=[34, 90]).tolist() == [34, 90]
     assert series.suggest(["gone"]).tolist() == series.recommend("new").tolist()
-    assert pickle.dumps(series._parts) == before
+    assert pickle.dumps(series._fitted) == before
 
 
 def test_new_events_move_a_list_and_are_saved(series, tmp_path):
@@ -161,7 +161,7 @@ def test_the_links_are_those_of_their_formulas():
     rows, columns = np.nonzero(taken)
     times = random.random(len(rows))
     events = Events.of(Ratings(rows, columns, np.ones(len(rows)), None, taken.shape, times))
-    links, counts = Links.of(events, np.ones(len(rows))), taken.sum(axis=0)
+    links, counts = ItemGraphs.of(events, np.ones(len(rows))), taken.sum(axis=0)
     walk = (taken.T / counts[:, None]) ** 0.6 @ (taken / taken.sum(axis=1)[:, None]) ** 0.6
     assert links.neighbours.toarray() == pytest.approx(walk / counts**0.4 * (1 - np.eye(12)), 1e-5)
     following = np.zeros((12, 12))
@@ -170,7 +170,7 @@ def test_the_links_are_those_of_their_formulas():
         for first, later in zip(*np.triu_indices(len(items), 1), strict=True):
             following[items[first], items[later]] += 0.75 ** (later - first - 1)
     expected = following / np.outer(counts**0.5, counts**0.3)
-    assert links.followers.toarray() == pytest.approx(expected, 1e-5)
+    assert links.transitions.toarray() == pytest.approx(expected, 1e-5)
 
 
 def test_nothing_is_fitted_after_fit(monkeypatch):
@@ -180,10 +180,10 @@ def test_nothing_is_fitted_after_fit(monkeypatch):
         MatrixCompletion(alpha=20.0).fit(X, stars),
         nclearn.LowRankImputer().fit(table),
     )
-    before = pickle.dumps((ratings._parts, imputer))
+    before = pickle.dumps((ratings._fitted, imputer))
     monkeypatch.setattr(nclearn.Problem, "__init__", None)
     assert ratings.validation_ and len(ratings.recommend(0)) == 10 and imputer.rank_ >= 0
-    assert pickle.dumps((ratings._parts, imputer)) == before
+    assert pickle.dumps((ratings._fitted, imputer)) == before
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ from scipy.optimize import minimize
 
 import nclearn
 from nclearn import MatrixCompletion
-from nclearn_completion._low_rank.entries import Ratings, Rows
-from nclearn_completion._low_rank.factors import Factors
-from nclearn_completion._low_rank.frank_wolfe import _best_mix
-from nclearn_completion._low_rank.misfit import Misfit
-from nclearn_completion._low_rank.problem import Completion
+from nclearn_completion._low_rank.entries import Ratings, SparseRows
+from nclearn_completion._low_rank.factors import Factorisation
+from nclearn_completion._low_rank.frank_wolfe import _best_combination
+from nclearn_completion._low_rank.loss import CompletionLoss
+from nclearn_completion._low_rank.problem import CompletionProblem
 from oracles import PENALTIES, Arctan, low_rank
 
 SOLVERS = ["als", "n2c-fw", "fancl"]
@@ -73,12 +73,12 @@ def test_all_solvers_agree_with_biases_and_popularity():
 
 def test_the_frank_wolfe_step_solves_its_quadratic_program():
     matrix, seen = low_rank(15, 12, 3)
-    misfit = Misfit.of(
+    loss = CompletionLoss.of(
         Ratings(*np.nonzero(seen), matrix[seen], None, seen.shape).sides(0, np.float64)
     )
-    problem = Completion(misfit, nclearn.get_penalty("lsp", theta=2.0), 1.0)
-    x = Factors.zero((matrix[:, 0], matrix[0])).set_to(matrix[:, :1], matrix[:1].T)
-    u, norm, v = problem.steepest_pair(x)
+    problem = CompletionProblem(loss, nclearn.get_penalty("lsp", theta=2.0), 1.0)
+    x = Factorisation.zero((matrix[:, 0], matrix[0])).with_product(matrix[:, :1], matrix[:1].T)
+    u, norm, v = problem.top_singular_triple(x)
     X, slope = x.U * x.sigma @ x.V.T, 1 / (2 + x.sigma[0])
 
     def bound(p):
@@ -87,7 +87,7 @@ def test_the_frank_wolfe_step_solves_its_quadratic_program():
         return np.sum(seen * (Y - matrix) ** 2) / 2 + tangent + 0.5 * (p[0] * x.sigma[0] + p[1])
 
     expected = minimize(bound, [1, 1], bounds=[(0, None)] * 2, tol=1e-12).x
-    found = _best_mix(problem, x, misfit.pull(x, 0, x.V)[0], u, norm, v)
+    found = _best_combination(problem, x, loss.residual_product(x, 0, x.V)[0], u, norm, v)
     assert found == pytest.approx(expected, abs=1e-4)
 
 
@@ -96,9 +96,9 @@ def test_the_kernels_match_dense_algebra(m, n, k, seed):
     random = np.random.default_rng(seed)
     matrix, A, B = (random.normal(size=shape) for shape in [(m, n), (m, k), (n, k)])
     W = random.random((m, n)) * (seen := random.random((m, n)) < 0.7)
-    rows = Rows(*np.nonzero(seen), matrix[seen], W[seen], m)
-    pulled, squares = rows.pull(A, B, B[:, :3])
-    assert pulled == pytest.approx(W * (matrix - A @ B.T) @ B[:, :3])
+    rows = SparseRows(*np.nonzero(seen), matrix[seen], W[seen], m)
+    product, squares = rows.residual_product(A, B, B[:, :3])
+    assert product == pytest.approx(W * (matrix - A @ B.T) @ B[:, :3])
     assert squares == pytest.approx(np.sum(W * (matrix - A @ B.T) ** 2))
     solved = [
         np.linalg.solve(B.T * w @ B + np.eye(k), B.T @ (w * y))

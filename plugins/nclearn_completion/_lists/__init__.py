@@ -1,1 +1,1 @@
-"""Lists of what each user would take next, as a weighted sum of signals."""
+"""Top-N recommendation: items ranked by a weighted sum of signals."""

@@ -1,103 +1,111 @@
-"""Choosing the signals' weights by the lists that they give on held-out events."""
+"""Choosing the signals' weights by coordinate ascent on held-out nDCG."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nclearn.kernels import in_threads
-from nclearn_completion._lists.judging import Judge, best_of, in_batches
-from nclearn_completion._lists.signals import Signals, Visitors
+from nclearn_completion._lists.ranking import FEWEST_USERS, RankingEvaluator, in_batches, top_n
+from nclearn_completion._lists.signals import Signals, UserBatch
 from nclearn_completion._lists.trend import Trend
 from nclearn_completion._low_rank import kernels
+from nclearn_completion._search import is_clear_gain
 
-_NOMINATED = 30  # items by each signal; no blend is likely to list any other
-_DEPTH = 20
+_CANDIDATES_PER_SIGNAL = 30  # a blend is unlikely to list an item that no signal ranks this high
+_DEPTH = 20  # the cut-off of the nDCG
+# The grids of the signals' weights, and of the trend's exponent.
 _WEIGHTS = 0.0, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0, 2.0, 4.0
 _POWERS = 0.0, 0.25, 0.5, 1.0, 1.5
-_TRENDY = [
+# The blends under which the trend's half-lives are compared.
+_TREND_BLENDS = [
     {"taste": 1.0, "latest": 0.5, "trend": power, "popular": popular}
     for power, popular in [(0.5, 0.1), (1.0, 0.1), (1.0, 0.4)]
 ]
 _ROUNDS = 3
-# Standard errors by which a step must gain: one that brings a signal in, and any other.
+# The standard errors by which a step must gain, to add a signal or to change its weight.
 _TO_ENTER, _TO_MOVE = 1.5, 0.3
-_FEWEST_JUDGED = 50  # users
 
 
-def usual_weights(repeats: bool) -> dict[str, float]:
+def default_weights(repeats: bool) -> dict[str, float]:
     return {"taste": 1.0, "own": 1.0} if repeats else {"taste": 1.0}
 
 
 @dataclass(frozen=True)
-class Shortlists:
-    """For each judged user some items, each signal's scores for them, and whether they hit."""
+class Candidates:
+    """Each validation user's candidate items, with every signal's scores and their relevance."""
 
-    judge: Judge
+    evaluator: RankingEvaluator
     items: np.ndarray
     scores: dict[str, np.ndarray]
     log_lifts: np.ndarray | None
-    factors: np.ndarray  # the tempering; or NaN for a place that is empty
-    wanted: np.ndarray
+    rating_factors: np.ndarray  # NaN for an empty slot
+    relevant: np.ndarray
 
     @classmethod
-    def of(cls, signals: Signals, judge: Judge, tempering: np.ndarray) -> "Shortlists":
-        names = signals.names(judge.repeats)
+    def of(
+        cls, signals: Signals, evaluator: RankingEvaluator, rating_factors: np.ndarray
+    ) -> "Candidates":
+        names = signals.names(evaluator.repeats)
 
         def of_batch(users: np.ndarray) -> list[np.ndarray]:
-            visitors = Visitors(signals.taste.of_users(users), judge.events.of_users(users))
-            tables = signals.tables(visitors, names)
+            batch = UserBatch(
+                signals.factor_model.of_users(users), evaluator.events.of_users(users)
+            )
+            tables = signals.tables(batch, names)
             tables["popular"] = np.tile(signals.popular(), (len(users), 1))
-            taken = None if judge.repeats else visitors.events
-            nominated = [best_of(tables[name], _NOMINATED, taken)[0] for name in names]
-            items = np.sort(np.hstack(nominated), axis=1)
+            taken = None if evaluator.repeats else batch.events
+            top = [top_n(tables[name], _CANDIDATES_PER_SIGNAL, taken)[0] for name in names]
+            items = np.sort(np.hstack(top), axis=1)
             items[:, 1:][items[:, 1:] == items[:, :-1]] = -1
             found = [np.take_along_axis(tables[name], items, 1) for name in names]
             return [items, *(np.where(items < 0, 0, table) for table in found)]
 
-        batches = in_batches(of_batch, judge.users, judge.events.width)
+        batches = in_batches(of_batch, evaluator.users, evaluator.events.width)
         items, *tables = map(np.vstack, zip(*batches, strict=True))
         lifts = np.log(signals.trend.lift)[items] if signals.trend else None
-        factors = np.where(items < 0, np.float32(np.nan), tempering[items])
+        per_slot = np.where(items < 0, np.float32(np.nan), rating_factors[items])
         scores = dict(zip(names, tables, strict=True))
-        return cls(judge, items, scores, lifts, factors, judge.are_wanted(items))
+        return cls(evaluator, items, scores, lifts, per_slot, evaluator.are_relevant(items))
 
-    def under(self, trend: Trend) -> "Shortlists":
+    def with_trend(self, trend: Trend) -> "Candidates":
         scores = self.scores | {"popular": trend.recent[self.items]}
         return replace(self, scores=scores, log_lifts=np.log(trend.lift)[self.items])
 
     def ndcg(self, weights: dict[str, float]) -> np.ndarray:
-        total = np.zeros(self.factors.shape, np.float32)
+        total = np.zeros(self.rating_factors.shape, np.float32)
         for name in sorted(self.scores.keys() - {"popular"}):
             if weights.get(name):
                 total += np.float32(weights[name]) * self.scores[name]
         if weights.get("trend") and self.log_lifts is not None:
             total *= np.exp(np.float32(weights["trend"]) * self.log_lifts)
         total += np.float32(weights.get("popular", 0)) * self.scores["popular"]
-        best = kernels.highest(np.nan_to_num(total * self.factors, False, -np.inf), _DEPTH)
-        return self.judge.ndcg(np.take_along_axis(self.wanted, best, 1) & (best >= 0))
+        best = kernels.top_k(np.nan_to_num(total * self.rating_factors, False, -np.inf), _DEPTH)
+        return self.evaluator.ndcg(np.take_along_axis(self.relevant, best, 1) & (best >= 0))
 
 
-def best_trend(shortlists: Shortlists, trends: list[Trend]) -> Trend:
-    """The one with the best lists, on average over a few plain ways to use it."""
+def best_trend(candidates: Candidates, trends: list[Trend]) -> Trend:
+    """The trend with the highest nDCG, averaged over a few fixed blends."""
 
-    def worth(trend: Trend) -> float:
-        return float(np.mean([shortlists.under(trend).ndcg(weights) for weights in _TRENDY]))
+    def mean_ndcg(trend: Trend) -> float:
+        return float(
+            np.mean([candidates.with_trend(trend).ndcg(weights) for weights in _TREND_BLENDS])
+        )
 
-    return trends[int(np.argmax(in_threads(worth, trends)))]
+    return trends[int(np.argmax(in_threads(mean_ndcg, trends)))]
 
 
-def best_weights(folds: list[Shortlists], repeats: bool) -> dict[str, float]:
-    """Changes one weight at a time, for as long as that clearly helps."""
+def best_weights(folds: list[Candidates], repeats: bool) -> dict[str, float]:
+    """Change one weight at a time, while that gives a clear gain."""
 
     def ndcg(weights: dict[str, float]) -> np.ndarray:
         return np.concatenate([np.zeros(0), *(fold.ndcg(weights) for fold in folds)])
 
-    weights = usual_weights(repeats)
-    if len(best := ndcg(weights)) < _FEWEST_JUDGED:
+    weights = default_weights(repeats)
+    if len(best := ndcg(weights)) < FEWEST_USERS:
         return normalised(weights)
     names = [*folds[0].scores][1:] + (["trend"] if folds[0].log_lifts is not None else [])
-    # A small file has several folds. They judge the same users on much the same model, and so are
-    # little more evidence than one.
+    # A small file has several folds. They score the same users on much the same model, so they
+    # are little more evidence than one.
     to_enter = _TO_ENTER * np.sqrt(len(folds))
     for _ in range(_ROUNDS):
         before = weights
@@ -105,8 +113,7 @@ def best_weights(folds: list[Shortlists], repeats: bool) -> dict[str, float]:
             trials = [weights | {name: weight} for weight in _near(name, weights.get(name, 0.0))]
             found = in_threads(ndcg, trials)
             place = int(np.argmax([each.mean() for each in found]))
-            gains, sure = found[place] - best, _TO_MOVE if weights.get(name) else to_enter
-            if gains.mean() > sure * gains.std() / np.sqrt(len(gains)):
+            if is_clear_gain(found[place] - best, _TO_MOVE if weights.get(name) else to_enter):
                 weights, best = trials[place], found[place]
         if weights is before:
             break
@@ -114,13 +121,16 @@ def best_weights(folds: list[Shortlists], repeats: bool) -> dict[str, float]:
 
 
 def normalised(weights: dict[str, float]) -> dict[str, float]:
-    """Those that are not 0, and that sum to 1 but for the trend's power."""
+    """The nonzero weights, scaled to sum to 1. The trend's is an exponent, and stays."""
     total = sum(weight for name, weight in weights.items() if name != "trend")
     return {name: w if name == "trend" else w / total for name, w in weights.items() if w}
 
 
 def _near(name: str, weight: float) -> list[float]:
-    """The weights to try. Some taste always stays, to order what no other signal reaches."""
+    """The neighbours of a weight on its grid.
+
+    The factor model's weight is never 0, since it orders the items that no other signal scores.
+    """
     grid = _POWERS if name == "trend" else _WEIGHTS[1:] if name == "taste" else _WEIGHTS
     if not weight:
         return [*grid[1:]] if name == "trend" else [*grid[2::2]]

@@ -1,4 +1,4 @@
-"""Who took what and when: all that a model keeps of its training data."""
+"""The users' histories of interactions: all that a model keeps of its training data."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from nclearn_completion._low_rank.entries import Ratings
 
 @dataclass(frozen=True)
 class Events:
-    """Each user's events lie together, from `pointers[user]` on, the oldest first.
+    """Interactions in compressed rows: a user's start at `pointers[user]`, the oldest first.
 
     `values` are ratings or counts; a model from an older file has none.
     """
@@ -41,14 +41,14 @@ class Events:
     def rows(self) -> np.ndarray:
         return np.repeat(np.arange(self.height, dtype=np.int32), np.diff(self.pointers))
 
-    def as_ratings(self, usual: float) -> Ratings:
-        """`usual` stands for the values, if there are none."""
-        values = np.full(len(self.columns), usual) if self.values is None else self.values
+    def as_ratings(self, default: float) -> Ratings:
+        """The events as coordinates. If they have no values, each gets `default`."""
+        values = np.full(len(self.columns), default) if self.values is None else self.values
         shape = self.height, self.width
         return Ratings(self.rows(), self.columns, values.astype(float), None, shape, self.times)
 
     def of_users(self, users: np.ndarray) -> "Events":
-        """A user of −1 has no events."""
+        """A row for each of `users`, which is empty for an unknown user, −1."""
         starts = self.pointers[users]
         lengths = np.where(users < 0, 0, self.pointers[users + 1] - starts)
         pointers = np.r_[0, lengths.cumsum()]
@@ -63,13 +63,13 @@ class Events:
         return sparse.csr_array((np.float32(weights), *places), (self.height, self.width))
 
     def repeated_share(self) -> float:
-        """Of the events, those whose user had their item before."""
+        """The share of the events whose user had the same item before."""
         taken = self.matrix(np.ones(len(self.columns)))
         taken.sum_duplicates()
         return 1 - taken.nnz / max(len(self.columns), 1)
 
     def next_times(self, count: int, in_turn: bool) -> np.ndarray | None:
-        """For events that come just after all these, at one moment or one after another."""
+        """Times just after the latest event: increasing if `in_turn`, and otherwise equal."""
         if self.times is None:
             return None
         latest = self.times.max() if len(self.times) else 0.0
@@ -77,7 +77,7 @@ class Events:
         return latest + steps * np.spacing(2 * abs(latest) + 1)
 
     def ages(self) -> np.ndarray:
-        """For each event, how many of its user's came later. Those of one moment are alike."""
+        """For each event, the number of its user's events that are strictly later."""
         rows, last = self.rows(), np.arange(len(self.columns))
         if self.times is not None and len(rows):
             ends = np.flatnonzero(np.r_[(np.diff(self.times) != 0) | (np.diff(rows) != 0), True])

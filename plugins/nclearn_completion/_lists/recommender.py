@@ -1,19 +1,18 @@
-"""A fitted model of lists."""
+"""The fitted model of top-N lists."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nclearn_completion._lists.blending import usual_weights
+from nclearn_completion._lists.blending import default_weights
 from nclearn_completion._lists.events import Events
-from nclearn_completion._lists.judging import Judge, Scorer
-from nclearn_completion._lists.signals import Signals, Visitors
+from nclearn_completion._lists.ranking import RankingEvaluator, Scorer
+from nclearn_completion._lists.signals import Signals, UserBatch
 from nclearn_completion._lists.trend import Trend
 from nclearn_completion._low_rank.entries import Ratings
 
-_RARITY = (
-    0.3  # the power of its count by which a hit is held back, since it is everyone's neighbour
-)
+# Popular items are everyone's neighbours, so similarity is divided by this power of the count.
+_RARITY = 0.3
 
 
 @dataclass(frozen=True)
@@ -21,49 +20,49 @@ class Recommender:
     """The signals, and their weights for lists without repeats and with them."""
 
     signals: Signals
-    weights: dict[str, float] = field(default_factory=lambda: usual_weights(False))
-    repeat_weights: dict[str, float] = field(default_factory=lambda: usual_weights(True))
+    weights: dict[str, float] = field(default_factory=lambda: default_weights(False))
+    repeat_weights: dict[str, float] = field(default_factory=lambda: default_weights(True))
     validation: dict[str, float] = field(default_factory=dict)
 
     def weights_for(self, repeats: bool) -> dict[str, float]:
         return self.repeat_weights if repeats else self.weights
 
-    def known(self, users: np.ndarray, events: Events) -> Visitors:
-        return Visitors(self.signals.taste.of_users(users), events.of_users(users))
+    def known_users(self, users: np.ndarray, events: Events) -> UserBatch:
+        return UserBatch(self.signals.factor_model.of_users(users), events.of_users(users))
 
-    def stranger(self, given: Ratings) -> Visitors:
-        """Someone who is not in the model. What they rated badly says nothing of their taste."""
-        taste = self.signals.taste
-        events = Events.of(taste.grades.standing(given))
-        liked = events.as_ratings(1.0).subset(taste.grades.pulls(events) > 0)
-        return Visitors(taste.regress(taste.grades.by_pair(liked)), events)
+    def new_user(self, given: Ratings) -> UserBatch:
+        """A user who is not in the model, folded in from the items that they did not dislike."""
+        factor_model = self.signals.factor_model
+        events = Events.of(factor_model.confidences.effective_events(given))
+        liked = events.as_ratings(1.0).subset(factor_model.confidences.preferences(events) > 0)
+        return UserBatch(factor_model.regress(factor_model.confidences.by_pair(liked)), events)
 
-    def scores(self, visitors: Visitors, repeats: bool) -> np.ndarray:
-        return self.signals.scores(visitors, self.weights_for(repeats))
+    def scores(self, batch: UserBatch, repeats: bool) -> np.ndarray:
+        return self.signals.scores(batch, self.weights_for(repeats))
 
-    def report(self, judge: Judge, scorer: Scorer, n: int) -> dict[str, float]:
-        """The scores of our lists, beside those of the popular and of the recently popular."""
-        baselines = {"popular": self.signals.taste.popularity}
+    def report(self, evaluator: RankingEvaluator, scorer: Scorer, n: int) -> dict[str, float]:
+        """The metrics of `scorer`, beside those of the most popular and the recently popular."""
+        baselines = {"popular": self.signals.factor_model.popularity}
         if self.signals.trend:
             baselines["recent"] = self.signals.trend.recent
-        return judge.report(scorer, baselines, n)
+        return evaluator.report(scorer, baselines, n)
 
-    def likeness(self, column: int) -> np.ndarray:
-        """By the factors; and by the neighbours, of which those that link back count most."""
-        found, links = self.signals.taste.likeness(column), self.signals.links
-        if links:
-            there, back = links.neighbours[[column]], links.neighbours[:, [column]]
+    def similarities(self, column: int) -> np.ndarray:
+        """Each item's similarity to one, by the factors, and raised for mutual neighbours."""
+        found, graphs = self.signals.factor_model.similarities(column), self.signals.graphs
+        if graphs:
+            there, back = graphs.neighbours[[column]], graphs.neighbours[:, [column]]
             mutual = np.sqrt(there.toarray()[0] * back.toarray()[:, 0])
-            mutual /= np.maximum(self.signals.taste.counts, 1) ** _RARITY
+            mutual /= np.maximum(self.signals.factor_model.counts, 1) ** _RARITY
             found = found + found.clip(0) * mutual / (mutual.max() or 1.0)
         return found
 
     def with_users(self, users: np.ndarray, pairs: Ratings, events: Events) -> "Recommender":
-        """With these users' factors and the trend made anew. The links stay as they were fitted."""
-        links, trend = self.signals.links, self.signals.trend
+        """With these users folded in and the trend recomputed. The item graphs stay as fitted."""
+        graphs, trend = self.signals.graphs, self.signals.trend
         signals = Signals(
-            self.signals.taste.with_users(users, pairs),
-            links and links.with_items(events.width),
+            self.signals.factor_model.with_users(users, pairs),
+            graphs and graphs.with_items(events.width),
             trend and Trend.of(events, trend.half_life),
         )
         return replace(self, signals=signals)

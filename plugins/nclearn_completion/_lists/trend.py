@@ -1,4 +1,4 @@
-"""What everyone has been taking lately."""
+"""The items' recent popularity, with exponential decay in time."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,19 @@ import numpy as np
 
 from nclearn_completion._lists.events import Events
 
-_HALF_LIVES = 2.0 ** np.arange(-10, 0)  # to choose from, in spans of the events
-_USUAL_HALF_LIFE = 1 / 64
+_HALF_LIVES = 2.0 ** np.arange(-10, 0)  # the candidates, as shares of the time that events span
+_DEFAULT_HALF_LIFE = 1 / 64
 _ENDS = 0.01, 0.999  # quantiles of the times, so that a mistyped year moves neither end
-_DOUBT = 5.0  # recent events that an item is granted at its usual rate, before its own count
+_PSEUDO_COUNT = 5.0  # a pseudo-count, which shrinks the lift of a rare item towards 1
 
 
 @dataclass(frozen=True)
 class Trend:
-    """`recent` is each item's faded count, the largest 1; `lift` its recent ÷ usual share."""
+    """Each item's recent popularity.
+
+    `recent` is its decayed count, scaled so that the largest is 1. `lift` is its share of the
+    recent events, divided by its share of all events.
+    """
 
     recent: np.ndarray
     lift: np.ndarray
@@ -27,10 +31,10 @@ class Trend:
         assert events.times is not None
         first, now = np.quantile(events.times, _ENDS, method="higher").tolist()
         span = now - first or 1.0
-        half_life = half_life or _USUAL_HALF_LIFE * span
-        faded = 0.5 ** (np.maximum(now - events.times, 0) / half_life)
-        recent, counts = (np.bincount(events.columns, w, events.width) for w in (faded, None))
-        lift = (recent + _DOUBT) / (counts * faded.mean() + _DOUBT)
+        half_life = half_life or _DEFAULT_HALF_LIFE * span
+        decayed = 0.5 ** (np.maximum(now - events.times, 0) / half_life)
+        recent, counts = (np.bincount(events.columns, w, events.width) for w in (decayed, None))
+        lift = (recent + _PSEUDO_COUNT) / (counts * decayed.mean() + _PSEUDO_COUNT)
         recent, lift = (recent / recent.max()).astype(np.float32), lift.astype(np.float32)
         return cls(recent, lift, now, span, half_life)
 

@@ -1,9 +1,9 @@
-"""The observed entries of a matrix, and the two operations that every solver is built from."""
+"""The observed entries of a matrix, as coordinates and as compressed rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +12,27 @@ from nclearn.kernels import in_threads
 from nclearn_completion._low_rank import kernels
 
 _LANES = 8  # tables are padded to whole vector registers
-_WORTH_A_THREAD = 10_000  # entries
-_MOST_SPANS = 32  # whatever the number of threads, so that sums always round alike
+_WORTH_A_THREAD = 10_000  # fewer entries than this do not repay starting a thread
+_MOST_SPANS = 32  # independent of the number of threads, so that sums always round alike
+
+T = TypeVar("T")
 
 
-class Rows:
-    """Weighted entries, grouped by row. Entry (i, j) is predicted by own[i]·other[j]."""
+def sort_by_row(rows: np.ndarray, height: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stable order that sorts entries by row, and the place where each row then starts."""
+    # SciPy's conversion is a counting sort. With a column for each entry, it merges none of them.
+    positions = np.arange(len(rows), dtype=np.int32 if len(rows) < 2**31 else np.int64)
+    grouped = sparse.csr_array(
+        (np.ones(len(rows), bool), (rows, positions)), shape=(height, max(len(rows), 1))
+    )
+    return grouped.indices, grouped.indptr.astype(np.int64)
+
+
+class SparseRows:
+    """Weighted entries in compressed rows. Entry (i, j) is predicted by own[i]·other[j].
+
+    `lengths` has each row's number of entries, and `counts` the sum of their weights.
+    """
 
     def __init__(
         self,
@@ -28,12 +43,7 @@ class Rows:
         height: int,
         dtype: type = np.float64,
     ) -> None:
-        # SciPy's conversion is a counting sort; a column to each entry keeps all of them apart.
-        positions = np.arange(len(rows), dtype=np.int32 if len(rows) < 2**31 else np.int64)
-        grouped = sparse.csr_array(
-            (np.ones(len(rows), bool), (rows, positions)), shape=(height, max(len(rows), 1))
-        )
-        order, pointers = grouped.indices, grouped.indptr.astype(np.int64)
+        order, pointers = sort_by_row(rows, height)
         self.dtype = dtype
         self.counts = np.bincount(rows, weights, height).astype(float)
         self.mean_weight = float(self.counts.sum()) / max(len(rows), 1)
@@ -49,29 +59,31 @@ class Rows:
         return len(self.entries[1])
 
     def __sizeof__(self) -> int:
-        """For Dask, which otherwise takes rows for small, and moves them between workers."""
+        """Without this, Dask takes the object for small and moves it between workers."""
         return sum(array.nbytes for array in self.entries)
 
-    def transposed(self, width: int) -> "Rows":
-        """Grouped by column. Each lists its rows in order, which the cache likes."""
+    def transposed(self, width: int) -> "SparseRows":
+        """The entries by column. Each column lists its rows in order, for cache locality."""
         pointers, columns, values, weights = self.entries
         rows = np.repeat(np.arange(len(self.counts), dtype=np.int32), np.diff(pointers))
-        return Rows(columns.view(np.int32), rows, values, weights, width, self.dtype)
+        return SparseRows(columns.view(np.int32), rows, values, weights, width, self.dtype)
 
-    def pull(
-        self, own: np.ndarray, other: np.ndarray, table: np.ndarray, keep: float = 1.0
+    def residual_product(
+        self, own: np.ndarray, other: np.ndarray, table: np.ndarray, value_scale: float = 1.0
     ) -> tuple[np.ndarray, float]:
-        """(w∘r) @ table and Σ w·r², for the residuals r = keep·value − prediction."""
+        """(w∘r) @ table and Σ w·r², for the residuals r = value_scale·value − prediction."""
         width = table.shape[1]
         own, other, table = self._padded(own), self._padded(other), self._padded(table)
         out: np.ndarray = np.zeros((len(own), table.shape[1]), self.dtype)
-        arguments = out, self.entries, self.dtype(keep), own, other, table
-        squares = in_threads(lambda span: kernels.pull(*arguments, *span), self.spans())
+        arguments = out, self.entries, self.dtype(value_scale), own, other, table
+        squares = in_threads(lambda span: kernels.residual_product(*arguments, *span), self.spans())
         return out[:, :width].astype(float), sum(squares)
 
-    def sums(self, table: np.ndarray) -> np.ndarray:
+    def weighted_sums(self, table: np.ndarray) -> np.ndarray:
         """Σⱼ w·table[j] for each row."""
-        return self.pull(-np.ones((len(self.counts), 1)), np.ones((len(table), 1)), table, 0.0)[0]
+        return self.residual_product(
+            -np.ones((len(self.counts), 1)), np.ones((len(table), 1)), table, 0.0
+        )[0]
 
     def regress(
         self,
@@ -82,7 +94,7 @@ class Rows:
         steps: int,
         relaxation: float = 1.0,
     ) -> np.ndarray:
-        """`own` moved towards the minimiser of ½Σ w·r² + ½Σ ridge∘own²; see `kernels.regress`."""
+        """`own` moved towards the minimiser of ½Σ w·r² + ½Σ ridge∘own²; see the kernel."""
         moved = self._padded(own)
         tables = self._padded(other), self._padded(ridge), self._padded(diagonal)
         arguments = moved, self.entries, *tables, steps, relaxation
@@ -102,17 +114,50 @@ class Rows:
         return list(pairwise([0, *cuts.tolist(), len(pointers) - 1]))
 
 
-def lots(keys: np.ndarray, seed: int) -> np.ndarray:
-    """A number in [0, 1) that looks random, and is the same wherever its key turns up."""
+def uniform_hash(keys: np.ndarray, seed: int) -> np.ndarray:
+    """A pseudo-random number in [0, 1) for each key, which depends only on the key and seed."""
     mixed = keys.astype(np.uint64) + np.uint64(seed)
     for _ in range(2):
         mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
     return mixed / 2.0**64
 
 
+class RatingSource(Protocol):
+    """What fitting needs of the entries, whether they are in memory or on Dask's workers."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def __len__(self) -> int: ...
+
+    def mean(self) -> float:
+        """The weighted mean of the values."""
+
+    def mapped(self, function: Callable[["Ratings"], "Ratings"]) -> Self:
+        """The entries after `function` is applied to each partition."""
+
+    def total(self, function: Callable[["Ratings"], T]) -> T:
+        """The sum of `function` over the partitions."""
+
+    def sample_rows(self, most: int, seed: int) -> "Ratings":
+        """All entries of a random sample of the rows, about `most` entries in all."""
+
+    def extremes(self) -> np.ndarray:
+        """Some values, among them the two lowest and the two highest."""
+
+    def in_memory(self) -> "Ratings | None":
+        """All the entries; or None, with a note, if they are too many to fetch."""
+
+    def sides(self, offset: float, dtype: type) -> tuple[SparseRows, SparseRows]:
+        """The values less `offset`, grouped by row and by column."""
+
+    def split(self, share: float, seed: int) -> tuple[Self, Self]:
+        """The entries to train on, and the `share` that is held out."""
+
+
 @dataclass(frozen=True)
 class Ratings:
-    """Entries as parallel arrays of row numbers, column numbers, values and weights."""
+    """A `RatingSource` in memory: parallel arrays of rows, columns, values and weights."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -128,87 +173,92 @@ class Ratings:
     def __len__(self) -> int:
         return len(self.values)
 
-    def pairs(self) -> np.ndarray:
-        """One number for each entry's row and column."""
+    def pair_keys(self) -> np.ndarray:
+        """One integer for each entry, which identifies its row and column."""
         return self.rows.astype(np.int64) * self.shape[1] + self.columns
 
     def mean(self) -> float:
         return float(np.average(self.values, weights=self.weights))
 
     def mapped(self, function: Callable[["Ratings"], "Ratings"]) -> "Ratings":
-        """`function` of these ratings. On a cluster, it is applied to each part."""
         return function(self)
 
-    def total(self, function: Callable[["Ratings"], Any]) -> Any:
-        """`function` of these ratings. On a cluster, the sum over the parts."""
+    def total(self, function: Callable[["Ratings"], T]) -> T:
         return function(self)
 
-    def of_some_rows(self, most: int, seed: int) -> "Ratings":
-        """All entries of a random choice of rows, about `most` in all."""
+    def in_memory(self) -> "Ratings":
+        return self
+
+    def sample_rows(self, most: int, seed: int) -> "Ratings":
         if len(self) <= most:
             return self
-        return self.subset(lots(self.rows, seed) < most / len(self)).without_empty_rows()
+        return self.subset(uniform_hash(self.rows, seed) < most / len(self)).without_empty_rows()
 
     def without_empty_rows(self) -> "Ratings":
         kept, rows = np.unique(self.rows, return_inverse=True)
         return replace(self, rows=rows.astype(np.int32), shape=(len(kept), self.shape[1]))
 
     def extremes(self) -> np.ndarray:
-        """The two lowest and the two highest values, or all if there are no more."""
         if len(self) <= 4:
             return self.values
         return np.partition(self.values, [1, len(self) - 2])[[0, 1, -2, -1]]
 
-    def sides(self, offset: float, dtype: type) -> tuple[Rows, Rows]:
-        """The values less `offset`, grouped by row and by column."""
+    def sides(self, offset: float, dtype: type) -> tuple[SparseRows, SparseRows]:
         values = (self.values - offset).astype(dtype, copy=False)
-        rows = Rows(self.rows, self.columns, values, self.weights, self.shape[0], dtype)
+        rows = SparseRows(self.rows, self.columns, values, self.weights, self.shape[0], dtype)
         return rows, rows.transposed(self.shape[1])
 
     def split(self, share: float, seed: int) -> tuple["Ratings", "Ratings"]:
-        """The entries to train on, and the `share` that is held out."""
         held = np.zeros(len(self), bool)
         held[np.random.default_rng(seed).choice(len(self), int(share * len(self)), False)] = True
         return self.subset(~held), self.subset(held)
 
     def subset(self, chosen: np.ndarray) -> "Ratings":
-        return replace(self, **{name: array[chosen] for name, array in self.arrays().items()})
-
-    def arrays(self) -> dict[str, Any]:
-        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
-
-
-def joined(pieces: list[Ratings]) -> Ratings:
-    arrays = {name: [piece.arrays()[name] for piece in pieces] for name in pieces[0].arrays()}
-    whole: dict[str, Any] = {name: np.concatenate(parts) for name, parts in arrays.items()}
-    return replace(pieces[0], **whole)
+        weights, times = (None if a is None else a[chosen] for a in (self.weights, self.times))
+        entries = self.rows[chosen], self.columns[chosen], self.values[chosen]
+        return Ratings(*entries, weights, self.shape, times, self.span)
 
 
-def last_of_each(ratings: Ratings) -> Ratings:
-    """Of several ratings of one item by one user, only the latest; or else the one listed last."""
-    pairs = ratings.pairs()
+def concatenated(pieces: list[Ratings]) -> Ratings:
+    """The entries of all the pieces, with the shape of the first."""
+    first = pieces[0]
+
+    def column(name: str) -> np.ndarray:
+        return np.concatenate([getattr(piece, name) for piece in pieces])
+
+    weights = None if first.weights is None else column("weights")
+    times = None if first.times is None else column("times")
+    entries = column("rows"), column("columns"), column("values")
+    return Ratings(*entries, weights, first.shape, times, first.span)
+
+
+def latest_per_pair(ratings: Ratings) -> Ratings:
+    """One rating for each user and item: the latest, or without times the one listed last."""
+    pairs = ratings.pair_keys()
     if np.diff(np.sort(pairs)).all():
         return ratings
     order = np.lexsort([pairs] if ratings.times is None else [ratings.times, pairs])
     return ratings.subset(np.sort(order[np.r_[np.diff(pairs[order]) != 0, True]]))
 
 
-def added_up(given: Ratings) -> Ratings:
+def summed_per_pair(given: Ratings) -> Ratings:
     """One count for each user and item, if it is above zero. A weight multiplies its count."""
-    _, first, groups = np.unique(given.pairs(), return_index=True, return_inverse=True)
+    _, first, groups = np.unique(given.pair_keys(), return_index=True, return_inverse=True)
     counts = np.bincount(groups, given.values * (1 if given.weights is None else given.weights))
     return replace(given.subset(first), values=counts, weights=None, times=None).subset(counts > 0)
 
 
-def standing(given: Ratings) -> Ratings:
-    """The counts above zero, but for those whose pair has been cancelled by returns."""
+def without_returns(given: Ratings) -> Ratings:
+    """The counts above zero, except those of pairs that returns have cancelled."""
     if given.weights is not None:
         given = replace(given, values=given.values * given.weights, weights=None)
     if (given.values > 0).all():
         return given
-    return given.subset((given.values > 0) & np.isin(given.pairs(), added_up(given).pairs()))
+    return given.subset(
+        (given.values > 0) & np.isin(given.pair_keys(), summed_per_pair(given).pair_keys())
+    )
 
 
-def lengthened(table: np.ndarray, length: int) -> np.ndarray:
-    """A copy, with zeros for any further rows."""
+def zero_padded(table: np.ndarray, length: int) -> np.ndarray:
+    """A copy with rows of zeros appended, up to `length` rows."""
     return np.concatenate([table, np.zeros((length - len(table), *table.shape[1:]), table.dtype)])

@@ -7,8 +7,8 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Factors:
-    """U diag(sigma) Vᵀ, with orthonormal U and V and falling sigma, plus biases and an offset."""
+class Factorisation:
+    """U diag(sigma) Vᵀ, with orthonormal U and V and sorted sigma, plus biases and an offset."""
 
     U: np.ndarray
     sigma: np.ndarray
@@ -17,8 +17,8 @@ class Factors:
     offset: float = 0.0
 
     @classmethod
-    def zero(cls, like: tuple[np.ndarray, np.ndarray]) -> "Factors":
-        """With as many rows and columns as these two vectors have entries."""
+    def zero(cls, like: tuple[np.ndarray, np.ndarray]) -> "Factorisation":
+        """The zero matrix, with as many rows and columns as the two vectors have entries."""
         rows, columns = (np.zeros_like(vector) for vector in like)
         return cls(rows[:, None][:, :0], np.zeros(0), columns[:, None][:, :0], (rows, columns))
 
@@ -26,21 +26,24 @@ class Factors:
     def rank(self) -> int:
         return len(self.sigma)
 
-    def keeping(self, kept: np.ndarray) -> "Factors":
+    def with_components(self, kept: np.ndarray) -> "Factorisation":
+        """With only the components that the mask `kept` selects."""
         if kept.all():
             return self
         return replace(self, U=self.U[:, kept], sigma=self.sigma[kept], V=self.V[:, kept])
 
-    def set_to(self, left: np.ndarray, right: np.ndarray) -> "Factors":
+    def with_product(self, left: np.ndarray, right: np.ndarray) -> "Factorisation":
         """The same biases with the matrix left·rightᵀ, whose zero singular values are dropped."""
         (to_U, from_U), (to_V, from_V) = _orthonormaliser(left), _orthonormaliser(right)
         P, sigma, Qt = np.linalg.svd(from_U @ from_V.T, full_matrices=False)
         whole = replace(self, U=left @ (to_U @ P), sigma=sigma, V=right @ (to_V @ Qt.T))
-        return whole.keeping(sigma > 1e-10 * sigma.max(initial=0))
+        return whole.with_components(sigma > 1e-10 * sigma.max(initial=0))
 
-    def plus(self, u: np.ndarray, sizes: np.ndarray, v: np.ndarray) -> "Factors":
-        """With u diag(sizes) vᵀ added."""
-        return self.set_to(np.hstack([self.U * self.sigma, u * sizes]), np.hstack([self.V, v]))
+    def plus(self, u: np.ndarray, sizes: np.ndarray, v: np.ndarray) -> "Factorisation":
+        """With u diag(sizes) vᵀ added to the matrix."""
+        return self.with_product(
+            np.hstack([self.U * self.sigma, u * sizes]), np.hstack([self.V, v])
+        )
 
 
 def _orthonormaliser(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,18 +65,18 @@ def orthonormal(table: np.ndarray) -> np.ndarray:
     return table @ _orthonormaliser(table)[0]
 
 
-def outside(basis: np.ndarray, table: np.ndarray) -> np.ndarray:
+def project_out(basis: np.ndarray, table: np.ndarray) -> np.ndarray:
     """The part of `table` that is orthogonal to the orthonormal `basis`."""
     return table - basis @ (basis.T @ table)
 
 
-def leading_values(
+def subspace_iteration(
     times: Callable[[np.ndarray], np.ndarray],
     transposed_times: Callable[[np.ndarray], np.ndarray],
     start: np.ndarray,
     steps: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A matrix's largest singular values and their right vectors, roughly, by power steps."""
+    """A matrix's approximate top singular values and right vectors, from its products."""
     right = start
     for _ in range(steps):
         right = transposed_times(orthonormal(times(orthonormal(right))))

@@ -7,53 +7,58 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Solver, State
-from nclearn_completion._low_rank.factors import Factors
+from nclearn_completion._low_rank.factors import Factorisation
 from nclearn_completion._low_rank.grassmann import refine
-from nclearn_completion._low_rank.misfit import ROWS
-from nclearn_completion._low_rank.problem import Completion, LowRankModel
+from nclearn_completion._low_rank.loss import ROWS
+from nclearn_completion._low_rank.problem import CompletionProblem, LowRankModel
 
 
 @dataclass(frozen=True)
 class FrankWolfe(Solver):
     """Add the steepest rank-one direction, then refine all factors on Grassmann manifolds.
 
-    It is done when the spectral norm of ∇f̄ is at most c and the refinement has settled.
+    It stops when the spectral norm of ∇f̄ is at most c and the refinement has converged.
     """
 
     needs: ClassVar = (LowRankModel,)
     max_iter: ClassVar[int] = 500
 
-    def iterate(self, problem: Completion) -> Iterator[State]:
+    def iterate(self, problem: CompletionProblem) -> Iterator[State]:
         x = problem.with_best_biases(problem.start)
         while True:
             assessment = problem.assess(x)
             excess = 0.0
             if x.rank < problem.max_rank:
-                u, norm, v = problem.steepest_pair(x)
-                excess = problem.excess(x, norm)
+                u, norm, v = problem.top_singular_triple(x)
+                excess = problem.rank_residual(x, norm)
             yield State(x, assessment.objective, max(assessment.residual, excess))
-            if excess > assessment.residual:  # else refining is the more urgent
-                a, b = _best_mix(problem, x, assessment.pulls[ROWS], u, norm, v)
-                x = x.set_to(np.c_[a * x.U * x.sigma, b * u], np.c_[x.V, v])
+            if excess > assessment.residual:  # otherwise refining gains more than a new component
+                a, b = _best_combination(problem, x, assessment.products[ROWS], u, norm, v)
+                x = x.with_product(np.c_[a * x.U * x.sigma, b * u], np.c_[x.V, v])
             x = problem.with_best_biases(refine(problem, x))
-            x = problem.pruned(x, problem.loss.pull(x, ROWS, x.V)[0])
+            x = problem.pruned(x, problem.loss.residual_product(x, ROWS, x.V)[0])
 
 
-def _best_mix(
-    problem: Completion, x: Factors, pulled: np.ndarray, u: np.ndarray, norm: float, v: np.ndarray
+def _best_combination(
+    problem: CompletionProblem,
+    x: Factorisation,
+    product: np.ndarray,
+    u: np.ndarray,
+    norm: float,
+    v: np.ndarray,
 ) -> tuple[float, float]:
     """The a, b ≥ 0 for which aX + b·uvᵀ minimises a quadratic upper bound of the objective.
 
-    The paper bounds the curvature by L‖X′ − X‖². The misfit's own is as cheap, and is smaller by
-    the share of entries that are observed, so that steps come out that much longer.
+    The paper bounds the curvature by L‖X′ − X‖². The loss's exact curvature is as cheap, and is
+    smaller by the share of entries that are observed, so that steps are that much longer.
     """
-    energy, left = problem.loss.energy, x.U * x.sigma
-    old, new = energy(left, x.V), energy(u, v)
+    curvature, left = problem.loss.curvature, x.U * x.sigma
+    old, new = curvature(left, x.V), curvature(u, v)
     # By polarisation, with uvᵀ scaled to the size of X so that rounding does not swamp it.
     size = np.sqrt(old / new) if old else 1.0
-    cross = (energy(np.c_[left, size * u], np.c_[x.V, v]) - old - size**2 * new) / (2 * size)
+    cross = (curvature(np.c_[left, size * u], np.c_[x.V, v]) - old - size**2 * new) / (2 * size)
     hessian = np.array([[old, cross], [cross, new]])
-    along_x = x.sigma @ (problem.spectrum.slopes(x.sigma) - np.sum(x.U * pulled, axis=0))
+    along_x = x.sigma @ (problem.spectrum.slopes(x.sigma) - np.sum(x.U * product, axis=0))
     linear = np.array([along_x, problem.threshold - norm]) - hessian[0]  # expanded around (1, 0)
 
     # The minimum is inside the quadrant or on one of its edges.

@@ -1,19 +1,25 @@
 """Refining X = UBVᵀ at a fixed rank, with U and V on Grassmann manifolds."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nclearn_completion._low_rank.factors import Factors
-from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
-from nclearn_completion._low_rank.problem import Completion
+from nclearn_completion._low_rank.factors import Factorisation
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS
+from nclearn_completion._low_rank.problem import CompletionProblem
 
-_ITERATIONS = 6
+if TYPE_CHECKING:
+    from pymanopt.manifolds.manifold import Manifold
+
+_ITERATIONS = 6  # of conjugate gradients, between two Frank-Wolfe steps
 Point = list[np.ndarray]
 
 
-def refine(problem: Completion, x: Factors) -> Factors:
+def refine(problem: CompletionProblem, x: Factorisation) -> Factorisation:
     """A few steps of Riemannian conjugate gradients from `x`."""
     import pymanopt  # looks for PyTorch and JAX as it loads, which can take seconds
 
@@ -26,10 +32,10 @@ def refine(problem: Completion, x: Factors) -> Factors:
             pymanopt.manifolds.Grassmann(len(x.V), x.rank),
         ]
     )
-    model, wrap = _FixedRank(problem, x, manifold), pymanopt.function.numpy(manifold)
+    model, wrap = _FixedRankCost(problem, x, manifold), pymanopt.function.numpy(manifold)
     optimiser = pymanopt.optimizers.ConjugateGradient(
         beta_rule="PolakRibiere",
-        line_searcher=_FromUnitStep(),
+        line_searcher=_Backtracking(),
         max_iterations=_ITERATIONS,
         min_gradient_norm=1e-100,
         min_step_size=1e-100,
@@ -39,19 +45,23 @@ def refine(problem: Completion, x: Factors) -> Factors:
         manifold,
         wrap(model.cost),
         euclidean_gradient=wrap(model.gradient),
-        preconditioner=model.scaled,
+        preconditioner=model.preconditioned,
     )
     with np.errstate(invalid="ignore"):  # pymanopt divides by a gradient that may be zero
         U, B, V = optimiser.run(fixed_rank, initial_point=[x.U, np.diag(x.sigma), x.V]).point
-    return x.set_to(U @ B, V)
+    return x.with_product(U @ B, V)
 
 
-class _FixedRank:
-    def __init__(self, problem: Completion, start: Factors, manifold: Any) -> None:
+class _FixedRankCost:
+    """The cost, gradient and preconditioner for pymanopt, at points (U, B, V)."""
+
+    def __init__(
+        self, problem: CompletionProblem, start: Factorisation, manifold: Manifold
+    ) -> None:
         self._problem, self._start, self._manifold = problem, start, manifold
-        self._densities = problem.loss.density(ROWS), problem.loss.density(COLUMNS)
+        self._densities = problem.loss.mean_curvatures(ROWS), problem.loss.mean_curvatures(COLUMNS)
 
-    def _factors(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Factors:
+    def _factors(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Factorisation:
         P, sigma, Qt = np.linalg.svd(B)
         return replace(self._start, U=U @ P, sigma=sigma, V=V @ Qt.T)
 
@@ -59,12 +69,12 @@ class _FixedRank:
         return self._problem.objective(self._factors(U, B, V))
 
     def gradient(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Point:
-        x, pull = self._factors(U, B, V), self._problem.loss.pull
+        x, pull = self._factors(U, B, V), self._problem.loss.residual_product
         GV, GtU = pull(x, ROWS, V)[0], pull(x, COLUMNS, U)[0]
         penalty = (U.T @ x.U * self._problem.spectrum.slopes(x.sigma)) @ (x.V.T @ V)
         return [-GV @ B.T, penalty - U.T @ GV, -GtU @ B]
 
-    def scaled(self, point: Point, gradient: Point) -> Any:
+    def preconditioned(self, point: Point, gradient: Point) -> Point:
         """The gradient scaled by B⁻² (Ngo & Saad 2012), and by each row's share of entries."""
         (U, B, V), (along_U, along_B, along_V) = point, gradient
         P, sigma, Qt = np.linalg.svd(B)
@@ -76,11 +86,17 @@ class _FixedRank:
         return self._manifold.projection(point, ambient)
 
 
-class _FromUnitStep:
-    """A line search for pymanopt that starts at 1, which the scaling makes about right."""
+class _Backtracking:
+    """Backtracking from a step of 1, which the preconditioner makes about right."""
 
     def search(
-        self, cost: Any, manifold: Any, x: Point, direction: Any, before: float, slope: float
+        self,
+        cost: Callable[[Point], float],
+        manifold: Manifold,
+        x: Point,
+        direction: Any,
+        before: float,
+        slope: float,
     ) -> tuple[float, Point]:
         step = 1.0
         for _ in range(12 if slope < 0 else 0):

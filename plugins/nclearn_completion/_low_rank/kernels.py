@@ -1,4 +1,4 @@
-"""Compiled loops over the observed entries of a matrix, which `_entries.Rows` explains.
+"""Compiled loops over the observed entries of a matrix, which `entries.SparseRows` explains.
 
 `entries` is (pointers, columns, values, weights), in compressed-row order. Entry (i, j) is
 predicted by own[i]·other[j].
@@ -12,16 +12,16 @@ Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @kernel
-def _pull_row(
+def _row_product(
     out: np.ndarray,
     entries: Entries,
     row: int,
-    keep: float,
+    value_scale: float,
     own: np.ndarray,
     other: np.ndarray,
     table: np.ndarray,
 ) -> float:
-    """Add Σⱼ w·r·table[j] to `out` and return Σⱼ w·r², where r = keep·value − own·other[j]."""
+    """Add Σⱼ w·r·table[j] to `out`; return Σⱼ w·r², for r = value_scale·value − own·other[j]."""
     pointers, columns, values, weights = entries
     first, end = pointers[row], pointers[row + 1]
     fours, squares = first + (end - first) // 4 * 4, 0.0
@@ -35,8 +35,8 @@ def _pull_row(
             p1 += own[k] * other[j1, k]
             p2 += own[k] * other[j2, k]
             p3 += own[k] * other[j3, k]
-        r0, r1 = keep * values[e] - p0, keep * values[e + 1] - p1
-        r2, r3 = keep * values[e + 2] - p2, keep * values[e + 3] - p3
+        r0, r1 = value_scale * values[e] - p0, value_scale * values[e + 1] - p1
+        r2, r3 = value_scale * values[e + 2] - p2, value_scale * values[e + 3] - p3
         g0, g1, g2, g3 = (
             weights[e] * r0,
             weights[e + 1] * r1,
@@ -50,7 +50,7 @@ def _pull_row(
         j0, p0 = columns[e], zero
         for k in range(len(own)):
             p0 += own[k] * other[j0, k]
-        r0 = keep * values[e] - p0
+        r0 = value_scale * values[e] - p0
         g0 = weights[e] * r0
         squares += g0 * r0
         for k in range(len(out)):
@@ -59,20 +59,20 @@ def _pull_row(
 
 
 @kernel
-def pull(
+def residual_product(
     out: np.ndarray,
     entries: Entries,
-    keep: float,
+    value_scale: float,
     own: np.ndarray,
     other: np.ndarray,
     table: np.ndarray,
     first: int,
     end: int,
 ) -> float:
-    """`_pull_row` for a range of rows."""
+    """`_row_product` for a range of rows."""
     squares = 0.0
     for row in range(first, end):
-        squares += _pull_row(out[row], entries, row, keep, own[row], other, table)
+        squares += _row_product(out[row], entries, row, value_scale, own[row], other, table)
     return squares
 
 
@@ -88,19 +88,25 @@ def regress(
     first: int,
     end: int,
 ) -> None:
-    """Preconditioned conjugate gradients on each row's ridge regression, from where `own` is.
+    """Preconditioned conjugate gradients on each row's ridge regression, starting at `own`.
 
     `diagonal` approximates each Hessian's diagonal. Where it is zero, the coefficient is fixed.
     """
     width, real = own.shape[1], own.dtype.type
     work = np.zeros((5, width), own.dtype)
-    residual, direction, bent, move, scaling = work[0], work[1], work[2], work[3], work[4]
+    residual, direction, hessian_product, move, scaling = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+    )
     for row in range(first, end):
         for k in range(width):
             residual[k] = -ridge[row, k] * own[row, k]
             scaling[k] = 1 / diagonal[row, k] if diagonal[row, k] > 0 else 0
             direction[k] = move[k] = 0
-        _pull_row(residual, entries, row, real(1), own[row], other, other)
+        _row_product(residual, entries, row, real(1), own[row], other, other)
         size = least = 0.0
         for step in range(steps):
             last, size = size, 0.0
@@ -112,17 +118,17 @@ def regress(
                 least, last = 1e-12 * size, size
             for k in range(width):
                 direction[k] = scaling[k] * residual[k] + real(size / last) * direction[k]
-                bent[k] = -ridge[row, k] * direction[k]
-            _pull_row(bent, entries, row, real(0), direction, other, other)
+                hessian_product[k] = -ridge[row, k] * direction[k]
+            _row_product(hessian_product, entries, row, real(0), direction, other, other)
             curvature = 0.0
             for k in range(width):
-                curvature -= direction[k] * bent[k]
+                curvature -= direction[k] * hessian_product[k]
             if curvature <= 0:
                 break
             length = real(size / curvature)
             for k in range(width):
                 move[k] += length * direction[k]
-                residual[k] += length * bent[k]
+                residual[k] += length * hessian_product[k]
         for k in range(width):
             own[row, k] += relaxation * move[k]
 
@@ -142,8 +148,8 @@ def predict(
 
 
 @kernel
-def highest(table: np.ndarray, n: int) -> np.ndarray:
-    """The columns of each row's `n` highest finite values, in falling order, and then −1."""
+def top_k(table: np.ndarray, n: int) -> np.ndarray:
+    """The columns of each row's `n` highest finite values, the highest first, padded with −1."""
     best, values = np.full((len(table), n), -1), np.empty(n, table.dtype)
     for row in range(len(table)):
         values[:] = -np.inf

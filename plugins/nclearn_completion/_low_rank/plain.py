@@ -1,24 +1,26 @@
 """The registered "completion" problem, for those who call `solve` themselves."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from nclearn import InputError, Penalty, get_penalty
 from nclearn_completion import _feedback, _inputs
-from nclearn_completion._low_rank.misfit import Misfit
-from nclearn_completion._low_rank.problem import Completion
+from nclearn_completion._low_rank.loss import CompletionLoss
+from nclearn_completion._low_rank.problem import CompletionProblem
 
 
-class PlainCompletion(Completion):
+class PlainCompletion(CompletionProblem):
     """Minimise ½Σ (stored entry − Xᵢⱼ)² + Σ P(σₖ(X); alpha), for a SciPy sparse matrix.
 
     A point has the attributes `U`, `sigma` and `V` of X's singular value decomposition.
     """
 
     def __init__(
-        self, matrix: Any, alpha: float, penalty: str | Penalty = "lsp", max_rank: int | None = None
+        self,
+        matrix: sparse.sparray | sparse.spmatrix,
+        alpha: float,
+        penalty: str | Penalty = "lsp",
+        max_rank: int | None = None,
     ) -> None:
         if not sparse.issparse(matrix) or not matrix.nnz:
             raise InputError("the matrix must be sparse, with the observed entries stored")
@@ -26,5 +28,5 @@ class PlainCompletion(Completion):
         given = _inputs.checked(stored.row, stored.col, stored.data, None, stored.shape, None)
         ratings = _feedback.without_repeats(given)
         super().__init__(
-            Misfit.of(ratings.sides(0.0, np.float64)), get_penalty(penalty), alpha, max_rank
+            CompletionLoss.of(ratings.sides(0.0, np.float64)), get_penalty(penalty), alpha, max_rank
         )

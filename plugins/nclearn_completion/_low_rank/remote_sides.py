@@ -1,19 +1,26 @@
-"""What `Rows` is to local ratings: the users' and the items' side of ratings on Dask.
+"""The users' and the items' side of ratings on Dask, each with the methods of `SparseRows`.
 
 Each worker holds a range of users, and does their regressions itself. An item's regression spans
-all workers, so the client does it from their sums. Only tables of items travel.
+all workers, so the client does it from their sums. Only the items' factors cross the network.
 """
 
 import operator
-from functools import partial
+from collections.abc import Callable
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from nclearn.remote import Parts
-from nclearn_completion._low_rank.entries import Ratings, Rows
-from nclearn_completion._low_rank.tall import Tall, from_parts, on_parts
+from nclearn_completion._low_rank.distributed_array import (
+    DistributedArray,
+    fetch_from_parts,
+    persist_on_parts,
+)
+from nclearn_completion._low_rank.entries import Ratings, SparseRows
+
+UserArray = np.ndarray | DistributedArray  # with a row for each user
 
 
 def sides(ratings: Parts, offset: float, dtype: type, gathered: bool) -> tuple[Any, Any]:
@@ -21,15 +28,17 @@ def sides(ratings: Parts, offset: float, dtype: type, gathered: bool) -> tuple[A
     return users, _Items(users)
 
 
-def _grouped(offset: float, dtype: type, ratings: Ratings) -> tuple[Rows, Rows]:
+def _grouped(offset: float, dtype: type, ratings: Ratings) -> tuple[SparseRows, SparseRows]:
     first, end = ratings.span
     values = ratings.values - offset
-    rows = Rows(ratings.rows - first, ratings.columns, values, ratings.weights, end - first, dtype)
+    rows = SparseRows(
+        ratings.rows - first, ratings.columns, values, ratings.weights, end - first, dtype
+    )
     return rows, rows.transposed(ratings.shape[1])
 
 
 class _Users:
-    """For solvers that need whole tables, results can be `gathered` on the client."""
+    """If `gathered`, results come back as NumPy arrays, for the solvers that need those."""
 
     def __init__(self, parts: Parts, gathered: bool) -> None:
         sizes = parts.fetch(lambda both: (len(both[0].counts), len(both[0]), both[0].counts.sum()))
@@ -40,41 +49,52 @@ class _Users:
         self.counts = self._result(np.zeros(0), lambda both: both[0].counts, parts)
         self.lengths = self._result(np.zeros(0), lambda both: both[0].lengths, parts)
 
-    def pull(
-        self, own: Any, other: np.ndarray, table: np.ndarray, keep: float = 1.0
-    ) -> tuple[Any, float]:
-        results = on_parts(
-            lambda both, *given: both[0].pull(*given),
+    def residual_product(
+        self, own: UserArray, other: np.ndarray, table: np.ndarray, value_scale: float = 1.0
+    ) -> tuple[UserArray, float]:
+        results = persist_on_parts(
+            lambda both, *given: both[0].residual_product(*given),
             self.parts,
-            self.shared(own),
+            self.scattered(own),
             other,
             table,
-            keep,
+            value_scale,
         )
         squares = sum(results.fetch(operator.itemgetter(1)))
         return self._result(np.zeros((0, table.shape[1])), operator.itemgetter(0), results), squares
 
-    def sums(self, table: np.ndarray) -> Any:
-        results = on_parts(lambda both, table: both[0].sums(table), self.parts, table)
+    def weighted_sums(self, table: np.ndarray) -> UserArray:
+        results = persist_on_parts(
+            lambda both, table: both[0].weighted_sums(table), self.parts, table
+        )
         return self._result(np.zeros((0, table.shape[1])), np.asarray, results)
 
-    def regress(self, own: Any, other: np.ndarray, ridge: Any, diagonal: Any, *steps: float) -> Any:
-        tables = self.shared(own), other, self.shared(ridge), self.shared(diagonal)
-        results = on_parts(
+    def regress(
+        self,
+        own: UserArray,
+        other: np.ndarray,
+        ridge: UserArray,
+        diagonal: UserArray,
+        *steps: float,
+    ) -> UserArray:
+        tables = self.scattered(own), other, self.scattered(ridge), self.scattered(diagonal)
+        results = persist_on_parts(
             lambda both, *given: both[0].regress(*given), self.parts, *tables, *steps
         )
         return self._result(np.zeros((0, own.shape[1]), own.dtype), np.asarray, results)
 
-    def shared(self, table: Any) -> Any:
-        """A table of users, shared out among the workers."""
-        if isinstance(table, Tall):
+    def scattered(self, table: UserArray) -> DistributedArray | Parts:
+        """An array with a row for each user, scattered to the workers that hold those users."""
+        if isinstance(table, DistributedArray):
             return table
         blocks = [table[first:end] for first, end in pairwise(self._bounds)]
         return Parts.of(lambda both, block: block(), self.parts.handles, [b.copy for b in blocks])
 
-    def _result(self, empty: np.ndarray, function: Any, parts: Parts) -> Any:
-        tall = Tall(self._bounds[-1], empty, function, parts)
-        return np.asarray(tall) if self._gathered else tall
+    def _result(
+        self, empty: np.ndarray, function: Callable[..., np.ndarray], parts: Parts
+    ) -> UserArray:
+        array = DistributedArray(self._bounds[-1], empty, function, parts)
+        return np.asarray(array) if self._gathered else array
 
 
 class _Items:
@@ -83,42 +103,55 @@ class _Items:
         sizes = users.parts.fetch(lambda both: (both[1].counts, both[1].lengths))
         self.counts, self.lengths = np.sum(sizes, axis=0)
 
-    def pull(self, own: np.ndarray, other: Any, table: Any, keep: float = 1.0) -> tuple[Any, Any]:
-        tables = own, self._users.shared(other), self._users.shared(table)
-        results = from_parts(
-            lambda both, *given: both[1].pull(*given), self._users.parts, *tables, keep
+    def residual_product(
+        self, own: np.ndarray, other: UserArray, table: UserArray, value_scale: float = 1.0
+    ) -> tuple[np.ndarray, float]:
+        tables = own, self._users.scattered(other), self._users.scattered(table)
+        results = fetch_from_parts(
+            lambda both, *given: both[1].residual_product(*given),
+            self._users.parts,
+            *tables,
+            value_scale,
         )
-        pulled, squares = zip(*results, strict=True)
-        return sum(pulled), sum(squares)
+        product, squares = zip(*results, strict=True)
+        return reduce(np.add, product), sum(squares)
 
-    def sums(self, table: Any) -> Any:
-        table = self._users.shared(table)
-        return sum(from_parts(lambda both, table: both[1].sums(table), self._users.parts, table))
+    def weighted_sums(self, table: UserArray) -> np.ndarray:
+        blocks = self._users.scattered(table)
+        return reduce(
+            np.add,
+            fetch_from_parts(
+                lambda both, table: both[1].weighted_sums(table), self._users.parts, blocks
+            ),
+        )
 
     def regress(
         self,
         own: np.ndarray,
-        other: Any,
+        other: UserArray,
         ridge: np.ndarray,
         diagonal: np.ndarray,
         steps: int,
         relaxation: float = 1.0,
     ) -> np.ndarray:
-        """The conjugate gradients of `_kernels.regress`, for all items at once."""
+        """The conjugate gradients of `kernels.regress`, for all items at once."""
 
         def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
             return np.sum(a * b, axis=1, keepdims=True)
 
-        def ratio(a: Any, b: np.ndarray) -> np.ndarray:
+        def ratio(a: float | np.ndarray, b: np.ndarray) -> np.ndarray:
             return np.divide(a, b, out=np.zeros(b.shape), where=b > 0)
 
         scaling = ratio(1.0, diagonal)
-        residual = self.pull(own, other, other)[0] - ridge * own
+        residual = self.residual_product(own, other, other)[0] - ridge * own
         direction, move, size = np.zeros(own.shape), np.zeros(own.shape), np.zeros((len(own), 1))
         for _ in range(steps):
             last, size = size, dots(residual, scaling * residual)
             direction = scaling * residual + ratio(size, last) * direction
-            bent = self.pull(direction, other, other, keep=0.0)[0] - ridge * direction
-            length = ratio(size, -dots(direction, bent))
-            move, residual = move + length * direction, residual + length * bent
+            hessian_product = (
+                self.residual_product(direction, other, other, value_scale=0.0)[0]
+                - ridge * direction
+            )
+            length = ratio(size, -dots(direction, hessian_product))
+            move, residual = move + length * direction, residual + length * hessian_product
         return (own + relaxation * move).astype(own.dtype)

@@ -1,1 +1,1 @@
-"""Predicted ratings: tuning the low-rank fit, refining it, and the fitted `Predictor`."""
+"""Rating prediction: tuning the penalised fit, Bayesian averaging, and the fitted model."""

@@ -9,32 +9,33 @@ from typing import Any
 
 import numpy as np
 
-from nclearn import Penalty, Result, check_number, get_penalty, solve
+from nclearn import Penalty, Result, Solver, check_number, get_penalty, solve
 from nclearn_completion._low_rank.als import ALS
-from nclearn_completion._low_rank.entries import Ratings
-from nclearn_completion._low_rank.factors import Factors
-from nclearn_completion._low_rank.misfit import COLUMNS, ROWS, Misfit
-from nclearn_completion._low_rank.problem import Completion
-from nclearn_completion._ratings.bayes.average import Average
-from nclearn_completion._ratings.bayes.newcomers import Prior
-from nclearn_completion._ratings.bayes.refinement import (
-    DRAWN_RANK,
-    FEWEST,
-    Refinement,
-    Start,
-    Verdict,
+from nclearn_completion._low_rank.entries import Ratings, RatingSource
+from nclearn_completion._low_rank.factors import Factorisation
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
+from nclearn_completion._low_rank.penalty_family import PenaltyFamily
+from nclearn_completion._low_rank.problem import CompletionProblem
+from nclearn_completion._ratings.bayes.averaging import (
+    FEWEST_TO_AVERAGE,
+    SAMPLED_RANK,
+    NoiseModelScore,
+    PosteriorAveraging,
+    SamplerStart,
 )
-from nclearn_completion._ratings.tuning import TRIAL, Family, Search, largest_slope
+from nclearn_completion._ratings.bayes.posterior_mean import BiasedFactors
+from nclearn_completion._ratings.bayes.user_prior import UserPrior
+from nclearn_completion._ratings.tuning import PATH_DTYPE, RatingSearch, grid_penalty, largest_slope
 
 _HELD_OUT = 0.125
-_POPULARITIES = [0.5, 0.0]
+_POPULARITIES = [0.5, 0.0]  # the exponents that are tried, in this order
 _MANY = 20_000  # ratings
-# For few ratings, and for many, whose predictions settle long before their factors. The first is
-# also the tightest that float32 allows.
+# The default tolerances for few ratings and for many, whose predictions converge long before their
+# factors. The first is also the tightest that float32 allows.
 _TIGHT, _LOOSE = 1e-3, 2e-2
-_CLEAR_GAIN = 0.02
+_CLEAR_GAIN = 0.02  # the share of the RMSE that averaging must gain over a fit with a stable rank
 # The shares of the work that are done after tuning and after solving, for the progress.
-_STAGES, _STAGES_IF_REFINED = (0.85, 1.0), (0.5, 0.55)
+_STAGES, _STAGES_IF_AVERAGED = (0.85, 1.0), (0.5, 0.55)
 
 Progress = Callable[[float], None]
 
@@ -45,10 +46,10 @@ def within(progress: Progress, first: float, last: float) -> Progress:
 
 
 @dataclass(frozen=True)
-class Fit:
-    """The penalised fit; and the average that replaces it, if that did better."""
+class RatingFit:
+    """The penalised fit; and the posterior mean that replaces it, if that validated better."""
 
-    misfit: Misfit
+    loss: CompletionLoss
     centre: float
     penalty: Penalty
     alpha: float
@@ -56,37 +57,37 @@ class Fit:
     result: Result
     path: np.ndarray
     validation: dict[str, float]
-    refined: tuple[Average, Prior] | None = None
+    averaged: tuple[BiasedFactors, UserPrior] | None = None
 
-    def penalised(self) -> Average:
+    def penalised(self) -> BiasedFactors:
         x = self.result.solution
-        left, right = (np.array(table[:, : x.rank]) for table in self.misfit.tables(x))
+        left, right = (np.array(table[:, : x.rank]) for table in self.loss.augmented_factors(x))
         biases = np.asarray(x.biases[ROWS]), x.biases[COLUMNS]
-        return Average((left, right), x.sigma, biases, self.centre + x.offset)
+        return BiasedFactors((left, right), x.sigma, biases, self.centre + x.offset)
 
 
 @dataclass(frozen=True)
-class _Choice:
+class _TunedSettings:
     """What validation chose. `slope` is for all the ratings."""
 
     popularity: float
     shape: int = -1
     slope: float | None = None
-    start: Factors | None = None
+    start: Factorisation | None = None
     max_rank: int | None = None
-    path: np.ndarray = field(default_factory=lambda: np.zeros(0, TRIAL))
+    path: np.ndarray = field(default_factory=lambda: np.zeros(0, PATH_DTYPE))
     validation: dict[str, float] = field(default_factory=dict)
-    verdict: Verdict | None = None
+    noise_model: NoiseModelScore | None = None
 
 
 @dataclass(frozen=True)
-class Settings:
+class CompletionSettings:
     """The arguments of `MatrixCompletion`, which explains them."""
 
-    penalty: Any
+    penalty: str | Penalty
     alpha: Any
     theta: Any
-    solver: Any
+    solver: str | Solver
     biases: bool
     popularity: Any
     max_rank: int | None
@@ -106,123 +107,132 @@ class Settings:
 
     @property
     def automatic(self) -> bool:
-        """Whether the choice of model is left to us."""
+        """Whether the user gave neither alpha nor a solver, so that any model may be chosen."""
         return self.alpha == "auto" and self.solver == "auto"
 
     @property
-    def alternates(self) -> bool:
+    def uses_als(self) -> bool:
+        """Whether the solver is alternating least squares."""
         return self.solver in ("auto", "als") or isinstance(self.solver, ALS)
 
     @property
-    def family(self) -> Family:
+    def family(self) -> PenaltyFamily:
         given = get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
         free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(given, "theta")
-        return Family(given, free)
+        return PenaltyFamily(given, free)
 
-    def fit(self, ratings: Ratings, progress: Progress, refine: bool = False) -> Fit:
+    def fit(self, ratings: RatingSource, progress: Progress, average: bool = False) -> RatingFit:
         many = len(ratings) > _MANY
-        usual = _LOOSE if many else _TIGHT
-        tol = usual if self.tol is None else self.tol
+        default = _LOOSE if many else _TIGHT
+        tol = default if self.tol is None else self.tol
         dtype = np.float32 if many and tol >= _TIGHT else np.float64
         centre = ratings.mean() if self.biases else 0.0
-        refine = refine and len(ratings) >= FEWEST
-        tuned, solved = _STAGES_IF_REFINED if refine else _STAGES
+        average = average and len(ratings) >= FEWEST_TO_AVERAGE
+        tuned, solved = _STAGES_IF_AVERAGED if average else _STAGES
         if self.alpha != "auto":
             tuned = 0.0
 
-        choice = _Choice(
+        chosen = _TunedSettings(
             0.0 if self.popularity == "auto" else self.popularity, max_rank=self.max_rank
         )
         if self.alpha == "auto" and len(ratings) * _HELD_OUT >= 1:
-            choice = self._validated(ratings, centre, dtype, refine, within(progress, 0, tuned))
+            chosen = self._validated(ratings, centre, dtype, average, within(progress, 0, tuned))
 
-        misfit, start = self._misfit(ratings, centre, dtype)
-        misfit = misfit.weighted(choice.popularity)
-        at_slope = partial(self.family.at_slope, misfit, choice.shape)
+        loss, start = self._loss(ratings, centre, dtype)
+        loss = loss.with_popularity(chosen.popularity)
+        at_slope = partial(grid_penalty, self.family, loss, chosen.shape)
         if self.alpha == "auto":
-            slope = choice.slope or largest_slope(misfit, start, self.seed) / 4
+            slope = chosen.slope or largest_slope(loss, start, self.seed) / 4
             penalty = at_slope(slope)
             alpha = penalty.alpha_for(slope)
         else:
-            penalty, alpha = self.family.bent_for(self.alpha, at_slope), self.alpha
+            penalty, alpha = self.family.at_alpha(self.alpha, at_slope), self.alpha
 
         solving = within(progress, tuned, solved)
         result = solve(
-            Completion(misfit, penalty, alpha, choice.max_rank, choice.start or start, self.seed),
+            CompletionProblem(
+                loss, penalty, alpha, chosen.max_rank, chosen.start or start, self.seed
+            ),
             self.solver,
             tol=tol,
             max_iter=self.max_iter,
             callback=lambda state: solving(tol / max(state.residual, tol, 1e-300)),
         )
-        fit = Fit(
-            misfit,
+        fit = RatingFit(
+            loss,
             centre,
             penalty,
             alpha,
-            choice.popularity,
+            chosen.popularity,
             result,
-            choice.path,
-            choice.validation,
+            chosen.path,
+            chosen.validation,
         )
-        if choice.verdict is None:
+        if chosen.noise_model is None:
             return fit
-        begun = Start.of(misfit, result.solution, centre)
-        refined = self._refinement().fit(
-            ratings, begun, choice.verdict, within(progress, solved, 1)
+        assert isinstance(ratings, Ratings)  # the sampler does not run on a cluster
+        initial = SamplerStart.of(loss, result.solution, centre)
+        averaged = self._averaging().fit(
+            ratings, initial, chosen.noise_model, within(progress, solved, 1)
         )
-        return replace(fit, refined=refined)
+        return replace(fit, averaged=averaged)
 
     def _validated(
-        self, ratings: Ratings, centre: float, dtype: type, refine: bool, progress: Progress
-    ) -> _Choice:
+        self, ratings: RatingSource, centre: float, dtype: type, average: bool, progress: Progress
+    ) -> _TunedSettings:
         training, held_out = ratings.split(_HELD_OUT, self.seed)
-        search = Search(
-            *self._misfit(training, centre, dtype),
+        search = RatingSearch(
+            *self._loss(training, centre, dtype),
             held_out.sides(centre, dtype)[ROWS],
             self.family,
             _POPULARITIES if self.popularity == "auto" else [self.popularity],
             self.solver,
             self.max_rank,
             self.seed,
-            within(progress, 0, 0.5 if refine else 1),
+            within(progress, 0, 0.5 if average else 1),
         )
-        # The slope holds back the noise, whose spectral norm grows as √count.
+        # The slope must match the noise's spectral norm, which grows as the root of the count.
         growth = math.sqrt(len(training) / len(ratings))
-        usual = training.mean()
-        squares = held_out.mapped(lambda part: replace(part, values=(part.values - usual) ** 2))
+        mean = training.mean()
+        squares = held_out.mapped(lambda part: replace(part, values=(part.values - mean) ** 2))
         baseline = {"baseline_rmse": math.sqrt(squares.mean())}
         del training, held_out, squares  # their memory is needed
         best = search.run()
-        (popularity, _, shape), settled = best.setting, search.settled_rank(best)
-        path = np.array([*search.records.values()], TRIAL)
-        choice = _Choice(
+        (popularity, _, shape), stable = best.point, search.stable_rank(best)
+        path = np.array([*search.records.values()], PATH_DTYPE)
+        chosen = _TunedSettings(
             popularity,
             shape,
             best.slope / growth,
             best.x,
-            settled or self.max_rank,
+            stable or self.max_rank,
             path,
             {"rmse": best.rmse} | baseline,
         )
-        if not refine:
-            return choice
+        if not average:
+            return chosen
 
-        start = Start.of(search.misfit.weighted(popularity), best.x, centre)
+        assert isinstance(ratings, Ratings)
+        start = SamplerStart.of(search.loss.with_popularity(popularity), best.x, centre)
         del search
         parts = ratings.split(_HELD_OUT, self.seed)
-        verdict = self._refinement().trial(*parts, start, within(progress, 0.5, 1))
-        # A rank that has settled is an answer in itself, which a slight gain should not blur.
-        if verdict.rmse >= best.rmse * (1 - _CLEAR_GAIN * bool(settled)):
-            return choice
-        # Only so much of the penalised fit is of use as a start.
-        kept = best.x.keeping(np.arange(best.x.rank) < DRAWN_RANK)
+        noise_model = self._averaging().validate(*parts, start, within(progress, 0.5, 1))
+        # A stable rank is informative, and averaging would lose it, so a slight gain is not enough.
+        if noise_model.rmse >= best.rmse * (1 - _CLEAR_GAIN * bool(stable)):
+            return chosen
+        # The sampler uses only this many components of the penalised fit.
+        kept = best.x.with_components(np.arange(best.x.rank) < SAMPLED_RANK)
         max_rank = max(kept.rank, 1)
-        scores = {"rmse": verdict.rmse} | baseline
-        return replace(choice, start=kept, max_rank=max_rank, validation=scores, verdict=verdict)
+        scores = {"rmse": noise_model.rmse} | baseline
+        return replace(
+            chosen, start=kept, max_rank=max_rank, validation=scores, noise_model=noise_model
+        )
 
-    def _refinement(self) -> Refinement:
-        return Refinement(bool(self.biases), self.max_rank or sys.maxsize, self.seed)
+    def _averaging(self) -> PosteriorAveraging:
+        return PosteriorAveraging(bool(self.biases), self.max_rank or sys.maxsize, self.seed)
 
-    def _misfit(self, ratings: Ratings, centre: float, dtype: type) -> tuple[Misfit, Factors]:
-        misfit = Misfit.of(ratings.sides(centre, dtype))
-        return misfit.with_biases() if self.biases else (misfit, Factors.zero(misfit.scales))
+    def _loss(
+        self, ratings: RatingSource, centre: float, dtype: type
+    ) -> tuple[CompletionLoss, Factorisation]:
+        loss = CompletionLoss.of(ratings.sides(centre, dtype))
+        return loss.with_biases() if self.biases else (loss, Factorisation.zero(loss.scales))

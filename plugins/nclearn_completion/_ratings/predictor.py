@@ -1,39 +1,38 @@
 """A fitted model of ratings."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from nclearn.kernels import serial_blas
 from nclearn_completion._low_rank import kernels
-from nclearn_completion._low_rank.course import Course
-from nclearn_completion._low_rank.entries import Ratings, Rows, lengthened
-from nclearn_completion._low_rank.misfit import ROWS
-from nclearn_completion._ratings.bayes.newcomers import Prior
-from nclearn_completion._ratings.fitting import Fit, Progress, Settings
+from nclearn_completion._low_rank.entries import Ratings, RatingSource, SparseRows, zero_padded
+from nclearn_completion._low_rank.loss import ROWS
+from nclearn_completion._low_rank.summary import FitSummary
+from nclearn_completion._ratings.bayes.user_prior import UserPrior
+from nclearn_completion._ratings.fitting import CompletionSettings, Progress, RatingFit
 
 
 @dataclass(frozen=True)
-class Ridges:
-    """What holds back the factors and the bias of a user who comes after the fit."""
+class FoldInRidges:
+    """The ridges on the factors and the bias of a user who is folded in after the fit."""
 
-    factors: np.ndarray  # of one who has no ratings yet
+    factors: np.ndarray  # for a user with no ratings; they grow as (count + 1)^popularity
     bias: float | None = None
     popularity: float = 0.0
     unit_weight: float = 1.0
 
     @classmethod
-    def of(cls, fit: Fit) -> "Ridges":
-        """Worked back from the first user's."""
-        misfit, unit = fit.misfit, fit.misfit.sides[ROWS].mean_weight
-        count = np.asarray(misfit.sides[ROWS].counts)[0] / unit
-        scale = np.asarray(misfit.scales[ROWS])[0] ** 2 / (count + 1) ** fit.popularity
+    def of(cls, fit: RatingFit) -> "FoldInRidges":
+        """The ridges of the fit, recovered from the first user's scale and count."""
+        loss, unit = fit.loss, fit.loss.sides[ROWS].mean_weight
+        count = np.asarray(loss.sides[ROWS].counts)[0] / unit
+        scale = np.asarray(loss.scales[ROWS])[0] ** 2 / (count + 1) ** fit.popularity
         factors = scale * fit.penalty.derivative(fit.result.solution.sigma, fit.alpha)
-        bias = misfit.bias_ridges[ROWS] if misfit.bias_ridges else None
+        bias = loss.bias_ridges[ROWS] if loss.bias_ridges else None
         return cls(factors, bias, fit.popularity, unit)
 
-    def regress(self, rows: Rows, other: np.ndarray) -> np.ndarray:
+    def regress(self, rows: SparseRows, other: np.ndarray) -> np.ndarray:
         ridges = np.outer((rows.counts + 1) ** self.popularity, self.factors)
         ridges = np.c_[ridges, np.full(len(ridges), self.bias or 1.0)] / self.unit_weight
         diagonal = np.outer(rows.counts, np.mean(other**2, axis=0)) + ridges
@@ -41,7 +40,7 @@ class Ridges:
 
 
 @dataclass(frozen=True)
-class Predictor:
+class RatingPredictor:
     """A rating is the product of the factors; if `centred`, plus the mean and both biases."""
 
     user_factors: np.ndarray
@@ -51,8 +50,8 @@ class Predictor:
     mean: float
     centred: bool
     bounds: tuple[float, float]
-    ridges: Ridges
-    prior: Prior | None = None  # which replaces the ridges, if the model is an average of draws
+    ridges: FoldInRidges
+    prior: UserPrior | None = None  # replaces the ridges, if the model is a posterior mean
     validation: dict[str, float] = field(default_factory=dict)
 
     def predict(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
@@ -66,7 +65,7 @@ class Predictor:
         return np.clip(ratings, *self.bounds)
 
     def of_users(self, users: np.ndarray) -> np.ndarray:
-        """The ratings of every item, unclipped."""
+        """Each user's predicted rating of every item, unclipped."""
         factors = self.user_factors[users]
         if (users < 0).any():
             factors[users < 0] = 0 if self.centred else self.user_factors.mean(axis=0)
@@ -80,19 +79,19 @@ class Predictor:
         """The factors and bias of each row of new ratings, with the items held fixed."""
         values = given.values - (self.mean + self.item_biases[given.columns]) * self.centred
         other = np.c_[self.item_factors, np.full(len(self.item_factors), float(self.centred))]
-        rows = Rows(given.rows, given.columns, values, None, given.shape[ROWS])
+        rows = SparseRows(given.rows, given.columns, values, None, given.shape[ROWS])
         own = self.prior.means(rows, other) if self.prior else self.ridges.regress(rows, other)
         return own[:, :-1], own[:, -1]
 
-    def with_users(self, users: np.ndarray, given: Ratings) -> "Predictor":
-        """Each of `users`, new or not, gets what its row of `given` says. Items may be new too."""
+    def with_users(self, users: np.ndarray, given: Ratings) -> "RatingPredictor":
+        """With `users` folded in from their rows of `given`. Users and items may be new."""
         height, width = max(len(self.user_biases), users.max() + 1), given.shape[1]
         grown = replace(
             self,
-            user_factors=lengthened(self.user_factors, height),
-            user_biases=lengthened(self.user_biases, height),
-            item_factors=lengthened(self.item_factors, width),
-            item_biases=lengthened(self.item_biases, width),
+            user_factors=zero_padded(self.user_factors, height),
+            user_biases=zero_padded(self.user_biases, height),
+            item_factors=zero_padded(self.item_factors, width),
+            item_biases=zero_padded(self.item_biases, width),
             prior=self.prior and self.prior.with_items(width),
         )
         grown.user_factors[users], grown.user_biases[users] = grown.regress(given)
@@ -100,27 +99,27 @@ class Predictor:
 
 
 def fit_ratings(
-    ratings: Any, settings: Settings, progress: Progress, refine: bool = False
-) -> tuple[Predictor, Course]:
+    ratings: RatingSource, settings: CompletionSettings, progress: Progress, average: bool = False
+) -> tuple[RatingPredictor, FitSummary]:
     with serial_blas():
-        fit = settings.fit(ratings, progress, refine)
-    model, prior = fit.refined or (fit.penalised(), None)
-    predictor = Predictor(
+        fit = settings.fit(ratings, progress, average)
+    model, prior = fit.averaged or (fit.penalised(), None)
+    predictor = RatingPredictor(
         *model.factors,
         *model.biases,
         mean=model.mean if settings.biases else ratings.mean(),
         centred=bool(settings.biases),
-        bounds=_scale(ratings),
-        ridges=Ridges.of(fit),
+        bounds=_rating_range(ratings),
+        ridges=FoldInRidges.of(fit),
         prior=prior,
         validation=fit.validation,
     )
-    course = Course.of(fit.result, fit.penalty, fit.alpha, fit.popularity, fit.path)
-    return predictor, replace(course, singular_values=model.sigma)
+    summary = FitSummary.of(fit.result, fit.penalty, fit.alpha, fit.popularity, fit.path)
+    return predictor, replace(summary, singular_values=model.sigma)
 
 
-def _scale(ratings: Ratings) -> tuple[float, float]:
-    """The lowest and the highest value, where more than one rating has it."""
+def _rating_range(ratings: RatingSource) -> tuple[float, float]:
+    """The lowest and the highest rating; each is infinite unless several ratings have it."""
     ends = np.sort(ratings.extremes())
     low, high = ends[:2].tolist().count(ends[0]) > 1, ends[-2:].tolist().count(ends[-1]) > 1
     return ends[0] if low else -np.inf, ends[-1] if high else np.inf

@@ -1,1 +1,1 @@
-"""Robust principal components: a low-rank matrix under gross errors and gaps."""
+"""Robust PCA: a low-rank matrix under gross errors and missing entries."""

@@ -1,23 +1,26 @@
 """`RobustPCA`."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from nclearn import InputError, Penalty, check_number, get_penalty
 from nclearn.kernels import serial_blas
-from nclearn_completion._robust.fitting import REACH, Search
-from nclearn_completion._robust.reweighting import Entries, regress, weight_table
+from nclearn_completion._inputs import seed_of
+from nclearn_completion._robust.fitting import OUTLIER_THRESHOLD, RankSearch
+from nclearn_completion._robust.reweighting import MaskedMatrix, regress, weight_table
 
-_OUTLYING = 4  # times the scale; noise gets so far once in 16,000 entries
-_NARROWING, _FINAL_ROUNDS = 2.0, 3  # of a row's threshold from round to round; and at its last
+_REPORTED_OUTLIER = 4  # times the scale; Gaussian noise exceeds this once in 16,000 entries
+_ANNEALING = 2.0  # divides a row's outlier threshold in each round
+_FINAL_ROUNDS = 3  # at the fitted threshold
 
 
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Part a matrix into one of low rank, a few gross errors, and small noise.
+    """Split a matrix into one of low rank, a few gross errors, and small noise.
 
     Minimises ½‖X − L − S‖² + Σ P(|Sᵢⱼ|) over the known entries, for L of a rank that is found from
     the data, as is the penalty's scale. All columns should be in one unit. They are not centred.
@@ -25,7 +28,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     Parameters
     ----------
     penalty : str or Penalty
-        On the outliers, in units of the size from which a residual is one: 2.5 times `scale_`.
+        On the outliers, in units of the threshold above which a residual is an outlier, which is
+        2.5 times `scale_`.
     max_rank : int
     random_state : int, RandomState or None
 
@@ -35,7 +39,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     components_ : array of shape (rank_, n_features)
         Orthonormal rows, the strongest first.
     scale_ : float
-        The deviation of the noise in the entries that are no outliers.
+        The deviation of the noise in the entries that are not outliers.
     n_iter_ : int
 
     Examples
@@ -64,36 +68,42 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     }
 
     def __init__(
-        self, penalty: str | Penalty = "lsp", *, max_rank: int = 100, random_state: Any = 0
+        self,
+        penalty: str | Penalty = "lsp",
+        *,
+        max_rank: int = 100,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.penalty = penalty
         self.max_rank = max_rank
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Learn the components from the rows of X, such as a clip's frames. NaN is a gap."""
         check_number("max_rank", self.max_rank, at_least=1, whole=True)
         matrix = self._matrix(X, reset=True)
         if np.isnan(matrix).all():
             raise InputError("the matrix has no values at all")
-        random = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        random = np.random.default_rng(seed_of(self.random_state))
         with serial_blas():
-            fit = Search(Entries(matrix, weight_table(self._shape())), self.max_rank, random).run()
+            fit = RankSearch(
+                MaskedMatrix(matrix, weight_table(self._unit_penalty())), self.max_rank, random
+            ).run()
         self.components_, self.rank_ = fit.components.astype(float), fit.rank
         self.scale_, self.n_iter_ = float(fit.scale), fit.rounds
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> np.ndarray:
         """Each row's scores on the components, which its outliers and gaps do not sway."""
         check_is_fitted(self)
         return self._scores(self._matrix(X, reset=False)).astype(float)
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """The rows that these scores stand for."""
         check_is_fitted(self)
         return check_array(X, ensure_min_features=0) @ self.components_
 
-    def decompose(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
+    def decompose(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The low-rank part, with the gaps filled; and the outliers.
 
         An outlier is the whole residual where that is above 4 times `scale_`, and 0 elsewhere.
@@ -102,32 +112,38 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         matrix = self._matrix(X, reset=False)
         low_rank = self._scores(matrix).astype(float) @ self.components_
         residuals = matrix - low_rank
-        return low_rank, np.where(np.abs(residuals) > _OUTLYING * self.scale_, residuals, 0.0)
+        return low_rank, np.where(
+            np.abs(residuals) > _REPORTED_OUTLIER * self.scale_, residuals, 0.0
+        )
 
     def _scores(self, matrix: np.ndarray) -> np.ndarray:
-        """From plain least squares, under a threshold that narrows to the fitted one."""
+        """Reweighted least squares, with an outlier threshold annealed down to the fitted one."""
         components = self.components_.astype(matrix.dtype)
         scores = np.zeros((len(matrix), self.rank_), matrix.dtype)
         if not self.rank_:
             return scores
-        entries, least = Entries(matrix, weight_table(self._shape())), REACH * self.scale_
+        entries, least = (
+            MaskedMatrix(matrix, weight_table(self._unit_penalty())),
+            OUTLIER_THRESHOLD * self.scale_,
+        )
         with serial_blas():
             scores = regress(entries.known.astype(matrix.dtype), entries.values, components, scores)
             sizes = np.abs(entries.values - entries.known * (scores @ components))
             first = np.maximum(sizes.sum(axis=1) / entries.known.sum(axis=1).clip(1), least)
-            rounds = np.ceil(np.log(first / least) / np.log(_NARROWING)) + _FINAL_ROUNDS
+            rounds = np.ceil(np.log(first / least) / np.log(_ANNEALING)) + _FINAL_ROUNDS
             for done in range(int(rounds.max())):
-                thresholds = np.maximum(first / _NARROWING**done, least).astype(float)
+                thresholds = np.maximum(first / _ANNEALING**done, least).astype(float)
                 weights, weighted = entries.weights(scores, components, thresholds)
                 moved = regress(weights, weighted, components, scores)
-                scores = np.where((done < rounds)[:, None], moved, scores)  # alike in any batch
+                # Each row stops after its own rounds, so that other rows do not affect it.
+                scores = np.where((done < rounds)[:, None], moved, scores)
         return scores
 
-    def _shape(self) -> Penalty:
+    def _unit_penalty(self) -> Penalty:
         penalty = get_penalty(self.penalty)
         return penalty.bent_at(1.0, 1.0) if isinstance(self.penalty, str) else penalty
 
-    def _matrix(self, X: Any, reset: bool) -> np.ndarray:
+    def _matrix(self, X: ArrayLike, reset: bool) -> np.ndarray:
         matrix = validate_data(self, X, dtype="numeric", ensure_all_finite="allow-nan", reset=reset)
         return matrix.astype(np.float32 if matrix.dtype.itemsize <= 4 else float, copy=False)
 
@@ -135,7 +151,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def _n_features_out(self) -> int:
         return self.rank_
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags

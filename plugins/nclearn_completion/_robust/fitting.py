@@ -1,33 +1,36 @@
-"""Finding the rank, the scale and the components together.
+"""Estimating the rank, the noise scale and the components together.
 
-The fit starts from the columns' medians. It takes in further components for as long as they
-shrink the typical residual; one that only follows some outliers leaves that as it is. Real data,
-such as video, have ever weaker components without end, and a fit with many of those takes in the
-outliers too. So once the residuals are small, further components must stand clear of the rest.
+The fit starts from the columns' medians, and adds components while they lower the median absolute
+residual, which a component that only fits outliers does not. Real data, such as video, have a long
+tail of weak components, and a fit with many of those absorbs the outliers too. So once the
+residuals are small, further components need a gap in the spectrum.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from nclearn_completion._low_rank.factors import Factors, leading_values
-from nclearn_completion._robust.reweighting import Entries, regress
+from nclearn_completion._low_rank.factors import Factorisation, subspace_iteration
+from nclearn_completion._robust.reweighting import MaskedMatrix, regress
 
-REACH = 2.5  # times the scale, from where a residual is in part an outlier
-_MEDIAN_SIZE = 0.6745  # of a standard normal value
-_SAMPLE, _MEDIAN_ROWS = 100_000, 301  # entries and rows, for medians
-_FINEST = {4: 1e-5, 8: 1e-7}  # scale, against the values, by the bytes of one
+OUTLIER_THRESHOLD = 2.5  # times the scale; larger residuals are partly outliers
+_NORMAL_MAD = 0.6745  # the median absolute deviation of a standard normal variable
+_SAMPLE = 100_000  # entries from which the scale is estimated
+_MEDIAN_ROWS = 301  # rows from which the columns' medians are estimated
+_FINEST = {4: 1e-5, 8: 1e-7}  # the least scale, relative to the values, by the bytes of a float
 _ABOVE_NOISE = 1.15  # times the largest singular value that noise would give
-_FEWEST_TRIED = 8
+_FEWEST_TRIED = 8  # candidate components in each step
 _SIMILAR = 0.4  # of the strongest new component; weaker ones wait until the scale has fallen
-_LEAST_GAIN, _OF_PROMISE = 0.04, 0.4  # the fall of the squared scale, and against that foreseen
+# New components must lower the squared scale by these shares of itself and of the predicted gain.
+_LEAST_GAIN, _OF_PREDICTED = 0.04, 0.4
 _SMALL = 0.15  # of the values' deviation; the residuals then hold 2% of their variance
-_GAP, _LARGEST_GRAM = 1.2, 1000  # between squared singular values; rows that are looked at
-_SETTLED, _MOST_ROUNDS = 0.01, 60  # the scale's relative fall in a round
+_GAP = 1.2  # the ratio of successive squared singular values that counts as a gap
+_LARGEST_GRAM = 1000  # rows that are searched for a gap
+_TOLERANCE, _MOST_ROUNDS = 0.01, 60  # reweighting stops when a round lowers the scale by less
 
 
 @dataclass(frozen=True)
-class Fit:
+class RobustFit:
     scores: np.ndarray
     components: np.ndarray
     scale: float
@@ -38,107 +41,118 @@ class Fit:
         return len(self.components)
 
 
-class Search:
-    def __init__(self, entries: Entries, max_rank: int, random: np.random.Generator) -> None:
+class RankSearch:
+    """Greedy forward selection of the rank, with a robust refit after each step."""
+
+    def __init__(self, entries: MaskedMatrix, max_rank: int, random: np.random.Generator) -> None:
         self._entries, self._random, values = entries, random, entries.values
-        self._share = float(entries.known.mean())
-        # Beyond this, the factors have so many values that they could follow any outlier.
-        self._most = max(min(max_rank, int(self._share * values.size / sum(values.shape) / 1.5)), 1)
+        self._known_share = float(entries.known.mean())
+        # Beyond this, the factors have so many parameters that they could fit any outlier.
+        self._max_rank = max(
+            min(max_rank, int(self._known_share * values.size / sum(values.shape) / 1.5)), 1
+        )
         places = np.arange(values.size)
         places = random.choice(places, _SAMPLE) if values.size > _SAMPLE else places
         self._sample = np.unravel_index(places[entries.known.flat[places]], values.shape)
         typical = float(np.abs(values[self._sample]).mean()) or 1.0
         sampled = values[self._sample]
-        self._spread = float(np.median(np.abs(sampled - np.median(sampled)))) / _MEDIAN_SIZE
+        self._spread = float(np.median(np.abs(sampled - np.median(sampled)))) / _NORMAL_MAD
         self._floor = _FINEST[values.dtype.itemsize] * typical
 
-    def run(self) -> Fit:
+    def run(self) -> RobustFit:
         values, rows = self._entries.values, len(self._entries.values)
         some = self._random.permutation(rows)[:_MEDIAN_ROWS]
         known = self._entries.known[some]
         ordered = np.sort(np.where(known, values[some], np.nan), axis=0)
         medians = np.take_along_axis(ordered, known.sum(axis=0)[None] // 2, axis=0)
         scores, components = np.ones((rows, 1), values.dtype), np.nan_to_num(medians)
-        best = self._settled(Fit(scores, components, self._scale(scores, components)))
-        while best.rank < self._most and best.scale > self._floor:
-            wider, promise = self._widened(best)
-            if promise < _LEAST_GAIN:
+        best = self._reweighted(RobustFit(scores, components, self._scale(scores, components)))
+        while best.rank < self._max_rank and best.scale > self._floor:
+            wider, predicted_gain = self._with_more_components(best)
+            if predicted_gain < _LEAST_GAIN:
                 break
-            wider = self._settled(wider)
-            if 1 - (wider.scale / best.scale) ** 2 < max(_LEAST_GAIN, _OF_PROMISE * promise):
+            wider = self._reweighted(wider)
+            if 1 - (wider.scale / best.scale) ** 2 < max(
+                _LEAST_GAIN, _OF_PREDICTED * predicted_gain
+            ):
                 break
             best = wider
-        return self._pruned(self._settled(best) if best.scale <= self._floor else best)
+        return self._pruned(self._reweighted(best) if best.scale <= self._floor else best)
 
     def _scale(self, scores: np.ndarray, components: np.ndarray) -> float:
-        """The deviation of the sound residuals, allowing for the values that were fitted."""
+        """The noise's deviation, from the median residual and the degrees of freedom."""
         (rows, columns), values = self._sample, self._entries.values
         sizes = np.abs(
             values[rows, columns] - np.einsum("ek,ke->e", scores[rows], components[:, columns])
         )
-        fitted = len(components) * sum(values.shape) / (self._share * values.size)
+        fitted = len(components) * sum(values.shape) / (self._known_share * values.size)
         return max(
-            float(np.median(sizes)) / _MEDIAN_SIZE / np.sqrt(max(1 - fitted, 0.1)), self._floor
+            float(np.median(sizes)) / _NORMAL_MAD / np.sqrt(max(1 - fitted, 0.1)), self._floor
         )
 
-    def _weights(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-        thresholds = np.full(len(fit.scores), REACH * fit.scale)
+    def _weights(self, fit: RobustFit) -> tuple[np.ndarray, np.ndarray]:
+        thresholds = np.full(len(fit.scores), OUTLIER_THRESHOLD * fit.scale)
         return self._entries.weights(fit.scores, fit.components, thresholds)
 
-    def _settled(self, fit: Fit) -> Fit:
-        """Alternating reweighted regressions, while the scale falls."""
+    def _reweighted(self, fit: RobustFit) -> RobustFit:
+        """Iteratively reweighted least squares on each factor in turn, while the scale falls."""
         for done in range(_MOST_ROUNDS):
             weights, weighted = self._weights(fit)
             components = regress(weights.T, weighted.T, fit.scores.T, fit.components.T).T
             scores = regress(weights, weighted, components, fit.scores)
-            last, fit = (
-                fit,
-                Fit(scores, components, self._scale(scores, components), fit.rounds + 1),
-            )
-            if done and last.scale * (1 - _SETTLED) < fit.scale:
+            last = fit
+            fit = RobustFit(scores, components, self._scale(scores, components), last.rounds + 1)
+            if done and last.scale * (1 - _TOLERANCE) < fit.scale:
                 break
         return fit
 
     def _noise_edge(self, deviation: float) -> float:
+        """A bound on the singular values of a matrix of pure noise with this deviation."""
         return _ABOVE_NOISE * deviation * float(np.sum(np.sqrt(self._entries.values.shape)))
 
-    def _widened(self, fit: Fit) -> tuple[Fit, float]:
-        """With the residuals' strongest components; and the share of their squares in those."""
+    def _with_more_components(self, fit: RobustFit) -> tuple[RobustFit, float]:
+        """The fit with the residuals' top components added, and their share of the squares."""
         weights, weighted = self._weights(fit)
-        pulls = weighted - weights * (fit.scores @ fit.components)
-        if fit.scale < _SMALL * self._spread and not _has_clear_components(pulls):
+        residuals = weighted - weights * (fit.scores @ fit.components)
+        if fit.scale < _SMALL * self._spread and not _has_spectral_gap(residuals):
             return fit, 0.0
-        total = float(np.einsum("ij,ij->", pulls, pulls, dtype=float))
-        count = min(max(fit.rank, _FEWEST_TRIED), *pulls.shape)
-        sizes, right = leading_values(
-            lambda table: (pulls @ table.astype(pulls.dtype)).astype(float),
-            lambda table: (pulls.T @ table.astype(pulls.dtype)).astype(float),
-            self._random.normal(size=(pulls.shape[1], count)),
+        total = float(np.einsum("ij,ij->", residuals, residuals, dtype=float))
+        count = min(max(fit.rank, _FEWEST_TRIED), *residuals.shape)
+        sizes, right = subspace_iteration(
+            lambda table: (residuals @ table.astype(residuals.dtype)).astype(float),
+            lambda table: (residuals.T @ table.astype(residuals.dtype)).astype(float),
+            self._random.normal(size=(residuals.shape[1], count)),
             steps=3,
         )
-        least = max(self._noise_edge(np.sqrt(total / pulls.size)), _SIMILAR * sizes.max(initial=0))
-        kept = np.flatnonzero(sizes > least)[: self._most - fit.rank]
-        new = right[:, kept].T.astype(pulls.dtype)
-        scores = np.hstack([fit.scores, pulls @ new.T / pulls.dtype.type(self._share)])
-        wider = Fit(scores, np.vstack([fit.components, new]), fit.scale, fit.rounds)
+        least = max(
+            self._noise_edge(np.sqrt(total / residuals.size)), _SIMILAR * sizes.max(initial=0)
+        )
+        kept = np.flatnonzero(sizes > least)[: self._max_rank - fit.rank]
+        new = right[:, kept].T.astype(residuals.dtype)
+        scores = np.hstack(
+            [fit.scores, residuals @ new.T / residuals.dtype.type(self._known_share)]
+        )
+        wider = RobustFit(scores, np.vstack([fit.components, new]), fit.scale, fit.rounds)
         return wider, float(np.sum(sizes[kept] ** 2)) / (total or 1.0)
 
-    def _pruned(self, fit: Fit) -> Fit:
+    def _pruned(self, fit: RobustFit) -> RobustFit:
         """With orthonormal components, and none that noise would explain."""
         while True:
-            x = Factors.zero((fit.scores[:, 0], fit.components[0]))
-            x = x.set_to(fit.scores.astype(float), fit.components.T.astype(float))
-            kept = x.keeping(x.sigma > self._noise_edge(fit.scale) / np.sqrt(self._share))
+            x = Factorisation.zero((fit.scores[:, 0], fit.components[0]))
+            x = x.with_product(fit.scores.astype(float), fit.components.T.astype(float))
+            kept = x.with_components(
+                x.sigma > self._noise_edge(fit.scale) / np.sqrt(self._known_share)
+            )
             dtype, rank = fit.scores.dtype, fit.rank
-            fit = Fit(
+            fit = RobustFit(
                 (kept.U * kept.sigma).astype(dtype), kept.V.T.astype(dtype), fit.scale, fit.rounds
             )
             if fit.rank in (0, rank):
                 return fit
-            fit = self._settled(fit)
+            fit = self._reweighted(fit)
 
 
-def _has_clear_components(residuals: np.ndarray) -> bool:
+def _has_spectral_gap(residuals: np.ndarray) -> bool:
     """Whether the spectrum has a gap: a sharper drop than if the kth singular value were 1/k."""
     wide = residuals if len(residuals) <= residuals.shape[1] else residuals.T
     wide = wide[:: -(-len(wide) // _LARGEST_GRAM)]

@@ -1,10 +1,8 @@
-"""Least squares in which each entry counts by how sound its residual looks.
+"""Iteratively reweighted least squares, in which large residuals get small weights.
 
 An outlier costs the penalty, and what is left of its residual r is squared. Minimising over the
 outlier leaves a robust loss, whose weight in a least-squares step is 1 − prox(r)/r.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +14,7 @@ _PRODUCTS_AT_ONCE = 2**22
 
 
 def weight_table(penalty: Penalty) -> np.ndarray:
-    """For a slope of 1 at zero, and residuals r with r/(1 + r) evenly spaced. The last is 0."""
+    """A lookup table of weights, evenly spaced in r/(1 + r), for a slope of 1 at zero."""
     places = np.arange(1, _ENTRIES) / _ENTRIES
     sizes = places / (1 - places)
     return np.r_[1 - penalty.prox(sizes, 1.0, penalty.alpha_for(1.0)) / sizes, 0.0]
@@ -40,15 +38,17 @@ def _weigh(
             fitted[i, j], weighted[i, j] = weight, weight * values[i, j]
 
 
-class Entries:
-    """A matrix with gaps, which are 0 in `values`."""
+class MaskedMatrix:
+    """A matrix with missing entries, which are 0 in `values` and False in `known`."""
 
     def __init__(self, matrix: np.ndarray, table: np.ndarray) -> None:
         self.known = ~np.isnan(matrix, order="C")
         self.values, self._table = np.where(self.known, np.ascontiguousarray(matrix), 0), table
         self._weighted = np.empty_like(self.values)
 
-    def weights(self, scores: np.ndarray, components: np.ndarray, thresholds: np.ndarray) -> Any:
+    def weights(
+        self, scores: np.ndarray, components: np.ndarray, thresholds: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The weights under this fit and these rows' thresholds, and the weighted values."""
         fitted = scores @ components
 
@@ -61,14 +61,16 @@ class Entries:
         return fitted, self._weighted
 
 
-def regress(weights: np.ndarray, weighted: np.ndarray, basis: np.ndarray, last: np.ndarray) -> Any:
-    """Each row's weighted fit by the rows of `basis`. What its entries leave open stays `last`."""
+def regress(
+    weights: np.ndarray, weighted: np.ndarray, basis: np.ndarray, last: np.ndarray
+) -> np.ndarray:
+    """Each row's weighted least squares on the rows of `basis`, with a tiny ridge to `last`."""
     rank, width = basis.shape
     grams, stride = np.zeros((len(weights), rank * rank)), max(_PRODUCTS_AT_ONCE // rank**2, 1)
     for first in range(0, width, stride):
         some = basis[:, first : first + stride]
         grams += weights[:, first : first + stride] @ (some[:, None] * some).reshape(rank**2, -1).T
     ridge = np.finfo(basis.dtype).eps * 10 * np.sum(basis**2, axis=1, dtype=float) + 1e-300
-    pulls = weighted @ basis.T + ridge * last
-    solved = np.linalg.solve(grams.reshape(-1, rank, rank) + np.diag(ridge), pulls[..., None])
+    right_sides = weighted @ basis.T + ridge * last
+    solved = np.linalg.solve(grams.reshape(-1, rank, rank) + np.diag(ridge), right_sides[..., None])
     return solved[..., 0].astype(basis.dtype)

@@ -1,22 +1,26 @@
 """`LowRankImputer`."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver
 from nclearn.kernels import ignoring, serial_blas
+from nclearn_completion._inputs import seed_of
 from nclearn_completion._state import saved
-from nclearn_completion._tables import gaussians, judging, low_rank
-from nclearn_completion._tables.layout import Layout
-from nclearn_completion._tables.series import Clock, Series
+from nclearn_completion._tables import gaussians, low_rank, validation
+from nclearn_completion._tables.coding import ColumnCode, ColumnCoding
+from nclearn_completion._tables.interpolation import TimeAxis, TimeInterpolation
 from nclearn_tables.encoder import TableEncoder
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import label
@@ -25,9 +29,9 @@ from nclearn_tables.schema import Schema, as_state, from_state
 _WIDEST = 150  # features; a full covariance costs their cube
 _FEWEST_COLUMNS = 8  # for there to be a low rank worth finding
 _TALL = 8  # rows for each feature, from which the low-rank model is not worth a trial
-_PARTS = 8  # of the cells, one of which is held out
+_FOLDS = 8  # of the cells, one of which is held out
 _MOST_RETUNED = 10**6  # cells; tuning a larger table again would take long, and change little
-_MOST_JUDGED = 5000  # rows
+_MOST_EVALUATED = 5000  # rows in which cells are held out to choose the model
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -86,16 +90,16 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         "columns": "_columns",
         "levels": "_levels",
         "schema": "_schema",
-        "series": "_saved_series",
+        "series": "_saved_interpolation",
     }
     # What a model from an older file lacks.
-    _levels: dict[Any, np.ndarray] | None = None
+    _levels: dict[Hashable, np.ndarray] | None = None
     _schema: dict[str, Any] | None = None
-    _gaussians: Any = None
-    _bounds: Any = -np.inf, np.inf
-    _columns: dict[Any, Any] | None = None
-    _series: Series | None = None
-    _saved_series = saved("_series", Series)
+    _gaussians: list[tuple[np.ndarray, ...]] | None = None
+    _bounds: tuple[ArrayLike, ArrayLike] = -np.inf, np.inf
+    _columns: dict[Hashable, ColumnCode] | None = None
+    _interpolation: TimeInterpolation | None = None
+    _saved_interpolation = saved("_interpolation", TimeInterpolation)
 
     def __init__(
         self,
@@ -107,8 +111,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         max_rank: int | None = 100,
         tol: float | None = None,
         max_iter: int | None = None,
-        random_state: Any = 0,
-        kinds: Any = None,
+        random_state: int | np.random.RandomState | None = 0,
+        kinds: Mapping[Hashable, str] | Schema | None = None,
     ) -> None:
         self.penalty = penalty
         self.alpha = alpha
@@ -121,18 +125,25 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.kinds = kinds
 
     def fit(
-        self, X: Any, y: Any = None, *, progress: Callable[[float], None] | None = None
+        self,
+        X: ArrayLike | pd.DataFrame,
+        y: object = None,
+        *,
+        progress: Callable[[float], None] | None = None,
     ) -> Self:
         """Learn how the columns go together. `progress` is called with the share that is done."""
         self._columns = self._schema = None
-        self.__dict__.pop("_series", None)
+        self.__dict__.pop("_interpolation", None)
         if isinstance(X, pd.DataFrame):
             encoder = TableEncoder(fill=False, kinds=self.kinds).fit(X)
-            self._columns, self._schema = Layout.of(X, encoder).columns, as_state(encoder.schema_)
+            self._columns, self._schema = (
+                ColumnCoding.of(X, encoder).columns,
+                as_state(encoder.schema_),
+            )
         elif self.kinds:
             raise InputError("kinds names columns, so X must be a pandas DataFrame")
         table = self._features(X, reset=True)
-        self._levels = self._layout().levels(table) if self._columns else None
+        self._levels = self._coding().levels(table) if self._columns else None
         counts = len(table) - np.isnan(table).sum(axis=0)
         if not counts.any():
             raise InputError("the table has no values at all")
@@ -150,34 +161,35 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         with serial_blas():
             self._gaussians = self._fitted_gaussians(table) if self._may_choose(table) else None
             if self._gaussians:
-                filled = gaussians.Mixture(*self._gaussians[0]).filled(table)
+                filled = gaussians.GaussianMixture(*self._gaussians[0]).filled(table)
                 self.model_, self.completion_ = "gaussian", low_rank.of_filled(filled, options)
             else:
-                self.model_, self.completion_ = (
-                    "low-rank",
-                    low_rank.fitted(table, options, progress),
-                )
+                self.model_ = "low-rank"
+                self.completion_ = low_rank.fitted(table, options, progress)
         self.rank_, self.n_iter_ = self.completion_.rank_, self.completion_.n_iter_
-        if self._schema and (series := self._fitted_series(X, table)):
-            self._series = series
+        if self._schema and (interpolation := self._fitted_interpolation(X, table)):
+            self._interpolation = interpolation
         return self
 
-    def _fitted_series(self, frame: pd.DataFrame, table: np.ndarray) -> Series | None:
-        """None unless there are times, and the neighbours in them help."""
+    def _fitted_interpolation(
+        self, frame: pd.DataFrame, table: np.ndarray
+    ) -> TimeInterpolation | None:
+        """The interpolation in time; or None if there are no times, or it does not help."""
         assert self.schema_
         is_raw = not all(holds_numbers(column) for _, column in frame.items())
-        clock = Clock.of(frame, self.schema_, is_raw or isinstance(self.kinds, Schema))
-        if not clock or not (line := clock.timeline(frame)):
+        axis = TimeAxis.of(frame, self.schema_, is_raw or isinstance(self.kinds, Schema))
+        if not axis or not (timeline := axis.timeline(frame)):
             return None
-        owners, random = self._layout().owners, self._random()
-        rows = random.permutation(len(table))[: judging.rows_to_judge(owners[-1] + 1) // 2]
-        others = judging.in_turn(self._estimate, table[rows], owners, random)
-        return Series.of(clock, line, table, rows, others)
+        column_of, random = self._coding().column_of, self._random()
+        rows = random.permutation(len(table))[: validation.rows_to_evaluate(column_of[-1] + 1) // 2]
+        others = validation.leave_one_out(self._estimate, table[rows], column_of, random)
+        return TimeInterpolation.of(axis, timeline, table, rows, others)
 
     def _random(self) -> np.random.Generator:
-        return np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        return np.random.default_rng(seed_of(self.random_state))
 
     def _may_choose(self, table: np.ndarray) -> bool:
+        """Whether the settings leave the model open, and the Gaussians would be quick enough."""
         usual = (self.penalty, self.alpha, self.theta, self.solver) == ("lsp", *["auto"] * 3)
         unbounded = self.max_rank in (None, 100) or self.max_rank >= table.shape[1]
         is_narrow = table.shape[1] <= _WIDEST
@@ -185,32 +197,30 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return usual and unbounded and is_quick
 
     def _fitted_gaussians(self, table: np.ndarray) -> list[tuple[np.ndarray, ...]] | None:
-        """None if the low-rank model is better."""
+        """The ensemble of Gaussian mixtures; or None if the low-rank model validates better."""
         random = self._random()
         table = random.permutation(table)
-        training, judged = table.copy(), table[:_MOST_JUDGED]
-        hidden = self._eighths(judged, random) == 0
-        training[:_MOST_JUDGED][hidden] = np.nan
+        training, evaluated = table.copy(), table[:_MOST_EVALUATED]
+        hidden = self._cell_folds(evaluated, random) == 0
+        training[:_MOST_EVALUATED][hidden] = np.nan
 
         def error(estimate: Callable[[np.ndarray], np.ndarray]) -> float:
-            return float(np.sum((estimate(training[:_MOST_JUDGED]) - judged)[hidden] ** 2))
+            return float(np.sum((estimate(training[:_MOST_EVALUATED]) - evaluated)[hidden] ** 2))
 
         ridge, start = gaussians.best_ridge(training, lambda gaussian: error(gaussian.filled))
         if _FEWEST_COLUMNS <= table.shape[1] > len(table) / _TALL and not np.isnan(training).all():
             ours = gaussians.ensemble(training, start, ridge, random)
-            with _aside():
+            with _quietly():
                 rival = low_rank.fitted(training, self.get_params(deep=False), None)
-            if error(lambda t: low_rank.estimate(rival, t)) < error(
-                lambda t: gaussians.estimate(ours, t)
-            ):
+            if error(partial(low_rank.estimate, rival)) < error(partial(gaussians.estimate, ours)):
                 return None
         return [tuple(model) for model in gaussians.ensemble(table, start, ridge, random)]
 
-    def _eighths(self, table: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """A part for each cell, or −1. A category's features go together, or they would tell."""
-        owners = Layout(self._columns).owners if self._columns else np.arange(table.shape[1])
-        parts = random.integers(_PARTS, size=(len(table), owners[-1] + 1), dtype=np.int8)
-        return np.where(np.isnan(table), np.int8(-1), parts[:, owners])
+    def _cell_folds(self, table: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """A random fold for each known cell, and −1 for a hole. A category's features share one."""
+        column_of = self._coding().column_of
+        parts = random.integers(_FOLDS, size=(len(table), column_of[-1] + 1), dtype=np.int8)
+        return np.where(np.isnan(table), np.int8(-1), parts[:, column_of])
 
     @property
     def schema_(self) -> Schema | None:
@@ -218,19 +228,19 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return from_state(self._schema) if self._schema else None
 
     @property
-    def time_column_(self) -> Any:
+    def time_column_(self) -> Hashable:
         check_is_fitted(self)
-        if not self._series:
+        if not self._interpolation:
             return None
-        return "" if self._series.clock.column is None else self._series.clock.column
+        return "" if self._interpolation.axis.column is None else self._interpolation.axis.column
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: ArrayLike | pd.DataFrame) -> np.ndarray | pd.DataFrame:
         """A copy of `X`, of the same or of new rows, with its holes filled."""
         check_is_fitted(self)
         table = self._filled(self._features(X, reset=False), X)
         if not self._columns:
             return table
-        frame = Layout(self._columns).filled(self._as_frame(X), table)
+        frame = ColumnCoding(self._columns).filled(self._as_frame(X), table)
         # scikit-learn has no public way to ask what `set_output` chose. A test guards this name.
         config = getattr(self, "_sklearn_output_config", {})
         as_frame = config.get("transform", get_config()["transform_output"]) == "pandas"
@@ -243,17 +253,19 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         or to the nearest of its values if it had only a few. A column that had none is not filled.
         """
         check_is_fitted(self)
-        layout = self._layout()
+        coding = self._coding()
         if not (self._columns or hasattr(self, "feature_names_in_")):  # it learnt from an array
-            layout = Layout(dict.fromkeys(c for c in X if X[c].dtype.kind in "iuf" and c != ""))
-            if len(layout.columns) != self.n_features_in_:
+            coding = ColumnCoding(
+                dict.fromkeys(c for c in X if X[c].dtype.kind in "iuf" and c != "")
+            )
+            if len(coding.columns) != self.n_features_in_:
                 raise InputError(f"the model needs {self.n_features_in_} columns of numbers")
-        return layout.fills(X, self._filled(layout.encoded(X), X), self._levels or {})
+        return coding.fills(X, self._filled(coding.encoded(X), X), self._levels or {})
 
-    def held_out_errors(self, X: Any) -> pd.DataFrame:
+    def held_out_errors(self, X: ArrayLike | pd.DataFrame) -> pd.DataFrame:
         """How far to trust each column's fills: refit without some rows, and hide their cells.
 
-        A cell counts by how like a hole it is, judging by the other columns; and what is usually
+        Each cell is weighted by its odds of being a hole, given the other columns. What is usually
         missing along with it is hidden too.
 
         Returns
@@ -264,82 +276,89 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             and the "baseline", which is the error of the mean or of the commonest category.
         """
         check_is_fitted(self)
-        layout, table = self._layout(), self._features(X, reset=False)
+        coding, table = self._coding(), self._features(X, reset=False)
         standardised, random = self._standardised(table.copy()), self._random()
-        twin = clone(self).set_params(kinds=None)
+        refitted = clone(self).set_params(kinds=None)
         if not self._gaussians and table.size > _MOST_RETUNED:
-            twin.set_params(alpha=self.completion_.alpha_, theta=self.completion_.theta_ or "auto")
+            refitted.set_params(
+                alpha=self.completion_.alpha_, theta=self.completion_.theta_ or "auto"
+            )
 
-        def refit(training: np.ndarray) -> judging.Fill:
-            with _aside():
-                twin.fit(training)
-            return lambda rows: twin._filled(rows, None)
+        def refit(training: np.ndarray) -> validation.Fill:
+            with _quietly():
+                refitted.fit(training)
+            return lambda rows: refitted._filled(rows, None)
 
-        rows, estimates, weights = judging.held_out(standardised, layout.owners, refit, random)
-        if self._series and (line := self._series.clock.timeline(X)):
-            judging.with_neighbours(self._series, line, standardised, rows, estimates, random)
-        errors = layout.errors(
+        rows, estimates, weights = validation.held_out(
+            standardised, coding.column_of, refit, random
+        )
+        if self._interpolation and (timeline := self._interpolation.axis.timeline(X)):
+            validation.blend_interpolation(
+                self._interpolation, timeline, standardised, rows, estimates, random
+            )
+        errors = coding.errors(
             table[rows], self.mean_ + self.scale_ * estimates, weights, self.mean_
         )
-        errors["holes"] = np.isnan(table).sum(axis=0)[
-            np.unique(layout.owners, return_index=True)[1]
-        ]
+        first_features = np.unique(coding.column_of, return_index=True)[1]
+        errors["holes"] = np.isnan(table).sum(axis=0)[first_features]
         return errors
 
-    def _layout(self) -> Layout:
+    def _coding(self) -> ColumnCoding:
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))
-        return Layout(self._columns or dict.fromkeys(names))
+        return ColumnCoding(self._columns or dict.fromkeys(names))
 
     def _feature_names(self) -> np.ndarray:
         if not self._columns:
             return self.get_feature_names_out()
-        return np.array([label(name) for name in self._columns])[self._layout().owners]
+        return np.array([label(name) for name in self._columns])[self._coding().column_of]
 
-    def _as_frame(self, X: Any) -> pd.DataFrame:
+    def _as_frame(self, X: ArrayLike | pd.DataFrame) -> pd.DataFrame:
         if isinstance(X, pd.DataFrame):
             return X
         return pd.DataFrame(X, columns=getattr(self, "feature_names_in_", None)).infer_objects()
 
-    def _features(self, X: Any, reset: bool) -> np.ndarray:
-        """A table of numbers that is ours to change."""
+    def _features(self, X: ArrayLike | pd.DataFrame, reset: bool) -> np.ndarray:
+        """The features, as a new array that the caller may change."""
         if not self._columns:
             return validate_data(
                 self, X, dtype=float, ensure_all_finite="allow-nan", reset=reset, copy=True
             )
         validate_data(self, X, skip_check_array=True, reset=reset)
-        return Layout(self._columns).encoded(self._as_frame(X))
+        return ColumnCoding(self._columns).encoded(self._as_frame(X))
 
-    def _filled(self, table: np.ndarray, frame: Any) -> np.ndarray:
-        """In place. `frame` is what the features came from, and may have their times."""
+    def _filled(self, table: np.ndarray, frame: object) -> np.ndarray:
+        """Fill `table` in place. `frame` is what it came from, and may have the rows' times."""
         (incomplete,) = np.nonzero(np.isnan(table).any(axis=1))
         rows = self._standardised(table[incomplete])
         estimate = self.mean_ + self.scale_ * self._estimate(rows)
-        if self._series and (line := self._series.clock.timeline(frame)):
+        if self._interpolation and (timeline := self._interpolation.axis.timeline(frame)):
             for feature, own in enumerate(estimate.T):
-                own[:] = self._series.blended(line, table, feature, incomplete, own)
+                own[:] = self._interpolation.blended(timeline, table, feature, incomplete, own)
         estimate = np.clip(estimate, *self._bounds)
         table[incomplete] = np.where(np.isnan(rows), estimate, table[incomplete])
         return table
 
     def _estimate(self, rows: np.ndarray) -> np.ndarray:
-        """Of standardised rows, from their own cells."""
+        """Every cell of these standardised rows, estimated from the row's known cells."""
         with serial_blas():
             if self._gaussians:
-                return gaussians.estimate([gaussians.Mixture(*m) for m in self._gaussians], rows)
+                return gaussians.estimate(
+                    [gaussians.GaussianMixture(*m) for m in self._gaussians], rows
+                )
             return low_rank.estimate(self.completion_, rows)
 
     def _standardised(self, table: np.ndarray) -> np.ndarray:
-        """In place."""
+        """Standardise `table` in place."""
         table -= self.mean_
         table /= np.where(self.scale_ > 0, self.scale_, np.inf)
         return table
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
 
-def _aside() -> Any:
-    """For fits that fill no hole of the user's, and whose warnings would only mislead."""
+def _quietly() -> AbstractContextManager[None]:
+    """Silence the warnings of a validation fit, which would only mislead the user."""
     return ignoring(NclearnWarning, ConvergenceWarning)

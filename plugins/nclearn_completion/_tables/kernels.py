@@ -29,16 +29,17 @@ def _invert_root(block: np.ndarray, size: int) -> float:
 @kernel
 def condition(
     offsets: np.ndarray,
-    pulls: np.ndarray,
+    gradients: np.ndarray,
     missing: np.ndarray,
     precision: np.ndarray,
     weights: np.ndarray,
-    doubt: np.ndarray,
+    covariance_sum: np.ndarray,
 ) -> np.ndarray:
     """Fill `offsets` with their conditional means, and return each row's log-likelihood.
 
-    `offsets` are from the mean, with 0 where `missing`, and `pulls` is offsets·precision. The
-    likelihood lacks ½log det precision. The weighted conditional covariances are added to `doubt`.
+    `offsets` are from the mean, with 0 where `missing`, and `gradients` is offsets·precision.
+    The likelihood lacks ½log det precision. The weighted conditional covariances are added to
+    `covariance_sum`.
     """
     height, width = offsets.shape
     holes, block, half = np.empty(width, np.int64), np.empty((width, width)), np.empty(width)
@@ -46,7 +47,7 @@ def condition(
     for row in range(height):
         size, squares = 0, 0.0
         for column in range(width):
-            squares += offsets[row, column] * pulls[row, column]
+            squares += offsets[row, column] * gradients[row, column]
             holes[size] = column
             size += missing[row, column]
         for i in range(size):
@@ -56,7 +57,7 @@ def condition(
         for i in range(size):
             half[i] = 0
             for j in range(i + 1):
-                half[i] += block[i, j] * pulls[row, holes[j]]
+                half[i] += block[i, j] * gradients[row, holes[j]]
             squares -= half[i] ** 2
             for j in range(i + 1):
                 offsets[row, holes[j]] -= block[i, j] * half[i]
@@ -66,6 +67,6 @@ def condition(
                 total = 0.0
                 for k in range(i, size):
                     total += block[k, i] * block[k, j]
-                doubt[holes[i], holes[j]] += weights[row] * total
-                doubt[holes[j], holes[i]] += weights[row] * total * (j < i)
+                covariance_sum[holes[i], holes[j]] += weights[row] * total
+                covariance_sum[holes[j], holes[i]] += weights[row] * total * (j < i)
     return likelihoods

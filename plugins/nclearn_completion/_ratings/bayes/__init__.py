@@ -1,1 +1,1 @@
-"""Refining the predicted ratings: an average over the posterior of a model with learnt priors."""
+"""Bayesian matrix factorisation, whose posterior mean may replace the penalised fit."""

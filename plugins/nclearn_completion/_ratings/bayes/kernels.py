@@ -11,10 +11,10 @@ from nclearn_completion._low_rank.kernels import Entries
 
 _BATCH = 32
 _GATHERED = 256  # entries at a time, which stay in the nearest cache
-# A draw is pushed to the far side of the mean from the last one (Adler 1981). That leaves the
-# posterior as it is, and the average of a few draws is nearer its mean.
-_CARRIED = -0.6
-_FRESH = (1 - _CARRIED**2) ** 0.5
+# Over-relaxation (Adler 1981): each draw is negatively correlated with the last one. That leaves
+# the posterior as it is, and the average of a few draws is nearer its mean.
+_OVERRELAXATION = -0.6
+_INNOVATION = (1 - _OVERRELAXATION**2) ** 0.5
 
 
 @kernel
@@ -121,7 +121,9 @@ def draw(
         for b in range(count):
             for i in range(size):
                 means[start + b, i] = mean[i, b]
-                away = _CARRIED * (draws[start + b, i] - mean[i, b]) + _FRESH * drawn[i, b]
+                away = (
+                    _OVERRELAXATION * (draws[start + b, i] - mean[i, b]) + _INNOVATION * drawn[i, b]
+                )
                 draws[start + b, i] = point[i] = mean[i, b] + away
             total = dtype.type(0)
             for i in range(size + 1):

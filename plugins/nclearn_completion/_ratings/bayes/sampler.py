@@ -1,9 +1,9 @@
-"""Gibbs sampling of a rating model whose priors are learnt (Salakhutdinov & Mnih 2008).
+"""Gibbs sampling for Bayesian matrix factorisation (Salakhutdinov & Mnih 2008).
 
-Each user and item has factors and a bias. Their prior is Gaussian: the covariance is learnt, which
-is a log-determinant penalty on the spectrum that tunes itself, and the mean is a ridge regression
-on who rated what (Simm et al. 2017). Noise may be uneven, with a precision for each user and item.
-The ratings are standardised.
+Each user and item has factors and a bias, with a Gaussian prior. Its covariance is learnt, which
+acts as a self-tuning log-determinant penalty on the spectrum. Its mean is a ridge regression on
+side features, made from who rated what (Simm et al. 2017). The noise may be heteroscedastic, with a
+precision for each user and item. The ratings are standardised.
 """
 
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from nclearn.kernels import in_threads
-from nclearn_completion._low_rank.entries import Rows
-from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
+from nclearn_completion._low_rank.entries import SparseRows
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 from nclearn_completion._ratings.bayes import kernels
-from nclearn_completion._ratings.bayes.traits import Traits
+from nclearn_completion._ratings.bayes.side_features import SideFeatures
 
 # Added to the factors' sums of squares, times the root of the rows. It keeps weak components alive,
 # which an average profits from; half or twice as much costs 0.1 to 0.3% of RMSE.
@@ -26,22 +26,24 @@ _FIRST_RIDGE = 10.0
 
 
 @dataclass
-class _Side:
-    rows: Rows
-    traits: np.ndarray
+class _SideState:
+    """The sampler's state for the users, or for the items."""
+
+    rows: SparseRows
+    side_features: np.ndarray
     table: np.ndarray  # the factors, and then any bias
     precisions: np.ndarray  # of each row's noise
-    ridge: float = _FIRST_RIDGE  # of the regression on the traits
+    ridge: float = _FIRST_RIDGE  # of the regression on the side features
 
     def __post_init__(self) -> None:
-        self.gram = (self.traits.T @ self.traits).astype(float)
-        self.prior = np.eye(self.table.shape[1])  # its precision
+        self.gram = (self.side_features.T @ self.side_features).astype(float)
+        self.prior = np.eye(self.table.shape[1])  # the prior's precision matrix
 
     def draw_prior(self, random: np.random.Generator) -> np.ndarray:
         """Draw the precision, the regression and its ridge. Returns mean × precision."""
         count, width = self.table.shape
         root = np.linalg.cholesky(self.gram + self.ridge * np.eye(len(self.gram)))
-        explained = solve_triangular(root, self.traits.T @ self.table, lower=True)
+        explained = solve_triangular(root, self.side_features.T @ self.table, lower=True)
         scatter = self.table.T @ self.table - explained.T @ explained
         scatter += _SCATTER * np.sqrt(count) * np.eye(width)
         half = _wishart_root(count + width, scatter, random)
@@ -49,7 +51,7 @@ class _Side:
         whitened = solve_triangular(root.T, explained + noise) @ half
         self.ridge = random.gamma(1 + whitened.size / 2) / (1e-3 + np.sum(whitened**2) / 2)
         self.prior = half @ half.T
-        return self.traits @ np.float32(whitened @ half.T)
+        return self.side_features @ np.float32(whitened @ half.T)
 
 
 def _wishart_root(degrees: int, scatter: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -62,27 +64,29 @@ def _wishart_root(degrees: int, scatter: np.ndarray, random: np.random.Generator
     return solve_triangular(np.linalg.cholesky(scatter).T, triangle)
 
 
-class Sampler:
+class GibbsSampler:
     """`start` has a table for each side: some factors, and then the biases if there are any."""
 
     def __init__(
         self,
-        sides: tuple[Rows, Rows],
+        sides: tuple[SparseRows, SparseRows],
         start: list[np.ndarray],
         rank: int,
         biases: bool,
         random: np.random.Generator,
     ) -> None:
-        self.rank, self.biases, self.uneven, self._random = rank, biases, False, random
-        self.traits = Traits.of(sides, random)
+        self.rank, self.biases, self.heteroscedastic, self._random = rank, biases, False, random
+        self.side_features = SideFeatures.of(sides, random)
         self.sides = []
-        for rows, traits, given in zip(sides, self.traits, start, strict=True):
+        for rows, side_features, given in zip(sides, self.side_features, start, strict=True):
             table = random.normal(0, _JITTER, (len(given), rank + biases))
             known = min(rank, given.shape[1] - biases)
             table[:, :known] += given[:, :known]
             table[:, rank:] += given[:, given.shape[1] - biases :]
             ones = np.ones(len(table), np.float32)
-            self.sides.append(_Side(rows, traits.of_rows(rows), table.astype(np.float32), ones))
+            self.sides.append(
+                _SideState(rows, side_features.of_rows(rows), table.astype(np.float32), ones)
+            )
         self._precision = 1 / sides[ROWS].mean_weight
 
     def sweep(self) -> tuple[np.ndarray, np.ndarray]:
@@ -109,10 +113,10 @@ class Sampler:
         results = side.table, means, squares
         given = noise, side.rows.entries, other, precisions, np.float32(side.prior)
         in_threads(lambda span: kernels.draw(*results, *given, *span), side.rows.spans())
-        if self.uneven:
+        if self.heteroscedastic:
             shapes, rates = _DEGREES + side.rows.lengths, _DEGREES + self._precision * squares
             side.precisions = (random.chisquare(shapes) / rates).astype(np.float32)
-        # The 1 keeps the noise above what single precision can tell.
+        # Adding one entry's weight keeps the noise above the rounding errors of float32.
         self._precision = random.chisquare(len(side.rows)) / (
             side.precisions @ squares + side.rows.mean_weight
         )

@@ -4,20 +4,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nclearn_completion._lists.signals import Signals, Visitors
+from nclearn_completion._lists.signals import Signals, UserBatch
 from nclearn_completion._low_rank import kernels
 
 _PERSONAL = 1 / 3  # of an item's score; with less from the user's own items, they are no reason
 
 
 def reasons(
-    signals: Signals, visitors: Visitors, weights: Mapping[str, float], listed: np.ndarray
+    signals: Signals, batch: UserBatch, weights: Mapping[str, float], listed: np.ndarray
 ) -> np.ndarray:
     """An array like `listed`, with −1 where an item is there for being popular.
 
     Each signal's part of a score is shared among the user's events by what they add to it.
     """
-    events = visitors.events
+    events = batch.events
     found = np.full(listed.shape, -1)
     if not len(events.columns):
         return found
@@ -27,16 +27,19 @@ def reasons(
     slots = (rows[:, None] * places + np.arange(places)).ravel()
     each_event = np.repeat(np.arange(len(rows)), places)
     by_taste = kernels.predict(
-        each_event, targets, signals.taste.pulls(events.columns), signals.taste.items
+        each_event,
+        targets,
+        signals.factor_model.contributions(events.columns),
+        signals.factor_model.items,
     )
 
     credit, personal = np.zeros(len(slots)), np.zeros(listed.size)
-    for name, table in signals.tables(visitors, [n for n in weights if weights[n]]).items():
+    for name, table in signals.tables(batch, [n for n in weights if weights[n]]).items():
         if name in ("neighbours", "next"):
-            links = signals.linked(name)[sources, targets]
+            graphs = signals.graph(name)[sources, targets]
         else:
-            links = sources == targets if name == "own" else by_taste.clip(0)
-        shares = signals.event_weights(name, events)[each_event] * links
+            graphs = sources == targets if name == "own" else by_taste.clip(0)
+        shares = signals.event_weights(name, events)[each_event] * graphs
         part = weights[name] * np.take_along_axis(table, listed, 1).ravel()
         credit += (
             shares * (part / np.maximum(np.bincount(slots, shares, listed.size), 1e-30))[slots]

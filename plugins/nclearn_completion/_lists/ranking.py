@@ -1,7 +1,7 @@
-"""Lists of the best items, and how good they were."""
+"""Top-N selection from scores, and its evaluation by nDCG and recall."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,37 +9,40 @@ from nclearn.kernels import in_threads, serial_blas
 from nclearn_completion._lists.events import Events
 from nclearn_completion._low_rank import kernels
 
-Scorer = Callable[[np.ndarray], np.ndarray]  # from users to a new table of their scores
+Scorer = Callable[[np.ndarray], np.ndarray]  # gives a new users × items array of scores
+T = TypeVar("T")
 
-_SCORES_AT_ONCE = 2**20
-_SHORT = 300  # lists up to this length are quicker kept in order than sorted out of all scores
+FEWEST_USERS = 50  # with fewer to evaluate, tuning would only follow noise
+_SCORES_AT_ONCE = 2**20  # bounds the memory of a batch
+_SHORT = 300  # for lists up to this length, insertion is quicker than sorting all the scores
 
 
-def in_batches(function: Callable[[np.ndarray], Any], users: np.ndarray, width: int) -> list[Any]:
+def in_batches(function: Callable[[np.ndarray], T], users: np.ndarray, width: int) -> list[T]:
+    """`function` of each batch of the users, on threads. `width` is the number of items."""
     batch = max(1, _SCORES_AT_ONCE // width)
     batches = [users[first : first + batch] for first in range(0, max(len(users), 1), batch)]
     with serial_blas():
         return in_threads(function, batches)
 
 
-def best_of(
+def top_n(
     table: np.ndarray, n: int, taken: Events | None = None, allowed: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's `n` best columns and their scores. A list that runs out ends in −1.
 
-    What was `taken`, and what is not `allowed`, is struck from `table`.
+    Items that were `taken`, or are not `allowed`, are set to −∞ in `table` itself.
     """
     if taken is not None:
         table[taken.rows(), taken.columns] = -np.inf
     if allowed is not None:
         table[:, ~allowed] = -np.inf
     n = min(n, table.shape[1])
-    best = kernels.highest(table, n) if n <= _SHORT else np.argsort(-table, 1, "stable")[:, :n]
+    best = kernels.top_k(table, n) if n <= _SHORT else np.argsort(-table, 1, "stable")[:, :n]
     scores = np.take_along_axis(table, best, 1)
     return np.where(np.isinf(scores), -1, best), scores
 
 
-def best_items(
+def top_items(
     scorer: Scorer,
     users: np.ndarray,
     events: Events,
@@ -48,17 +51,17 @@ def best_items(
     allowed: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     def of_batch(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return best_of(scorer(some), n, None if repeats else events.of_users(some), allowed)
+        return top_n(scorer(some), n, None if repeats else events.of_users(some), allowed)
 
     columns, scores = zip(*in_batches(of_batch, users, events.width), strict=True)
     return np.vstack(columns), np.vstack(scores)
 
 
-class Judge:
-    """Scores lists by the pairs that were wanted after `events`.
+class RankingEvaluator:
+    """Evaluates lists against the relevant pairs of a row and a column that follow `events`.
 
-    Columns beyond the events' are unseen items, which no list can hold. Unless `repeats`, a pair
-    among the events is neither wanted nor listed.
+    Columns beyond those of the events are unseen items, which no list can hold. Unless `repeats`, a
+    pair among the events is neither relevant nor listed.
     """
 
     def __init__(
@@ -72,31 +75,31 @@ class Judge:
             earlier = events.of_users(users)
             pairs = np.setdiff1d(pairs, users[earlier.rows()] * self._stride + earlier.columns)
         self._pairs = pairs
-        self.users, self._wanted = np.unique(pairs // self._stride, return_counts=True)
+        self.users, self._relevant_counts = np.unique(pairs // self._stride, return_counts=True)
 
-    def are_wanted(self, columns: np.ndarray) -> np.ndarray:
-        """For a row of columns for each of `users`."""
+    def are_relevant(self, columns: np.ndarray) -> np.ndarray:
+        """Which of the listed items are relevant. `columns` has a row for each of `users`."""
         pairs = self.users[:, None] * self._stride + columns
         found = self._pairs[np.searchsorted(self._pairs, pairs).clip(max=len(self._pairs) - 1)]
         return (found == pairs) & (columns >= 0)
 
     def hits(self, scorer: Scorer, n: int) -> np.ndarray:
-        return self.are_wanted(best_items(scorer, self.users, self.events, n, self.repeats)[0])
+        return self.are_relevant(top_items(scorer, self.users, self.events, n, self.repeats)[0])
 
     def ndcg(self, hits: np.ndarray) -> np.ndarray:
-        """Each user's hits, discounted by the log of their place, over the most possible."""
+        """Each user's discounted cumulative gain, divided by the most that is possible."""
         discounts = 1 / np.log2(np.arange(2, hits.shape[1] + 2))
-        ideal = np.cumsum(discounts)[np.minimum(self._wanted, hits.shape[1]) - 1]
+        ideal = np.cumsum(discounts)[np.minimum(self._relevant_counts, hits.shape[1]) - 1]
         return hits @ discounts / ideal
 
     def report(self, scorer: Scorer, baselines: dict[str, np.ndarray], n: int) -> dict[str, float]:
-        """nDCG and recall of the lists by `scorer`, and by each of the items' scores given."""
+        """The nDCG and recall of `scorer`, and of each baseline's fixed scores of the items."""
         scorers = {"": scorer} | {f"{name}_": _for_all(s) for name, s in baselines.items()}
         found = {}
         for prefix, each in scorers.items() if len(self.users) else ():
             hits = self.hits(each, n)
             found[f"{prefix}ndcg"] = float(self.ndcg(hits).mean())
-            found[f"{prefix}recall"] = float(np.mean(hits.sum(axis=1) / self._wanted))
+            found[f"{prefix}recall"] = float(np.mean(hits.sum(axis=1) / self._relevant_counts))
         return found
 
 

@@ -6,22 +6,22 @@ import numpy as np
 
 from nclearn import InputError
 from nclearn_completion._lists.events import Events
-from nclearn_completion._lists.judging import Scorer, best_items, best_of, in_batches
-from nclearn_completion._lists.reasons import reasons
+from nclearn_completion._lists.explanations import reasons
+from nclearn_completion._lists.factor_model import cosines
+from nclearn_completion._lists.ranking import Scorer, in_batches, top_items, top_n
 from nclearn_completion._lists.recommender import Recommender
-from nclearn_completion._lists.signals import Visitors
-from nclearn_completion._lists.taste import cosines
-from nclearn_completion._low_rank.entries import Ratings, joined, last_of_each
-from nclearn_completion._ratings.predictor import Predictor
+from nclearn_completion._lists.signals import UserBatch
+from nclearn_completion._low_rank.entries import Ratings, concatenated, latest_per_pair
+from nclearn_completion._ratings.predictor import RatingPredictor
 
 _RATED_ALIKE = 0.7  # the most by which ratings raise or lower a likeness, as a share of it
 
 
 @dataclass(frozen=True)
-class Parts:
+class CompletionModel:
     """Implicit feedback has no `predictor`; a table, or a file of version 1, no `recommender`."""
 
-    predictor: Predictor | None
+    predictor: RatingPredictor | None
     recommender: Recommender | None
     events: Events
     knows_events: bool = True
@@ -44,9 +44,11 @@ class Parts:
         recommender, predictor = self.needed_recommender(), self.predictor
 
         def scores(users: np.ndarray) -> np.ndarray:
-            table = recommender.scores(recommender.known(users, self.events), repeats)
+            table = recommender.scores(recommender.known_users(users, self.events), repeats)
             if predictor:
-                table *= recommender.signals.taste.grades.tempering(predictor.of_users(users))
+                table *= recommender.signals.factor_model.confidences.rating_factors(
+                    predictor.of_users(users)
+                )
             return table
 
         return scores
@@ -54,23 +56,23 @@ class Parts:
     def best(
         self, users: np.ndarray, n: int, by: str | None, repeats: bool, allowed: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        return best_items(self.scorer(by, repeats), users, self.events, n, repeats, allowed)
+        return top_items(self.scorer(by, repeats), users, self.events, n, repeats, allowed)
 
     def reasons(self, users: np.ndarray, listed: np.ndarray, repeats: bool) -> np.ndarray:
         recommender = self.needed_recommender()
 
         def of_batch(places: np.ndarray) -> np.ndarray:
-            visitors = recommender.known(users[places], self.events)
+            batch = recommender.known_users(users[places], self.events)
             weights = recommender.weights_for(repeats)
-            return reasons(recommender.signals, visitors, weights, listed[places])
+            return reasons(recommender.signals, batch, weights, listed[places])
 
         return np.vstack(in_batches(of_batch, np.arange(len(users)), self.events.width))
 
-    def likeness(self, column: int) -> np.ndarray:
+    def similarities(self, column: int) -> np.ndarray:
         """With ratings, items are more alike if the same people like them."""
         recommender = self.needed_recommender()
-        found = recommender.likeness(column)
-        if self.predictor and recommender.signals.links:
+        found = recommender.similarities(column)
+        if self.predictor and recommender.signals.graphs:
             found = found + _RATED_ALIKE * found.clip(0) * cosines(
                 self.predictor.item_factors, column
             )
@@ -78,35 +80,37 @@ class Parts:
 
     def suggested(
         self, given: Ratings, is_rated: bool, n: int, allowed: np.ndarray | None
-    ) -> tuple[Visitors, np.ndarray, np.ndarray]:
+    ) -> tuple[UserBatch, np.ndarray, np.ndarray]:
         """For a visitor with these events, and the list's items and scores."""
         recommender = self.needed_recommender()
-        visitor = recommender.stranger(given)
-        table = recommender.scores(visitor, repeats=False)
+        batch = recommender.new_user(given)
+        table = recommender.scores(batch, repeats=False)
         if self.predictor:
             if is_rated:
-                ratings = self.predictor.of_factors(*self.predictor.regress(last_of_each(given)))
+                ratings = self.predictor.of_factors(*self.predictor.regress(latest_per_pair(given)))
             else:
                 ratings = self.predictor.of_users(np.array([-1]))
-            table *= recommender.signals.taste.grades.tempering(ratings)
-        return visitor, *best_of(table, n, visitor.events, allowed)
+            table *= recommender.signals.factor_model.confidences.rating_factors(ratings)
+        return batch, *top_n(table, n, batch.events, allowed)
 
-    def with_events(self, new: Ratings, users: np.ndarray, replacing: bool) -> "Parts":
+    def with_events(self, new: Ratings, users: np.ndarray, replacing: bool) -> "CompletionModel":
         """`users`, whose events are among `new`, are fitted again with the items held fixed."""
         old = self.events.as_ratings(self.predictor.mean if self.predictor else 1.0)
         if replacing:
             old = old.subset(~np.isin(old.rows, users))
-        everything = joined([replace(old, shape=new.shape), new])
+        everything = concatenated([replace(old, shape=new.shape), new])
         if self.predictor:
-            everything = last_of_each(everything)
-        grades = self.recommender.signals.taste.grades if self.recommender else None
-        events = Events.of(grades.standing(everything) if grades else everything)
+            everything = latest_per_pair(everything)
+        confidences = (
+            self.recommender.signals.factor_model.confidences if self.recommender else None
+        )
+        events = Events.of(confidences.effective_events(everything) if confidences else everything)
 
         theirs = everything.subset(np.isin(everything.rows, users))
         rows = np.searchsorted(users, theirs.rows)
         theirs = replace(theirs, rows=rows, shape=(len(users), new.shape[1]))
         predictor = self.predictor and self.predictor.with_users(users, theirs)
         recommender = self.recommender
-        if recommender and grades:
-            recommender = recommender.with_users(users, grades.by_pair(theirs), events)
+        if recommender and confidences:
+            recommender = recommender.with_users(users, confidences.by_pair(theirs), events)
         return replace(self, predictor=predictor, recommender=recommender, events=events)

@@ -1,4 +1,4 @@
-"""How a penalised fit went."""
+"""The settings and the convergence record of a penalised fit."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,8 @@ from nclearn import Penalty, Result
 
 
 @dataclass(frozen=True)
-class Course:
-    """The attributes of `MatrixCompletion` with these names."""
+class FitSummary:
+    """Each field is the attribute of `MatrixCompletion` with that name and an underscore."""
 
     singular_values: np.ndarray
     alpha: float
@@ -24,7 +24,7 @@ class Course:
     @classmethod
     def of(
         cls, result: Result, penalty: Penalty, alpha: float, popularity: float, path: np.ndarray
-    ) -> "Course":
+    ) -> "FitSummary":
         settings = alpha, getattr(penalty, "theta", None), popularity, path
         ending = result.converged, result.iterations, result.objective, result.history
         return cls(result.solution.sigma, *settings, *ending)

@@ -1,4 +1,4 @@
-"""The mean of many draws, as one model of low rank."""
+"""The mean of many posterior draws, compressed to one low-rank model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,17 +7,17 @@ import numpy as np
 
 from nclearn_completion._low_rank import kernels
 from nclearn_completion._low_rank.entries import Ratings
-from nclearn_completion._low_rank.factors import Factors, orthonormal
-from nclearn_completion._low_rank.misfit import COLUMNS, ROWS
-from nclearn_completion._ratings.bayes.sampler import Sampler
+from nclearn_completion._low_rank.factors import Factorisation, orthonormal
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS
+from nclearn_completion._ratings.bayes.sampler import GibbsSampler
 
-_WORKING_RANK = 64
-_DRAWS_AT_ONCE = 16
-_KEPT_ENERGY = 0.999
+_WORKING_RANK = 64  # of the running sum of the draws
+_DRAWS_AT_ONCE = 16  # between two compressions of that sum
+_KEPT_ENERGY = 0.999  # the share of the squared singular values that the result keeps
 
 
 @dataclass(frozen=True)
-class Average:
+class BiasedFactors:
     """A rating is mean + both biases + the product of the factors, which are U√σ and V√σ."""
 
     factors: tuple[np.ndarray, np.ndarray]
@@ -34,7 +34,7 @@ class Average:
             + self.biases[COLUMNS][entries.columns]
         )
 
-    def rescaled(self, centre: float, unit: float) -> "Average":
+    def rescaled(self, centre: float, unit: float) -> "BiasedFactors":
         left, right = (table * np.sqrt(unit) for table in self.factors)
         biases = self.biases[ROWS] * unit, self.biases[COLUMNS] * unit
         return replace(
@@ -46,8 +46,14 @@ class Average:
         )
 
 
-def averaged(sampler: Sampler, draws: int, max_rank: int, tick: Callable[[], None]) -> Average:
-    """Each row counts by its entries, so that what is dropped is what is seldom asked for."""
+def posterior_mean(
+    sampler: GibbsSampler, draws: int, max_rank: int, tick: Callable[[], None]
+) -> BiasedFactors:
+    """The mean of the sampler's next draws, truncated to a low rank.
+
+    The truncation weights each row by its number of entries, so it loses most where predictions are
+    seldom needed.
+    """
     roots = [np.sqrt(side.rows.lengths + 1, dtype=np.float32)[:, None] for side in sampler.sides]
     pending: list[tuple[np.ndarray, np.ndarray]] = []
     for done in range(1, draws + 1):
@@ -65,21 +71,23 @@ def averaged(sampler: Sampler, draws: int, max_rank: int, tick: Callable[[], Non
         middle, centre = left.mean(axis=0), right.mean(axis=0)
         left, right = left - middle, right - centre
         mean, biases = float(middle @ centre), (left @ centre, right @ middle)
-    x = Factors.zero(biases).set_to(left * roots[ROWS], right * roots[COLUMNS])
+    x = Factorisation.zero(biases).with_product(left * roots[ROWS], right * roots[COLUMNS])
     before = np.cumsum(x.sigma**2) - x.sigma**2
-    x = x.keeping((before < _KEPT_ENERGY * np.sum(x.sigma**2)) & (np.arange(x.rank) < max_rank))
-    x = x.set_to(x.U * x.sigma / roots[ROWS], x.V / roots[COLUMNS])
-    return Average((x.U * np.sqrt(x.sigma), x.V * np.sqrt(x.sigma)), x.sigma, biases, mean)
+    x = x.with_components(
+        (before < _KEPT_ENERGY * np.sum(x.sigma**2)) & (np.arange(x.rank) < max_rank)
+    )
+    x = x.with_product(x.U * x.sigma / roots[ROWS], x.V / roots[COLUMNS])
+    return BiasedFactors((x.U * np.sqrt(x.sigma), x.V * np.sqrt(x.sigma)), x.sigma, biases, mean)
 
 
 def _compressed(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Tables of the working rank with nearly the same product, by power steps from the first."""
+    """Factors of the working rank with nearly the same product, by subspace iteration."""
     basis = right[:, :_WORKING_RANK]
     for _ in range(2):
-        image = _single_basis(left @ (right.T @ basis))
-        basis = _single_basis(right @ (left.T @ image))
+        image = _float32_basis(left @ (right.T @ basis))
+        basis = _float32_basis(right @ (left.T @ image))
     return left @ (right.T @ basis), basis
 
 
-def _single_basis(table: np.ndarray) -> np.ndarray:
+def _float32_basis(table: np.ndarray) -> np.ndarray:
     return orthonormal(table.astype(float)).astype(np.float32)
