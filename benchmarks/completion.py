@@ -47,7 +47,7 @@ def load(path, training=0.5, testing=0.75):
 
 
 def biases_alone(X, y):
-    return nclearn.MatrixCompletion(alpha=1e12).fit(X, y).predict
+    return nclearn.MatrixCompletion(alpha=1e12, lists=False).fit(X, y).predict
 
 
 def myfm(X, y, rank, sweeps):

@@ -6,10 +6,12 @@ from typing import Any
 import click
 
 import nclearn
-from nclearn import InputError, io
+from nclearn import InputError
 from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_files.dialect import DialectOptions
+from nclearn_files.prediction import PredictionRequest, PredictsFile
 
 
 @click.command()
@@ -40,7 +42,7 @@ def predict(
     times: tuple[float, ...],
     columns: list[str] | None,
     first_index: int | None,
-    dialect: dict[str, Any],
+    dialect: DialectOptions,
     force: bool,
 ) -> None:
     """Apply a saved model to new data.
@@ -51,7 +53,6 @@ def predict(
     import pandas as pd
 
     from nclearn_cli import _frames
-    from nclearn_cli._completion import holes, logs
     from nclearn_cli._linear import features, scores, survival
 
     _options.check_outputs([output], [model, data], force, tables=[output])
@@ -60,16 +61,12 @@ def predict(
         raise InputError("--at goes with a model that was fitted with --event")
     report: dict[str, Any] = {}
     with terminal.progress("Predicting"):
-        if hasattr(fitted, "item_factors_"):
-            pairs = logs.read_like(fitted._schema_, data, columns, dialect, need_ratings=False)
-            predictions, report = logs.predict_ratings(fitted, pairs, terminal)
-            table = pairs[["user", "item"]].assign(prediction=predictions)
-            if report["rmse"] is not None:
-                terminal.note(logs.describe_error(report))
-        elif hasattr(fitted, "fills"):
-            table = holes.filled(fitted, io.Source(data), dialect)
+        if isinstance(fitted, PredictsFile):
+            request = PredictionRequest(data, dialect, columns, first_index, times, terminal.note)
+            found = fitted._predict_file(request)
+            table, report = found.table, dict(found.scores)
         elif hasattr(fitted, "coef_"):
-            reader = features.Reader(terminal, dialect | {"keep_totals": True}, first_index)
+            reader = features.Reader(terminal, {**dialect} | {"keep_totals": True}, first_index)
             rows = reader.apply(features.Encoding.of(fitted), data, every_row=True)
             table = pd.DataFrame({"prediction": rows.predicted_by(fitted)})
             if hasattr(fitted, "classes_"):
@@ -85,6 +82,6 @@ def predict(
     _frames.deliver(table, output, terminal, _frames.has_header(table))
     if terminal.json and not output:
         report["predictions"] = (
-            holes.as_values(table) if hasattr(fitted, "fills") else table["prediction"].to_numpy()
+            found.values() if isinstance(fitted, PredictsFile) else table["prediction"].to_numpy()
         )
     terminal.report({"rows": len(table)} | report)

@@ -1,48 +1,55 @@
-"""`MatrixCompletion`: ids and arguments in front of the fitted parts."""
+"""`MatrixCompletion`, which checks arguments and translates ids for the fitted model."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Hashable
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, check_number
 from nclearn.remote import by_blocks, is_dask, require_on_workers
-from nclearn_completion import _feedback, _ids, _inputs, _learning, _remote
-from nclearn_completion._lists.explanations import reasons
+from nclearn_completion import _feedback, _ids, _inputs, _learning, _migrations, _remote
+from nclearn_completion._ids import Ids
+from nclearn_completion._inputs import Pairs
 from nclearn_completion._lists.factor_model import ImplicitFactorModel
 from nclearn_completion._lists.ranking import RankingEvaluator, top_n
 from nclearn_completion._low_rank.entries import Ratings
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 from nclearn_completion._low_rank.summary import FitSummary
-from nclearn_completion._model import CompletionModel
+from nclearn_completion._model import CompletionModel, RankedItems
 from nclearn_completion._ratings.fitting import CompletionSettings
 from nclearn_completion._state import saved
-from nclearn_tables.schema import Schema, from_state
+from nclearn_files.prediction import PredictionRequest, Predictions
+from nclearn_tables.notes import option
+from nclearn_tables.schema import Schema, as_state, from_state
 
 
 def _of_summary(name: str) -> Any:
     return property(lambda model: getattr(model._summary, name))
 
 
-def _of_ratings(name: str, if_implicit: Callable[[ImplicitFactorModel], Any]) -> Any:
-    def read(model: Any) -> Any:
+def _of_ratings(name: str, if_implicit: Callable[[ImplicitFactorModel], object]) -> Any:
+    def read(model: "MatrixCompletion") -> object:
         if model._fitted.predictor:
             return getattr(model._fitted.predictor, name)
-        return if_implicit(model._fitted.recommender.signals.factor_model)
+        return if_implicit(model._fitted.needed_recommender().signals.factor_model)
 
     return property(read)
+
+
+def _no_lists() -> str:
+    return option("lists=False", "--no-lists")
 
 
 class MatrixCompletion(RegressorMixin, BaseEstimator):
     """Recommend items and predict ratings, from matrices with a penalty on their singular values.
 
-    One matrix says who would take what, and is fitted to which user interacted with which item.
+    One matrix is an implicit-feedback model, fitted to which user interacted with which item.
     Lists add further signals to it, such as each item's neighbours. With ratings, a second matrix
     minimises ½Σ w(rating − mean − user bias − item bias − Xᵤᵢ)² + Σ P(σₖ(X); alpha), plus ridges on
     the biases. `penalty` and `max_rank` hold for both; the other settings and the attributes are
@@ -63,6 +70,10 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         Implicit values are counts of clicks, purchases or plays. "auto" takes them so if there are
         no values; and, with `alpha` and `solver` at "auto", if they are all 1 or trail off
         beyond 10. Negative counts are returns, and are subtracted.
+    lists : bool
+        False fits only the ratings, which is quicker. `recommend` then orders by the predicted
+        rating, and the other methods for lists raise an error. Implicit feedback needs True.
+        The attribute `lists` is the method; `get_params` has this argument.
     biases : bool
         Without them there is no mean either: the ratings are X itself.
     popularity : float in [0, 1] or "auto"
@@ -121,16 +132,18 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         "course": "_saved_summary",
         "parts": "_saved_fitted",
         "dated": "_dated",  # whether the times were dates, and are kept as days
-        "schema": "_schema_",  # which columns of a file the command took
-        "titles": "_titles_",  # and the items' titles that it found there
+        "schema": "_saved_schema",  # which columns of a file the command took
+        "titles": "_titles",  # and the items' titles that it found there
     }
     _summary: FitSummary
     _fitted: CompletionModel
     _saved_summary = saved("_summary", FitSummary)
     _saved_fitted = saved("_fitted", CompletionModel)
     _dated = False
-    _schema_: dict[str, Any] | None = None
-    _titles_: dict[str, str] | None = None
+    _schema: Schema | None = None
+    _titles: dict[str, str] | None = None
+    _with_lists = True
+    _migrate = staticmethod(_migrations.migrated)
 
     def __init__(
         self,
@@ -140,18 +153,20 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         solver: str | Solver = "auto",
         *,
         feedback: str = "auto",
+        lists: bool = True,
         biases: bool = True,
         popularity: float | str = "auto",
         max_rank: int | None = 100,
         tol: float | None = None,
         max_iter: int | None = None,
-        random_state: Any = 0,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.penalty = penalty
         self.alpha = alpha
         self.theta = theta
         self.solver = solver
         self.feedback = feedback
+        self._with_lists = lists
         self.biases = biases
         self.popularity = popularity
         self.max_rank = max_rank
@@ -159,16 +174,25 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
+    # `lists` is both an argument and a method. These two keep the argument from hiding the method.
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__("_with_lists" if name == "lists" else name, value)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, by name."""
+        found = super().get_params(deep)
+        return found | {"lists": self._with_lists} if "lists" in found else found
+
     def fit(
         self,
         X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
         *,
-        times: Any = None,
+        times: ArrayLike | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> Self:
-        """Learn from ratings or counts. Of a pair's ratings the latest counts; its counts add up.
+        """Learn from ratings or counts. A pair's latest rating is used; its counts add up.
 
         Parameters
         ----------
@@ -180,7 +204,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             Ratings or counts. Without them, each row of X counts once.
         sample_weight : array of shape (n,), optional
         times : array of shape (n,), optional
-            Dates or numbers. With them, the lists are tuned to foresee the latest events.
+            Dates or numbers. With them, the lists are tuned to predict the latest events.
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
@@ -188,30 +212,47 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         settings, progress = self._settings(), progress or (lambda done: None)
         if is_dask(X):
             require_on_workers(penalty=self.penalty, solver=self.solver)
-        source: Any = _remote if is_dask(X) else _inputs
+        source = _remote if is_dask(X) else _inputs
         given, users, items = source.read(X, y, sample_weight, times)
         has_values = source.has_values(X, y)
         implicit = _feedback.is_implicit(given, self.feedback, has_values, settings.automatic)
-        learn = _learning.from_counts if implicit else _learning.from_ratings
-        self._set_fitted(
-            *learn(_feedback.with_useful_times(given), settings, progress), users, items
-        )
+        if implicit and not self._with_lists:
+            hint = option('feedback="ratings"', "--feedback ratings")
+            raise InputError(
+                f"{_no_lists()} fits only ratings, but this is implicit feedback, whose model is "
+                "its lists" + (f"; if the values are ratings, give {hint}" if has_values else "")
+            )
+        given = _feedback.with_useful_times(given)
+        if implicit:
+            fitted, summary = _learning.from_counts(given, settings, progress)
+        else:
+            fitted, summary = _learning.from_ratings(given, settings, progress, self._with_lists)
         self._dated = times is not None and source.are_dates(times)
-        return self
+        return self._set_fitted(fitted, summary, users, items)
 
     def _settings(self) -> CompletionSettings:
         options = self.get_params(deep=False)
         del options["feedback"]
-        seed = check_random_state(options.pop("random_state")).randint(2**31)
+        options.pop("lists", None)
+        seed = _inputs.seed_of(options.pop("random_state"))
         return CompletionSettings(**options, seed=seed)
 
     def _set_fitted(
         self, fitted: CompletionModel, summary: FitSummary, users: np.ndarray, items: np.ndarray
     ) -> Self:
         self._fitted, self._summary, self.users_, self.items_ = fitted, summary, users, items
-        self._schema_ = self._titles_ = None
+        vars(self).pop("_schema", None)  # that of an earlier fit
+        self._titles = None
         self._indexes: tuple[pd.Index, pd.Index] | None = None
         return self
+
+    @property
+    def _saved_schema(self) -> dict[str, Any] | None:
+        return as_state(self._schema) if self._schema else None
+
+    @_saved_schema.setter
+    def _saved_schema(self, state: dict[str, Any] | None) -> None:
+        self._schema = from_state(state) if state else None
 
     singular_values_ = _of_summary("singular_values")
     alpha_ = _of_summary("alpha")
@@ -222,19 +263,11 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     n_iter_ = _of_summary("n_iter")
     objective_ = _of_summary("objective")
     history_ = _of_summary("history")
-    user_factors_ = _of_ratings(
-        "user_factors", lambda factor_model: factor_model.users.astype(float)
-    )
-    item_factors_ = _of_ratings(
-        "item_factors", lambda factor_model: factor_model.items.astype(float)
-    )
-    user_biases_ = _of_ratings(
-        "user_biases", lambda factor_model: np.zeros(len(factor_model.users))
-    )
-    item_biases_ = _of_ratings(
-        "item_biases", lambda factor_model: np.zeros(len(factor_model.items))
-    )
-    mean_ = _of_ratings("mean", lambda factor_model: 0.0)
+    user_factors_ = _of_ratings("user_factors", lambda model: model.users.astype(float))
+    item_factors_ = _of_ratings("item_factors", lambda model: model.items.astype(float))
+    user_biases_ = _of_ratings("user_biases", lambda model: np.zeros(len(model.users)))
+    item_biases_ = _of_ratings("item_biases", lambda model: np.zeros(len(model.items)))
+    mean_ = _of_ratings("mean", lambda model: 0.0)
 
     @property
     def rank_(self) -> int:
@@ -251,16 +284,16 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     @property
     def schema_(self) -> Schema | None:
         check_is_fitted(self)
-        return from_state(self._schema_) if self._schema_ else None
+        return self._schema
 
     @property
     def validation_(self) -> dict[str, float]:
         check_is_fitted(self)
-        fitted = filter(None, [self._fitted.predictor, self._fitted.recommender])
-        return {name: score for part in fitted for name, score in part.validation.items()}
+        parts = filter(None, [self._fitted.predictor, self._fitted.recommender])
+        return {name: score for part in parts for name, score in part.validation.items()}
 
     @by_blocks
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Pairs) -> np.ndarray:
         """The rating for each (user, item); for an unseen id, the mean plus the other's bias.
 
         Predictions stay within the rating scale: a lowest or highest value that more than one
@@ -271,17 +304,17 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             return self._fitted.predictor.predict(users, items)
         return self._fitted.needed_recommender().signals.factor_model.predict(users, items)
 
-    def knows(self, X: Any) -> np.ndarray:
+    def knows(self, X: Pairs) -> np.ndarray:
         """For each (user, item), whether the user and whether the item is one of the model's."""
         return np.column_stack(self._numbers(X)) >= 0
 
     def recommend(
         self,
-        users: Any,
+        users: Hashable | Ids,
         n: int = 10,
         by: str | None = None,
         *,
-        among: Any = None,
+        among: Ids | None = None,
         repeats: bool = False,
     ) -> np.ndarray:
         """The ids of the `n` best items for each user, best first.
@@ -292,8 +325,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             An unseen user gets the popular and well liked, or by rating the highest biases.
         n : int
         by : "interest" or "rating", optional
-            Interest is how likely the user is to take the item, tempered by the predicted rating.
-            It is the default, except for a model from a file of version 1, which has only ratings.
+            Interest is how likely the user is to take the item, scaled by the chance of liking it.
+            It is the default, except with `lists=False` and for a file of version 1.
         among : list of ids, optional
             List only these items, such as those in stock.
         repeats : bool
@@ -305,34 +338,40 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             A row for each of a list of users, padded with None if too few items are left, or one
             plain row for a single user.
         """
-        _, best, _ = self._best(users, n, by, among, repeats)
+        rows = self._rows_to_list(_ids.as_list(users), n)
+        if by == "interest":
+            self._require_lists('by="interest"', "--by interest")
+        best = self._fitted.best(rows, n, by, repeats, self._allowed(among))
         if _ids.is_single(users):
             return self.items_[best[best >= 0]]
         return _ids.of_numbers(self.items_, best)
 
     def lists(
-        self, users: Any, n: int = 10, among: Any = None, repeats: bool = False
+        self, users: Hashable | Ids, n: int = 10, among: Ids | None = None, repeats: bool = False
     ) -> pd.DataFrame:
         """The lists of `recommend` as a table, with the columns user, item, score and because.
 
-        Scores order one user's items, and are no probabilities. "because" is the item of the
+        Scores order one user's items, and are not probabilities. "because" is the item of the
         user's that did most for that score, or None where the item is there for being popular.
         """
-        users = _ids.as_list(users)
-        rows, best, scores = self._best(users, n, "interest", among, repeats)
-        table = self._listed(best, scores, self._fitted.reasons(rows, best, repeats))
-        table.insert(0, "user", pd.Series(users).array.take(np.nonzero(best >= 0)[0]))
+        self._require_lists("lists()")
+        ids = _ids.as_list(users)
+        ranked = self._fitted.explained(
+            self._rows_to_list(ids, n), n, repeats, self._allowed(among)
+        )
+        table = self._as_table(ranked)
+        table.insert(0, "user", pd.Series(ids).array.take(np.nonzero(ranked.items >= 0)[0]))
         return table
 
     def suggest(
         self,
-        items: Any,
+        items: Ids,
         n: int = 10,
-        ratings: Any = None,
-        among: Any = None,
+        ratings: ArrayLike | None = None,
+        among: Ids | None = None,
         *,
         explain: bool = False,
-    ) -> Any:
+    ) -> np.ndarray | pd.DataFrame:
         """The `n` best other items for a visitor who has just taken `items`, in that order.
 
         The model is not changed. `ratings`, or counts, may go with the items; those that the model
@@ -340,17 +379,15 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         result is an array of ids, or with `explain` a table like that of `lists`.
         """
         check_number("n", n, at_least=1, whole=True)
+        self._require_lists("suggest()", "--basket")
         given, allowed = self._one_user(_ids.several(items), ratings), self._allowed(among)
-        batch, best, scores = self._fitted.suggested(given, ratings is not None, n, allowed)
-        if not explain:
-            return self.items_[best[best >= 0]]
-        recommender = self._fitted.needed_recommender()
-        why = reasons(recommender.signals, batch, recommender.weights, best)
-        return self._listed(best, scores, why)
+        ranked = self._fitted.suggested(given, ratings is not None, n, allowed, explain)
+        return self._as_table(ranked) if explain else self.items_[ranked.items[ranked.items >= 0]]
 
-    def similar_items(self, item: Any, n: int = 10, *, among: Any = None) -> np.ndarray:
+    def similar_items(self, item: Hashable, n: int = 10, *, among: Ids | None = None) -> np.ndarray:
         """The ids of the `n` items whose users are most like those of `item`, the nearest first."""
         check_number("n", n, at_least=1, whole=True)
+        self._require_lists("similar_items()", "--item")
         (column,) = _ids.find([item], self._index(COLUMNS), "item")
         if column < 0:
             raise InputError(f"item {item!r} is not in the model")
@@ -360,11 +397,17 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         return self.items_[best[best >= 0]]
 
     def score_lists(
-        self, X: Any, y: Any = None, n: int = 10, by: str | None = None, *, repeats: bool = False
+        self,
+        X: Pairs,
+        y: ArrayLike | None = None,
+        n: int = 10,
+        by: str | None = None,
+        *,
+        repeats: bool = False,
     ) -> dict[str, float]:
-        """How well the lists of `recommend` foresee pairs of a user and an item that `fit` lacked.
+        """How well the lists of `recommend` predict pairs of a user and an item that `fit` lacked.
 
-        With ratings `y`, only those a quarter of a deviation above the training mean are wanted.
+        With ratings `y`, only those a quarter of a deviation above the training mean are relevant.
         Unseen users are left out; and unless `repeats`, so are pairs that the model knows.
 
         Returns
@@ -372,29 +415,32 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         dict
             "ndcg" and "recall" at `n`, averaged over the users. With "popular_" in front, the same
             for lists of the most popular items; with "recent_", if `fit` had times, for those of
-            the recently popular. It is empty if nothing is wanted.
+            the recently popular. It is empty if nothing is relevant.
         """
         check_number("n", n, at_least=1, whole=True)
+        self._require_lists("score_lists()")
         (rows, columns), recommender = self._numbers(X), self._fitted.needed_recommender()
-        wanted = rows >= 0
+        relevant = rows >= 0
         if y is not None:
-            wanted &= recommender.signals.factor_model.confidences.liked(
-                _inputs.numbers(y, len(rows), "rating")
-            )
+            relevant &= recommender.confidences.liked(_inputs.numbers(y, len(rows), "rating"))
         unseen = len(self.items_) + _ids.number(_inputs.id_columns(X)[1], "item")[0]
         columns = np.where(columns < 0, unseen, columns)
-        self._warn_of_forgetting()
-        evaluator = RankingEvaluator(rows[wanted], columns[wanted], self._fitted.events, repeats)
+        self._warn_if_events_dropped(stacklevel=3)
+        evaluator = RankingEvaluator(
+            rows[relevant], columns[relevant], self._fitted.events, repeats
+        )
         return recommender.report(evaluator, self._fitted.scorer(by, repeats), n)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Pairs, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """R² for ratings, and nDCG@10 for implicit feedback."""
         check_is_fitted(self)
         if self.feedback_ == "implicit":
             return self.score_lists(X, y).get("ndcg", np.nan)
         return super().score(X, y, sample_weight)
 
-    def fold_in(self, user: Any, items: Any, ratings: Any = None) -> Self:
+    def fold_in(self, user: Hashable, items: Ids, ratings: ArrayLike | None = None) -> Self:
         """Add a user, or replace one, from their ratings or counts and without refitting.
 
         Items that the model has not seen say nothing about the user, and are passed over.
@@ -406,13 +452,10 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         if items and not len(given):
             raise InputError(f"none of the items that user {user!r} rated is in the model")
         (row,), users = _ids.extended(self.users_, self._index(ROWS), [user], "user")
-        given = replace(given, rows=given.rows + row, shape=(len(users), len(self.items_)))
         self._fitted = self._fitted.with_events(given, np.array([row]), replacing=True)
-        if users is not self.users_:
-            self.users_, self._indexes = users, None
-        return self
+        return self._with_ids(users, self.items_)
 
-    def add(self, X: Any, y: Any = None, times: Any = None) -> Self:
+    def add(self, X: Pairs, y: ArrayLike | None = None, times: ArrayLike | None = None) -> Self:
         """Take in new events without refitting. X, y and times are as for `fit`.
 
         The users in them are fitted anew, and the trend is brought up to date. A new item is
@@ -429,45 +472,65 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             return self
         rows, users = _ids.extended(self.users_, self._index(ROWS), new_users, "user")
         columns, items = _ids.extended(self.items_, self._index(COLUMNS), new_items, "item")
-        if self._fitted.events.times is None or times is None:
-            times = self._fitted.events.next_times(len(rows), in_turn=False)
+        events = self._fitted.events
+        if events.times is None or times is None:
+            times = events.next_times(len(rows), in_turn=False)
         elif _inputs.are_dates(times) != self._dated:
             raise InputError(f"times must be {'dates' if self._dated else 'numbers'}, as in fit")
+        changed, rows = np.unique(rows, return_inverse=True)
         values = np.ones(len(rows)) if y is None else y
-        given = _inputs.checked(rows, columns, values, None, (len(users), len(items)), times)
-        if given.times is not None:
-            given = _feedback.with_missing_times_at(self._fitted.events.times.min(), given)  # type: ignore[union-attr]
-        self._fitted = self._fitted.with_events(given, np.unique(rows), replacing=False)
-        if users is not self.users_ or items is not self.items_:
-            self.users_, self.items_, self._indexes = users, items, None
+        given = _inputs.checked(rows, columns, values, None, (len(changed), len(items)), times)
+        if events.times is not None:
+            given = _feedback.with_missing_times_at(events.times.min(), given)
+        self._fitted = self._fitted.with_events(given, changed, replacing=False)
+        return self._with_ids(users, items)
+
+    def _predict_file(self, request: PredictionRequest) -> Predictions:
+        from nclearn_completion.jobs import logs
+
+        return logs.predict_file(self, request)
+
+    def _with_ids(self, users: np.ndarray, items: np.ndarray) -> Self:
+        """Take these ids, which start with the present ones."""
+        self._indexes = (
+            _ids.extended_index(self._index(ROWS), users),
+            _ids.extended_index(self._index(COLUMNS), items),
+        )
+        self.users_, self.items_ = users, items
         return self
 
-    def _best(
-        self, users: Any, n: int, by: str | None, among: Any, repeats: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        check_number("n", n, at_least=1, whole=True)
-        rows = _ids.find(_ids.as_list(users), self._index(ROWS), "user")
-        self._warn_of_forgetting()
-        return rows, *self._fitted.best(rows, n, by, repeats, self._allowed(among))
+    def _require_lists(self, call: str, flag: str | None = None) -> None:
+        check_is_fitted(self)
+        if not (self._fitted.recommender or self._with_lists):
+            raise InputError(
+                f"{option(call, flag or call)} needs the model of lists, but this one was fitted "
+                f"with {_no_lists()} and has only ratings; fit it again without that"
+            )
 
-    def _listed(self, best: np.ndarray, scores: np.ndarray, why: np.ndarray) -> pd.DataFrame:
-        filled = best >= 0
-        because = pd.Series(_ids.of_numbers(self.items_, why[filled]), dtype=object)
-        items, scores = self.items_[best[filled]], scores[filled].astype(float)
+    def _rows_to_list(self, users: list[Hashable], n: int) -> np.ndarray:
+        check_number("n", n, at_least=1, whole=True)
+        rows = _ids.find(users, self._index(ROWS), "user")
+        self._warn_if_events_dropped(stacklevel=4)
+        return rows
+
+    def _as_table(self, ranked: RankedItems) -> pd.DataFrame:
+        filled = ranked.items >= 0
+        because = pd.Series(_ids.of_numbers(self.items_, ranked.because[filled]), dtype=object)
+        items, scores = self.items_[ranked.items[filled]], ranked.scores[filled].astype(float)
         return pd.DataFrame({"item": items, "score": scores, "because": because})
 
-    def _one_user(self, items: list[Any], ratings: Any) -> Ratings:
-        """Their events with the known items, as the latest. An item without a rating is liked."""
+    def _one_user(self, items: list[Hashable], ratings: ArrayLike | None) -> Ratings:
+        """One user's events with the known items, as the latest. An unrated item is liked."""
         columns = _ids.find(items, self._index(COLUMNS), "item")
         if ratings is None:
-            confidences = self._fitted.needed_recommender().signals.factor_model.confidences
+            confidences = self._fitted.needed_recommender().confidences
             ratings = np.full(len(columns), 1.0 if confidences.implicit else confidences.high)
         times = self._fitted.events.next_times(len(columns), in_turn=True)
         shape = 1, len(self.items_)
         given = _inputs.checked(np.zeros_like(columns), columns, ratings, None, shape, times)
         return given.subset(columns >= 0)
 
-    def _allowed(self, among: Any) -> np.ndarray | None:
+    def _allowed(self, among: Ids | None) -> np.ndarray | None:
         if among is None:
             return None
         columns = _ids.find(_ids.several(among), self._index(COLUMNS), "item")
@@ -475,30 +538,26 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             raise InputError(f"none of the {len(columns):,} items to choose among is in the model")
         return np.bincount(columns[columns >= 0], minlength=len(self.items_)) > 0
 
-    def _warn_of_forgetting(self) -> None:
+    def _warn_if_events_dropped(self, stacklevel: int) -> None:
         if not self._fitted.knows_events:
             message = (
                 f"above {_remote.MOST_KEPT_EVENTS:,} ratings on Dask, the model does not keep who "
                 "rated what; rated items are left out only for users that were folded in"
             )
-            warnings.warn(message, NclearnWarning, stacklevel=4)
+            warnings.warn(message, NclearnWarning, stacklevel=stacklevel)
 
-    def _numbers(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _numbers(self, X: Pairs) -> tuple[np.ndarray, np.ndarray]:
         users, items = _inputs.id_columns(X)
-        return _ids.find(users, self._index(ROWS), "user"), _ids.find(
-            items, self._index(COLUMNS), "item"
-        )
+        rows = _ids.find(users, self._index(ROWS), "user")
+        return rows, _ids.find(items, self._index(COLUMNS), "item")
 
     def _index(self, side: int) -> pd.Index:
         check_is_fitted(self)
-        indexes = getattr(self, "_indexes", None) or (
-            _ids.index(self.users_),
-            _ids.index(self.items_),
-        )
-        self._indexes = indexes
-        return indexes[side]
+        indexes = getattr(self, "_indexes", None)  # a loaded model has none yet
+        self._indexes = indexes or (_ids.index(self.users_), _ids.index(self.items_))
+        return self._indexes[side]
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.string = tags.input_tags.categorical = tags.input_tags.sparse = True
         return tags

@@ -33,15 +33,20 @@ def is_implicit(given: RatingSource, feedback: str, has_values: bool, may_guess:
     if feedback != "auto" or not has_values:
         return feedback != "ratings"
     kind, signs = feedback_of(given.sample_rows(_SAMPLE, 0).values)
+    as_counts = option('feedback="implicit"', "feedback 'implicit'")
     if kind == "ratings":
-        taken = "but on so short a scale they count as ratings; feedback 'implicit' overrides this"
+        taken = f"but on so short a scale they count as ratings; {as_counts} overrides this"
     elif may_guess:
-        taken = "so they are taken for clicks, purchases or plays; feedback 'ratings' overrides it"
+        taken = f"so they are taken for clicks, purchases or plays; {_as_ratings()} overrides it"
     else:
-        taken = "but with alpha or a solver given they count as ratings; see feedback 'implicit'"
+        taken = f"but with alpha or a solver given they count as ratings; see {as_counts}"
     if signs:
         warnings.warn(f"{signs}, {taken}", NclearnWarning, stacklevel=3)
     return kind == "implicit" and may_guess
+
+
+def _as_ratings() -> str:
+    return option('feedback="ratings"', "feedback 'ratings'")
 
 
 def without_repeats(given: RatingSource) -> RatingSource:
@@ -63,7 +68,7 @@ def check_counts(given: RatingSource) -> None:
         gone = given.total(lambda part: len(np.unique(part.pair_keys()))) - kept
         message = (
             f"{returns:,} negative counts are taken for returns and subtracted; {gone:,} pairs of "
-            "a user and an item end at 0 or less, and are left out (see feedback 'ratings')"
+            f"a user and an item end at 0 or less, and are left out (see {_as_ratings()})"
         )
         warnings.warn(message, NclearnWarning, stacklevel=4)
 

@@ -1,6 +1,6 @@
 """Users' and items' raw ids, and the row and column numbers that stand for them."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -36,7 +36,16 @@ def _distinct(column: Ids, what: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def index(ids: np.ndarray) -> pd.Index:
-    return pd.Index([_key(raw) for raw in ids.tolist()], dtype=object)
+    """The ids' texts, by which `find` looks them up."""
+    as_text: Callable[[Hashable], str] = str if ids.dtype.kind in "iu" else _key
+    return pd.Index([*map(as_text, ids.tolist())], dtype=object)
+
+
+def extended_index(known: pd.Index, ids: np.ndarray) -> pd.Index:
+    """`index(ids)`, from `known`, the index of the first of them."""
+    if len(known) == len(ids):
+        return known
+    return pd.Index(np.concatenate([known, index(ids[len(known) :])]), dtype=object)
 
 
 def number(column: Ids, what: str) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +67,9 @@ def find(column: Ids, known: pd.Index, what: str) -> np.ndarray:
     numbers = known.get_indexer(keys := index(ids))
     if (absent := numbers < 0).any():
         numbers[absent] = known.get_indexer(keys[absent].map(as_id))
-    if (absent := numbers < 0).any() and not "".join([*known, *keys[absent]]).isascii():
+    if (absent := numbers < 0).any() and not "".join(
+        known.tolist() + keys[absent].tolist()
+    ).isascii():
         looks = {look(key): number for number, key in enumerate(known)}
         numbers[absent] = [looks.get(look(key), -1) for key in keys[absent]]
     return numbers[codes]

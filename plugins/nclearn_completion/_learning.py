@@ -1,25 +1,26 @@
 """From numbered entries to the fitted parts of a `MatrixCompletion`."""
 
 from dataclasses import replace
-from typing import Any
 
 from nclearn import InputError
 from nclearn_completion import _feedback, _remote
 from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.fitting import ListSettings
-from nclearn_completion._low_rank.entries import Ratings, without_returns
+from nclearn_completion._lists.recommender import Recommender
+from nclearn_completion._low_rank.entries import RatingSource, without_returns
 from nclearn_completion._low_rank.penalty_family import PenaltyFamily
 from nclearn_completion._low_rank.summary import FitSummary
 from nclearn_completion._model import CompletionModel
 from nclearn_completion._ratings.fitting import CompletionSettings, Progress, within
-from nclearn_completion._ratings.predictor import fit_ratings
+from nclearn_completion._ratings.predictor import RatingPredictor, fit_ratings
 
-_RATING_SHARE = 0.7  # of the time
+_RATING_SHARE = 0.7  # of the time of a fit with lists, for the progress
 
 
 def from_counts(
-    given: Any, settings: CompletionSettings, progress: Progress
+    given: RatingSource, settings: CompletionSettings, progress: Progress
 ) -> tuple[CompletionModel, FitSummary]:
+    """Fit implicit feedback, which has only the model of lists."""
     if not settings.uses_als:
         raise InputError(f"implicit feedback is fitted by als, not by {settings.solver!r}")
     _feedback.check_counts(given)
@@ -36,34 +37,38 @@ def from_counts(
         tol=settings.tol,
         max_iter=settings.max_iter,
     ).fit(given, events, progress)
-    return CompletionModel(
-        None, recommender, events or Events.none(given.shape), bool(events)
-    ), summary
+    return _assembled(None, recommender, events, given.shape), summary
 
 
 def from_ratings(
-    given: Any, settings: CompletionSettings, progress: Progress
+    given: RatingSource, settings: CompletionSettings, progress: Progress, with_lists: bool
 ) -> tuple[CompletionModel, FitSummary]:
-    """Who gives the settings often wants only ratings, so then the lists are tuned less."""
-    ratings: Any = _feedback.without_repeats(given)
-    remote = isinstance(given, _remote.RemoteRatings)
-    if remote:
+    """Fit the model of ratings, and then the model of lists if it is wanted."""
+    ratings = to_fit = _feedback.without_repeats(given)
+    average, share = settings.automatic, _RATING_SHARE if with_lists else 1.0
+    if isinstance(ratings, _remote.RemoteRatings):
         _remote.note_limits(settings.automatic, settings.uses_als)
-    predictor, summary = fit_ratings(
-        replace(ratings, gathered=not settings.uses_als) if remote else ratings,
-        settings,
-        within(progress, 0, _RATING_SHARE),
-        average=settings.automatic and not remote,
-    )
-    # A given theta is in the ratings' units, so the lists always find their own.
-    family, events = PenaltyFamily(settings.family.default, True), _events(ratings)
-    lists = ListSettings(family, settings.max_rank, settings.seed, thorough=settings.automatic)
-    recommender, _ = lists.fit(ratings, events, within(progress, _RATING_SHARE, 1))
-    return CompletionModel(
-        predictor, recommender, events or Events.none(given.shape), bool(events)
-    ), summary
+        to_fit, average = replace(ratings, gathered=not settings.uses_als), False
+    predictor, summary = fit_ratings(to_fit, settings, within(progress, 0, share), average)
+    events, recommender = _events(ratings), None
+    if with_lists:
+        # A given theta is in the ratings' units, so the lists always find their own. A user who
+        # gives alpha or a solver mostly wants the ratings, so then the lists are tuned less.
+        family = PenaltyFamily(settings.family.default, True)
+        lists = ListSettings(family, settings.max_rank, settings.seed, thorough=settings.automatic)
+        recommender, _ = lists.fit(ratings, events, within(progress, share, 1))
+    return _assembled(predictor, recommender, events, given.shape), summary
 
 
-def _events(given: Any) -> Events | None:
-    local = given if isinstance(given, Ratings) else given.in_memory()
+def _events(given: RatingSource) -> Events | None:
+    local = given.in_memory()
     return None if local is None else Events.of(local)
+
+
+def _assembled(
+    predictor: RatingPredictor | None,
+    recommender: Recommender | None,
+    events: Events | None,
+    shape: tuple[int, int],
+) -> CompletionModel:
+    return CompletionModel(predictor, recommender, events or Events.none(shape), bool(events))

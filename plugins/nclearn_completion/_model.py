@@ -1,25 +1,43 @@
-"""Lists from the fitted parts of a model, in the numbers of its users and items."""
+"""The fitted parts of a `MatrixCompletion`, which know users and items by their numbers."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from nclearn import InputError
 from nclearn_completion._lists.events import Events
-from nclearn_completion._lists.explanations import reasons
+from nclearn_completion._lists.explanations import explanations
 from nclearn_completion._lists.factor_model import cosines
 from nclearn_completion._lists.ranking import Scorer, in_batches, top_items, top_n
 from nclearn_completion._lists.recommender import Recommender
 from nclearn_completion._lists.signals import UserBatch
-from nclearn_completion._low_rank.entries import Ratings, concatenated, latest_per_pair
+from nclearn_completion._low_rank.entries import (
+    Ratings,
+    concatenated,
+    latest_per_pair,
+    without_returns,
+)
 from nclearn_completion._ratings.predictor import RatingPredictor
 
-_RATED_ALIKE = 0.7  # the most by which ratings raise or lower a likeness, as a share of it
+_RATED_ALIKE = 0.7  # the most by which ratings raise or lower a similarity, as a share of it
+
+
+class RankedItems(NamedTuple):
+    """A row for each user: the listed items, their scores, and the item that explains each."""
+
+    items: np.ndarray
+    scores: np.ndarray
+    because: np.ndarray
 
 
 @dataclass(frozen=True)
 class CompletionModel:
-    """Implicit feedback has no `predictor`; a table, or a file of version 1, no `recommender`."""
+    """The model of ratings, the model of lists, and the events that they were fitted to.
+
+    Implicit feedback has no `predictor`. There is no `recommender` with `lists=False`, for a table,
+    or in a file of version 1.
+    """
 
     predictor: RatingPredictor | None
     recommender: Recommender | None
@@ -31,86 +49,103 @@ class CompletionModel:
             raise InputError("this model was saved before nclearn learnt interest; fit it again")
         return self.recommender
 
-    def is_by_rating(self, by: str | None) -> bool:
+    def scorer(self, by: str | None, repeats: bool) -> Scorer:
+        """By default it scores by interest; without a recommender, by the predicted rating."""
         if by not in (None, "interest", "rating"):
             raise InputError(f"by must be interest or rating, not {by!r}")
-        if by == "rating" and not self.predictor:
-            raise InputError("a model of implicit feedback has no ratings to rank by")
-        return by == "rating" or not (by or self.recommender)
-
-    def scorer(self, by: str | None, repeats: bool) -> Scorer:
-        if self.is_by_rating(by) and self.predictor:
+        if by == "rating" or not (by or self.recommender):
+            if not self.predictor:
+                raise InputError("a model of implicit feedback has no ratings to rank by")
             return self.predictor.of_users
-        recommender, predictor = self.needed_recommender(), self.predictor
+        recommender = self.needed_recommender()
 
         def scores(users: np.ndarray) -> np.ndarray:
             table = recommender.scores(recommender.known_users(users, self.events), repeats)
-            if predictor:
-                table *= recommender.signals.factor_model.confidences.rating_factors(
-                    predictor.of_users(users)
-                )
-            return table
+            return self._favouring_liked(table, self._ratings(users))
 
         return scores
 
     def best(
         self, users: np.ndarray, n: int, by: str | None, repeats: bool, allowed: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return top_items(self.scorer(by, repeats), users, self.events, n, repeats, allowed)
+    ) -> np.ndarray:
+        """Each user's `n` best items, padded with −1."""
+        return top_items(self.scorer(by, repeats), users, self.events, n, repeats, allowed)[0]
 
-    def reasons(self, users: np.ndarray, listed: np.ndarray, repeats: bool) -> np.ndarray:
+    def explained(
+        self, users: np.ndarray, n: int, repeats: bool, allowed: np.ndarray | None
+    ) -> RankedItems:
+        """The lists by interest, with their scores and explanations."""
         recommender = self.needed_recommender()
 
-        def of_batch(places: np.ndarray) -> np.ndarray:
-            batch = recommender.known_users(users[places], self.events)
-            weights = recommender.weights_for(repeats)
-            return reasons(recommender.signals, batch, weights, listed[places])
+        def of_batch(some: np.ndarray) -> RankedItems:
+            batch = recommender.known_users(some, self.events)
+            return self._ranked(batch, self._ratings(some), n, repeats, allowed, explain=True)
 
-        return np.vstack(in_batches(of_batch, np.arange(len(users)), self.events.width))
+        batches = in_batches(of_batch, users, self.events.width)
+        return RankedItems(*map(np.vstack, zip(*batches, strict=True)))
+
+    def suggested(
+        self, given: Ratings, is_rated: bool, n: int, allowed: np.ndarray | None, explain: bool
+    ) -> RankedItems:
+        """The list for a user who is not in the model, and who has these events."""
+        batch = self.needed_recommender().new_user(given)
+        if self.predictor and is_rated:
+            ratings = self.predictor.of_factors(*self.predictor.regress(latest_per_pair(given)))
+            return self._ranked(batch, ratings, n, False, allowed, explain)
+        return self._ranked(batch, self._ratings(np.array([-1])), n, False, allowed, explain)
 
     def similarities(self, column: int) -> np.ndarray:
-        """With ratings, items are more alike if the same people like them."""
+        """With ratings, items are more similar if the same people like them."""
         recommender = self.needed_recommender()
         found = recommender.similarities(column)
         if self.predictor and recommender.signals.graphs:
-            found = found + _RATED_ALIKE * found.clip(0) * cosines(
-                self.predictor.item_factors, column
-            )
+            by_ratings = cosines(self.predictor.item_factors, column)
+            return found + _RATED_ALIKE * found.clip(0) * by_ratings
         return found
 
-    def suggested(
-        self, given: Ratings, is_rated: bool, n: int, allowed: np.ndarray | None
-    ) -> tuple[UserBatch, np.ndarray, np.ndarray]:
-        """For a visitor with these events, and the list's items and scores."""
-        recommender = self.needed_recommender()
-        batch = recommender.new_user(given)
-        table = recommender.scores(batch, repeats=False)
-        if self.predictor:
-            if is_rated:
-                ratings = self.predictor.of_factors(*self.predictor.regress(latest_per_pair(given)))
-            else:
-                ratings = self.predictor.of_users(np.array([-1]))
-            table *= recommender.signals.factor_model.confidences.rating_factors(ratings)
-        return batch, *top_n(table, n, batch.events, allowed)
-
     def with_events(self, new: Ratings, users: np.ndarray, replacing: bool) -> "CompletionModel":
-        """`users`, whose events are among `new`, are fitted again with the items held fixed."""
-        old = self.events.as_ratings(self.predictor.mean if self.predictor else 1.0)
-        if replacing:
-            old = old.subset(~np.isin(old.rows, users))
-        everything = concatenated([replace(old, shape=new.shape), new])
-        if self.predictor:
-            everything = latest_per_pair(everything)
-        confidences = (
-            self.recommender.signals.factor_model.confidences if self.recommender else None
-        )
-        events = Events.of(confidences.effective_events(everything) if confidences else everything)
+        """With `users` folded in again, from their `new` events and, unless `replacing`, the old.
 
-        theirs = everything.subset(np.isin(everything.rows, users))
-        rows = np.searchsorted(users, theirs.rows)
-        theirs = replace(theirs, rows=rows, shape=(len(users), new.shape[1]))
-        predictor = self.predictor and self.predictor.with_users(users, theirs)
-        recommender = self.recommender
-        if recommender and confidences:
-            recommender = recommender.with_users(users, confidences.by_pair(theirs), events)
+        `users` are sorted, and the rows of `new` are positions among them.
+        """
+        default, theirs = self.predictor.mean if self.predictor else 1.0, new
+        if not replacing:
+            old = self.events.of_users(np.where(users < self.events.height, users, -1))
+            theirs = concatenated([replace(old.as_ratings(default), shape=new.shape), new])
+        predictor, recommender = self.predictor, self.recommender
+        if predictor:
+            theirs = latest_per_pair(theirs)
+            predictor = predictor.with_users(users, theirs)
+        effective = theirs if predictor else without_returns(theirs)
+        events = self.events.with_users(users, Events.of(effective), default)
+        if recommender:
+            pairs = recommender.confidences.by_pair(theirs)
+            recommender = recommender.with_users(users, pairs, events)
         return replace(self, predictor=predictor, recommender=recommender, events=events)
+
+    def _ranked(
+        self,
+        batch: UserBatch,
+        ratings: np.ndarray | None,
+        n: int,
+        repeats: bool,
+        allowed: np.ndarray | None,
+        explain: bool,
+    ) -> RankedItems:
+        recommender = self.needed_recommender()
+        signals, weights = recommender.signals, recommender.weights_for(repeats)
+        terms = signals.terms(batch, weights)
+        table = self._favouring_liked(signals.total(batch, weights, terms), ratings)
+        items, scores = top_n(table, n, None if repeats else batch.events, allowed)
+        if not explain:
+            return RankedItems(items, scores, np.full(items.shape, -1))
+        return RankedItems(items, scores, explanations(signals, batch, weights, terms, items))
+
+    def _ratings(self, users: np.ndarray) -> np.ndarray | None:
+        return self.predictor.of_users(users) if self.predictor else None
+
+    def _favouring_liked(self, scores: np.ndarray, ratings: np.ndarray | None) -> np.ndarray:
+        """Scale `scores` in place by the chance of liking each item, if ratings are predicted."""
+        if ratings is not None:
+            scores *= self.needed_recommender().confidences.rating_factors(ratings)
+        return scores

@@ -56,3 +56,19 @@ def test_lists_for_everyone_and_of_similar_items(cli):
     assert [int(item) % 3 for item in alike] == [1, 1, 1]
     assert "one of --user" in cli("recommend", "m").err
     assert "--force" in cli("recommend", "m", "-o", "lists.csv").err
+
+
+def test_no_lists_fits_and_ranks_by_ratings_alone(cli):
+    ROWS.assign(rating=STARS).to_csv("rows.csv", index=False)
+    fit = "complete", "rows.csv", "--solver", "als", "--test", "rows.csv"
+    said = cli(*fit, "--no-lists", "--model", "m").out
+    assert "Test RMSE" in said and "nDCG" not in said
+    cli(*fit, "--model", "full")
+    listed = cli("recommend", "m", "--user", "u0")
+    assert listed.out == cli("recommend", "full", "--user", "u0", "--by", "rating").out
+    assert "by predicted rating" in listed.err
+    assert "--item needs the model of lists" in cli("recommend", "m", "--item", "0").err
+
+    ROWS.to_csv("clicks.csv", index=False)
+    refused = cli("complete", "clicks.csv", "--no-lists")
+    assert refused.status == 2 and "--no-lists fits only ratings" in refused.err

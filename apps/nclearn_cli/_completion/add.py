@@ -1,7 +1,6 @@
 """`nclearn add`."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -9,6 +8,7 @@ import nclearn
 from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_files.dialect import DialectOptions
 
 
 @click.command()
@@ -26,26 +26,19 @@ def add(
     events: Path,
     output: Path,
     columns: list[str] | None,
-    dialect: dict[str, Any],
+    dialect: DialectOptions,
     force: bool,
 ) -> None:
     """Add new ratings, clicks or purchases to a model, without a refit.
 
     EVENTS is a file like the one that `nclearn complete --model` learnt MODEL from.
     """
-    from nclearn_cli._completion import logs
+    from nclearn_completion.jobs import logs
 
     _options.check_outputs([output], [model, events], force)
-    fitted = logs.load(model)
-    rows = logs.read_like(fitted._schema_, events, columns, dialect)
-    if fitted.feedback_ == "ratings" and not rows.attrs["values"]:
-        raise nclearn.InputError(f"{model} is a model of ratings, but {events} has none")
-    users, items = len(fitted.users_), len(fitted.items_)
-    fitted.add(rows[["user", "item"]], rows["rating"], rows.get("time"))
-    if "title" in rows:
-        fitted._titles_ = logs.titles_in(rows) | (fitted._titles_ or {})
+    fitted, added = logs.add_file(model, events, columns, dialect)
     nclearn.save(fitted, output)
-    users, items = len(fitted.users_) - users, len(fitted.items_) - items
-    terminal.say(f"Added {len(rows):,} events, with {users:,} new users and {items:,} new items")
+    line = "Added {events:,} events, with {new_users:,} new users and {new_items:,} new items"
+    terminal.say(line.format(**added))
     terminal.note(f"Wrote {output}")
-    terminal.report({"events": len(rows), "new_users": users, "new_items": items})
+    terminal.report(added)

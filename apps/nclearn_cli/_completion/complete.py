@@ -10,7 +10,7 @@ from nclearn import InputError, io
 from nclearn_cli import _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
-from nclearn_files.layouts import is_libsvm, sampled_schema
+from nclearn_files.dialect import DialectOptions
 
 
 @click.command()
@@ -25,6 +25,11 @@ from nclearn_files.layouts import is_libsvm, sampled_schema
     type=click.Choice(["auto", "ratings", "implicit"]),
     default="auto",
     help="implicit: the values count clicks, purchases or plays.  [default: from the file]",
+)
+@click.option(
+    "--lists/--no-lists",
+    default=True,
+    help="Learn which items to recommend too; for ratings alone, --no-lists is quicker.",
 )
 @click.option("--biases/--no-biases", default=True, help="Give each user and item a bias.")
 @click.option(
@@ -42,7 +47,7 @@ from nclearn_files.layouts import is_libsvm, sampled_schema
 @_options.with_terminal
 def complete(
     terminal: Terminal,
-    client: Any,
+    client: object,
     ratings: Path,
     test: Path | None,
     model: Path | None,
@@ -50,7 +55,7 @@ def complete(
     layout: str | None,
     columns: list[str] | None,
     kinds: dict[str, str],
-    dialect: dict[str, Any],
+    dialect: DialectOptions,
     plot: Path | None,
     force: bool,
     **settings: Any,
@@ -61,6 +66,9 @@ def complete(
     with holes, whose numbers and categories are filled while every other cell stays as typed.
     """
     from nclearn_cli._completion import holes, logs
+    from nclearn_completion.jobs.holes import TableJob, TableWithHoles
+    from nclearn_completion.jobs.layouts import layout_to_complete
+    from nclearn_completion.jobs.logs import LogJob, read_like
 
     _plots.check_plot(plot)
     _options.check_outputs([model, output, plot], [ratings, test], force, tables=[output])
@@ -71,23 +79,20 @@ def complete(
         )
     source = io.Source(ratings)
     guessed = not (layout or columns or client)
-    layout = _guessed_layout(source, kinds, dialect) if guessed else layout or "ratings"
+    layout = layout_to_complete(source, kinds, dialect) if guessed else layout or "ratings"
+    fitted: nclearn.LowRankImputer | nclearn.MatrixCompletion
     if layout == "table":
-        table = holes.read(source, kinds, guessed, dialect)
-        fitted, report = holes.complete(terminal, source, table, test, output, settings, dialect)
+        table = TableWithHoles.read(source, kinds, dialect, guessed)
+        filling = TableJob(table, test, settings)
+        report = holes.complete(terminal, filling, table, output, settings["penalty"])
+        fitted, completion = filling.model, filling.model.completion_
     else:
-        reading: dict[str, Any] = dialect | {"columns": columns, "kinds": kinds}
-        rows, found = logs.read(source, bool(client), reading)
-        if not found["said"]:
-            terminal.note(f"Taking {found['roles']} (see --columns and --layout).")
-        # With settings that were given for ratings, a column's name must not change their meaning.
-        left_to_us = settings["alpha"] == settings["solver"] == "auto"
-        if settings["feedback"] == "auto" and (left_to_us or not found["values"]):
-            settings["feedback"] = found["feedback"]
-        held_out = logs.read_like(found["schema"], test, columns, dialect) if test else None
+        log = logs.read(terminal, source, bool(client), columns, kinds, dialect)
+        held_out = read_like(log.schema, test, columns, dialect) if test else None
         del source  # and the file's bytes with it
-        fitted, report = logs.complete(terminal, rows, held_out, output, settings, bool(client))
-        fitted._schema_ = found["schema"]
+        job = LogJob(log, held_out, settings, terminal.note)
+        report = logs.complete(terminal, job, output, settings["penalty"])
+        fitted = completion = job.model
 
     for part in ("train", "validation", "test"):
         report.setdefault(f"{part}_rmse", None)
@@ -96,25 +101,12 @@ def complete(
         terminal.note(f"Wrote {model}")
     elif not (output or test):
         terminal.note("Nothing was kept; -o writes the filled table, and --model saves the model.")
-    if plot and getattr(fitted, "model_", "") == "gaussian":
+    if plot and report.get("model") == "gaussian":
         _plots.draw_errors(plot, report["errors"])
     elif plot:
-        _plots.draw_completion(plot, getattr(fitted, "completion_", fitted))
+        _plots.draw_completion(plot, completion)
     if terminal.json:
-        completion = getattr(fitted, "completion_", fitted)
         keys = "rank", "alpha", "theta", "converged"
         terminal.report(
             {"layout": layout} | {k: getattr(completion, f"{k}_") for k in keys} | report
         )
-
-
-def _guessed_layout(source: io.Source, kinds: dict[str, str], dialect: dict[str, Any]) -> str:
-    from nclearn_cli._frames import about
-
-    if is_libsvm(source, **dialect):
-        raise InputError(f"{source} is a LIBSVM file, which `nclearn fit` reads")
-    with about(source):
-        schema = sampled_schema(source, dialect, kinds=kinds)
-        if schema.question:
-            raise InputError(schema.question)
-    return schema.layout

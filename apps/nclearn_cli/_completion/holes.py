@@ -1,111 +1,55 @@
-"""What the commands do with a table that has holes."""
+"""What `nclearn complete` prints about a table with holes."""
 
-import warnings
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import nclearn
-from nclearn import InputError, NclearnWarning, io
 from nclearn_cli import _frames, _options
-from nclearn_cli._completion.logs import describe_error
 from nclearn_cli._terminal import Terminal
-from nclearn_files.tables import read_with_kinds
+from nclearn_completion.jobs import describe_error
+from nclearn_completion.jobs.holes import TableJob, TableWithHoles
 from nclearn_tables.names import label, listed
-from nclearn_tables.schema import Schema, of_table, zeros_may_be_gaps
 
-_MOST_LISTED = 30
-_WIDEST_LOG = 4  # columns, of a file that does not name its users and items
-
-
-class Table(NamedTuple):
-    cells: pd.DataFrame
-    schema: Schema
-
-
-def read(source: io.Source, kinds: dict[str, str], guessed: bool, dialect: dict[str, Any]) -> Table:
-    cells = read_with_kinds(source, kinds, empty_rows=True, **dialect)
-    # Unlike a pipeline, the command does not fill a column that has no value.
-    empty = dict.fromkeys(cells.columns[cells.isna().all()], "left out")
-    with _frames.about(source):
-        schema = of_table(cells, kinds, empty)
-    usable = [c for c in schema.columns if c.role == "feature" and c.kind != "date"]
-    if cells.shape[1] < 2 or not usable:
-        raise InputError(
-            f"{source} holds neither ratings nor a table with numbers or categories to fill; "
-            "see --layout, --columns, --kind and --separator"
-        )
-    if not cells.isna().any(axis=None):
-        hint = "; if 0 means not rated, give --missing 0" if zeros_may_be_gaps(cells) else ""
-        if guessed and cells.shape[1] <= _WIDEST_LOG:
-            raise InputError(
-                f"{source} could be ratings, or a table without a hole; give --layout{hint}"
-            )
-        hint = hint or "; --missing names what stands for one, and --columns a log's user and item"
-        warnings.warn(f"{source} has no empty cell to fill{hint}", NclearnWarning, stacklevel=2)
-    return Table(cells, schema)
+_MOST_LISTED = 30  # columns
 
 
 def complete(
-    terminal: Terminal,
-    source: io.Source,
-    given: Table,
-    test: Path | None,
-    output: Path | None,
-    settings: dict[str, Any],
-    dialect: dict[str, Any],
-) -> tuple[Any, dict[str, Any]]:
-    table, known = given.cells, given.cells.dropna(axis=1, how="all")
-    truth = io.read_table(test, empty_rows=True, **dialect) if test else None
-    model = nclearn.LowRankImputer(
-        **{k: v for k, v in settings.items() if k not in ("biases", "feedback")}, kinds=given.schema
-    )
-    with _frames.about(source):
-        took = terminal.timed_fit(model, known)
-    model.kinds = {name: kind for name, kind in given.schema.kinds.items() if name in known}
+    terminal: Terminal, job: TableJob, table: TableWithHoles, output: Path | None, penalty: str
+) -> dict[str, Any]:
+    """Run the job and print its results. Returns the report for --json."""
+    watch = terminal.stopwatch()
+    with terminal.progress("Fitting") as advance:
+        job.fit(advance)
+    took, model = watch(), job.model
     with terminal.progress("Checking"):
-        fills, errors = model.fills(table), model.held_out_errors(known)
+        found = job.report()
 
-    holes = int(errors["holes"].sum())
+    rows, columns = len(table.cells), len(found.errors)
     terminal.say(
-        f"A table of {len(table):,} rows and {len(errors):,} columns, with {holes:,} empty cells"
+        f"A table of {rows:,} rows and {columns:,} columns, with {found.holes:,} empty cells"
     )
-    if others := [name for name in table.columns if name not in errors.index]:
-        left = int(table[others].isna().sum().sum())
+    if others := list(found.unfilled.columns):
+        left = int(found.unfilled.isna().sum().sum())
         gaps = f", with their {left:,} empty cells" if left else ""
         terminal.note(f"These columns stay as they are{gaps} (see --kind): {listed(others)}")
-    _show(terminal, errors[errors["holes"] > 0])
-    records = [{"column": label(name), **row} for name, row in errors.to_dict("index").items()]
-    report: dict[str, Any] = {
-        "rows": len(table),
-        "columns": len(errors),
-        "filled": holes,
-        "seconds": took.seconds,
-    }
-    report |= {"model": model.model_, "errors": records, "time_column": model.time_column_}
-    if truth is not None:
-        with _frames.about(test):
-            report["test_rmse"] = _rmse(fills, truth)
-            means = fills.copy()
-            for name in _frames.number_columns(fills):
-                means[name] = fills[name].mask(fills[name].notna(), table[name].mean())
-            report["test_baseline_rmse"] = _rmse(means, truth)
-        terminal.say(f"Test {describe_error(report, 'test_')}")
+    _show(terminal, found.errors[found.errors["holes"] > 0])
+    if scores := job.test_scores(found.fills):
+        terminal.say(f"Test {describe_error(scores['test_rmse'], scores['test_baseline_rmse'])}")
     if model.time_column_ is not None:
         terminal.say(f"The neighbours in time, by {label(model.time_column_)}, are used too.")
     if model.model_ == "gaussian":
         terminal.say(f"Fitted in {took} with mixtures of Gaussians")
     else:
         terminal.say(f"Rank {model.rank_}")
-        terminal.say(_options.describe_fit(model.completion_, settings["penalty"], took))
+        terminal.say(_options.describe_fit(model.completion_, penalty, took))
     if output:
-        _frames.deliver(
-            io.with_fills(source, fills, **dialect), output, terminal, _frames.has_header(table)
-        )
-    return model, report
+        header = _frames.has_header(table.cells)
+        _frames.deliver(table.with_fills(found.fills), output, terminal, header)
+    sizes = {"rows": rows, "columns": columns, "filled": found.holes, "seconds": took.seconds}
+    fit = {"model": model.model_, "errors": found.records(), "time_column": model.time_column_}
+    return sizes | fit | scores
 
 
 def _show(terminal: Terminal, errors: pd.DataFrame) -> None:
@@ -125,32 +69,3 @@ def _error(size: float, kind: str) -> str:
     if kind == "category":
         return f"{size:.0%} wrong"
     return f"±{size:,.0f}" if 100 <= size < 1e12 else f"±{size:.3g}"
-
-
-def _rmse(fills: pd.DataFrame, truth: pd.DataFrame) -> float:
-    numbers = _frames.number_columns(fills)
-    true = _frames.as_numbers(truth, numbers)
-    if len(true) != len(fills) or np.isnan(errors := fills[numbers].to_numpy() - true).all():
-        raise InputError("it must be the same table, with values in the empty cells of its numbers")
-    return float(np.sqrt(np.nanmean(errors**2)))
-
-
-def filled(model: Any, source: io.Source, dialect: dict[str, Any]) -> pd.DataFrame:
-    """The file's cells, with its holes filled by a saved model."""
-    kinds = model.schema_.kinds if model.schema_ else {}
-    text = [str(name) for name, kind in kinds.items() if kind not in ("number", "count")]
-    table = io.read_table(source, text=text, empty_rows=True, **dialect)
-    with _frames.about(source):
-        return io.with_fills(source, model.fills(table), **dialect)
-
-
-def as_values(cells: pd.DataFrame) -> list[list[Any]]:
-    """For JSON: numbers as numbers, and None for an empty cell."""
-
-    def values(column: pd.Series) -> pd.Series:
-        column = column.mask(column == "")
-        with suppress(ValueError):
-            return column.astype(float)
-        return column
-
-    return cells.set_axis(range(cells.shape[1]), axis=1).apply(values).to_numpy(object).tolist()

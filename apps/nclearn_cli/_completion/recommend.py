@@ -1,18 +1,20 @@
 """`nclearn recommend`."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
-import numpy as np
 
-from nclearn import InputError, io
+from nclearn import InputError
 from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
+from nclearn_files.dialect import DialectOptions
 
-_MOST_SUGGESTED = 5
-_WIDEST_STOCK = 100  # columns
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @click.command()
@@ -67,7 +69,7 @@ def recommend(
     by: str | None,
     titles: Path | None,
     output: Path | None,
-    dialect: dict[str, Any],
+    dialect: DialectOptions,
     force: bool,
 ) -> None:
     """List the best items for a user or a basket, or the items most like one.
@@ -76,7 +78,7 @@ def recommend(
     the item of the user's that did most for it.
     """
     from nclearn_cli import _frames
-    from nclearn_cli._completion import logs
+    from nclearn_completion.jobs.recommendations import RecommendJob
 
     asked = (user is not None) + (item is not None) + bool(basket) + everyone
     if asked > 1 or not (asked or output):
@@ -86,32 +88,18 @@ def recommend(
             "--by and --repeats shape a user's list, and do not go with --item or --basket"
         )
     _options.check_outputs([output], [model, titles, among], force, tables=[output])
-    fitted = logs.load(model)
-    names = io.read_titles(titles, **dialect) if titles else fitted._titles_ or {}
-    stock = _stock(terminal, among, fitted, dialect) if among else None
-
-    report: dict[str, Any] = {}
+    job = RecommendJob(model, count, titles, among, dialect, terminal.note)
     if item is not None:
-        item = _item_id(item, fitted, names)
-        table, report = _similar(fitted, item, count, stock), {"item": item}
+        table, report = job.for_item(item)
     elif basket:
-        taken = _basket(terminal, basket, fitted, names)
-        table, report = fitted.suggest(taken, count, among=stock, explain=True), {"basket": taken}
-        table.insert(0, "rank", np.arange(1, len(table) + 1))
+        table, report = job.for_basket(basket)
     elif user is not None:
-        known = bool(fitted.knows([(user, fitted.items_[0])])[0, 0])
-        if not known:
-            terminal.note(f"User {user} is not in the model, so these are the best items overall.")
-        table = _lists(fitted, [user], count, by, stock, repeats)
-        report = {"user": user, "known_user": known}
+        table, report = job.for_user(user, by, repeats)
     else:
         with terminal.progress("Ranking"):
-            table = _lists(fitted, fitted.users_, count, by, stock, repeats)
-    table = _with_titles(table, names)
-    if titles and (untitled := table["title"].isna().sum()):
-        terminal.note(f"{titles} has no title for {untitled:,} of these items.")
+            table, report = job.for_users(job.model.users_, by, repeats), {}
 
-    written = table if names else table.drop(columns=["title", "because_title"], errors="ignore")
+    written = table.drop(columns=[] if job.titles else ["title", "because_title"], errors="ignore")
     if output or not report:
         _frames.deliver(written, output, terminal)
     if report:
@@ -123,93 +111,7 @@ def recommend(
         terminal.report(report | {"rows": len(table)} | listed)
 
 
-def _with_titles(table: Any, names: dict[str, str]) -> Any:
-    """Programs read the columns by their place, so the later additions come last."""
-
-    def titled(column: str) -> np.ndarray:
-        return np.array([names.get(str(one)) for one in table[column]], object)
-
-    later = {name: table[name] for name in ("score", "because") if name in table}
-    if "because" in table:
-        later["because_title"] = titled("because")
-    return table.drop(columns=list(later), errors="ignore").assign(title=titled("item"), **later)
-
-
-def _stock(terminal: Terminal, path: Path, model: Any, dialect: dict[str, Any]) -> list[str]:
-    """The ids in the first column of a file, or in another if that one has none that are known."""
-    options = dialect | {"header": False, "keep_totals": True}
-    table = io.read_table(path, text=[str(place) for place in range(_WIDEST_STOCK)], **options)
-    for _, column in table.items():
-        ids = column.dropna().tolist()
-        if ids and (known := model.knows([(model.users_[0], one) for one in ids])[:, 1]).any():
-            if absent := np.sum(~known[1:]):  # the first may be a header
-                terminal.note(f"{path}: {absent:,} of its items are not in the model.")
-            return ids
-    raise InputError(f"{path} lists none of the model's items, such as {str(model.items_[0])!r}")
-
-
-def _basket(
-    terminal: Terminal, given: tuple[str, ...], model: Any, names: dict[str, str]
-) -> list[str]:
-    """An id or a title may have commas of its own, so each is tried whole first."""
-    found = []
-    for text in given:
-        try:
-            found.append(_item_id(text, model, names))
-        except InputError:
-            for part in filter(None, map(str.strip, text.split(","))):
-                try:
-                    found.append(_item_id(part, model, names))
-                except InputError as error:
-                    terminal.note(f"Passed over: {error}")
-    if not found:
-        terminal.note("No item of the basket is in the model, so these are the best items overall.")
-    return found
-
-
-def _item_id(given: str, model: Any, titles: dict[str, str]) -> str:
-    """The item that has this id or, failing that, this id or title in any letter case."""
-    if model.knows([(model.users_[0], given)])[0, 1]:
-        return given
-    names = {item: titles.get(item, item) for item in map(str, model.items_)}
-    wanted = given.casefold()
-    same = [item for item, name in names.items() if wanted in (item.casefold(), name.casefold())]
-    if len(same) == 1:
-        return same[0]
-    near = same or [item for item, name in names.items() if wanted in name.casefold()]
-    hint = "" if titles else "; give its id, or add --titles"
-    if near:
-        shown = [f"{item} for {names[item]}" if item in titles else item for item in near]
-        hint = f"; try {', '.join(shown[:_MOST_SUGGESTED])}"
-    raise InputError(f"item {given!r} is not in the model{hint}")
-
-
-def _similar(model: Any, item: str, count: int, stock: list[str] | None) -> Any:
-    import pandas as pd
-
-    items = model.similar_items(item, count, among=stock)
-    return pd.DataFrame({"rank": np.arange(1, len(items) + 1), "item": items})
-
-
-def _lists(
-    model: Any, users: Any, count: int, by: str | None, stock: list[str] | None, repeats: bool
-) -> Any:
-    """A row for each user and place, with the predicted rating if the model has ratings."""
-    import pandas as pd
-
-    if by == "interest" or (not by and model.signals_):
-        table = model.lists(users, count, stock, repeats)
-    else:
-        lists = model.recommend(users, count, by=by, among=stock, repeats=repeats)
-        rows, places = np.nonzero(pd.notna(lists))
-        table = pd.DataFrame({"user": np.asarray(users, object)[rows], "item": lists[rows, places]})
-    table.insert(1, "rank", table.groupby("user", sort=False).cumcount() + 1)
-    if model.feedback_ == "ratings":
-        table.insert(3, "rating", model.predict(table[["user", "item"]]))
-    return table.round({"score": 4})
-
-
-def _show(terminal: Terminal, table: Any) -> None:
+def _show(terminal: Terminal, table: pd.DataFrame) -> None:
     numbers = {
         name: table[name].map("{:.2f}".format) for name in ("rating", "score") if name in table
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from nclearn_completion._low_rank.entries import Ratings
+from nclearn_completion._low_rank.entries import Ratings, sort_by_row, zero_padded
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,12 @@ class Events:
 
     @classmethod
     def of(cls, given: Ratings) -> "Events":
-        keys = [given.rows] if given.times is None else [given.times, given.rows]
-        order = np.lexsort(keys)
-        pointers = np.r_[0, np.bincount(given.rows, minlength=given.shape[0]).cumsum()]
+        if given.times is None:
+            order, pointers = sort_by_row(given.rows, given.shape[0])
+        else:
+            by_time = np.argsort(given.times, kind="stable")
+            by_user, pointers = sort_by_row(given.rows[by_time], given.shape[0])
+            order = by_time[by_user]
         times = None if given.times is None else given.times[order]
         columns, values = given.columns[order].astype(np.int32), given.values[order]
         return cls(pointers, columns, given.shape[1], values.astype(np.float32), times)
@@ -56,6 +59,33 @@ class Events:
         values, times = (None if a is None else a[places] for a in (self.values, self.times))
         columns = self.columns[places]
         return replace(self, pointers=pointers, columns=columns, values=values, times=times)
+
+    def with_users(self, users: np.ndarray, theirs: "Events", default: float) -> "Events":
+        """With the rows of `theirs` as the histories of `users`, who are sorted and may be new.
+
+        If these events have no values, each gets `default`.
+        """
+        lengths = np.diff(self.pointers)
+        is_given = np.zeros(max(self.height, users[-1] + 1), bool)
+        is_given[users] = True
+        stays = np.repeat(~is_given[: self.height], lengths)
+        lengths = zero_padded(lengths, len(is_given))
+        lengths[users] = np.diff(theirs.pointers)
+        is_kept = np.repeat(~is_given, lengths)
+
+        def merged(old: np.ndarray, new: np.ndarray | None) -> np.ndarray:
+            result = np.empty(len(is_kept), old.dtype)
+            result[is_kept], result[~is_kept] = old[stays], new
+            return result
+
+        values = np.full(len(stays), default, np.float32) if self.values is None else self.values
+        return Events(
+            np.r_[0, lengths.cumsum()],
+            merged(self.columns, theirs.columns),
+            theirs.width,
+            merged(values, theirs.values),
+            None if self.times is None else merged(self.times, theirs.times),
+        )
 
     def matrix(self, weights: np.ndarray) -> sparse.csr_array:
         """Users by items, with an entry for each event; those of one pair add up."""

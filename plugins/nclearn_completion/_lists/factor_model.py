@@ -1,5 +1,6 @@
 """The fitted factor model of implicit feedback."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
@@ -97,12 +98,15 @@ class ImplicitFactorModel:
 
     def with_users(self, users: np.ndarray, pairs: Ratings) -> "ImplicitFactorModel":
         """With `users` folded in from their rows of `pairs`. Users and items may be new."""
-        grown = replace(
-            self,
-            users=zero_padded(self.users, max(len(self.users), users.max() + 1)),
-            items=zero_padded(self.items, pairs.shape[COLUMNS]),
-            counts=zero_padded(self.counts, pairs.shape[COLUMNS]),
-        )
+        width = pairs.shape[COLUMNS]
+        if width == len(self.items):
+            grown = copy(self)  # `replace` would invert the Gram matrix again
+        else:
+            grown = replace(
+                self, items=zero_padded(self.items, width), counts=zero_padded(self.counts, width)
+            )
+        height = max(len(self.users), users.max() + 1)
+        object.__setattr__(grown, "users", zero_padded(self.users, height))
         grown.users[users] = grown.regress(pairs)
         return grown
 

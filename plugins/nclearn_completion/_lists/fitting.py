@@ -107,12 +107,10 @@ def _signals(
 ) -> Signals:
     if events is None:
         return Signals(factor_model)
-    graphs = (
-        ItemGraphs.of(events, factor_model.confidences.preferences(events)) if with_graphs else None
-    )
-    return Signals(
-        factor_model, graphs, None if events.times is None else Trend.of(events, half_life)
-    )
+    preferences = factor_model.confidences.preferences(events)
+    graphs = ItemGraphs.of(events, preferences) if with_graphs else None
+    trend = None if events.times is None else Trend.of(events, half_life)
+    return Signals(factor_model, graphs, trend)
 
 
 def _blended(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nclearn_completion._lists.blending import default_weights
+from nclearn_completion._lists.confidence import ConfidenceWeights
 from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.ranking import RankingEvaluator, Scorer
 from nclearn_completion._lists.signals import Signals, UserBatch
@@ -24,6 +25,10 @@ class Recommender:
     repeat_weights: dict[str, float] = field(default_factory=lambda: default_weights(True))
     validation: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def confidences(self) -> ConfidenceWeights:
+        return self.signals.factor_model.confidences
+
     def weights_for(self, repeats: bool) -> dict[str, float]:
         return self.repeat_weights if repeats else self.weights
 
@@ -32,13 +37,13 @@ class Recommender:
 
     def new_user(self, given: Ratings) -> UserBatch:
         """A user who is not in the model, folded in from the items that they did not dislike."""
-        factor_model = self.signals.factor_model
-        events = Events.of(factor_model.confidences.effective_events(given))
-        liked = events.as_ratings(1.0).subset(factor_model.confidences.preferences(events) > 0)
-        return UserBatch(factor_model.regress(factor_model.confidences.by_pair(liked)), events)
+        events = Events.of(self.confidences.effective_events(given))
+        liked = events.as_ratings(1.0).subset(self.confidences.preferences(events) > 0)
+        return UserBatch(self.signals.factor_model.regress(self.confidences.by_pair(liked)), events)
 
     def scores(self, batch: UserBatch, repeats: bool) -> np.ndarray:
-        return self.signals.scores(batch, self.weights_for(repeats))
+        weights = self.weights_for(repeats)
+        return self.signals.total(batch, weights, self.signals.terms(batch, weights))
 
     def report(self, evaluator: RankingEvaluator, scorer: Scorer, n: int) -> dict[str, float]:
         """The metrics of `scorer`, beside those of the most popular and the recently popular."""

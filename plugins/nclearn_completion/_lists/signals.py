@@ -93,12 +93,20 @@ class Signals:
         assert self.graphs
         return self.graphs.neighbours if name == "neighbours" else self.graphs.transitions
 
-    def scores(self, batch: UserBatch, weights: Mapping[str, float]) -> np.ndarray:
-        """The weighted sum of the signals. An unknown user gets the items' popularity."""
-        total = np.zeros((len(batch.factors), batch.events.width), np.float32)
-        for name, table in self.tables(batch, [n for n in weights if weights[n]]).items():
+    def terms(self, batch: UserBatch, weights: Mapping[str, float]) -> dict[str, np.ndarray]:
+        """The scores of each personal signal that has a weight, times that weight."""
+        tables = self.tables(batch, [name for name in weights if weights[name]])
+        for name, table in tables.items():
             table *= np.float32(weights[name])
-            total += table
+        return tables
+
+    def total(
+        self, batch: UserBatch, weights: Mapping[str, float], terms: Mapping[str, np.ndarray]
+    ) -> np.ndarray:
+        """The sum of the `terms` under the trend, plus popularity."""
+        total = np.zeros((len(batch.factors), batch.events.width), np.float32)
+        for term in terms.values():
+            total += term
         total *= self.lifted(weights.get("trend", 0))
         total += np.float32(weights.get("popular", 0)) * self.popular()
         unknown = ~batch.factors.any(axis=1) & (np.diff(batch.events.pointers) == 0)

@@ -37,10 +37,12 @@ class ColumnCoding:
     @classmethod
     def of(cls, frame: pd.DataFrame, encoder: TableEncoder) -> "ColumnCoding":
         given = {c.name for c in encoder.schema_.columns if c.evidence == "given"}
+        numeric = {n: code for n, code in encoder.columns_.items() if not isinstance(code, list)}
+        values = iter(cls(numeric).encoded(frame).T if numeric else ())
         columns: dict[Hashable, ColumnCode] = {}
         for name, code in encoder.columns_.items():
             if not isinstance(code, list):
-                decimals = _decimals(cls({name: code}).encoded(frame)[:, 0])
+                decimals = _decimals(next(values))
                 columns[name] = (
                     code | {"decimals": decimals} if isinstance(code, dict) else decimals
                 )
@@ -78,13 +80,13 @@ class ColumnCoding:
 
     def filled(self, frame: pd.DataFrame, features: np.ndarray) -> pd.DataFrame:
         """`frame` with its holes filled. Numbers become floats; categories keep their type."""
-        result = {name: frame[name] for name in frame.columns}
+        result = dict(frame.items())
         for name, code, block in self._blocks(features):
-            column = frame[name := find_column(frame, name)]
+            column = result[name := find_column(frame, name)]
             if column.dtype.kind in "iu" and np.abs(block).max(initial=0) > 2**53:
                 continue  # a float would change its last digits
             if not isinstance(code, list):
-                result[name] = pd.Series(block[:, 0], frame.index)
+                result[name] = block[:, 0]
             elif column.hasnans:
                 own = {str(value): value for value in column.dropna().unique()}
                 categories = np.array([own.get(text, text) for text in code], object)

@@ -21,6 +21,7 @@ from nclearn_completion._state import saved
 from nclearn_completion._tables import gaussians, low_rank, validation
 from nclearn_completion._tables.coding import ColumnCode, ColumnCoding
 from nclearn_completion._tables.interpolation import TimeAxis, TimeInterpolation
+from nclearn_files.prediction import PredictionRequest, Predictions
 from nclearn_tables.encoder import TableEncoder
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import label
@@ -302,6 +303,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         first_features = np.unique(coding.column_of, return_index=True)[1]
         errors["holes"] = np.isnan(table).sum(axis=0)[first_features]
         return errors
+
+    def _predict_file(self, request: PredictionRequest) -> Predictions:
+        from nclearn_completion.jobs import holes
+
+        return holes.predict_file(self, request)
 
     def _coding(self) -> ColumnCoding:
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))

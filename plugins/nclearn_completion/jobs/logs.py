@@ -1,0 +1,254 @@
+"""Logs of ratings, clicks or purchases: reading them, fitting a model, and scoring it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import nclearn
+from nclearn import InputError, io
+from nclearn_completion._estimator import MatrixCompletion
+from nclearn_completion.jobs import Note, describe_error
+from nclearn_files.dialect import DialectOptions
+from nclearn_files.layouts import sampled_schema
+from nclearn_files.prediction import PredictionRequest, Predictions
+from nclearn_tables.cells import fold
+from nclearn_tables.notes import about
+from nclearn_tables.schema import Schema, from_state
+
+_IDS = ["user", "item"]
+_ERRORS = "rmse", "baseline_rmse"
+_MOST_CELLS = 250_000_000  # of a dense table of predictions, which then takes 2 GB
+_CELLS_AT_ONCE = 2**20
+# A log gets a note if it has more than so many users, and so many users for each row.
+_FEW_USERS, _LONE_USERS = 20, 0.98
+_MOST_EARLIER = 0.2  # the share of test rows that may come before their user's last training row
+
+
+@dataclass(frozen=True)
+class Log:
+    """A file's rows, and what the reader took its columns for.
+
+    Attributes
+    ----------
+    rows : DataFrame
+        As from `read_ratings` with details; on a cluster, a Dask DataFrame.
+    feedback : "implicit" or "auto"
+        What the columns' names say of the values.
+    """
+
+    rows: pd.DataFrame
+    schema: Schema
+    feedback: str
+    has_values: bool
+
+    @classmethod
+    def read(
+        cls,
+        source: io.Source | Path,
+        columns: list[str] | None,
+        kinds: Mapping[str, str],
+        dialect: DialectOptions,
+        note: Note,
+    ) -> "Log":
+        rows = io.read_ratings(source, columns=columns, kinds=kinds, details=True, **dialect)
+        found = rows.attrs
+        if not found["said"]:
+            note(f"Taking {found['roles']} (see --columns and --layout).")
+        return cls(rows, from_state(found["schema"]), found["feedback"], found["values"])
+
+
+class LogJob:
+    """Fits a `MatrixCompletion` with these settings to a log, and reports on it."""
+
+    def __init__(
+        self, log: Log, held_out: pd.DataFrame | None, settings: dict[str, Any], note: Note
+    ) -> None:
+        self._rows, self._schema, self.held_out, self._note = log.rows, log.schema, held_out, note
+        self._is_local = isinstance(log.rows, pd.DataFrame)
+        self.events = len(log.rows)
+        self.users, self.items = (len(log.rows[side].drop_duplicates()) for side in _IDS)
+        self.model = MatrixCompletion(**settings)
+        # With settings that were given for ratings, a column's name must not change their meaning.
+        may_guess = self.model.alpha == self.model.solver == "auto"
+        if self.model.feedback == "auto" and (may_guess or not log.has_values):
+            self.model.feedback = log.feedback
+
+    def check_dense_size(self) -> None:
+        """Refuse, before the fit, a `filled` table that would be too large."""
+        if self.users * self.items > _MOST_CELLS:
+            raise InputError(
+                f"-o would write {self.users:,} × {self.items:,} cells, more than the limit of "
+                f"{_MOST_CELLS:,}; save a --model, and use `nclearn predict` or `nclearn recommend`"
+            )
+
+    def fit(self, progress: Callable[[float], None]) -> None:
+        """Fit the model, which also keeps the file's schema and its items' titles."""
+        if self.users > max(_FEW_USERS, _LONE_USERS * self.events):
+            self._note("Hardly any user has a second row, so no tastes can be learnt.")
+        if self._is_local and _is_random_split(self.held_out, self._rows):
+            if self.model._with_lists:
+                self._note(
+                    "The test rows are not later than the training rows, so the lists are tuned on "
+                    "random events rather than on the latest."
+                )
+            self._rows = _oldest_first(self._rows).drop(columns="time")
+        rows = self._rows
+        times = rows["time"] if "time" in rows.columns else None
+        self.model.fit(rows[_IDS], rows["rating"], times=times, progress=progress)
+        self.model._schema = self._schema
+        if self._is_local and "title" in rows:
+            self.model._titles = _titles(rows)
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether the posterior mean replaced the penalised fit."""
+        predictor = self.model._fitted.predictor
+        return bool(predictor and predictor.prior)
+
+    def training_scores(self) -> dict[str, object]:
+        """The scores on the training and validation rows, and the signals' weights."""
+        report: dict[str, object] = {}
+        if self._is_local and self.model.feedback_ == "ratings":
+            latest = _oldest_first(self._rows).drop_duplicates(_IDS, keep="last")
+            errors = _predicted(self.model, latest, self._note)[1]
+            report |= {f"train_{name}": errors[name] for name in _ERRORS}
+        report |= {f"validation_{name}": score for name, score in self.model.validation_.items()}
+        return report | {"signals": self.model.signals_}
+
+    def test_scores(self, rows: pd.DataFrame) -> dict[str, object]:
+        """The scores on held-out rows, and their numbers of unseen ids."""
+        model = self.model
+        found = _predicted(model, rows, self._note)[1]
+        scores = {name: found.pop(name) for name in _ERRORS}
+        if model.signals_:
+            scores |= model.score_lists(rows[_IDS], rows["rating"])
+        if model.feedback_ == "implicit":
+            again = model.score_lists(rows[_IDS], rows["rating"], repeats=True)
+            if again.get("recall") != scores.get("recall"):
+                scores |= {f"repeats_{name}": score for name, score in again.items()}
+        return found | {f"test_{name}": score for name, score in scores.items()}
+
+    def filled(self) -> pd.DataFrame:
+        """A row for each user and a column for each item: the rating, or else the prediction.
+
+        With implicit feedback every cell is the user's interest, since a count is on another scale.
+        """
+        users, items = pd.Index(self.model.users_), pd.Index(self.model.items_)
+        filled = np.empty((len(users), len(items)))
+        batch = max(1, _CELLS_AT_ONCE // len(items))
+        for first in range(0, len(users), batch):
+            some = slice(first, first + batch)
+            pairs = pd.MultiIndex.from_product([users[some], items]).to_frame()
+            filled[some] = self.model.predict(pairs).reshape(-1, len(items)).round(4)
+        if self.model.feedback_ == "ratings":
+            rows = _oldest_first(self._rows)
+            given = users.get_indexer(rows["user"]), items.get_indexer(rows["item"])
+            filled[given] = rows["rating"]
+        table = pd.DataFrame(filled, columns=items, copy=False)
+        table.insert(0, "user", users, allow_duplicates=True)
+        return table
+
+
+def load(path: Path) -> MatrixCompletion:
+    """The saved model, if it was fitted to a log."""
+    model = nclearn.load(path)
+    if not isinstance(model, MatrixCompletion):
+        raise InputError(
+            f"{path} holds a {type(model).__name__}, not a model of ratings; for one, give "
+            "`nclearn complete` a file with a user, an item and any rating in each row"
+        )
+    return model
+
+
+def read_like(
+    schema: Schema | None,
+    path: Path,
+    columns: list[str] | None,
+    dialect: DialectOptions,
+    need_ratings: bool = True,
+) -> pd.DataFrame:
+    """More rows for a model. Columns with the names of its training file keep their roles."""
+    source = io.Source(path)
+    if schema and not columns:
+        roles = {role: name for name, role in schema.roles.items()}
+        wanted = [roles[role] for role in ("user", "item", "rating", "count") if role in roles]
+        with about(path):
+            there = sampled_schema(source, dict(dialect), layout="ratings").roles
+        names = {fold(name) for name in there if isinstance(name, str)}
+        found = [name for name in wanted if isinstance(name, str) and fold(name) in names]
+        if found == wanted or (found == wanted[:2] and not need_ratings):
+            columns = found
+    return io.read_ratings(
+        source, columns=columns, need_ratings=need_ratings, details=need_ratings, **dialect
+    )
+
+
+def add_file(
+    saved: Path, events: Path, columns: list[str] | None, dialect: DialectOptions
+) -> tuple[MatrixCompletion, dict[str, int]]:
+    """The saved model with a file's events added; and the numbers of events and of new ids."""
+    model = load(saved)
+    rows = read_like(model.schema_, events, columns, dialect)
+    if model.feedback_ == "ratings" and not rows.attrs["values"]:
+        raise InputError(f"{saved} is a model of ratings, but {events} has none")
+    users, items = len(model.users_), len(model.items_)
+    model.add(rows[_IDS], rows["rating"], rows.get("time"))
+    if "title" in rows:
+        model._titles = _titles(rows) | (model._titles or {})
+    new_users, new_items = len(model.users_) - users, len(model.items_) - items
+    return model, {"events": len(rows), "new_users": new_users, "new_items": new_items}
+
+
+def predict_file(model: MatrixCompletion, request: PredictionRequest) -> Predictions:
+    """The prediction for each row's user and item, and the RMSE if the file has ratings."""
+    rows = read_like(model.schema_, request.path, request.columns, request.dialect, False)
+    predictions, scores = _predicted(model, rows, request.note)
+    rmse, baseline = (scores[name] for name in _ERRORS)
+    if rmse is not None and baseline is not None:
+        request.note(describe_error(rmse, baseline))
+    return Predictions(rows[_IDS].assign(prediction=predictions), lambda: predictions, {**scores})
+
+
+def _predicted(
+    model: MatrixCompletion, rows: pd.DataFrame, note: Note
+) -> tuple[np.ndarray, dict[str, float | None]]:
+    """The predictions; and the RMSE, where there are ratings, and the numbers of unseen ids."""
+    predictions, implicit = model.predict(rows[_IDS]), model.feedback_ == "implicit"
+    users, items = np.sum(~model.knows(rows[_IDS]), axis=0)
+    if users or items:
+        fallback = "an interest of 0" if implicit else "the mean plus the bias that is known"
+        note(
+            f"Of {len(rows):,} rows, {users:,} have an unseen user and {items:,} an unseen item; "
+            f"they get {fallback}."
+        )
+    errors = (predictions - rows["rating"]).dropna()
+    scores: dict[str, float | None] = dict.fromkeys(_ERRORS)
+    if len(errors) and not implicit:
+        scores["rmse"] = float(np.sqrt(np.mean(errors**2)))
+        scores["baseline_rmse"] = float(rows["rating"].std(ddof=0))
+    return predictions, scores | {"unseen_users": users, "unseen_items": items}
+
+
+def _titles(rows: pd.DataFrame) -> dict[str, str]:
+    """Each item's commonest title."""
+    counts = rows.groupby(["item", "title"], observed=True).size().sort_values(kind="stable")
+    return {str(item): str(title) for item, title in counts.index}
+
+
+def _oldest_first(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("time", kind="stable") if "time" in rows else rows
+
+
+def _is_random_split(test: pd.DataFrame | None, training: pd.DataFrame) -> bool:
+    """Whether the test rows are a random part of the events, and not those that came next."""
+    if test is None or "time" not in test or "time" not in training:
+        return False
+    if test["time"].dtype.kind != training["time"].dtype.kind:
+        return False
+    last = training.groupby(training["user"].astype(object))["time"].max()
+    earlier = test["time"].to_numpy() < last.reindex(test["user"].astype(object)).to_numpy()
+    return bool(earlier.mean() > _MOST_EARLIER)
