@@ -241,7 +241,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self, fitted: CompletionModel, summary: FitSummary, users: np.ndarray, items: np.ndarray
     ) -> Self:
         self._fitted, self._summary, self.users_, self.items_ = fitted, summary, users, items
-        vars(self).pop("_schema", None)  # that of an earlier fit
+        self.__dict__.pop("_schema", None)  # that of an earlier fit
         self._titles = None
         self._indexes: tuple[pd.Index, pd.Index] | None = None
         return self

@@ -18,9 +18,7 @@ _LIKED_ABOVE = 0.25  # deviations above the mean: four stars and up on MovieLens
 _DISLIKED = -1.0  # deviations from the mean: two stars and below
 # The exponent on the chance of liking an item. 0.2 to 0.5 rank alike; 0 and 1 lose a few percent.
 _RATING_EXPONENT = 0.3
-_PREDICTION_ERROR = (
-    0.8  # a rating's deviation from its prediction, as a share of that from the mean
-)
+_PREDICTION_ERROR = 0.8  # a predicted rating's RMSE, as a share of the ratings' deviation
 
 
 @dataclass(frozen=True)

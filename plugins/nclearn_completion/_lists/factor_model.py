@@ -8,16 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from nclearn_completion._lists.confidence import ConfidenceWeights
-from nclearn_completion._lists.implicit_als import ImplicitProblem, Weighting
+from nclearn_completion._lists.implicit_als import ImplicitProblem, ImplicitWeighting
 from nclearn_completion._low_rank import kernels
 from nclearn_completion._low_rank.entries import Ratings, zero_padded
 from nclearn_completion._low_rank.factors import Factorisation
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 
 _TIE_BREAK = 1e-6  # the weight of popularity, which breaks ties among items that score 0
-_WHITENING_RANGE = (
-    3  # components within this factor of the largest are whitened, or it would dominate
-)
+_WHITENING_RANGE = 3  # components within this factor of the largest are scaled to one size
 _SHRINKAGE = 10  # shrinks the similarity of items with about this many users, or fewer
 _FEW_EVENTS = 5  # the ridge of `fold_in_events` is that of a user with this many events
 
@@ -30,7 +28,7 @@ class ImplicitFactorModel:
     items: np.ndarray
     counts: np.ndarray  # of each item's users
     ridges: np.ndarray  # of a user whose squared scale is 1
-    weighting: Weighting
+    weighting: ImplicitWeighting
     confidences: ConfidenceWeights
     popularity: np.ndarray = field(init=False)
     _gram: np.ndarray = field(init=False)

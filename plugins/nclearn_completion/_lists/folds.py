@@ -29,15 +29,15 @@ class ValidationFold:
         training, later = given.subset(~held), given.subset(held & confidences.liked(given.values))
         pairs = confidences.by_pair(training)
         self.events = Events.of(confidences.effective_events(training))
+        # The loss for a given `ImplicitWeighting`, which the search asks for again and again.
         self.loss = lru_cache(2)(partial(ImplicitLoss, confidences.as_confidences(pairs)))
         # The model of ratings has seen the held-out ones, so the items' means stand in for it.
         counts = np.bincount(pairs.columns, minlength=given.shape[1])
         surplus = np.bincount(pairs.columns, pairs.values - confidences.mean, given.shape[1])
         means = confidences.mean + surplus / (counts + _PSEUDO_COUNT)
-        rating_factors = (
-            np.ones(len(means)) if confidences.implicit else confidences.rating_factors(means)
-        )
-        self.rating_factors = rating_factors.astype(np.float32)
+        self.rating_factors = np.ones(len(means), np.float32)
+        if not confidences.implicit:
+            self.rating_factors[:] = confidences.rating_factors(means)
 
         later = later.subset(np.diff(self.events.pointers)[later.rows] > 0)
         share = _MOST_EVALUATED / max(len(np.unique(later.rows)), 1)

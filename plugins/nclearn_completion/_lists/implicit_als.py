@@ -36,7 +36,7 @@ _NEGLIGIBLE = 1e-3  # singular values below this share of the largest are droppe
 
 
 @dataclass(frozen=True)
-class Weighting:
+class ImplicitWeighting:
     """The multiplier of the confidence weights, and the penalty's exponent on the counts."""
 
     confidence: float
@@ -57,7 +57,7 @@ class Weighting:
 class ImplicitLoss:
     """The implicit-feedback loss, for entries whose values are their confidence weights."""
 
-    def __init__(self, observed: RatingSource, weighting: Weighting) -> None:
+    def __init__(self, observed: RatingSource, weighting: ImplicitWeighting) -> None:
         entries = observed.mapped(weighting.weighted)
         self.weighting, self.shape = weighting, observed.shape
         self.sides = entries.sides(0.0, np.float32)

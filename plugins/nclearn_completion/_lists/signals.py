@@ -50,8 +50,8 @@ class Signals:
 
     def names(self, repeats: bool) -> list[str]:
         timed = ["latest", "lately"] if self.trend else []
-        with_graphs = ["neighbours", "next"][: 2 if self.trend else 1] if self.graphs else []
-        return ["taste", *(["own"] if repeats else []), *with_graphs, *timed, "popular"]
+        by_graph = ["neighbours", "next"][: 2 if self.trend else 1] if self.graphs else []
+        return ["taste", *(["own"] if repeats else []), *by_graph, *timed, "popular"]
 
     def popular(self) -> np.ndarray:
         return self.trend.recent if self.trend else self.factor_model.popularity

@@ -16,7 +16,7 @@ from nclearn_completion._lists.implicit_als import (
     ImplicitALS,
     ImplicitLoss,
     ImplicitProblem,
-    Weighting,
+    ImplicitWeighting,
 )
 from nclearn_completion._lists.ranking import FEWEST_USERS
 from nclearn_completion._low_rank.factors import Factorisation
@@ -26,9 +26,7 @@ DEFAULT_POPULARITY = 0.5
 _DEFAULT_SLOPE = 0.4  # of `ImplicitLoss.top_singular_value`
 _DEPTH = 30  # nDCG@30 prefers the same settings as nDCG@10, and is less noisy
 _FIRST_SWEEPS, _SWEEPS = 8, 3  # from a cold and from a warm start
-_STANDARD_ERRORS = (
-    1.0  # standard errors by which a step must gain; without this, small sets wander off
-)
+_STANDARD_ERRORS = 1.0  # by which a step must gain; otherwise small sets follow their noise
 _MOST_TRIALS = 20
 PATH_DTYPE = path_dtype("ndcg")
 
@@ -40,10 +38,10 @@ class ImplicitGridPoint(NamedTuple):
     popularity: int = 0
     confidence: int = 0
 
-    def weighting(self, popularity: float | None) -> Weighting:
+    def weighting(self, popularity: float | None) -> ImplicitWeighting:
         if popularity is None:
             popularity = DEFAULT_POPULARITY + self.popularity / 4
-        return Weighting(DEFAULT_CONFIDENCE * 2.5**self.confidence, popularity)
+        return ImplicitWeighting(DEFAULT_CONFIDENCE * 2.5**self.confidence, popularity)
 
     def slope_for(self, loss: ImplicitLoss) -> float:
         return _DEFAULT_SLOPE * 1.2**self.slope * loss.top_singular_value
@@ -82,12 +80,12 @@ class ImplicitSearch:
         rank: int,
         seed: int,
     ) -> None:
-        self._folds, self._grades, self._at_slope = folds, confidences, at_slope
+        self._folds, self._confidences, self._at_slope = folds, confidences, at_slope
         self._popularity, self._rank, self._seed = popularity, rank, seed
         self._records: dict[ImplicitGridPoint, tuple[float, ...]] = {}
 
     def run(self, thorough: bool, progress: Callable[[float], None]) -> ImplicitTuning:
-        """Unless `thorough`, only the usual setting is tried."""
+        """Unless `thorough`, only the default point is tried."""
         if not self._folds:
             return ImplicitTuning(ImplicitGridPoint(), None, [], np.zeros(0, PATH_DTYPE))
         best = self._try(ImplicitGridPoint(), None)
@@ -123,7 +121,7 @@ class ImplicitSearch:
             solutions.append(
                 solve(problem, ImplicitALS(), tol=0, max_iter=sweeps, warn=False).solution
             )
-            factor_models.append(ImplicitFactorModel.of(problem, solutions[k], self._grades))
+            factor_models.append(ImplicitFactorModel.of(problem, solutions[k], self._confidences))
         ndcg = np.concatenate([*map(_ndcg, self._folds, factor_models)])
         theta, mean = getattr(penalty, "theta", np.nan), ndcg.mean() if len(ndcg) else np.nan
         self._records[point] = alpha, theta, weighting.popularity, solutions[0].rank, mean
@@ -136,6 +134,5 @@ def _is_better(trial: _ImplicitTrial, best: _ImplicitTrial) -> bool:
 
 def _ndcg(fold: ValidationFold, factor_model: ImplicitFactorModel) -> np.ndarray:
     items = factor_model.items * fold.rating_factors[:, None]
-    return fold.evaluator.ndcg(
-        fold.evaluator.hits(lambda users: factor_model.users[users] @ items.T, _DEPTH)
-    )
+    hits = fold.evaluator.hits(lambda users: factor_model.users[users] @ items.T, _DEPTH)
+    return fold.evaluator.ndcg(hits)

@@ -69,8 +69,8 @@ class _FixedRankCost:
         return self._problem.objective(self._factors(U, B, V))
 
     def gradient(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Point:
-        x, pull = self._factors(U, B, V), self._problem.loss.residual_product
-        GV, GtU = pull(x, ROWS, V)[0], pull(x, COLUMNS, U)[0]
+        x, product = self._factors(U, B, V), self._problem.loss.residual_product
+        GV, GtU = product(x, ROWS, V)[0], product(x, COLUMNS, U)[0]
         penalty = (U.T @ x.U * self._problem.spectrum.slopes(x.sigma)) @ (x.V.T @ V)
         return [-GV @ B.T, penalty - U.T @ GV, -GtU @ B]
 

@@ -9,6 +9,7 @@ from nclearn_completion._low_rank.entries import SparseRows
 from nclearn_completion._low_rank.factors import Factorisation
 
 ROWS, COLUMNS = 0, 1
+_EM_STEPS = 8  # for the ridges on the biases
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class CompletionLoss:
         unit = self.sides[ROWS].mean_weight
         counts = [side.counts for side in self.sides]
         loss, x = replace(self, bias_ridges=(unit, unit)), Factorisation.zero(self.scales)
-        for _ in range(8):
+        for _ in range(_EM_STEPS):
             x = loss.with_best_biases(x)
             noise = 2 * replace(loss, bias_ridges=None).value(x) * unit / counts[ROWS].sum()
             ridges = []

@@ -159,14 +159,7 @@ class CompletionSettings:
             callback=lambda state: solving(tol / max(state.residual, tol, 1e-300)),
         )
         fit = RatingFit(
-            loss,
-            centre,
-            penalty,
-            alpha,
-            chosen.popularity,
-            result,
-            chosen.path,
-            chosen.validation,
+            loss, centre, penalty, alpha, chosen.popularity, result, chosen.path, chosen.validation
         )
         if chosen.noise_model is None:
             return fit

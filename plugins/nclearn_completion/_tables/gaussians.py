@@ -61,21 +61,15 @@ class GaussianMixture(NamedTuple):
         missing, precisions = np.isnan(table), np.linalg.inv(self.covariances)
         offsets = np.ascontiguousarray(np.where(missing, 0.0, table - self.means[:, None]))
         gradients, covariance_sums = offsets @ precisions, np.zeros(precisions.shape)
-        responsibilities = np.ones(weights.shape)
+        log_odds = np.empty(weights.shape)
         for k, precision in enumerate(precisions):
-            responsibilities[k] = kernels.condition(
+            log_odds[k] = kernels.condition(
                 offsets[k], gradients[k], missing, precision, weights[k], covariance_sums[k]
             )
         if len(self.shares) > 1:
-            responsibilities += (np.log(self.shares) + np.linalg.slogdet(precisions)[1] / 2)[
-                :, None
-            ]
-        responsibilities = np.exp(_TEMPERING * (responsibilities - responsibilities.max(axis=0)))
-        return (
-            offsets + self.means[:, None],
-            responsibilities / responsibilities.sum(axis=0),
-            covariance_sums,
-        )
+            log_odds += (np.log(self.shares) + np.linalg.slogdet(precisions)[1] / 2)[:, None]
+        odds = np.exp(_TEMPERING * (log_odds - log_odds.max(axis=0)))
+        return offsets + self.means[:, None], odds / odds.sum(axis=0), covariance_sums
 
 
 def seconds_for_a_pass(table: np.ndarray) -> float:
@@ -148,22 +142,15 @@ def _fit_mixture(
     """A mixture of `count` Gaussians, each with its covariance shrunk to the `overall` one."""
     pseudo_rows = _SHRINKAGE * table.shape[1]
     responsibilities, centres = _k_means(table, count, random)
-    shares, covariances = (
-        responsibilities.mean(axis=1) + 1e-9,
-        overall.covariances.repeat(count, axis=0),
-    )
-    rows, _, covariance_sums = GaussianMixture(shares, centres, covariances).e_step(
-        table, responsibilities
-    )
+    shares = responsibilities.mean(axis=1) + 1e-9
+    mixture = GaussianMixture(shares, centres, overall.covariances.repeat(count, axis=0))
+    rows, _, covariance_sums = mixture.e_step(table, responsibilities)
     for step in range(_MIXTURE_STEPS):
         sizes = responsibilities.sum(axis=1) + 1e-9
         means = (responsibilities[:, None] @ rows)[:, 0] / sizes[:, None]
         offsets = (rows - means[:, None]) * np.sqrt(responsibilities)[..., None]
-        scatters = (
-            offsets.transpose(0, 2, 1) @ offsets
-            + covariance_sums
-            + pseudo_rows * overall.covariances
-        )
+        scatters = offsets.transpose(0, 2, 1) @ offsets + covariance_sums
+        scatters += pseudo_rows * overall.covariances
         covariances = scatters / (sizes + pseudo_rows)[:, None, None]
         covariances += _RIDGE_SHARE * ridge * np.eye(means.shape[1])
         mixture = GaussianMixture(sizes / len(table), means, covariances)

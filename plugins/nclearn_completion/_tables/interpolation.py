@@ -17,7 +17,8 @@ from nclearn_tables.series import as_times, date_form, series_of
 _SKIPS = np.array([1, 2, 4, 8, 16, 32])  # the distances, in steps, at which weights are fitted
 _SLACK = 0.75  # of a step, since months are not all alike
 _FEWEST = 20  # cells on which a weight may be fitted
-_CLEAR_GAIN, _STANDARD_ERRORS = 0.05, 2.0  # as a share of the squared error, and in standard errors
+# Interpolation must gain this share of the squared error, and so many standard errors.
+_CLEAR_GAIN, _STANDARD_ERRORS = 0.05, 2.0
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,14 @@ class Timeline:
         """The known values before and after each row, at least `skips` away; and how far."""
         (known,) = np.nonzero(~np.isnan(values))
         known = known[np.argsort(self.places[known], kind="stable")]
-        timeline, here = np.r_[-np.inf, self.places[known], np.inf], self.places[rows]
+        times, here = np.r_[-np.inf, self.places[known], np.inf], self.places[rows]
         found = np.r_[0, values[known], 0]
         back, on = (
             np.where(skip > 0, np.maximum(skip - 1 + _SLACK, 1e-6), 0) for skip in np.array(skips)
         )
-        before = np.searchsorted(timeline, here - back, "right").clip(1) - 1
-        after = np.searchsorted(timeline, here + on).clip(max=len(timeline) - 1)
-        distances = np.array([here - timeline[before], timeline[after] - here])
+        before = np.searchsorted(times, here - back, "right").clip(1) - 1
+        after = np.searchsorted(times, here + on).clip(max=len(times) - 1)
+        distances = np.array([here - times[before], times[after] - here])
         return found[np.array([before, after])], np.where(distances > self.span, np.inf, distances)
 
     def interpolate(
@@ -101,6 +102,7 @@ class TimeAxis:
         series = (
             np.zeros(len(frame)) if self.series_column is None else frame[names[-1]].factorize()[0]
         )
+        # A row with no time or no series is a series of its own.
         series = np.where(
             np.isnan(places) | (series < 0), len(frame) + np.arange(len(frame)), series
         )

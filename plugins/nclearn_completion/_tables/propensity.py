@@ -4,9 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 _FEWEST_HOLES = 8  # fewer show no pattern
-_STANDARD_ERRORS = (
-    3.5  # standard errors, by which another column must tell the holes from the known cells
-)
+_STANDARD_ERRORS = 3.5  # by which a covariate must tell the holes from the known cells
 _MOST_COVARIATES = 8  # of the logistic model
 _RIDGE = 0.5
 _NEWTON_STEPS = 8

@@ -50,6 +50,8 @@ class NoiseModelScore:
 
 @dataclass(frozen=True)
 class PosteriorAveraging:
+    """Fits the posterior mean of Bayesian matrix factorisation, from a penalised fit."""
+
     biases: bool
     max_rank: int
     seed: int
@@ -72,7 +74,7 @@ class PosteriorAveraging:
             squares = (model.predict(held_out) - held_out.values) ** 2
             rmse = float(np.sqrt(np.average(squares, weights=held_out.weights)))
             scores.append(NoiseModelScore(heteroscedastic, rmse))
-        return min(scores, key=lambda noise_model: noise_model.rmse)
+        return min(scores, key=lambda score: score.rmse)
 
     def fit(
         self,
@@ -90,6 +92,7 @@ class PosteriorAveraging:
         return model, UserPrior.of(sampler, model, unit, float(noise))
 
     def _sampler(self, ratings: Ratings, start: SamplerStart) -> tuple[GibbsSampler, float]:
+        """A sampler on the standardised ratings, and the unit that they were divided by."""
         values = ratings.values - start.centre
         unit = float(np.sqrt(np.mean(values**2))) or 1.0
         sides = replace(ratings, values=values / unit).sides(0.0, np.float32)
@@ -98,9 +101,8 @@ class PosteriorAveraging:
         tables = [table / units for table in start.tables]
         wide = len(ratings) >= _WIDE_FROM or len(units) > _NARROW_RANK
         rank = min(SAMPLED_RANK if wide else _NARROW_RANK, self.max_rank, *ratings.shape)
-        return GibbsSampler(
-            sides, tables, rank, self.biases, np.random.default_rng(self.seed)
-        ), unit
+        random = np.random.default_rng(self.seed)
+        return GibbsSampler(sides, tables, rank, self.biases, random), unit
 
     def _run(self, sampler: GibbsSampler, draws: int, tick: Callable[[], None]) -> BiasedFactors:
         for _ in range(_BURN_IN):
