@@ -1,16 +1,15 @@
-"""What --scheduler does: connecting to Dask, and reading partitioned input on its workers."""
+"""What --scheduler does: connecting to Dask, and listing the files of partitioned input."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
-from nclearn import InputError, io
+from nclearn import InputError
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Any]:
+def connected(address: str) -> Iterator[object]:
     if not find_spec("distributed"):
         raise InputError(
             '--scheduler needs the [dask] extra; install it with: pip install "dask[complete]"'
@@ -37,16 +36,3 @@ def partitions(path: Path) -> list[Path]:
     if not files:
         raise InputError(f"{path}: there is no such file, and none in or like it")
     return files
-
-
-def read_ratings(path: Path, first: Any, **reading: Any) -> Any:
-    import dask.dataframe
-
-    types = {"user": object, "item": object, "rating": float}
-    if "time" in first:
-        types["time"] = first["time"].dtype
-
-    def read(file: Path) -> Any:
-        return io.read_ratings(file, **reading).reindex(columns=list(types)).astype(types)
-
-    return dask.dataframe.from_map(read, partitions(path), meta=types).persist()

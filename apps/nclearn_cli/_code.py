@@ -7,12 +7,10 @@ import click
 import numpy as np
 
 import nclearn
-from nclearn import InputError, io
 from nclearn_cli import _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 from nclearn_files.dialect import DialectOptions
-from nclearn_tables.names import find_columns
 
 
 @click.command()
@@ -50,27 +48,14 @@ def code(
     import pandas as pd
 
     from nclearn_cli import _frames
+    from nclearn_coding.jobs import read_signals
+    from nclearn_tables.names import has_header
 
     _plots.check_plot(plot)
     tables = [output, reconstructions, outliers]
     _options.check_outputs([*tables, plot], [signals, dictionary], force, tables=tables)
     settings = _options.estimator_settings(settings) | {"alpha": "auto" if alpha is None else alpha}
-    dialect = dialect | {"keep_totals": True}  # a signal may well be the sum of others
-    atoms, table = (
-        io.read_table(dictionary, **dialect),
-        io.read_table(signals, empty_rows=True, **dialect),
-    )
-    named = _frames.has_header(table) and _frames.has_header(atoms)
-    entries = _frames.number_columns(atoms)
-    with _frames.about(signals):
-        columns = find_columns(table, entries) if named else _frames.number_columns(table)
-        X, D = _frames.as_numbers(table, columns), atoms[entries].to_numpy()
-    if not entries or np.isnan(D).any():
-        raise InputError(f"{dictionary} must be a table of numbers without empty cells")
-    if len(columns) != len(entries):
-        raise InputError(
-            f"{signals} has {len(columns)} numbers in a row, but {dictionary} {len(entries)}"
-        )
+    X, D, columns = read_signals(signals, dictionary, dialect)
 
     watch = terminal.stopwatch()
     with terminal.progress("Coding") as advance:
@@ -84,16 +69,10 @@ def code(
     _frames.deliver(pd.DataFrame(found.codes + 0.0), output, terminal, header=False)
     for path, values in ((reconstructions, found.reconstructions), (outliers, found.outliers * 1)):
         if path:
-            _frames.deliver(
-                pd.DataFrame(values, columns=columns), path, terminal, _frames.has_header(table)
-            )
+            table = pd.DataFrame(values, columns=columns)
+            _frames.deliver(table, path, terminal, has_header(table))
     if plot:
         _plots.draw_coding(plot, X, found)
-    report: dict[str, Any] = {
-        "signals": len(X),
-        "atoms": len(D),
-        "seconds": took.seconds,
-        "nonzeros": used,
-    }
-    report |= {"outlier_share": found.outliers.mean()} | ({} if output else {"codes": found.codes})
-    terminal.report(report)
+    report = {"signals": len(X), "atoms": len(D), "seconds": took.seconds, "nonzeros": used}
+    report["outlier_share"] = found.outliers.mean()
+    terminal.report(report | ({} if output else {"codes": found.codes}))

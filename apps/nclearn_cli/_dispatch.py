@@ -3,7 +3,6 @@
 import signal
 import sys
 import warnings
-from typing import Any
 
 import click
 
@@ -39,7 +38,7 @@ def cli() -> None:
     """Learning with nonconvex penalties. Each command has its own --help."""
 
 
-def _show_warning(message: Warning | str, category: type, *where: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, category: type, *where: object, **more: object) -> None:
     label = "Note" if category is nclearn.NclearnWarning else "Warning"
     print(f"{label}: {printable(message)}", file=sys.stderr)
 

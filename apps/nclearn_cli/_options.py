@@ -15,7 +15,7 @@ from nclearn import InputError, io
 from nclearn_cli import _cluster
 from nclearn_cli._terminal import Duration, Terminal
 
-Command = Callable[..., Any]
+Command = Callable[..., int | None]  # which may return the exit status
 FILE = click.Path(path_type=Path)
 
 
@@ -27,9 +27,11 @@ class Whole(click.ParamType):
     def __init__(self, least: int, most: int | None = None) -> None:
         self._least, self._most = least, most
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
         number = click.INT.convert(value, param, ctx)
-        nclearn.check_number(param.opts[0], number, at_least=self._least, at_most=self._most)
+        nclearn.check_number(
+            param.opts[0] if param else "it", number, at_least=self._least, at_most=self._most
+        )
         return number
 
 
@@ -44,7 +46,7 @@ def with_terminal(command: Command) -> Command:
     @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
     @click.option("-q", "--quiet", is_flag=True, help="Show no progress and no notes.")
     @functools.wraps(command)
-    def wrapped(as_json: bool, quiet: bool, **options: Any) -> Any:
+    def wrapped(as_json: bool, quiet: bool, **options: object) -> int | None:
         if quiet:
             warnings.simplefilter("ignore", nclearn.NclearnWarning)
         return command(terminal=Terminal(quiet, as_json), **options)
@@ -85,7 +87,9 @@ method = together(
 class NumberOrAuto(click.ParamType):
     name = "number|auto"
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> object:
         return value if value == "auto" else click.FLOAT.convert(value, param, ctx)
 
 
@@ -122,7 +126,7 @@ def with_dialect(command: Command) -> Command:
     @click.option("--sheet", metavar="NAME", help="A workbook's sheet, or its position from 1.")
     @click.option("--keep-totals", is_flag=True, help="Keep a row that is the total of the others.")
     @functools.wraps(command)
-    def wrapped(missing: tuple[str, ...], **options: Any) -> Any:
+    def wrapped(missing: tuple[str, ...], **options: object) -> int | None:
         keys = "separator", "decimal", "encoding", "header", "sheet", "keep_totals"
         dialect = {key: options.pop(key) for key in keys}
         dialect["missing"] = ",".join(missing).split(",") if missing else None
@@ -139,7 +143,9 @@ columns = click.option(
 )
 
 
-def _as_kinds(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+def _as_kinds(
+    context: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> dict[str, str]:
     kinds = {}
     for name, equals, kind in (text.rpartition("=") for text in given):
         if not equals:
@@ -182,7 +188,7 @@ def with_cluster(what: str) -> Callable[[Command], Command]:
     def add(command: Command) -> Command:
         @click.option("--scheduler", metavar="ADDRESS", help=f"A Dask scheduler, {what}.")
         @functools.wraps(command)
-        def wrapped(scheduler: str | None, **options: Any) -> Any:
+        def wrapped(scheduler: str | None, **options: object) -> int | None:
             with _cluster.connected(scheduler) if scheduler else nullcontext() as client:
                 return command(client=client, **options)
 

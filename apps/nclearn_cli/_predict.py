@@ -1,17 +1,16 @@
 """`nclearn predict`."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
 import nclearn
-from nclearn import InputError, io
+from nclearn import InputError
 from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
 from nclearn_files.dialect import DialectOptions
-from nclearn_files.prediction import PredictionRequest, PredictsFile
+from nclearn_files.prediction import PredictionRequest, PredictsFile, PredictsSurvival
 
 
 @click.command()
@@ -50,40 +49,23 @@ def predict(
     DATA is of the kind that MODEL learnt from: pairs of a user and an item, a LIBSVM file, or a
     table whose columns are matched by name. If it holds the true values, the score is reported.
     """
-
-    from nclearn_cli import _frames
-    from nclearn_cli._completion import holes, logs
+    from nclearn_cli._frames import deliver
     from nclearn_linear.jobs.predicting import HasCoefficients, predict_file_by_plugin
+    from nclearn_tables.names import has_header
 
     _options.check_outputs([output], [model, data], force, tables=[output])
     fitted = nclearn.load(model)
-    if times and not hasattr(fitted, "predict_survival"):
+    if times and not isinstance(fitted, PredictsSurvival):
         raise InputError("--at goes with a model that was fitted with --event")
-    report: dict[str, Any] = {}
+    request = PredictionRequest(data, dialect, columns, first_index, times, terminal.note)
     with terminal.progress("Predicting"):
-        if hasattr(fitted, "item_factors_"):
-            pairs = logs.read_like(fitted._schema_, data, columns, dialect, need_ratings=False)
-            predictions, report = logs.predict_ratings(fitted, pairs, terminal)
-            table = pairs[["user", "item"]].assign(prediction=predictions)
-            if report["rmse"] is not None:
-                terminal.note(logs.describe_error(report))
-        elif hasattr(fitted, "fills"):
-            table = holes.filled(fitted, io.Source(data), dialect)
-        elif isinstance(fitted, PredictsFile | HasCoefficients):
-            request = PredictionRequest(data, dialect, columns, first_index, times, terminal.note)
-            found = (
-                fitted._predict_file(request)
-                if isinstance(fitted, PredictsFile)
-                else predict_file_by_plugin(fitted, request)
-            )
-            table, report = found.table, found.scores
+        if isinstance(fitted, PredictsFile):
+            found = fitted._predict_file(request)
+        elif isinstance(fitted, HasCoefficients):
+            found = predict_file_by_plugin(fitted, request)
         else:
-            raise InputError(
-                f"{model} holds a {type(fitted).__name__} that this command cannot apply"
-            )
-    _frames.deliver(table, output, terminal, _frames.has_header(table))
-    if terminal.json and not output:
-        report["predictions"] = (
-            holes.as_values(table) if hasattr(fitted, "fills") else table["prediction"].to_numpy()
-        )
-    terminal.report({"rows": len(table)} | report)
+            kind = type(fitted).__name__
+            raise InputError(f"{model} holds a {kind} that this command cannot apply")
+    deliver(found.table, output, terminal, has_header(found.table))
+    values = {"predictions": found.values()} if terminal.json and not output else {}
+    terminal.report({"rows": len(found.table)} | found.scores | values)

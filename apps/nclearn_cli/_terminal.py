@@ -5,10 +5,9 @@ import math
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import click
 
@@ -25,7 +24,7 @@ def complain(mistake: object) -> None:
     click.echo(f"Error: {printable(mistake)}", err=True)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """`value` in JSON's own types, which include neither NumPy's nor infinity."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
@@ -67,7 +66,7 @@ class Terminal:
         for row in cells:
             self.say("  ".join(map(str.ljust, row, widths)).rstrip())
 
-    def report(self, result: dict[str, Any]) -> None:
+    def report(self, result: Mapping[str, object]) -> None:
         """The whole result, for programs."""
         if self.json:
             click.echo(json.dumps(_plain(result), default=str))
@@ -100,19 +99,12 @@ class Terminal:
             task = stack.enter_context(bar).add_task(printable(label), total=1)
             yield lambda done: bar.update(task, completed=max(done, bar.tasks[0].completed))
 
-    def timed_fit(self, estimator: Any, *data: Any, **more: Any) -> Duration:
-        """Fit behind a progress bar."""
-        watch = self.stopwatch()
-        with self.progress("Fitting") as advance:
-            estimator.fit(*data, **more, progress=advance)
-        return watch()
-
     def stopwatch(self) -> Callable[[], Duration]:
         """A function for the time since now."""
         began, compiled = time.perf_counter(), self._compiling
         return lambda: Duration(time.perf_counter() - began, self._compiling - compiled)
 
-    def _watching_compiler(self) -> Any:
+    def _watching_compiler(self) -> AbstractContextManager[object]:
         from numba.core import event
 
         terminal = self

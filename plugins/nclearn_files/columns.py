@@ -19,7 +19,7 @@ from nclearn_tables.cells import (
     is_word,
     to_number,
 )
-from nclearn_tables.confusables import look
+from nclearn_tables.confusables import skeleton
 from nclearn_tables.notes import option
 from nclearn_tables.totals import TOTAL_LABEL, summary_rows
 
@@ -103,7 +103,7 @@ class ParsedColumns:
         if not (ids and self._frame.dtypes.iloc[column] == np.int64):
             cells = list(map(as_id, cells)) if ids else cells
             absent = {word for word in self._missing_words if not (ids and is_number(word))}
-            keys = [None if cell in absent else look(cell) or None for cell in cells]
+            keys = [None if cell in absent else skeleton(cell) or None for cell in cells]
             merged, _ = pd.factorize(np.array(keys, object))
             numbers, firsts = np.unique(merged, return_index=True)
             codes, cells = merged[codes], [cells[first] for first in firsts[numbers >= 0]]

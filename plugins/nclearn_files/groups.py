@@ -11,14 +11,14 @@ from nclearn_files.dialect import Dialect, DialectOptions
 from nclearn_files.encodings import as_utf8
 from nclearn_files.source import PathLike, reading, source_of
 from nclearn_files.table_file import TableFile
-from nclearn_tables.cells import fold, is_missing
+from nclearn_tables.cells import is_missing, normalised
 
 _GROUP_NAMES = {"group", "groups", "groupname", "groupid", "pathway"}
 _FEATURE_NAMES = {"feature", "features", "featurename", "column", "variable", "index", "member"}
 
 
 def _is_known_name(name: str) -> bool:
-    return fold(name) in _GROUP_NAMES | _FEATURE_NAMES
+    return normalised(name) in _GROUP_NAMES | _FEATURE_NAMES
 
 
 def read_groups(path: PathLike, **dialect: Unpack[DialectOptions]) -> Any:
@@ -48,7 +48,7 @@ def read_groups(path: PathLike, **dialect: Unpack[DialectOptions]) -> Any:
 
 def _feature_and_group(file: TableFile) -> list[int]:
     """The columns of the feature and of the group: by name, or else in that order."""
-    names = [fold(name) for name in file.names or ()]
+    names = [normalised(name) for name in file.names or ()]
     roles = [
         next((c for c, n in enumerate(names) if n in known), None)
         for known in (_FEATURE_NAMES, _GROUP_NAMES)

@@ -62,3 +62,10 @@ class PredictsFile(Protocol):
 
     def _predict_file(self, request: PredictionRequest) -> Predictions:
         """The predictions for the file. An option that has no part in them is refused or noted."""
+
+
+@runtime_checkable
+class PredictsSurvival(Protocol):
+    """A model that has a use for a request's `times`."""
+
+    def predict_survival(self, X: object, times: object) -> object: ...

@@ -12,7 +12,7 @@ from nclearn_files.columns import ParsedColumns
 from nclearn_files.dialect import Dialect, DialectOptions
 from nclearn_files.source import PathLike, reading
 from nclearn_files.table_file import TableFile
-from nclearn_tables.cells import MISSING_SPELLINGS, fold
+from nclearn_tables.cells import MISSING_SPELLINGS, normalised
 from nclearn_tables.dates import are_yyyymmdd
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.notes import note, option
@@ -125,10 +125,10 @@ def open_log(
     path: PathLike, dialect: Dialect, columns: Sequence[str | int] | None, quiet: bool = False
 ) -> TableFile:
     """Open a file whose header, if any, has a log's usual names or those in `columns`."""
-    given = {fold(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
+    given = {normalised(c) for c in columns or () if isinstance(c, str) and not c.isdecimal()}
 
     def is_known_name(name: str) -> bool:
-        return is_usual_log_name(name) or fold(name) in given
+        return is_usual_log_name(name) or normalised(name) in given
 
     return TableFile(path, dialect, is_known_name, quiet)
 

@@ -25,7 +25,7 @@ from nclearn_tables.cells import (
     is_word,
     to_number,
 )
-from nclearn_tables.names import called
+from nclearn_tables.names import quoted_name
 from nclearn_tables.notes import note, option
 
 # A sparse matrix is read as a table only if it has few cells, or at most so many for each entry.
@@ -143,7 +143,7 @@ class TableFile:
 
     def label(self, column: int) -> str:
         """How a message refers to a column."""
-        return called((self.names and self.names[column]) or int(column))
+        return quoted_name((self.names and self.names[column]) or int(column))
 
     def load(
         self, text: Collection[int], unused: Collection[int] = (), empty_rows: bool = False

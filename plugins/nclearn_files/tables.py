@@ -13,7 +13,7 @@ from nclearn_files.columns import ParsedColumns
 from nclearn_files.dialect import Dialect, DialectOptions
 from nclearn_files.source import PathLike, reading
 from nclearn_files.table_file import TableFile
-from nclearn_tables.cells import MISSING_SPELLINGS, escape_executable, fold
+from nclearn_tables.cells import MISSING_SPELLINGS, escape_executable, normalised
 from nclearn_tables.names import label, place_of
 from nclearn_tables.notes import note, option
 
@@ -114,8 +114,8 @@ def _load(
     for name, count in Counter(filter(None, names)).items():
         if count > 1:
             raise InputError(f"{count} columns are named {name!r}")
-    wanted = {fold(name) for name in text}
-    textual = [c for c, name in enumerate(names) if fold(str(name)) in wanted]
+    wanted = {normalised(name) for name in text}
+    textual = [c for c, name in enumerate(names) if normalised(str(name)) in wanted]
     loaded, found = file.load(textual, empty_rows=empty_rows), {}
     for column, name in enumerate(names):
         values = loaded.words(column) if column in textual else loaded.numbers_or_words(column)

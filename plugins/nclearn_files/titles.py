@@ -10,14 +10,14 @@ from nclearn_files.dialect import Dialect, DialectOptions
 from nclearn_files.source import PathLike, reading
 from nclearn_files.table_file import TableFile
 from nclearn_tables import vocabulary
-from nclearn_tables.cells import as_id, clean, fold, is_word
+from nclearn_tables.cells import as_id, clean, is_word, normalised
 from nclearn_tables.notes import note, option
 
 _TITLE_NAMES = ["title", "name", "movietitle", "booktitle", "itemname", "productname"]
 
 
 def _is_known_name(name: str) -> bool:
-    return fold(name) in (*_TITLE_NAMES, "id") or vocabulary.is_usual_log_name(name)
+    return normalised(name) in (*_TITLE_NAMES, "id") or vocabulary.is_usual_log_name(name)
 
 
 def _id_column(names: list[str], title: int | None) -> int:
@@ -27,7 +27,7 @@ def _id_column(names: list[str], title: int | None) -> int:
         for place, name in enumerate(names)
         if place != title and (rank := vocabulary.identifier_rank(name, vocabulary.ITEMS))
     }
-    bare = [place for place, name in enumerate(names) if fold(name) == "id"]
+    bare = [place for place, name in enumerate(names) if normalised(name) == "id"]
     return min(ranks, key=ranks.__getitem__) if ranks else next(iter(bare), int(title == 0))
 
 
@@ -43,7 +43,7 @@ def read_titles(path: PathLike, **dialect: Unpack[DialectOptions]) -> dict[str, 
         if file.width < 2:
             fix = option("separator=", "--separator")
             raise InputError(f"expected an id and a title in each row; set {fix}")
-        folded = [fold(name) for name in file.names or ()]
+        folded = [normalised(name) for name in file.names or ()]
         title = next((folded.index(name) for name in _TITLE_NAMES if name in folded), None)
         item = _id_column(file.names or [], title)
         if title is None:

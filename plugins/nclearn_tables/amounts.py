@@ -8,7 +8,7 @@ import pandas as pd
 
 from nclearn import InputError
 from nclearn_tables.cells import decimal_mark, is_missing, is_number, to_number
-from nclearn_tables.names import called
+from nclearn_tables.names import quoted_name
 from nclearn_tables.notes import option
 
 _CURRENCY = (
@@ -54,14 +54,14 @@ def example(distinct: Iterable[object]) -> str | None:
     return examples[0].string if examples else None
 
 
-def form_of(column: pd.Series, decimal: str | None) -> dict[str, str]:
+def amount_format(column: pd.Series, decimal: str | None) -> dict[str, str]:
     """The column's marks and unit. `decimal` is the decimal mark of the rest of its file."""
     found = [_parse_or_refuse(cell, column.name) for cell in _present(column.dropna().unique())]
     by_unit = {_unit(parts): parts for parts in found if _unit(parts)}
     if len(by_unit) > 1:
         raise InputError(
-            f"{called(column.name)} mixes {' and '.join(sorted(by_unit)[:2])}; convert it to one "
-            f"unit, or leave it out with {option('kinds=', '--kind or kinds=')}"
+            f"{quoted_name(column.name)} mixes {' and '.join(sorted(by_unit)[:2])}; convert it "
+            f"to one unit, or leave it out with {option('kinds=', '--kind')}"
         )
     before, after = next(
         ((p["before"] or "", p["after"] or "") for p in by_unit.values()), ("", "")
@@ -73,8 +73,8 @@ def form_of(column: pd.Series, decimal: str | None) -> dict[str, str]:
     if not mark and (ambiguous := next((d for d in digits if {*d} & {*doubtful}), None)):
         fix = option("decimal= of read_table", "--decimal")
         raise InputError(
-            f"{called(column.name)}: {ambiguous!r} could have a decimal mark or a thousands mark; "
-            f"settle it with {fix}, or convert the column to numbers"
+            f"{quoted_name(column.name)}: {ambiguous!r} could have a decimal mark or a thousands "
+            f"mark; settle it with {fix}, or convert the column to numbers"
         )
     other = "." if mark == "," else ","
     thousands = other if any(other in cell for cell in digits) else ""
@@ -84,7 +84,7 @@ def form_of(column: pd.Series, decimal: str | None) -> dict[str, str]:
 def _parse_or_refuse(cell: str, name: Hashable) -> re.Match[str]:
     if parts := parse_amount(cell):
         return parts
-    raise InputError(f"{called(name)} must hold numbers, but has {cell!r}")
+    raise InputError(f"{quoted_name(name)} must hold numbers, but has {cell!r}")
 
 
 def value_of(parts: re.Match[str], decimal: str) -> float | None:
@@ -110,7 +110,9 @@ def as_numbers(column: pd.Series, form: Mapping[str, str]) -> np.ndarray:
         value = value_of(parts, form["decimal"])
         if value is None or _unit(parts) not in ("", unit):
             like = spelled(1234.5, form, 2)
-            raise InputError(f"{called(column.name)} has {cell!r} among numbers such as {like!r}")
+            raise InputError(
+                f"{quoted_name(column.name)} has {cell!r} among numbers such as {like!r}"
+            )
         return value
 
     codes, distinct = column.factorize()

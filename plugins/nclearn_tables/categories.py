@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nclearn_tables.cells import unescape_formula
-from nclearn_tables.confusables import look
+from nclearn_tables.confusables import skeleton
 
 _TYPO_RATIO = 10  # a spelling so many times rarer than another is a typo; AA and Aa may be real
 _MISSING_TO_PANDAS = {"None", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "#N/A", "<NA>"}
@@ -20,14 +20,14 @@ def categories(column: pd.Series) -> tuple[list[str], dict[str, str]]:
     spellings: dict[str, str] = {}
     counts: dict[str, int] = {}
     for value, count in zip(distinct, np.bincount(codes[codes >= 0]).tolist(), strict=True):
-        text = spellings.setdefault(look(as_text(value)), as_text(value))
+        text = spellings.setdefault(skeleton(as_text(value)), as_text(value))
         counts[text] = counts.get(text, 0) + count
     usual: dict[str, str] = {}
     typos = {}
     for text in sorted(counts, key=counts.__getitem__, reverse=True):
         if (
             _TYPO_RATIO * counts[text]
-            <= counts[commonest := usual.setdefault(look(text).casefold(), text)]
+            <= counts[commonest := usual.setdefault(skeleton(text).casefold(), text)]
         ):
             typos[text] = commonest
     return sorted(counts.keys() - typos.keys()), typos
@@ -39,11 +39,11 @@ def positions(column: pd.Series, known: list[str]) -> np.ndarray:
     A value still matches after pandas has converted it: 2139 for 02139, and True for true.
     """
     places: dict[str | float, int] = {}
-    for key in (_loose_key, look, str):  # the stricter overwrite the looser
+    for key in (_loose_key, skeleton, str):  # the stricter overwrite the looser
         places |= {key(text): place for place, text in enumerate(known)}
     codes, distinct = column.factorize()
     found = [
-        next((places[k] for k in (text, look(text), _loose_key(text)) if k in places), -1)
+        next((places[k] for k in (text, skeleton(text), _loose_key(text)) if k in places), -1)
         for text in map(as_text, distinct)
     ]
     return np.array([*found, -1])[codes]
@@ -66,7 +66,7 @@ def usual_blank(known: list[str]) -> str | float:
 
 
 def _loose_key(text: str) -> str | float:
-    text = look(text).strip().casefold()
+    text = skeleton(text).strip().casefold()
     return (
         float(text)
         if len(text) < 16 and text.replace(".", "", 1).isdecimal()

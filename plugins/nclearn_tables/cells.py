@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
-from nclearn_tables.confusables import look
+from nclearn_tables.confusables import skeleton
 
 _MISSING_ABBREVIATIONS = "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan"
 _MISSING_MARKS = "", "?", "-", "--", "–", "—", ".", "\\n"
@@ -104,6 +104,6 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def fold(name: str) -> str:
+def normalised(name: str) -> str:
     """A name normalised for comparison: without case, spaces, underscores and hyphens."""
-    return re.sub(r"[\s_-]+", "", look(name)).casefold()
+    return re.sub(r"[\s_-]+", "", skeleton(name)).casefold()

@@ -13,7 +13,7 @@ _PLAIN = str.maketrans(
 )
 
 
-def look(text: str) -> str:
+def skeleton(text: str) -> str:
     """The text's skeleton: the same for texts that look alike, as é in one or two code points."""
     if text.isascii():
         return text

@@ -14,7 +14,7 @@ from nclearn import InputError, NclearnWarning
 from nclearn_tables import amounts, categories, dates
 from nclearn_tables.cells import MISSING
 from nclearn_tables.kinds import holds_numbers
-from nclearn_tables.names import called, find_columns, label, listed
+from nclearn_tables.names import find_columns, label, listed, quoted_name
 from nclearn_tables.notes import option
 from nclearn_tables.schema import Schema, of_table
 
@@ -155,7 +155,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         if not self.fill or not np.isnan(values).any():
             return values, ""
         if (mean := kind["mean"] if isinstance(kind, dict) else kind) is None:
-            raise InputError(f"{called(column.name)} has empty cells")
+            raise InputError(f"{quoted_name(column.name)} has empty cells")
         return np.where(np.isnan(values), mean, values), "Empty cells get the training mean"
 
     def features(self) -> list[tuple[Hashable, str | None]]:
@@ -205,13 +205,13 @@ def _described(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncod
     if kind == "category":
         found, slips = categories.categories(column)
         readings = [f"{slip!r} as {usual!r}" for slip, usual in slips.items()]
-        _note(f"In {called(column.name)}, reading", readings, " ")
+        _note(f"In {quoted_name(column.name)}, reading", readings, " ")
         return found
     if kind == "date":
         return _described_dates(column)
     if holds_numbers(column) or column.dtype.kind == "b":
         return _mean(_numbers(column, None))
-    written = amounts.form_of(column, decimal)
+    written = amounts.amount_format(column, decimal)
     return written | {"mean": _mean(amounts.as_numbers(column, written))}
 
 
@@ -219,7 +219,7 @@ def _described_dates(column: pd.Series) -> dict[str, Any]:
     form, *others = dates.formats(column) or [dates.ISO]
     years = dates.as_years(column, form)
     if column.count() and np.isnan(years).all():
-        raise InputError(f"{called(column.name)} has no dates, such as 2024-03-31")
+        raise InputError(f"{quoted_name(column.name)} has no dates, such as 2024-03-31")
     if others:
         order, example = "day" if form.startswith("%d") else "month", column.dropna().iloc[0]
         taking = [f"{order} to come first in {example!r}"]
@@ -243,12 +243,12 @@ def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
         numbers = pd.to_numeric(column.where(given).astype(object), errors="coerce")
         if (wrong := given & numbers.isna()).any():
             raise InputError(
-                f"{called(column.name)} must hold numbers, but has {column[wrong].iloc[0]!r}"
+                f"{quoted_name(column.name)} must hold numbers, but has {column[wrong].iloc[0]!r}"
             )
         column = numbers
     values = column.to_numpy(float, na_value=np.nan)
     if np.isinf(values).any():
-        raise InputError(f"{called(column.name)} has an infinite value")
+        raise InputError(f"{quoted_name(column.name)} has an infinite value")
     return values
 
 

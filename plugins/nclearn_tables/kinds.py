@@ -119,7 +119,7 @@ def _kind_of_numbers(values: np.ndarray, name: Hashable, own_name: Hashable) -> 
     is_suspect = is_short_for_id or is_named or (is_long and values.min() > _LONG_CODE)
     if unique_by_design or (len(values) > FEW and is_suspect):
         doubt = f"{label(own_name)} is whole and different in every row, and is used"
-        fix = option("kinds=", "--kind or kinds=")
+        fix = option("kinds=", "--kind")
         return KindGuess("count", extent, f"{doubt}; if it is an id, say so with {fix}")
     return KindGuess("count", extent)
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from nclearn import InputError
-from nclearn_tables.cells import fold
+from nclearn_tables.cells import normalised
 
 
 def label(column: Hashable) -> str:
@@ -18,7 +18,7 @@ def find_column(table: pd.DataFrame, name: Hashable) -> Any:
     """The column of that name, else the only one that differs in case or spaces, else None."""
     if name in table.columns:
         return name
-    alike = [column for column in table.columns if fold(str(column)) == fold(str(name))]
+    alike = [column for column in table.columns if normalised(str(column)) == normalised(str(name))]
     return alike[0] if len(alike) == 1 else None
 
 
@@ -34,9 +34,9 @@ def place_of(names: Sequence[Hashable], wanted: Hashable, by_number: bool = True
     """The position of the column with that name, in any case, or of that number from 1."""
     if wanted in names and (isinstance(wanted, str) or not by_number):
         return names.index(wanted)
-    folded = [fold(name) if isinstance(name, str) else None for name in names]
-    if fold(text := str(wanted)) in folded:
-        return folded.index(fold(text))
+    folded = [normalised(name) if isinstance(name, str) else None for name in names]
+    if normalised(text := str(wanted)) in folded:
+        return folded.index(normalised(text))
     if by_number and text.strip().isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
     choices = listed(names, 30) if any(folded) else f"1 to {len(names)}"
@@ -49,7 +49,7 @@ def listed(columns: Sequence[Hashable], most: int = 10) -> str:
     return ", ".join(map(label, columns[:most])) + rest
 
 
-def called(name: Hashable) -> str:
+def quoted_name(name: Hashable) -> str:
     """How an error refers to a column: column 'age', or column 3."""
     return f"column {name!r}" if isinstance(name, str) and name else label(name)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from nclearn import InputError, check_choice
 from nclearn_tables.kinds import KINDS, LEFT_OUT, KindGuess, holds_numbers, kind_of
 from nclearn_tables.layout import layout_of
-from nclearn_tables.names import called, label, listed, place_of
+from nclearn_tables.names import label, listed, place_of, quoted_name
 from nclearn_tables.notes import option
 from nclearn_tables.roles import RoleFinder
 from nclearn_tables.values import TOP_OF_A_SCALE, usual_target
@@ -227,7 +227,7 @@ def zeros_may_be_gaps(table: pd.DataFrame) -> bool:
 
 def describe_roles(schema: Schema) -> str:
     """A log's roles in words, for a message."""
-    name_of = {column.role: called(column.name) for column in schema.columns}
+    name_of = {column.role: quoted_name(column.name) for column in schema.columns}
     roles = [role for role in ("user", "item", "rating", "count") if role in name_of]
     return ", ".join(f"{name_of[role]} as the {role}" for role in roles)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn_tables.cells import fold
+from nclearn_tables.cells import normalised
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import label
 from nclearn_tables.vocabulary import has_word
@@ -80,7 +80,7 @@ def spelling(cell: object) -> str:
     try:
         return f"{float(str(cell)):g}"
     except ValueError:
-        return fold(str(cell))
+        return normalised(str(cell))
 
 
 def _could_be_times(column: pd.Series) -> bool:

@@ -4,18 +4,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nclearn_tables.confusables import look
+from nclearn_tables.confusables import skeleton
 
 
 def in_known_case(cells: Iterable[object], known: Iterable[object]) -> np.ndarray:
     """Text in the spelling that the model knows, where only the case or the bytes differ."""
     exact = {text: text for text in known}
-    alike = {look(str(text)).casefold(): text for text in exact}
+    alike = {skeleton(str(text)).casefold(): text for text in exact}
 
     def spelling(cell: object) -> object:
         if not isinstance(cell, str) or cell in exact:
             return cell
-        return alike.get(look(cell).casefold(), cell)
+        return alike.get(skeleton(cell).casefold(), cell)
 
     return np.array([spelling(cell) for cell in cells], object)
 

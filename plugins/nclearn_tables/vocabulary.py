@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Container, Hashable
 from functools import lru_cache
 
-from nclearn_tables.confusables import look
+from nclearn_tables.confusables import skeleton
 
 _STROKED_LETTERS = str.maketrans("łøı", "loi")
 
@@ -133,7 +133,7 @@ def words(name: Hashable) -> tuple[str, ...]:
 
 @lru_cache(4096)
 def _words(name: str) -> tuple[str, ...]:
-    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", look(name))
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", skeleton(name))
     found = re.findall(
         rf"[{_UNSPACED}]+|[^\W_{_UNSPACED}]+", _normalised(re.sub("[#№]|[Nn][°º]", " no ", spaced))
     )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from nclearn import InputError, io
 from nclearn_linear._estimators.encoding import FeatureEncoding
-from nclearn_tables.cells import fold
+from nclearn_tables.cells import normalised
 
 _DEEPEST = 200
 
@@ -24,7 +24,7 @@ def read_groups(path: Path, encoding: FeatureEncoding, text_encoding: str | None
     numbers: dict[str, list[int]] = {}
     for number, ((column, _), name) in enumerate(zip(features, encoding.names(), strict=True)):
         position = column + 1 if encoding.columns and isinstance(column, int) else column
-        for key in {name, fold(name), str(position), fold(str(position))}:
+        for key in {name, normalised(name), str(position), normalised(str(position))}:
             numbers.setdefault(key, []).append(number)
 
     def members(group: object, name: object, depth: int) -> list[object]:
@@ -34,7 +34,7 @@ def read_groups(path: Path, encoding: FeatureEncoding, text_encoding: str | None
         for item in _items(group):
             if isinstance(item, list | dict):
                 found.append(members(item, name, depth + 1))
-            elif known := numbers.get(str(item)) or numbers.get(fold(str(item))):
+            elif known := numbers.get(str(item)) or numbers.get(normalised(str(item))):
                 found += known
             else:
                 raise InputError(f"{path}: group {name!r} holds {item!r}, which is not a feature")
