@@ -94,7 +94,7 @@ def test_a_late_import_that_fails_names_its_plugin(process, tmp_path):
 
 def test_listing_and_denoising_import_nothing_heavy(process, root):
     listing = process("plugins", PYTHONPROFILEIMPORTTIME=1).err
-    assert "numpy" in listing and "numba" not in listing
+    assert "pluggy" in listing and "numpy" not in listing
     arguments = root / "data" / "camera-noisy.png", "--method", "tv", "-o", "a.png"
     denoising = process("denoise", *arguments, PYTHONPROFILEIMPORTTIME=1).err
     assert "numba" in denoising and "sklearn" not in denoising

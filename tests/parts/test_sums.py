@@ -189,8 +189,8 @@ def test_spectral_takes_one_factorisation_a_step(shape, penalty, monkeypatch):
             np.linalg, name, lambda *a, real=real, **k: calls.append(1) or real(*a, **k)
         )
     fit = Misfit(x, weights=RANDOM.uniform(0.2, 1, shape))
-    steps, mapped = [], Spectral._mapped
-    monkeypatch.setattr(Spectral, "_mapped", lambda *a: steps.append(1) or mapped(*a))
+    steps, shrunk = [], Spectral._shrunk
+    monkeypatch.setattr(Spectral, "_shrunk", lambda *a: steps.append(1) or shrunk(*a))
     result = nclearn.solve(Problem(fit, Spectral(penalty, 1.0), x), tol=1e-6)
     assert result.converged and len(calls) == 1 + len(steps)  # the start, and each trial step
 

@@ -30,12 +30,14 @@ class ColumnCoding:
     its "decimals" added.
     """
 
-    columns: Mapping[Hashable, ColumnEncoding]
+    columns: dict[Hashable, ColumnEncoding]
 
     @classmethod
     def of(cls, frame: pd.DataFrame, encoder: TableEncoder) -> "ColumnCoding":
         given = {c.name for c in encoder.schema_.columns if c.evidence == "given"}
-        numeric = {n: code for n, code in encoder.columns_.items() if not isinstance(code, list)}
+        numeric: dict[Hashable, ColumnEncoding] = {
+            n: code for n, code in encoder.columns_.items() if not isinstance(code, list)
+        }
         values = iter(cls(numeric).encoded(frame).T if numeric else ())
         columns: dict[Hashable, ColumnEncoding] = {}
         for name, code in encoder.columns_.items():
