@@ -50,9 +50,12 @@ def series_of(table: pd.DataFrame, schema: Schema, names_count: bool) -> tuple[A
         name for name, kind in schema.kinds.items() if kind in ("category", "id", "count")
     ]
     for time in (name for name in dated + numbered if name in table):
+        times = table[time].factorize()[0]
         for identifier in [None, *(name for name in identifiers[:_MOST_TRIED] if name in table)]:
-            keys = [time] if identifier is None else [time, identifier]
-            if identifier != time and _are_distinct(table[keys]):
+            ids = np.zeros_like(times) if identifier is None else table[identifier].factorize()[0]
+            # A series has three rows on average, at least.
+            has_series = identifier is None or ids.max(initial=-1) + 1 <= len(table) / 3
+            if identifier != time and has_series and _are_distinct(times, ids):
                 return time, identifier
     return None
 
@@ -62,7 +65,7 @@ def _is_time_name(name: Hashable) -> bool:
     return bool(name_words) and set(name_words) <= {*TIMES, "t", "period", "quarter"}
 
 
-def _are_distinct(keys: pd.DataFrame) -> bool:
-    """Whether nearly every row has its own key, and any series have three rows on average."""
-    has_series = keys.shape[1] == 1 or keys.iloc[:, 1].nunique() <= len(keys) / 3
-    return has_series and len(keys.dropna().drop_duplicates()) >= _NEARLY_ALL * len(keys)
+def _are_distinct(times: np.ndarray, ids: np.ndarray) -> bool:
+    """Whether nearly every row has its own pair of these codes, which are −1 for a gap."""
+    pairs = (times * len(ids) + ids)[(times >= 0) & (ids >= 0)]
+    return len(pd.unique(pairs)) >= _NEARLY_ALL * len(ids)
