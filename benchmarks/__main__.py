@@ -20,6 +20,7 @@ SUITES = {
     "tables": "Linear models on real tables",
     "studies": "Survival, curves and wide data",
     "linear": "Sparse logistic regression",
+    "minima": "Lower minima",
     "papers": "The papers' solvers",
     "structured": "Structured models and coding",
     "blocks": "Building blocks",

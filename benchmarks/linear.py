@@ -41,7 +41,7 @@ def objective(X, y, penalty, alpha, model):
 
 
 def ours(X, y, penalty, alpha):
-    model = nclearn.SparseLogisticRegression(penalty, alpha).fit(X, y)
+    model = nclearn.SparseLogisticRegression(penalty, alpha, solver="dc-newton").fit(X, y)
     return model.coef_, model.intercept_
 
 

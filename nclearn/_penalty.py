@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,8 @@ from nclearn._errors import InputError
 # where penalties bend most.
 _GRID = np.concatenate([[0.0], np.geomspace(1e-9, 1 / 64, 16), np.linspace(2 / 64, 1, 63)])
 _CHUNK = 4096
+_MOST_REFINEMENTS, _PRECISION = 60, 1e-14  # of a root of the derivative; relative to |v|
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,9 @@ class Penalty(ABC):
 
     A subclass is a frozen dataclass whose fields hold the shape, and writes `value` and
     `derivative`. The strength `alpha` is an argument, so that one object serves a whole path.
+
+    The slope at zero may be infinite, as that of ℓ0 is. Such a penalty has no convex part, so only
+    the solvers that need nothing but its `prox` take it.
     """
 
     @abstractmethod
@@ -39,11 +45,23 @@ class Penalty(ABC):
         """
         v, step = np.broadcast_arrays(np.asarray(v, dtype=float), np.asarray(step, dtype=float))
         sizes, steps = np.abs(v).ravel(), step.ravel()
-        shrunk = np.empty_like(sizes)
-        for first in range(0, sizes.size, _CHUNK):
-            chunk = slice(first, first + _CHUNK)
-            shrunk[chunk] = self._search(sizes[chunk], steps[chunk], alpha)
+        shrunk = np.zeros_like(sizes)
+        # The penalty lies above its chord from 0 to |v|. Where even that gives zero, so does it.
+        (nonzero,) = np.nonzero(steps * self.value(sizes, alpha) < sizes**2)
+        for first in range(0, nonzero.size, _CHUNK):
+            chunk = nonzero[first : first + _CHUNK]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                shrunk[chunk] = self._search(sizes[chunk], steps[chunk], alpha)
         return np.copysign(shrunk.reshape(v.shape), v)
+
+    @property
+    def has_finite_slope(self) -> bool:
+        """False if the penalty jumps at zero, or rises from there infinitely fast."""
+        with np.errstate(all="ignore"):
+            slope = float(np.ravel(self.derivative(np.zeros(1), 1.0))[0])
+            return math.isfinite(slope) and bool(
+                slope or not self.value(np.array([_TINY]), 1.0)[0] > 0
+            )
 
     def slope(self, alpha: float) -> float:
         """P′(0; alpha): the weight of the convex norm that the penalty starts out as."""
@@ -51,9 +69,14 @@ class Penalty(ABC):
             return 0.0
         with np.errstate(all="ignore"):
             slope = float(np.ravel(self.derivative(np.zeros(1), alpha))[0])
-        if not 0 < slope < math.inf:
+        if 0 < slope < math.inf:
+            return slope
+        if self.has_finite_slope:
             raise InputError(f"{self!r} needs a finite, positive slope at zero, not {slope}")
-        return slope
+        raise InputError(
+            f"{self!r} has an infinite slope at zero, but this method works on the convex part "
+            "of a penalty and needs a finite slope; try lsp or laplace with a small theta"
+        )
 
     def alpha_for(self, slope: float) -> float:
         """The strength at which the slope at zero is `slope`."""
@@ -70,7 +93,8 @@ class Penalty(ABC):
         """This penalty with the `theta` at which a slope of `slope` at zero has halved at `size`.
 
         That puts differently shaped penalties on one footing. If no valid `theta` does it, the
-        nearest is taken; a penalty without that field is returned as it is.
+        nearest is taken; a penalty without that field, or with an infinite slope, is returned as
+        it is.
         """
 
         def still_steep(penalty: Penalty, at: float) -> bool:
@@ -79,7 +103,9 @@ class Penalty(ABC):
             )
 
         usual = getattr(self, "theta", None)
-        if usual is None or (still_steep(self, 0.99 * size) and not still_steep(self, 1.01 * size)):
+        if usual is None or not self.has_finite_slope:
+            return self
+        if still_steep(self, 0.99 * size) and not still_steep(self, 1.01 * size):
             return self
         found, low, high = self, 1e-15, 1e15
         for _ in range(24):
@@ -96,25 +122,44 @@ class Penalty(ABC):
         return _InUnits(self, unit)
 
     def _search(self, size: np.ndarray, step: np.ndarray, alpha: float) -> np.ndarray:
-        """Bracket each local minimum on a grid, bisect it, and keep the lowest, or zero."""
+        """Bracket each local minimum on a grid, refine it, and keep the lowest, or zero."""
         grid = size[:, None] * _GRID
-        rising = grid - size[:, None] + step[:, None] * self.derivative(grid, alpha) >= 0
+        slopes = grid - size[:, None] + step[:, None] * self.derivative(grid, alpha)
+        rising = ~(slopes < 0)
         rising[:, -1] = True
         entry, cell = np.nonzero(~rising[:, :-1] & rising[:, 1:])
-        low, high = grid[entry, cell], grid[entry, cell + 1]
         target, weight = size[entry], step[entry]
-        for _ in range(50):
-            middle = (low + high) / 2
-            past = middle - target + weight * self.derivative(middle, alpha) >= 0
-            low, high = np.where(past, low, middle), np.where(past, middle, high)
+        x = _root(
+            lambda x: x - target + weight * self.derivative(x, alpha),
+            (grid[entry, cell], slopes[entry, cell]),
+            (grid[entry, cell + 1], slopes[entry, cell + 1]),
+            _PRECISION * target,
+        )
 
-        gain = high * (target - high / 2) - weight * self.value(high, alpha)  # over x = 0
+        gain = x * (target - x / 2) - weight * self.value(x, alpha)  # over x = 0
         best = np.zeros_like(size)
         np.maximum.at(best, entry, gain)
         shrunk = np.zeros_like(size)
         wins = (gain > 0) & (gain == best[entry])
-        shrunk[entry[wins]] = high[wins]
+        shrunk[entry[wins]] = x[wins]
         return shrunk
+
+
+def _root(
+    function: Callable[[np.ndarray], np.ndarray],
+    low: tuple[np.ndarray, np.ndarray],
+    high: tuple[np.ndarray, np.ndarray],
+    tolerance: np.ndarray,
+) -> np.ndarray:
+    """Regula falsi with the Illinois rule, between two (x, function(x)) of opposite signs."""
+    (a, at_a), (b, at_b) = low, high
+    for _ in range(_MOST_REFINEMENTS):
+        if not (is_open := np.abs(at_b) > tolerance).any():
+            break
+        x = np.where(is_open, b - at_b * (b - a) / (at_b - at_a), b)
+        crosses = (at_x := function(x)) * at_b < 0
+        a, at_a, b, at_b = np.where(crosses, b, a), np.where(crosses, at_b, at_a / 2), x, at_x
+    return b
 
 
 @dataclass(frozen=True)

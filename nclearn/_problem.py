@@ -78,7 +78,7 @@ class Problem:
         if isinstance(start, np.ndarray) and start.dtype.kind == "f" and np.isnan(start).any():
             raise InputError("the start holds NaN; put a guess in those places")
         self.loss: Any = _NoLoss() if loss is None else loss
-        self.regularizer = regularizer
+        self.regularizer, self._has_loss = regularizer, loss is not None
         self.start: Any = start
         if isinstance(regularizer, Regularizer):  # a subclass may bring one of another kind
             self.start = regularizer._project(start)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, ABCMeta, abstractmethod
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from nclearn._registry import get_penalty
 
 _TIGHT = 1e-10  # the relative duality gap that counts as exact
 _MANY = 5000  # entries, from which it pays to pass over the zeros
+_STEEP = 1e100  # stands for an infinite slope, so that a weight of zero still frees an entry
 _ROUNDING = 1e-9  # by which a point may lie outside its bounds
 
 
@@ -28,7 +29,14 @@ class Regularizer(ABC):
     concave and smooth. Solvers take the prox of the first and the gradient of the second.
 
     Regularizers add up with `+`.
+
+    Attributes
+    ----------
+    has_finite_slope : bool
+        False if c is infinite. Then there is no such split, and solvers need `nonconvex_prox`.
     """
+
+    has_finite_slope = True
 
     @abstractmethod
     def value(self, x: np.ndarray) -> float:
@@ -102,10 +110,18 @@ class Entrywise(Regularizer, metaclass=_WithOperator):
         if isinstance(penalty, str | type) or not hasattr(penalty, "slope"):
             penalty = get_penalty(penalty)
         self.penalty, self.alpha, self.weights = penalty, float(alpha), weights
-        self._slope = penalty.slope(alpha)
+        self.has_finite_slope = not alpha or getattr(penalty, "has_finite_slope", True)
         with np.errstate(all="ignore"):
-            self.is_convex = bool(penalty.derivative(np.array([1e30]), alpha)[0] >= self._slope)
-        self._thresholds = self._slope if weights is None else self._slope * weights
+            far_slope = penalty.derivative(np.array([1e30]), alpha)[0]
+        self.is_convex = self.has_finite_slope and bool(far_slope >= self._slope)
+
+    @cached_property
+    def _slope(self) -> float:
+        return self.penalty.slope(self.alpha)
+
+    @cached_property
+    def _thresholds(self) -> np.ndarray | float:
+        return self._slope if self.weights is None else self._slope * self.weights
 
     def value(self, x: np.ndarray) -> float:
         sizes = self._weigh(np.abs(x))
@@ -128,7 +144,7 @@ class Entrywise(Regularizer, metaclass=_WithOperator):
         threshold = step * self.thresholds()
         return v - np.clip(v, -threshold, threshold)
 
-    def nonconvex_prox(self, v: np.ndarray, step: float) -> np.ndarray:
+    def nonconvex_prox(self, v: np.ndarray, step: float | np.ndarray) -> np.ndarray:
         """The global minimiser of ½‖x − v‖² + step·value(x)."""
         if self.weights is None:
             return self.penalty.prox(v, step, self.alpha)
@@ -141,7 +157,13 @@ class Entrywise(Regularizer, metaclass=_WithOperator):
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """The weights of the ℓ1 norm that touches the regularizer from above at `x`."""
-        return self._weigh(self.penalty.derivative(self._weigh(np.abs(x)), self.alpha))
+        sizes = self._weigh(np.abs(x))
+        if self.has_finite_slope:
+            return self._weigh(self.penalty.derivative(sizes, self.alpha))
+        with np.errstate(all="ignore"):
+            return self._weigh(
+                np.where(sizes > 0, self.penalty.derivative(sizes, self.alpha), _STEEP)
+            )
 
     def _weigh(self, values: np.ndarray) -> np.ndarray:
         return values if self.weights is None else self.weights * values

@@ -14,6 +14,7 @@ from nclearn._errors import InputError, check_number
 from nclearn._problem import Problem
 from nclearn._registry import get_solver, known, lookup
 from nclearn._solver import Solver, State
+from nclearn.protocols import NonconvexProx
 
 _RISES, _RUNAWAY = 10, 100  # iterations in a row, and times the first objective
 _RECORD = np.dtype([("seconds", float), ("objective", float), ("residual", float)])
@@ -149,7 +150,9 @@ def _quietly(states: Iterable[State]) -> Iterator[State]:
 def _choose(problem: Problem, solver: str | Solver) -> Solver:
     if not hasattr(problem, "regularizer") and isinstance(problem, Problem):
         raise InputError(f"{type(problem).__name__} must call super().__init__")
-    candidates = problem.solvers if solver == "auto" else [solver]
+    candidates = [*problem.solvers] if solver == "auto" else [solver]
+    if solver == "auto" and not _has_finite_slope(problem):
+        candidates.append("gist")
     for candidate in candidates:
         algorithm = get_solver(candidate)
         if not (missing := _missing(problem, algorithm)):
@@ -166,7 +169,16 @@ def _choose(problem: Problem, solver: str | Solver) -> Solver:
 
 
 def _missing(problem: Problem, solver: Solver | type[Solver]) -> list[str]:
-    return [_described(protocol) for protocol in solver.needs if not problem.offers(protocol)]
+    missing = [_described(protocol) for protocol in solver.needs if not problem.offers(protocol)]
+    if not (
+        _has_finite_slope(problem) or NonconvexProx in solver.needs or solver._takes_infinite_slope
+    ):
+        missing.append("a penalty with a finite slope at zero")
+    return missing
+
+
+def _has_finite_slope(problem: Problem) -> bool:
+    return getattr(problem.regularizer, "has_finite_slope", True)
 
 
 def _described(protocol: type) -> str:

@@ -33,13 +33,15 @@ class Solver(ABC):
     Attributes
     ----------
     needs : tuple of protocols
-        What a problem must offer.
+        What a problem must offer. Only a solver that lists `NonconvexProx` is given a penalty
+        with an infinite slope.
     max_iter : int
         The iteration limit that `solve` uses unless it is given another.
     """
 
     needs: ClassVar[tuple[type, ...]] = (Gradient,)
     max_iter: ClassVar[int] = 10_000
+    _takes_infinite_slope: ClassVar[bool] = False  # although it does not need `NonconvexProx`
 
     @abstractmethod
     def iterate(self, problem: Any) -> Iterator[State]:
@@ -47,3 +49,7 @@ class Solver(ABC):
 
         Stopping, history and warnings are the business of `solve`.
         """
+
+    def _along_paths(self) -> "str | Solver":
+        """The solver for the many warm-started fits of tuning."""
+        return self

@@ -9,7 +9,15 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-__all__ = ["Blocks", "Gradient", "NewtonSteps", "NonconvexProx", "Separable", "Smooth"]
+__all__ = [
+    "Blocks",
+    "Gradient",
+    "Neighbours",
+    "NewtonSteps",
+    "NonconvexProx",
+    "Separable",
+    "Smooth",
+]
 
 
 @runtime_checkable
@@ -63,3 +71,14 @@ class NewtonSteps(Protocol):
 
     def newton_steps(self) -> Iterator[Any]:
         """The states, as from `Solver.iterate`."""
+
+
+@runtime_checkable
+class Neighbours(Protocol):
+    """A problem that knows where else to start, in search of a lower stationary point."""
+
+    def neighbours(self, x: Any) -> Iterator[Any]:
+        """Starts near the stationary point `x`, the most promising first."""
+
+    def weakened(self, factor: float) -> Any:
+        """The same problem, with alpha times `factor`."""

@@ -4,7 +4,8 @@ import functools
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -71,17 +72,69 @@ threads = click.option(
     help="Use N threads.  [default: every core]",
 )
 force = click.option("--force", is_flag=True, help="Replace files that already exist.")
-method = together(
-    click.option(
+
+
+class PluginChoice(click.ParamType):
+    """NAME, which stays a name, or NAME:FIELD=VALUE,… which becomes an instance."""
+
+    name = "name"
+
+    def __init__(self, build: Callable[..., object]) -> None:
+        self._build = build
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> object:
+        if not isinstance(value, str) or ":" not in value:
+            return value
+        name, _, listed = value.partition(":")
+        fields = {}
+        for field, equals, text in (item.partition("=") for item in listed.split(",")):
+            if not equals:
+                self.fail(
+                    f"fields are given as in {name}:FIELD=VALUE, not as {field!r}", param, ctx
+                )
+            fields[field.strip().replace("-", "_")] = _field_value(text.strip())
+        return self._build(name, **fields)
+
+
+def _field_value(text: str) -> object:
+    """A whole number, another number, true or false, or else the text."""
+    for read in (int, float):
+        with suppress(ValueError):
+            return read(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+PENALTY = PluginChoice(lambda name, **fields: nclearn.get_penalty(name, **fields))
+SOLVER = PluginChoice(lambda name, **fields: nclearn.get_solver(name, **fields))
+
+
+def method(command: Command) -> Command:
+    """Add --penalty, --theta and --solver. With fields, the penalty has --theta in it."""
+
+    @click.option(
         "--penalty",
+        type=PENALTY,
         default="lsp",
         show_default=True,
-        metavar="NAME",
-        help="The penalty; `nclearn plugins` lists them.",
-    ),
-    click.option("--theta", type=float, help="The penalty's shape; smaller bends it more."),
-    click.option("--solver", default="auto", show_default=True, metavar="NAME", help="The solver."),
-)
+        help="The penalty, with any fields as in lp:epsilon=0.1; `nclearn plugins` lists them.",
+    )
+    @click.option("--theta", type=float, help="The penalty's shape; smaller bends it more.")
+    @click.option(
+        "--solver",
+        type=SOLVER,
+        default="auto",
+        show_default=True,
+        help="The solver, with any fields as in gist:memory=1.",
+    )
+    @functools.wraps(command)
+    def wrapped(penalty: Any, theta: float | None, **options: object) -> int | None:
+        if theta is not None and hasattr(penalty, "theta"):
+            penalty, theta = replace(penalty, theta=theta), None
+        return command(penalty=penalty, theta=theta, **options)
+
+    return wrapped
 
 
 class NumberOrAuto(click.ParamType):
@@ -179,7 +232,7 @@ first_index = click.option(
 
 def loss_penalty(what: str) -> Callable[[Command], Command]:
     help_text = f"The penalty on {what}."
-    return click.option("--loss", default="lsp", show_default=True, metavar="NAME", help=help_text)
+    return click.option("--loss", type=PENALTY, default="lsp", show_default=True, help=help_text)
 
 
 def with_cluster(what: str) -> Callable[[Command], Command]:

@@ -184,13 +184,12 @@ class Coding(Problem):
             basis, np.nan_to_num(signals), misfit, Entrywise(penalty, alpha, weights.astype(real))
         )
         start = np.zeros((len(signals), len(basis.rows))) if start is None else start
+        self._length = signals.shape[1]
         super().__init__(None, terms, start.astype(real), step=1.0)
 
     def residual(self, subgradient: np.ndarray) -> float:
         """The root mean square over the batch, for each entry of a signal."""
-        return float(
-            np.sqrt(np.sum(np.square(subgradient)) / len(subgradient) / self.regularizer.length)
-        )
+        return float(np.sqrt(np.sum(np.square(subgradient)) / len(subgradient) / self._length))
 
 
 class PlainCoding(Coding):

@@ -17,6 +17,7 @@ class NestedGroups(Regularizer):
         self, members: np.ndarray, starts: np.ndarray, entries: Entrywise, norms: Entrywise
     ) -> None:
         self._groups, self._entries, self._norms = (members, starts), entries, norms
+        self.has_finite_slope = norms.has_finite_slope
         self._plain = not np.any(entries.weights)  # no entrywise term, which spares its cost
 
     def as_convex_tree(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:

@@ -43,6 +43,7 @@ class Grouped(Regularizer):
         self._given = groups, group_weights, l1_ratio
         self._width = least_width(groups)
         self._whole = self._on_width(self._width)
+        self.has_finite_slope = self._whole.has_finite_slope
         if isinstance(self._whole, NonconvexProx):  # only disjoint groups have one
             self.nonconvex_prox = self._nonconvex_prox
 

@@ -34,6 +34,7 @@ class Spectral(Regularizer):
 
     def __init__(self, penalty: str | Penalty, alpha: float) -> None:
         self._on_values = Entrywise(penalty, alpha)
+        self.has_finite_slope = self._on_values.has_finite_slope
         self._last_prox: Factorised | None = None  # solvers go on to ask about that point
         if not self._on_values.is_convex:  # the others would factorise for the concave part too
             self.solvers = ("gist",)

@@ -14,4 +14,5 @@ def nclearn_penalties() -> dict[str, str]:
         "geman": "nclearn_penalties._smooth:Geman",
         "laplace": "nclearn_penalties._smooth:Laplace",
         "lp": "nclearn_penalties._smooth:Lp",
+        "l0": "nclearn_penalties._piecewise:L0",
     }

@@ -23,6 +23,20 @@ class L1(ClosedForm):
 
 
 @dataclass(frozen=True)
+class L0(ClosedForm):
+    """α for any t above 0, which counts the nonzeros. Its prox is hard thresholding."""
+
+    def value(self, t: np.ndarray, alpha: float) -> np.ndarray:
+        return alpha * np.sign(t)
+
+    def derivative(self, t: np.ndarray, alpha: float) -> np.ndarray:
+        return np.where(t > 0, 0.0, np.inf if alpha else 0.0)
+
+    def candidates(self, size: np.ndarray, step: np.ndarray, alpha: float) -> list[np.ndarray]:
+        return [size]
+
+
+@dataclass(frozen=True)
 class CappedL1(ClosedForm):
     """α·min(t, θ) (T. Zhang 2010)."""
 

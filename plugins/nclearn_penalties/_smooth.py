@@ -75,17 +75,20 @@ class Laplace(ClosedForm):
 
 @dataclass(frozen=True)
 class Lp(Penalty):
-    """α((t + ε)^θ − ε^θ): the ℓp quasi-norm, shifted so that its slope at zero is finite."""
+    """α((t + ε)^θ − ε^θ): the ℓp quasi-norm, whose slope at zero is finite unless ε is 0."""
 
     theta: float = 0.5
     epsilon: float = 0.01
 
     def __post_init__(self) -> None:
         check_number("theta of lp", self.theta, above=0, below=1)
-        check_number("epsilon of lp", self.epsilon, above=0)
+        check_number("epsilon of lp", self.epsilon, at_least=0)
 
     def value(self, t: np.ndarray, alpha: float) -> np.ndarray:
+        if not self.epsilon:
+            return alpha * t**self.theta
         return alpha * self.epsilon**self.theta * np.expm1(self.theta * np.log1p(t / self.epsilon))
 
     def derivative(self, t: np.ndarray, alpha: float) -> np.ndarray:
-        return alpha * self.theta * (t + self.epsilon) ** (self.theta - 1)
+        with np.errstate(divide="ignore"):
+            return alpha * self.theta * (t + self.epsilon) ** (self.theta - 1) if alpha else 0.0 * t

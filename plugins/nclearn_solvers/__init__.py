@@ -17,4 +17,5 @@ def nclearn_solvers() -> dict[str, str]:
         "mowl-qn": "nclearn_solvers._mowlqn:MOWLQN",
         "svrg": "nclearn_solvers._svrg:SVRG",
         "admm": "nclearn_solvers._admm:ADMM",
+        "local-search": "nclearn_solvers._local_search:LocalSearch",
     }

@@ -85,6 +85,7 @@ from nclearn_files.dialect import DialectOptions
     help="Penalise as if every feature had variance 1.  [default: if it validates clearly better]",
 )
 @click.option("--no-standardize", is_flag=True, help="Penalise the features as they are given.")
+@click.option("--max-features", type=_options.Whole(1), help="Select at most N features.")
 @click.option("--positive", is_flag=True, help="Allow no negative coefficient.")
 @_options.first_index
 @_options.with_dialect

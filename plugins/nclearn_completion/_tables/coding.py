@@ -1,7 +1,7 @@
 """Between a DataFrame's columns and the features that the imputer models."""
 
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 

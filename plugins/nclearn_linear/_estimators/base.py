@@ -53,6 +53,7 @@ from nclearn_linear._solving.compiled_path import is_small
 from nclearn_linear._solving.design import DesignMatrix
 from nclearn_linear._solving.fitter import FitOptions, Fitter
 from nclearn_linear._solving.loss import Samples
+from nclearn_linear._solving.search import searched
 from nclearn_linear._structures.entries import EntrywiseStructure, Structure
 from nclearn_linear._structures.groups import GroupStructure
 from nclearn_parts._group_input import GroupsLike, GroupWeights
@@ -93,6 +94,7 @@ class SparseLinearModel(BaseEstimator):
     n_jobs: int | None
     random_state: Seed
     kinds: Kinds = None
+    max_features: int | None = None
     coef_: np.ndarray
     deviations_: np.ndarray
 
@@ -120,6 +122,7 @@ class SparseLinearModel(BaseEstimator):
     _custom_loss: Loss | None = None
     _encoding: FeatureEncoding | None = None  # if the features were made from a table or a file
     _tuned_ridge: float | None = None
+    _searches = True  # False to retrace a tuned path, which looks for no lower minima either
     _ridge_skips_unpenalised = (
         False  # whether a given ridge, like a tuned one, skips unpenalised features
     )
@@ -223,7 +226,9 @@ class SparseLinearModel(BaseEstimator):
             data = other._prepare(X, y, sample_weight, offset)
             fitter = Fitter(data.samples, data.options)
             if alphas is None:
-                points = until_explained(fitter, path := PenaltyPath(penalty, fitter.slopes()))
+                points = until_explained(
+                    fitter, path := PenaltyPath(fitter, penalty, fitter.slopes())
+                )
                 alphas = [alpha for _, alpha in islice(path, len(points))]
             else:
                 alphas, points = list(alphas), [fitter.origin]
@@ -320,6 +325,8 @@ class SparseLinearModel(BaseEstimator):
             check_number("alpha", self.alpha, at_least=0)
         if not self._tunes_ridge():
             check_number("ridge", self.ridge, at_least=0)
+        if self.max_features is not None:
+            check_number("max_features", self.max_features, at_least=1, whole=True)
         check_number("tol", self.tol, at_least=0)
         check_choice("rule", self.rule, RULES)
         if isinstance(self.standardize, str) and self.standardize != "auto":
@@ -369,6 +376,7 @@ class SparseLinearModel(BaseEstimator):
             is_classifier(self),
             positive=bool(self.positive),
             has_offsets=offset is not None,
+            max_features=self.max_features,
         )
         penalised = self._penalty_weights()[kept] > 0
         if self._ridge_skips_unpenalised:
@@ -450,6 +458,8 @@ class SparseLinearModel(BaseEstimator):
             chosen.start,
             progress=lambda share: progress(done + (1 - done) * share),
         )
+        if self._searches and not isinstance(self.alpha, str):
+            result = searched(chosen.fitter, chosen.penalty, chosen.alpha, result)
         if self._tunes_ridge():
             self._tuned_ridge = float(np.max(chosen.fitter.options.ridge))
         return result
@@ -482,6 +492,7 @@ class SparseLinearModel(BaseEstimator):
     ) -> Tuner:
         penalty = self._given_penalty()
         free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta")
+        free = free and penalty.has_finite_slope
         folds, repeats = given_folds or self._repeated_folds(data)
         return Tuner(data.samples, folds, penalty, free, self.n_jobs, repeats, progress)
 

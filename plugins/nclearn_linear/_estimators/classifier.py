@@ -85,6 +85,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         n_jobs: int | None = None,
         random_state: Seed = 0,
         kinds: Kinds = None,
+        max_features: int | None = None,
     ) -> None:
         self._set_arguments(locals())
 

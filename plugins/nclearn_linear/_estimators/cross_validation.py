@@ -153,7 +153,7 @@ class CrossValidation:
         progress: Callable[[float], None] = lambda done: None,
     ) -> ValidationCurve:
         """`unit` is a typical penalised size."""
-        compiled = has_compiled_path(self._samples, options)
+        compiled = has_compiled_path(self._samples, options, path.penalty)
         if self._backend == "DaskDistributedBackend":
             require_on_workers(
                 penalty=path.penalty, solver=options.solver, link=options.sample_loss
@@ -168,7 +168,10 @@ class CrossValidation:
             strengths.append(strength)
             seen.append(found)
             progress(min(len(seen) / _USUAL_LENGTH, 1))
-            if stopping.ends_at(*weights @ found):
+            held_out, training, size, score = weights @ found
+            # The first point beyond the limit still counts, since the final fit is cut down to it.
+            is_too_large = size > (options.max_features or np.inf)
+            if stopping.ends_at(held_out, training, size, score) or is_too_large:
                 break
         losses, _, sizes, _ = np.transpose(seen)
         return ValidationCurve(strengths, losses, sizes, baselines, weights, self._repeats)

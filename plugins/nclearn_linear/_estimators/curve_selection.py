@@ -33,6 +33,8 @@ def check_curves_apply(data: TrainingData) -> None:
         raise InputError("curves need local data, not a Dask collection")
     if data.options.positive or not isinstance(data.options.structure, EntrywiseStructure):
         raise InputError("curves go with neither groups nor positive")
+    if data.options.max_features is not None:
+        raise InputError("curves add features of their own, so they do not go with max_features")
     if sparse.issparse(data.X) and data.X.shape[0] * data.width > _MOST_ENTRIES:
         raise InputError("curves need dense features, and this sparse matrix is too large for that")
 

@@ -76,7 +76,7 @@ def _refitted(model: SparseLinearModel, data: Dataset, retune: bool) -> SparseLi
     other.set_params(standardize=getattr(model, "standardize_", False))
     if model._tunes_ridge():
         other._fix_ridge(model.ridge_)
-    other.warm_start = True
+    other.warm_start, other._searches = True, False
     records = model.path_
     nearest = np.abs(records["alpha"] - model.alpha_).argmin()
     curve = records[records["curve"] == records["curve"][nearest]]

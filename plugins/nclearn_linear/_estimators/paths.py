@@ -24,6 +24,7 @@ Strengths = Sequence[tuple[Penalty, float]]
 class PenaltyPath:
     """Falling slopes at zero, and the size at which the slope has halved, if that is to be set."""
 
+    fitter: Fitter
     penalty: Penalty
     slopes: np.ndarray
     halving_size: float | None = None
@@ -32,7 +33,7 @@ class PenaltyPath:
         penalty = self.penalty
         for slope in self.slopes:
             penalty = penalty.bent_at(self.halving_size, slope) if self.halving_size else penalty
-            yield penalty, penalty.alpha_for(slope)
+            yield penalty, self.fitter.alpha_for(penalty, slope)
 
 
 def follow(
@@ -58,7 +59,7 @@ def until_explained(fitter: Fitter, path: PenaltyPath) -> list[np.ndarray]:
 
 def end_of(fitter: Fitter, strengths: Strengths) -> np.ndarray:
     """The solution at the last strength, roughly."""
-    if not has_compiled_path(fitter.loss.samples, fitter.options):
+    if not has_compiled_path(fitter.loss.samples, fitter.options, strengths[0][0]):
         *_, last = follow(fitter, strengths)
         return last
     tables = slope_tables(strengths, fitter.typical_size)

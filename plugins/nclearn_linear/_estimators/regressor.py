@@ -40,6 +40,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         The shape of a named penalty. "auto" chooses it with `alpha`; when `alpha` is given, it is
         the penalty's default.
     solver : str or Solver
+        With a given `alpha`, "auto" checks whether adding, dropping or swapping features would
+        lower the objective, and if so goes on. "local-search" looks further.
     groups : optional
         Put the penalty on weight·‖w in the group‖ for each group, given as a label for each
         feature; lists, or a dict, of feature numbers or column names, which may overlap; nested
@@ -90,6 +92,9 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         Seeds the folds. With up to 500 rows and a number for `cv`, they are drawn several times.
     kinds : dict, optional
         What some columns of a DataFrame are, such as ``{"region": "category", "pid": "id"}``.
+    max_features : int, optional
+        The most features that the model may have, unpenalised ones included. Each category of a
+        column counts as one.
 
     Attributes
     ----------
@@ -157,6 +162,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         n_jobs: int | None = None,
         random_state: Seed = 0,
         kinds: Kinds = None,
+        max_features: int | None = None,
     ) -> None:
         self._set_arguments(locals())
 

@@ -94,6 +94,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         n_jobs: int | None = None,
         random_state: Seed = 0,
         kinds: Kinds = None,
+        max_features: int | None = None,
     ) -> None:
         self._set_arguments(locals())
 
@@ -198,7 +199,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         chosen = self._tune(data, supervised.fitter, lambda done: progress(0.2 + 0.7 * done), False)
         penalty, alpha, start = chosen.penalty, chosen.alpha, chosen.start
         if len(self.path_):  # then the strengths are the fitter's, not the user's
-            alpha = penalty.alpha_for(penalty.slope(alpha) * supervised.total_weight)
+            alpha = _scaled(penalty, alpha, supervised.total_weight)
             self.path_["alpha"] *= supervised.total_weight
         return penalty, alpha, supervised.fit(penalty, alpha, start)
 
@@ -219,7 +220,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             moved = transduction.fit(penalty, alpha, self.gamma, start).solution
             if not len(self.path_) or transduction.disagreement(start, moved) <= _DRIFT:
                 break
-            alpha = penalty.alpha_for(penalty.slope(alpha) / 3)
+            alpha = _scaled(penalty, alpha, 1 / 3)
             x = supervised.fit(penalty, alpha, x)
         return alpha, moved
 
@@ -240,10 +241,11 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
     def _sparse_pilot_slope(self, labelled: TrainingData, ridge: float) -> float:
         """The best ℓ1 strength for the labelled rows, or 0 unless it clearly beats a ridge."""
         samples, options = labelled.samples, replace(labelled.options, solver="auto")
-        folds, slopes = self._folds(labelled), Fitter(samples, options).slopes()
+        fitter = Fitter(samples, options := replace(options, max_features=None))
+        folds, slopes = self._folds(labelled), fitter.slopes()
 
         def losses(slopes: np.ndarray, **changes: Any) -> np.ndarray:
-            path = PenaltyPath(get_penalty("l1"), slopes)
+            path = PenaltyPath(fitter, get_penalty("l1"), slopes)
             return CrossValidation(samples, folds, 1).curve(replace(options, **changes), path).mean
 
         sparse = losses(slopes)
@@ -254,6 +256,13 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
+
+
+def _scaled(penalty: Penalty, alpha: float, factor: float) -> float:
+    """The alpha at which the penalty is `factor` times as strong near zero."""
+    if not penalty.has_finite_slope:
+        return factor * alpha
+    return penalty.alpha_for(factor * penalty.slope(alpha))
 
 
 class _PseudoLabelFitter:
@@ -270,5 +279,5 @@ class _PseudoLabelFitter:
         )
 
     def fit(self, penalty: Penalty, alpha: float, start: np.ndarray | None) -> np.ndarray:
-        own = penalty.alpha_for(penalty.slope(alpha) / self.total_weight)
+        own = _scaled(penalty, alpha, 1 / self.total_weight)
         return self.fitter.fit(penalty, own, start, loose=True).solution

@@ -99,7 +99,9 @@ class Tuner:
     ) -> TunedFit:
         """If a ridge is to be tuned too, `ridge_mask` marks the features that it is on."""
         if not self._folds:
-            strengths = [*islice(PenaltyPath(self._penalty, fitter.slopes()), _WITHOUT_FOLDS)]
+            strengths = [
+                *islice(PenaltyPath(fitter, self._penalty, fitter.slopes()), _WITHOUT_FOLDS)
+            ]
             return _tuned(fitter, strengths, np.zeros(0, PATH_RECORD))
         most_convex = self._curve(fitter, self._halving_sizes(fitter)[0])
         fitters = {} if ridge_mask is None else self._ridges(fitter, ridge_mask)
@@ -115,7 +117,8 @@ class Tuner:
             fitters if most_convex in fitters else {most_convex: fitter} | fitters
         )
         best = min(curves, key=lambda curve: curve.mean.min())
-        _warn_if_unfinished(best.mean)
+        if fitter.options.max_features is None:
+            _warn_if_unfinished(best.mean)
         if rule == "1se":
             curve, place = best, _one_standard_error(best)
         elif fitters[best] is not fitter or Entrywise(*best.strengths[0]).is_convex:
@@ -158,7 +161,9 @@ class Tuner:
     def _curve(self, fitter: Fitter, halving_size: float) -> ValidationCurve:
         if (fitter, halving_size) not in self._curves:
             size = halving_size * (fitter.margin_spread or 1.0) * fitter.typical_size
-            path = PenaltyPath(self._penalty, fitter.slopes(), size if self._tunes_theta else None)
+            path = PenaltyPath(
+                fitter, self._penalty, fitter.slopes(), size if self._tunes_theta else None
+            )
             done, expected = (
                 len(self._curves),
                 1 + (len(_HALVING_SIZES) if self._tunes_theta else 1),
@@ -184,7 +189,7 @@ def _path_records(fitters: dict[ValidationCurve, Fitter]) -> np.ndarray:
     for number, (curve, fitter) in enumerate(fitters.items()):
         errors = curve.error(curve.losses)
         for loss, error, (penalty, alpha) in zip(curve.mean, errors, curve.strengths, strict=True):
-            ridge = np.max(fitter.ridge_at(penalty.slope(alpha)))
+            ridge = np.max(fitter.ridge_at(fitter.slope_of(penalty, alpha)))
             records.append((alpha, getattr(penalty, "theta", np.nan), loss, number, error, ridge))
     return np.array(records, PATH_RECORD)
 

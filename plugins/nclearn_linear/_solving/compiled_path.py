@@ -36,11 +36,13 @@ def is_small(samples: AnySamples, options: FitOptions) -> bool:
         isinstance(samples, Samples)
         and samples.shape[0] * samples.shape[1] <= _MOST_ENTRIES
         and isinstance(options.structure, EntrywiseStructure)
-        and options.solver == "auto"
+        and options.path_solver == "auto"
     )
 
 
-def has_compiled_path(samples: AnySamples, options: FitOptions) -> bool:
+def has_compiled_path(samples: AnySamples, options: FitOptions, penalty: Penalty) -> bool:
+    if not penalty.has_finite_slope:
+        return False
     is_dense = isinstance(samples, Samples) and samples.matrix.is_dense
     return is_dense and is_small(samples, options) and type(options.sample_loss) in _FAMILIES
 

@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from nclearn import Entrywise, Loss, Penalty, Result, Solver, State, get_penalty, solve
+from nclearn import Entrywise, Loss, Penalty, Result, Solver, State, get_penalty, get_solver, solve
 from nclearn_linear._solving.loss import LinearLoss, Samples
 from nclearn_linear._solving.problem import LinearProblem, NewtonProblem
 from nclearn_linear._solving.remote import AnySamples
 from nclearn_linear._solving.sample_losses import positive_curvature
 from nclearn_linear._solving.scaling import Scaling
+from nclearn_linear._solving.size_limit import within_limit
 from nclearn_linear._structures.entries import Structure
 from nclearn_linear._structures.positive import Positive, clipped
 
@@ -22,6 +23,7 @@ LOOSE_FACTOR = 10  # times the tolerance, for the points on a path
 _LOOSE_NEWTON_STEPS, _LOOSE_STEPS = 40, 300  # a point that needs more is far from the best
 _GRID_RATIO = 0.7  # from one strength to the next
 _DEPTH = 1e-9  # of the path, which collinear features need; others end it far sooner
+_ENTRY_SIZES = np.geomspace(1e-10, 10, 500)  # against the size that would explain the whole target
 _NEGLIGIBLE_LOSS = 0.01  # of the empty model's loss
 _BOUNDARY_LOSS = 0.69  # the loss of a row on the boundary, just under log 2
 SEPARATED = (
@@ -46,7 +48,12 @@ class FitOptions:
     all_labelled: bool = True
     positive: bool = False
     has_offsets: bool = False
+    max_features: int | None = None
     ridge_per_slope: float | np.ndarray = 0.0  # if any, the ridge follows the penalty's strength
+
+    @property
+    def path_solver(self) -> str | Solver:
+        return "auto" if self.solver == "auto" else get_solver(self.solver)._along_paths()
 
 
 class Fitter:
@@ -79,10 +86,13 @@ class Fitter:
         )
         self.origin[:, -1] = (best - level) * options.intercept
         self.null_loss = max(self.loss.value(self.origin), 0.0)
+        self._null_curvature = float(
+            positive_curvature(options.sample_loss, best, mean_target).max()
+        )
         self._curvature = self.margin_spread = 1.0  # log-odds have a scale of their own
         if not options.classifies:
             # To second order, a loss is its curvature times a squared error in the margins.
-            self._curvature = float(positive_curvature(options.sample_loss, best, mean_target)[0])
+            self._curvature = self._null_curvature
             self.margin_spread = np.sqrt(2 * self.null_loss / self._curvature)
 
         steepest = np.abs(self.loss.gradient(self.origin)).max(axis=0)
@@ -107,9 +117,37 @@ class Fitter:
         other.options = replace(self.options, ridge_per_slope=per_slope)
         return other
 
+    def restricted(self, kept: np.ndarray) -> "Fitter":
+        """With the other features held at zero, which takes the place of `max_features`."""
+        other = copy(self)
+        other.scaling = self.scaling.restricted(kept)
+        other.coordinates = other.scaling.coordinates
+        options = replace(self.options, solver=self.options.path_solver, max_features=None)
+        other.reweight(self.loss.samples, options)
+        return other
+
     def ridge_at(self, slope: float) -> float | np.ndarray:
         per_slope = self.options.ridge_per_slope
         return per_slope * slope if np.any(per_slope) else self.options.ridge
+
+    def slope_of(self, penalty: Penalty, alpha: float) -> float:
+        """The gradient at which a typical feature enters: the slope at zero, if that is finite."""
+        if penalty.has_finite_slope:
+            return penalty.slope(alpha)
+        # Moving to a size t gains slope·t − curvature·t²/2, and costs P(t).
+        sizes = _ENTRY_SIZES * (self.margin_spread or 1.0) * self.typical_size
+        curvature = self._null_curvature / self.typical_size**2
+        return float(np.min(penalty.value(sizes, alpha) / sizes + curvature * sizes / 2))
+
+    def alpha_for(self, penalty: Penalty, slope: float) -> float:
+        """The inverse of `slope_of`."""
+        if penalty.has_finite_slope:
+            return penalty.alpha_for(slope)
+        low, high = 1e-40, 1e40
+        for _ in range(40):
+            middle = np.sqrt(low * high)
+            low, high = (middle, high) if self.slope_of(penalty, middle) < slope else (low, middle)
+        return float(high)
 
     def unit(self, slope: float) -> float:
         """What a residual is relative to: the first gradient, or far down a path the penalty."""
@@ -122,14 +160,20 @@ class Fitter:
         structure, positive = self.options.structure, self.options.positive
         regularizer = structure.regularizer(penalty, alpha, self.scaling.sizes)
         regularizer = Positive(regularizer) if positive else regularizer
-        scale = self.scaling.units, self.unit(penalty.slope(alpha))
+        problem = LinearProblem(
+            self.loss,
+            regularizer,
+            start,
+            self.scaling.units,
+            self.unit(self.slope_of(penalty, alpha)),
+            lambda factor: self.problem(penalty, factor * alpha, start),
+        )
         partition = structure.partition(penalty, alpha, self.scaling.sizes)
         # Classes take turns at Newton steps, which a norm across the classes does not allow.
         spans_classes = partition and partition.norms and len(start) > 1
         if partition and isinstance(self.loss, LinearLoss) and not spans_classes:
-            partition = replace(partition, positive=positive)
-            return NewtonProblem(partition, self.loss, regularizer, start, *scale)
-        return LinearProblem(self.loss, regularizer, start, *scale)
+            return NewtonProblem(problem, replace(partition, positive=positive))
+        return problem
 
     def fit(
         self,
@@ -138,37 +182,41 @@ class Fitter:
         start: np.ndarray | None = None,
         *,
         loose: bool = False,
+        warn: bool = True,
         progress: Callable[[float], None] | None = None,
     ) -> Result:
-        """Solve at one strength. A `loose` fit, for a point on a path, never warns."""
+        """Solve at one strength. A `loose` fit, for tuning, has no limit on its size."""
         options = self.options
         if np.any(options.ridge_per_slope):
-            options = replace(options, ridge=self.ridge_at(penalty.slope(alpha)))
+            options = replace(options, ridge=self.ridge_at(self.slope_of(penalty, alpha)))
             self.reweight(self.loss.samples, options)
         if start is None:
             start = self.origin
         elif options.positive:
             start = clipped(start)
         problem = self.problem(penalty, alpha, start)
-        tol, max_iter = options.tol, options.max_iter
+        solver, tol, max_iter = options.solver, options.tol, options.max_iter
         if loose:
+            solver, warn = options.path_solver, False
             by_newton = isinstance(problem, NewtonProblem)
             tol, max_iter = LOOSE_FACTOR * tol, _LOOSE_NEWTON_STEPS if by_newton else _LOOSE_STEPS
 
         def watch(state: State) -> bool:
             if progress and state.residual > 0:
                 progress(float(np.clip(np.log(state.residual) / np.log(max(tol, 1e-16) / 2), 0, 1)))
-            return self._diverges(problem, state.x)
+            return self.diverges(problem, state.x)
 
-        result = solve(
-            problem, options.solver, tol=tol, max_iter=max_iter, callback=watch, warn=not loose
-        )
-        if not loose and self._diverges(problem, result.solution):
-            warnings.warn(SEPARATED, ConvergenceWarning, stacklevel=3)
+        result = solve(problem, solver, tol=tol, max_iter=max_iter, callback=watch, warn=warn)
+        if loose:
+            return result
+        result = within_limit(self, penalty, alpha, result)
+        if self.diverges(problem, result.solution):
+            if warn:
+                warnings.warn(SEPARATED, ConvergenceWarning, stacklevel=3)
             return replace(result, converged=False, reason=SEPARATED)
         return result
 
-    def _diverges(self, problem: LinearProblem, x: np.ndarray) -> bool:
+    def diverges(self, problem: LinearProblem, x: np.ndarray) -> bool:
         """Whether all rows are confidently right, and scaling the model up would cost nothing."""
         if not (self.options.classifies and self.options.all_labelled) or np.any(
             self.options.ridge

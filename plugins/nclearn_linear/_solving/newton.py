@@ -12,10 +12,9 @@ import numpy as np
 
 from nclearn import Loss, State
 from nclearn_linear._solving import descent_kernels
-from nclearn_linear._solving.quadratic import Quadratic
-from nclearn_linear._solving.sample_losses import log_sum_exp, positive_curvature
+from nclearn_linear._solving.quadratic import CentredColumns, Quadratic
+from nclearn_linear._solving.sample_losses import one_output, positive_curvature
 from nclearn_linear._structures.partition import Partition
-from nclearn_parts._losses import Logistic, Squared
 
 if TYPE_CHECKING:
     from nclearn_linear._solving.problem import NewtonProblem
@@ -85,9 +84,8 @@ class WorkingSetNewton:
     ) -> None:
         """One Newton step for one output, changing `x` and `margins` in place."""
         loss, samples = self._loss, self._loss.samples
-        sample_loss, z, y = loss.sample_loss, margins[output], samples.y[output]
+        sample_loss, z, y = one_output(loss.sample_loss, margins, samples.y, output)
         if len(margins) > 1:
-            sample_loss, z = Logistic(), z - log_sum_exp(np.delete(margins, output, axis=0))
             derivatives = sample_loss.derivative(z, y) * samples.weights
             gradient = loss.gradient_from(derivatives[None], x[None])[
                 0
@@ -96,13 +94,8 @@ class WorkingSetNewton:
         part = self._partition.take(chosen := self._working_set(violations, active))
         start, slope = x[part.members], gradient[part.members]
         curvatures = self._curvatures(sample_loss, z, y) * samples.weights
-        if type(sample_loss) is Squared:  # its curvature never changes
-            moments = samples.moments[:, part.members]
-        else:
-            moments = samples.matrix.moments(curvatures, part.members)
-        model = Quadratic(
-            loss, part, start, (slope, gradient[-1]), curvatures, moments, self._passes
-        )
+        centred = CentredColumns(loss, part.members, sample_loss, curvatures)
+        model = Quadratic(loss, part, start, (slope, gradient[-1]), centred, self._passes)
         # While blocks that matter are still outside, solving the model well would be wasted.
         left_out = np.delete(violations, chosen).max(initial=0)
         tolerance = max(_FORCING * worst, 0.3 * left_out) / self._units.max(initial=1)

@@ -3,19 +3,76 @@
 import numpy as np
 from scipy import sparse
 
+from nclearn import Loss
 from nclearn_linear._solving import active_set_kernels, column_kernels, descent_kernels
 from nclearn_linear._solving.loss import LinearLoss
 from nclearn_linear._structures.partition import Partition
+from nclearn_parts._losses import Squared
 
 _LARGEST_GRAM = 2500
 _TOO_SLOW = 100  # passes; if as many are not enough, single features are solved for exactly
 _BLAS_ADVANTAGE = 15  # over a memory-bound pass, per multiplication
 
 
-class Quadratic:
-    """gradient·d + ½dᵀHd, for H = Xᵀ·diag(curvatures)·X + ridge and d = w − start.
+class CentredColumns:
+    """Some features in the solver's coordinates, centred with the rows' curvatures as weights.
 
-    The best intercept for each d comes from centring X's columns with the curvatures as weights.
+    That minimises the intercept out of the loss's Hessian, H = Xᵀ·diag(curvatures)·X + ridge.
+
+    Attributes
+    ----------
+    diagonal : array
+        That of H.
+    intercept_slopes : array
+        By how much the best intercept falls as each coefficient rises.
+    """
+
+    def __init__(
+        self, loss: LinearLoss, columns: np.ndarray, sample_loss: Loss, curvatures: np.ndarray
+    ) -> None:
+        self._matrix, coordinates = loss.samples.matrix, loss.coordinates
+        self.columns, self.curvatures, self.total = columns, curvatures, float(curvatures.sum())
+        if type(sample_loss) is Squared:  # its curvature never changes
+            means, squares = loss.samples.moments[:, columns]
+        else:
+            means, squares = self._matrix.moments(curvatures, columns)
+        if not coordinates.intercept:
+            means, squares = np.zeros_like(means), squares + self.total * means**2
+        self.means, self.factors = np.ascontiguousarray(means), coordinates.factors[columns]
+        self.ridge = np.zeros(len(columns)) if loss.ridge is None else loss.ridge[columns]
+        self.diagonal = np.maximum(squares * self.factors**2 + self.ridge, 1e-14 * self.total)
+        self.intercept_slopes = (means - coordinates.centre[columns]) * self.factors
+
+    def dense(self, places: np.ndarray) -> np.ndarray:
+        X = self._matrix.X[:, self.columns[places]]
+        return ((X if self._matrix.is_dense else X.toarray()) - self.means[places]) * self.factors[
+            places
+        ]
+
+    def hessian_rows(self, places: np.ndarray) -> np.ndarray:
+        """The rows of H for the features at these places."""
+        weighted = self.dense(places).T * self.curvatures
+        products = (weighted @ self._matrix.X)[:, self.columns]
+        rows = (products - np.outer(weighted.sum(axis=1), self.means)) * self.factors
+        rows[np.arange(len(places)), places] += self.ridge[places]
+        return rows
+
+    def hessian(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The block of H for the features at these places."""
+        products = self.dense(rows).T * self.curvatures @ self.dense(columns)
+        return products + np.equal.outer(rows, columns) * self.ridge[columns]
+
+    def largest(self, places: np.ndarray) -> np.ndarray:
+        """The most that a unit of each of these coefficients moves a margin."""
+        X, means = self._matrix.X[:, self.columns[places]], self.means[places]
+        ends = X.min(axis=0), X.max(axis=0)
+        low, high = ends if self._matrix.is_dense else (end.toarray().ravel() for end in ends)
+        return np.maximum(high - means, means - low) * self.factors[places]
+
+
+class Quadratic:
+    """gradient·d + ½dᵀHd, for the H of some `CentredColumns` and d = w − start.
+
     Descent either works on those columns, or uses H itself if forming it costs less than the
     `expected_passes` would.
     """
@@ -26,21 +83,14 @@ class Quadratic:
         part: Partition,
         start: np.ndarray,
         gradients: tuple[np.ndarray, float],
-        curvatures: np.ndarray,
-        moments: np.ndarray,
+        centred: CentredColumns,
         expected_passes: float,
     ) -> None:
-        matrix, coordinates, columns = loss.samples.matrix, loss.coordinates, part.members
+        matrix, columns, ridge = loss.samples.matrix, part.members, centred.ridge
         self._loss, self._part, self._start = loss, part, start
-        self._factors, total = coordinates.factors[columns], float(curvatures.sum())
-        (gradient, intercept_gradient), (means, squares) = gradients, moments
-        if not coordinates.intercept:
-            means, squares = np.zeros_like(means), squares + total * means**2
-        self._intercept_slopes = (means - coordinates.centre[columns]) * self._factors
-        self._intercept_step = -intercept_gradient / total
-        ridge = np.zeros(len(columns)) if loss.ridge is None else loss.ridge[columns]
+        (gradient, intercept_gradient), self._intercept_slopes = gradients, centred.intercept_slopes
+        self._intercept_step = -intercept_gradient / centred.total
         linear = gradient - intercept_gradient * self._intercept_slopes - ridge * start
-        diagonal = np.maximum(squares * self._factors**2 + ridge, 1e-14 * total)
 
         values, rows, pointers = matrix.parts
         firsts, ends = pointers[columns], pointers[columns + 1]
@@ -49,16 +99,24 @@ class Quadratic:
         is_gram = self._gram_pays(expected_passes)
         self._exact = None
         if is_gram:
-            gram = _gram(matrix.X[:, columns], curvatures, means) * np.outer(
-                self._factors, self._factors
-            )
+            gram = _gram(matrix.X[:, columns], centred.curvatures, centred.means)
+            gram *= np.outer(centred.factors, centred.factors)
             values, firsts = gram.ravel(), len(columns) * np.arange(len(columns))
             values.flags.writeable = False
             ends, self._state = firsts + len(columns), np.zeros(len(columns))
             self.pass_cost = gram.size / 8
             self._exact = (gram, linear, ridge) if len(part.starts) > len(columns) else None
-        model = firsts, ends, self._factors, np.ascontiguousarray(means), curvatures, total
-        self._kernel_arguments = values, rows, model, is_gram, linear, ridge, diagonal, part.starts
+        model = firsts, ends, centred.factors, centred.means, centred.curvatures, centred.total
+        self._kernel_arguments = (
+            values,
+            rows,
+            model,
+            is_gram,
+            linear,
+            ridge,
+            centred.diagonal,
+            part.starts,
+        )
         self._majorant = np.ones(len(part.starts) - 1)
         self.w = start.copy()
 

@@ -37,6 +37,15 @@ def positive_curvature(sample_loss: Loss, z: np.ndarray, y: np.ndarray) -> np.nd
     return np.where(curvatures > 0, curvatures, _BORROWED * np.abs(curvatures).mean() or 1.0)
 
 
+def one_output(
+    sample_loss: Loss, margins: np.ndarray, y: np.ndarray, output: int
+) -> tuple[Loss, np.ndarray, np.ndarray]:
+    """The loss, its margins and its targets, with the other outputs' margins held fixed."""
+    if len(margins) == 1:
+        return sample_loss, margins[0], y[0]
+    return Logistic(), margins[output] - log_sum_exp(np.delete(margins, output, axis=0)), y[output]
+
+
 @dataclass(frozen=True)
 class Multinomial(Logistic):
     """For one-hot targets. In one class's margin it is `Logistic`, offset by the others'."""

@@ -1,6 +1,6 @@
 """The change of coordinates between a model's coefficients and the points that solvers see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,3 +52,10 @@ class Scaling:
         sizes = np.divide(1, shared, np.zeros_like(own), where=own > 0)
         units = np.r_[np.divide(shared, own, np.zeros_like(own), where=own > 0), 1.0]
         return cls(Coordinates(means * intercept, sizes / deviations, intercept), own, sizes, units)
+
+    def restricted(self, kept: np.ndarray) -> "Scaling":
+        """As if the other features never varied."""
+        coordinates = replace(self.coordinates, factors=self.coordinates.factors * kept)
+        return Scaling(
+            coordinates, self.spreads, self.sizes * kept, self.units * np.append(kept, 1)
+        )

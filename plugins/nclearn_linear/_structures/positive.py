@@ -13,7 +13,7 @@ class Positive(Regularizer):
     """
 
     def __init__(self, free: Regularizer) -> None:
-        self._free = free
+        self._free, self.has_finite_slope = free, free.has_finite_slope
         if isinstance(free, NonconvexProx):
             self.nonconvex_prox = lambda v, step: free.nonconvex_prox(clipped(v), step)
 
