@@ -77,8 +77,11 @@ class NewtonSteps(Protocol):
 class Neighbours(Protocol):
     """A problem that knows where else to start, in search of a lower stationary point."""
 
-    def neighbours(self, x: Any) -> Iterator[Any]:
-        """Starts near the stationary point `x`, the most promising first."""
+    def neighbours(self, x: Any, cheap: bool = False) -> Iterator[Any]:
+        """Starts near the stationary point `x`, the most promising first.
+
+        With `cheap`, only those that cost a fraction of a solve to find.
+        """
 
     def weakened(self, factor: float) -> Any:
         """The same problem, with alpha times `factor`."""

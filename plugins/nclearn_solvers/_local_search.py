@@ -6,13 +6,13 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from nclearn import Problem, Result, Solver, State, get_solver, solve
+from nclearn import Problem, Result, Solver, State, check_number, get_solver, solve
 from nclearn.protocols import Neighbours
 from nclearn_solvers._surrogates import Linearised, Scaled
 
 _WEAKER = 0.1  # times alpha, for the second start; a thirtieth was worse, and so was a path
 # Tolerances: enough to tell two minima apart, and to serve as a start.
-_CANDIDATE_TOLERANCE, _START_TOLERANCE = 1e-3, 1e-2
+_CANDIDATE_TOLERANCE, _START_TOLERANCE = 1e-3, 3e-2
 _LEAST_GAIN = 1e-4  # of the objective; less may be the same minimum, solved a little further
 
 
@@ -30,8 +30,10 @@ class LocalSearch(Solver):
     second_start : bool
         Whether to start from the solution at a tenth of alpha.
     thorough : bool
-        If False, only the neighbours that are already lower are tried, and the second start only
-        if there is one.
+        If False, only the neighbours that are cheap to find and already lower are tried, and the
+        second start only if there is one.
+    max_trials : int
+        The most neighbours that are tried from each start.
     """
 
     needs: ClassVar = ()
@@ -40,8 +42,10 @@ class LocalSearch(Solver):
     inner: str | Solver = "auto"
     second_start: bool = True
     thorough: bool = True
+    max_trials: int = 100
 
     def __post_init__(self) -> None:
+        check_number("max_trials", self.max_trials, at_least=0, whole=True)
         if self.inner != "auto":
             get_solver(self.inner)
 
@@ -52,10 +56,9 @@ class LocalSearch(Solver):
         if self.second_start and (self.thorough or any(True for _ in self._trials(problem, first))):
             weak = self._descend(_weakened(problem), problem.start, _START_TOLERANCE)
             starts.append(self._descend(problem, weak.solution, _CANDIDATE_TOLERANCE))
-        best, *others = sorted(starts, key=lambda result: result.objective)
-        best = yield from self._search(problem, best, best)
-        for other in others if self.thorough else ():
-            best = yield from self._search(problem, other, best)
+        best = min(starts, key=lambda result: result.objective)
+        for start in starts:
+            best = yield from self._search(problem, start, best)
 
         tolerance = _CANDIDATE_TOLERANCE  # `solve` stops this once it is tight enough
         while True:
@@ -73,7 +76,9 @@ class LocalSearch(Solver):
     ) -> Generator[State, None, Result]:
         """Move to the first neighbour that leads lower, until none does. Returns the best seen."""
         trials = self._trials(problem, current)
-        while (start := next(trials, None)) is not None:
+        for _ in range(self.max_trials):
+            if (start := next(trials, None)) is None:
+                break
             found = self._descend(problem, start, _CANDIDATE_TOLERANCE)
             best = found if found.objective < best.objective else best
             yield _unfinished(best)
@@ -83,7 +88,7 @@ class LocalSearch(Solver):
 
     def _trials(self, problem: Problem, current: Result) -> Iterator[Any]:
         if isinstance(problem, Neighbours):
-            for start in problem.neighbours(current.solution):
+            for start in problem.neighbours(current.solution, cheap=not self.thorough):
                 if self.thorough or _is_lower(problem.objective(start), current):
                     yield start
 

@@ -30,6 +30,7 @@ class LocalModel:
         self._is_logarithmic = sample_loss.binary or sample_loss.bound is None
         curvatures = positive_curvature(sample_loss, z, y) * loss.samples.weights
         self._columns = CentredColumns(loss, partition.members, sample_loss, curvatures)
+        self._loss_at = lambda change: sample_loss.value(z + change, y) @ loss.samples.weights
         self._w = x[output, partition.members]
         self._gradient = loss.gradient(x)[output, partition.members]
         self._is_selected = partition.sizes(self._w) > 0
@@ -49,6 +50,8 @@ class LocalModel:
             best /= part.spread(np.maximum(reach / _LONGEST_MOVE, 1))
         change = best - w
         gains = part.values(w) - part.values(best) - part.sums(change * (g + h * change / 2))
+        leaves = is_selected & (part.sizes(best) == 0) & (gains > 0)
+        gains[leaves] -= self._model_errors(blocks[leaves])
         (movers,) = np.nonzero((gains > 0) & ((part.sizes(best) > 0) != is_selected))
         movers = movers[np.argsort(-gains[movers])]
         count = min(len(movers), max(_MOVES_AT_ONCE, int(is_selected.sum())))
@@ -89,12 +92,31 @@ class LocalModel:
         leaving_gains = whole.values(self._w)[selected] + np.add.reduceat(
             self._w[support] * (self._gradient[support] - multipliers / 2), firsts
         )
+        leaving_gains[leaving_gains > 0] -= self._model_errors(selected[leaving_gains > 0])
         nothing = np.zeros(0, int)
         for leaving in _ever_fewer(selected[np.argsort(-leaving_gains)], np.sum(leaving_gains > 0)):
             yield self._swapped(support, whole.places(leaving), nothing, rows)
         for trial in np.argsort(-entering_gains - np.append(leaving_gains, 0))[:_SWAPS]:
             leaving = whole.places(selected[trial : trial + 1])
             yield self._swapped(support, leaving, whole.places(entering[trial : trial + 1]), rows)
+
+    def _model_errors(self, blocks: np.ndarray) -> np.ndarray:
+        """By how much the model underrates the loss when each of these blocks leaves alone.
+
+        A coefficient that nearly separates the classes has hardly any curvature, and seems free.
+        """
+        errors = np.zeros(len(blocks))
+        for number in range(len(blocks) if self._is_logarithmic else 0):
+            places = self._partition.places(blocks[number : number + 1])
+            change = -self._columns.dense(places) @ self._w[places]
+            if np.abs(change).max() > _LONGEST_MOVE:
+                rise = (
+                    self._loss_at(change)
+                    - self._loss_at(0.0)
+                    + self._gradient[places] @ self._w[places]
+                )
+                errors[number] = rise - self._columns.curvatures @ change**2 / 2
+        return errors
 
     def _affords_swaps(self, size: int, cheap: bool) -> bool:
         if not size or size * len(self._w) > _MOST_HESSIAN_ENTRIES:

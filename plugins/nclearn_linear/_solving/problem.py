@@ -14,6 +14,8 @@ from nclearn_linear._solving.newton import WorkingSetNewton
 from nclearn_linear._solving.remote import RemoteLoss
 from nclearn_linear._structures.partition import Partition
 
+_MOST_GREEDY_TRIALS = 12  # each may double the support
+
 
 class LinearProblem(Problem):
     """A linear model's loss and regularizer, on points in `Coordinates`.
@@ -42,7 +44,6 @@ class LinearProblem(Problem):
         return float(np.max(np.abs(subgradient) * self.units)) / self.unit
 
     def neighbours(self, x: np.ndarray, cheap: bool = False) -> Iterator[np.ndarray]:
-        """With `cheap`, only those that cost a fraction of a fit to find."""
         return iter(())
 
 
@@ -56,7 +57,7 @@ class NewtonProblem(LinearProblem):
         super().__init__(*parts)
         self._partition = partition
         if not self.regularizer.has_finite_slope:
-            quick = {"second_start": False, "thorough": False}
+            quick = {"second_start": False, "thorough": False, "max_trials": _MOST_GREEDY_TRIALS}
             self.solvers = (get_solver("local-search", inner=_NewtonOnSupport(), **quick),)
 
     def newton_steps(self) -> Iterator[State]:

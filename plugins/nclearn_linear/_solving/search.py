@@ -10,6 +10,7 @@ from nclearn_linear._solving.size_limit import within_limit
 from nclearn_tables.notes import note, option
 
 _LEAST_GAIN = 1e-4  # of the objective
+_MOST_TRIALS = 25  # from each start; a search that needs more is heading for interpolation
 
 
 def searched(fitter: Fitter, penalty: Penalty, alpha: float, result: Result) -> Result:
@@ -18,20 +19,23 @@ def searched(fitter: Fitter, penalty: Penalty, alpha: float, result: Result) -> 
     is_full = np.any(result.solution[:, :-1], axis=0).sum() == options.max_features
     if is_full or not result.converged:
         return result
+    # With an infinite slope every support is stationary, so a cheap check says little.
+    thorough = options.solver == "auto" and not problem.regularizer.has_finite_slope
     enough = result.objective - _LEAST_GAIN * abs(result.objective)
-    if not any(
+    if not thorough and not any(
         problem.objective(x) < enough for x in problem.neighbours(result.solution, cheap=True)
     ):
         return result
     if options.solver != "auto":
-        search = option('solver="local-search"', "--solver local-search")
+        advice = option('solver="local-search"', "--solver local-search")
         note(
             "The fit is stationary, but adding, dropping or swapping features would lower its "
-            f"objective; {search} goes on from there"
+            f"objective; {advice} goes on from there"
         )
         return result
 
-    found = solve(problem, get_solver("local-search", thorough=False), tol=options.tol, warn=False)
+    search = get_solver("local-search", thorough=thorough, max_trials=_MOST_TRIALS)
+    found = solve(problem, search, tol=options.tol, warn=False)
     # Lower objectives of separable classes are only larger coefficients.
     if not found.converged or fitter.diverges(problem, found.solution):
         return result
