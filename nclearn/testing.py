@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from numbers import Real
 
 import numpy as np
@@ -21,15 +22,37 @@ __all__ = ["check_loss", "check_penalty", "check_solver"]
 
 
 def check_penalty(penalty: str | Penalty) -> None:
-    """Check the shape of a penalty, its derivative by differences and its prox by brute force."""
-    penalty = get_penalty(penalty)
-    t = np.concatenate([[0.0], np.geomspace(1e-6, 50, 2000)])
+    """Check the shape of a penalty, its derivative by differences and its prox by brute force.
+
+    Each field that holds a fractional number is also tried at half and at twice its value, unless
+    the penalty refuses that.
+    """
+    _check_shape(penalty := get_penalty(penalty))
+    for field, factor in product(dataclasses.fields(penalty), (0.5, 2.0)):
+        if not (field.init and isinstance(value := getattr(penalty, field.name), float)):
+            continue
+        try:
+            varied = dataclasses.replace(penalty, **{field.name: factor * value})
+        except ValueError:
+            continue
+        try:
+            _check_shape(varied)
+        except AssertionError as error:
+            raise AssertionError(f"with {field.name} = {factor * value:g}, {error}") from None
+
+
+def _check_shape(penalty: Penalty) -> None:
+    # An infinite slope at zero is checked through the prox alone.
+    t = np.r_[np.zeros(int(penalty.has_finite_slope)), np.geomspace(1e-6, 50, 2000)]
     for alpha in (0.1, 1.0, 3.0):
         value, slope = penalty.value(t, alpha), penalty.derivative(t, alpha)
         _require(np.shape(value) == np.shape(slope) == t.shape, "results must have the shape of t")
         _require(np.isfinite([value, slope]).all(), "value and derivative must be finite")
-        _require(abs(value[0]) < 1e-12, "the value at zero must be zero")
-        _require(slope[0] > 0 and slope.min() >= 0, "the penalty must rise from zero, never fall")
+        _require(
+            abs(penalty.value(np.zeros(1), alpha)[0]) < 1e-12, "the value at zero must be zero"
+        )
+        rises = slope[0] > 0 or value[0] > 0
+        _require(rises and slope.min() >= 0, "the penalty must rise from zero, never fall")
         slack = 1e-6 * slope[0]
         _require(np.diff(slope).max() <= slack, "the penalty must be concave")
         # A concave function's chord lies between the slopes at its ends, kinks or not.

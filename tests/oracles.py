@@ -9,7 +9,7 @@ import nclearn
 PENALTIES = ["l1", "lsp", "mcp", "scad", "capped-l1", "geman", "laplace", "lp"]
 SOLVERS = [
     *["nmapg", "inexact-nmapg", "dca", "dca-one-step", "adca", "dc-newton", "gist", "scp"],
-    *["mowl-qn", "svrg", "admm", nclearn.get_solver("gist", memory=1)],
+    *["mowl-qn", "svrg", "admm", "local-search", nclearn.get_solver("gist", memory=1)],
     nclearn.get_solver("dc-newton", metric="lbfgs"),
 ]
 

@@ -1,11 +1,26 @@
 """The limited-memory BFGS approximation of a Hessian: Byrd, Nocedal & Schnabel (1994)."""
 
 from collections import deque
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from nclearn_solvers._descent import dot
+
+
+class LowRankHessian(NamedTuple):
+    """scale·I + vectorsᵀ·diag(signs)·vectors, and its largest eigenvalue."""
+
+    scale: float
+    vectors: np.ndarray
+    signs: np.ndarray
+    largest: float
+
+    def times(self, v: np.ndarray) -> np.ndarray:
+        if not len(self.signs):
+            return self.scale * v
+        update = self.signs * (self.vectors @ v.ravel()) @ self.vectors
+        return self.scale * v + update.reshape(v.shape)
 
 
 class LBFGS:
@@ -15,10 +30,8 @@ class LBFGS:
 
     def remember(self, shift: np.ndarray, change: np.ndarray) -> None:
         """Learn from a step and the gradient's change, unless they show no positive curvature."""
-        if (curvature := dot(shift, change)) > 1e-10 * np.sqrt(
-            dot(shift, shift) * dot(change, change)
-        ):
-            self._pairs.append((shift, change, curvature))
+        if _is_convex_along(shift, change):
+            self._pairs.append((shift, change, curvature := dot(shift, change)))
             self._scale = dot(change, change) / curvature
 
     def solve(self, v: np.ndarray) -> np.ndarray:
@@ -32,21 +45,22 @@ class LBFGS:
             v = v + (weight - dot(y, v) / sy) * s
         return v
 
-    def hessian(self) -> tuple[Callable[[np.ndarray], np.ndarray], float]:
-        """The product with H, and H's largest eigenvalue."""
-        scale, size = self._scale, self._pairs[0][0].size if self._pairs else 0
-        if not size:
-            return lambda v: scale * v, scale
+    def hessian(self, places: np.ndarray | slice) -> LowRankHessian:
+        """H for the entries at these places of the flattened point, as if the rest were fixed."""
         # Each update adds yyᵀ/(sᵀy) and takes away Hs(Hs)ᵀ/(sᵀHs).
-        vectors = np.zeros((2 * len(self._pairs), size))
-        signs = np.tile([1.0, -1.0], len(self._pairs))
+        pairs = [(s.ravel()[places], y.ravel()[places]) for s, y, _ in self._pairs]
+        vectors = np.zeros((2 * len(pairs), len(pairs[0][0]) if pairs else 0))
+        hessian = LowRankHessian(self._scale, vectors, np.tile([1.0, -1.0], len(pairs)), 0.0)
+        for k, (s, y) in enumerate(pairs):
+            product = hessian.times(s)
+            if _is_convex_along(s, y) and (curvature := dot(s, product)) > 0:
+                vectors[2 * k], vectors[2 * k + 1] = (
+                    y / np.sqrt(dot(s, y)),
+                    product / np.sqrt(curvature),
+                )
+        eigenvalues = np.linalg.eigvals(vectors @ vectors.T * hessian.signs).real
+        return hessian._replace(largest=self._scale + eigenvalues.max(initial=0.0))
 
-        def times(v: np.ndarray) -> np.ndarray:
-            return scale * v + (signs * (vectors @ v.ravel()) @ vectors).reshape(v.shape)
 
-        for k, (s, y, sy) in enumerate(self._pairs):
-            product = times(s)
-            if (curvature := dot(s, product)) > 0:
-                vectors[2 * k] = y.ravel() / np.sqrt(sy)
-                vectors[2 * k + 1] = product.ravel() / np.sqrt(curvature)
-        return times, scale + max(0.0, np.linalg.eigvals(vectors @ vectors.T * signs).real.max())
+def _is_convex_along(shift: np.ndarray, change: np.ndarray) -> bool:
+    return dot(shift, change) > 1e-10 * np.sqrt(dot(shift, shift) * dot(change, change))

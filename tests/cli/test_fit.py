@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.datasets import dump_svmlight_file
+from sklearn.metrics import r2_score, root_mean_squared_error
 
 import nclearn
 from oracles import sparse_truth
@@ -214,3 +215,14 @@ def test_the_report_does_not_flatter_noise(cli):
     said = cli("fit", "t.csv", "--alpha", 0.02).out
     assert "Train accuracy 100.00%, AUC 1.000" in said and "no better than the baseline" in said
     assert "(intercept)" in said and "0 features" in cli("fit", "t.csv", "--rule", "1se").out
+
+
+def test_the_scores_of_a_regression_are_scikit_learn_s(cli, root):
+    train, test = root / "data" / "patients.csv", root / "data" / "patients-test.csv"
+    done = cli(
+        "fit", train, "--target", "marker_1", "--alpha", 0.1, "--test", test, "--model", "m", "--json"
+    )
+    report, table = json.loads(done.out), nclearn.io.read_table(test).dropna(subset="marker_1")
+    predicted = nclearn.load("m").predict(table)
+    assert report["test_r2"] == pytest.approx(r2_score(table["marker_1"], predicted))
+    assert report["test_rmse"] == pytest.approx(root_mean_squared_error(table["marker_1"], predicted))

@@ -91,3 +91,15 @@ def test_the_registered_problems_are_those_of_the_estimators():
     atoms, codes, signals, _ = corrupted_signals()
     problem = nclearn.get_problem("coding", signals, atoms, 9.0, "l1", "l1")
     assert problem.codes(nclearn.solve(problem).solution) == pytest.approx(codes, abs=0.01)
+
+
+def test_rises_count_only_in_a_row():
+    """Twenty rises far above the first objective, each followed by a fall, are no divergence."""
+
+    class Zigzag(nclearn.Solver):
+        def iterate(self, problem):
+            for objective in [1.0, *[1e4, 1e3] * 20]:
+                yield nclearn.State(problem.start, objective, 1.0)
+            yield nclearn.State(problem.start, 0.5, 0.0)
+
+    assert nclearn.solve(least_squares_problem(), Zigzag()).converged

@@ -41,3 +41,18 @@ def test_a_faulty_penalty_is_caught(penalty, fault):
 def test_a_solver_that_only_claims_convergence_is_caught():
     with pytest.raises(AssertionError, match="from stationary"):
         check_solver(Boastful())
+
+
+class RightAtOne(Arctan):
+    def derivative(self, t, alpha):
+        return alpha / (self.theta**2 + t**2)
+
+
+def test_a_derivative_that_is_right_only_at_the_default_shape_is_caught():
+    with pytest.raises(AssertionError, match=r"with theta = 0\.5, derivative and value disagree"):
+        check_penalty(RightAtOne())
+
+
+@pytest.mark.parametrize("penalty", ["l0", nclearn.get_penalty("lp", epsilon=0)])
+def test_an_infinite_slope_passes(penalty):
+    check_penalty(penalty)

@@ -14,6 +14,7 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, cross_va
 
 import nclearn
 from nclearn import InputError, NclearnWarning, SparseLinearRegression, SparseLogisticRegression
+from nclearn_linear._estimators.cross_validation import ValidationCurve
 from nclearn_linear._solving import active_set_kernels
 from nclearn_linear._solving.fitter import Fitter
 from oracles import sparse_truth
@@ -179,3 +180,14 @@ def test_a_cross_check_is_scikit_learn_s():
     assert found["auc"] == pytest.approx(roc_auc_score(labels, chances))
     assert found["accuracy"] == pytest.approx(np.mean((chances > 0.5) == labels))
     assert found["frequency"][0] == 1 and found["baseline_accuracy"] < 0.6
+
+
+def test_repeating_the_folds_does_not_shrink_the_standard_error():
+    """The same rows are scored again, so four repeats of five folds count as five folds."""
+    losses = np.random.default_rng(0).random((5, 3))
+
+    def error(repeats):
+        stacked, weights = np.tile(losses, (repeats, 1)), np.full(5 * repeats, 0.2 / repeats)
+        return ValidationCurve([], stacked, stacked, weights, weights, repeats).error(stacked)
+
+    assert error(4) == pytest.approx(losses.std(axis=0, ddof=1) / np.sqrt(5)) == error(1)

@@ -54,6 +54,8 @@ def _shrink_block(target: np.ndarray, diagonal: np.ndarray, majorant: float, slo
     if squares <= slope**2:
         target[:] = 0
         return
+    if slope**2 < 1e-30 * squares:  # it would change nothing, and overflow below
+        slope = 0.0
     # ‖w‖ is the root of a convex, falling function, which Newton's method climbs up to from 0.
     size = 0.0 if slope > 0 else 1.0
     for _ in range(50 if slope > 0 else 0):

@@ -59,7 +59,7 @@ class LocalModel:
             yield self._moved(places[chosen], change[chosen])
 
     def swaps(self, cheap: bool) -> Iterator[np.ndarray]:
-        """Points at which a selected block, or none, has left for the best of the others, or for none.
+        """Points at which selected blocks have left, or one has made way for the best other.
 
         The remaining coefficients make up for both changes, which correlated features need.
         """
