@@ -9,18 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclearn import InputError, NclearnWarning
+from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
 from nclearn.kernels import in_threads, serial_blas
 from nclearn_files.images.picture import Compression, Picture
 from nclearn_imaging._denoising import InputImage
 from nclearn_imaging._methods.lowrank import LowRank
-from nclearn_imaging._pipeline.configuration import DenoiseOptions, DenoisePipeline
+from nclearn_imaging._pipeline.configuration import (
+    DenoiseOptions,
+    DenoisePipeline,
+    UnusedOptions,
+    method_for,
+    notes_on,
+    with_theta,
+)
 from nclearn_imaging._progress import ProgressCallback, ignore_progress, progress_of_part
 from nclearn_imaging._restoration.deconvolution import NonBlindDeconvolution
 from nclearn_imaging._restoration.jpeg import quantisation_sigma
 from nclearn_imaging._restoration.kernel_estimation import estimate_kernel
 from nclearn_imaging._restoration.kernel_validation import KernelCandidate, extent_of
 from nclearn_imaging._restoration.plug_and_play import LEAST_EFFORT, denoised, effort_for
+from nclearn_tables.notes import note
 
 _SMALLEST = 48  # pixels across
 # Kernel sizes. The first are always tried, and the later ones until a kernel is accepted. A picture
@@ -43,7 +51,15 @@ DIAGNOSES = {
 }
 
 
-def deblur(image: Any, kernel: ArrayLike | None = None) -> Any:
+def deblur(
+    image: Any,
+    kernel: ArrayLike | None = None,
+    *,
+    penalty: str | Penalty = "lsp",
+    theta: float | None = None,
+    method: str | Denoiser = "auto",
+    solver: str | Solver = "auto",
+) -> Any:
     """Find a picture's blur, from camera shake or missed focus, and undo it.
 
     The blur must be the same in the whole frame. A sharp picture comes back as it is, with a
@@ -57,6 +73,11 @@ def deblur(image: Any, kernel: ArrayLike | None = None) -> Any:
     kernel : array of shape (rows, columns), optional
         The blur, such that convolving the scene with it gives the picture. It is scaled to a sum
         of 1, and undone without a check.
+    penalty, method, solver
+        As for `denoise`, whose method is the prior on the sharp picture. They have no part in
+        finding the blur.
+    theta : float, optional
+        The shape of a named penalty. By default it gets one that suits.
 
     Returns
     -------
@@ -76,12 +97,15 @@ def deblur(image: Any, kernel: ArrayLike | None = None) -> Any:
     Xu, Zheng & Jia (2013), Unnatural L0 sparse representation for natural image deblurring.
     Zhang et al. (2021), Plug-and-play image restoration with deep denoiser prior.
     """
+    options = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
     given, results = checked_kernel(kernel), []
     for blurred in _blurred_pages(image):
-        results.append(done := blurred.deblur(given))
+        results.append(done := blurred.deblur(given, options))
         if done.diagnosis != "blurred":
             message = f"{DIAGNOSES[done.diagnosis]}, so the picture is left as it is"
             warnings.warn(message, NclearnWarning, stacklevel=2)
+        for message in notes_on(done.unused):
+            note(message)
     if isinstance(image, Picture):
         return replace(image, pages=tuple(done.image for done in results))
     return results[0].image
@@ -129,6 +153,7 @@ class DeblurResult:
     diagnosis: str
     kernel: np.ndarray
     noise: float  # in the picture's units
+    unused: UnusedOptions
 
 
 @dataclass(frozen=True)
@@ -182,18 +207,23 @@ class BlurredImage:
         return ((self._planes[:, *place].astype(float) - self.black) / self.span).astype(np.float32)
 
     def deblur(
-        self, kernel: np.ndarray | None, report: ProgressCallback = ignore_progress
+        self,
+        kernel: np.ndarray | None,
+        options: DenoiseOptions,
+        report: ProgressCallback = ignore_progress,
     ) -> DeblurResult:
         image, first, noise = self.picture.image.copy(), 0.0, self.noise * self.span
+        method = method_for(options, self._planes[None])
         if kernel is None:
             candidate, first = self.best_kernel(), _ESTIMATION_SHARE
             if candidate.diagnosis != "blurred":
-                return DeblurResult(image, candidate.diagnosis, np.ones((1, 1)), noise)
+                unused = dict.fromkeys(options.choices, "no blur was undone")
+                return DeblurResult(image, candidate.diagnosis, np.ones((1, 1)), noise, unused)
             kernel = _trimmed(candidate.kernel).astype(np.float32)
         elif np.any(np.greater(kernel.shape, self._planes.shape[1:])):
             raise InputError(f"the kernel, of {kernel.shape}, is larger than the picture")
         effort = effort_for(2 * self._planes[0].size)
-        deconvolution = NonBlindDeconvolution(kernel, self._sigma, LowRank(), effort)
+        deconvolution = NonBlindDeconvolution(kernel, self._sigma, method, effort)
         out, tiles = self.picture.layout.colours(image)[0], deconvolution.tiles(self._planes.shape)
         for number, (read, written, inner) in enumerate(tiles):
             advance = progress_of_part(
@@ -202,7 +232,7 @@ class BlurredImage:
             planes = self._normalised(read)
             sharp = deconvolution.apply(planes, planes >= self.clipped_from, advance)
             out[:, *written] = self._denormalised(sharp[:, *inner])
-        return DeblurResult(image, "blurred", kernel, noise)
+        return DeblurResult(image, "blurred", kernel, noise, options.unused_by(method))
 
     def _denormalised(self, unit: np.ndarray) -> np.ndarray:
         """Sharp detail may exceed the input's range, but not 0 or a saturated white."""

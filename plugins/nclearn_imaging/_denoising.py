@@ -20,11 +20,14 @@ from nclearn_imaging._pipeline import tiles
 from nclearn_imaging._pipeline.configuration import (
     DenoiseOptions,
     DenoisePipeline,
+    UnusedOptions,
     noise_estimators,
+    notes_on,
 )
 from nclearn_imaging._progress import ProgressCallback, ignore_progress
 from nclearn_imaging._restoration import jpeg, jpeg_detection
 from nclearn_imaging._restoration.plug_and_play import effort_for
+from nclearn_tables.notes import note
 
 T = TypeVar("T")
 
@@ -69,6 +72,7 @@ def denoise(
     penalty : str or Penalty
         On those singular values, in units of the largest that noise would give, or on those
         differences, in units of the picture's range. A named penalty gets a shape that suits.
+        Only "lowrank" takes one with an infinite slope at zero, such as "l0".
     solver : str or Solver
         For "tv".
     strength : float, optional
@@ -100,6 +104,11 @@ def denoise(
         Of the image's shape and type. A Dask array gives a lazy one, once its noise is measured,
         and a file's picture gives one for `nclearn.io.write_image`.
 
+    Warns
+    -----
+    NclearnWarning
+        If a given method, penalty, loss or solver had no part in the result.
+
     Examples
     --------
     >>> import nclearn, numpy as np
@@ -118,12 +127,18 @@ def denoise(
     )
     if not isinstance(image, Picture):
         picture = InputImage.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
-        return run(picture, options).image
+        done = run(picture, options)
+        for message in notes_on(done.unused):
+            note(message)
+        return done.image
     no_data = image.no_data if no_data is None else no_data
     restored = []
     for stack in image.stacks:
         picture = InputImage.of_pages([image.pages[k] for k in stack], mask, no_data)
-        restored.append(run(picture, options, compression=image._compression).image)
+        done = run(picture, options, compression=image._compression)
+        for message in notes_on(done.unused):
+            note(message)
+        restored.append(done.image)
     return replace(image, pages=in_page_order(image.stacks, restored))
 
 
@@ -220,6 +235,7 @@ class DenoiseResult:
 
     image: Any
     pipeline: DenoisePipeline
+    unused: UnusedOptions
     filled: int = 0
     jpeg_sigma: float = 0.0  # the deviation of the quantisation error, if the picture was deblocked
 
@@ -237,7 +253,8 @@ def run(
 
         options.require_plugins_on_workers()
         pipeline = picture.pipeline(options)
-        return DenoiseResult(dask_tiles.restore(image, layout, picture.missing, pipeline), pipeline)
+        lazy = dask_tiles.restore(image, layout, picture.missing, pipeline)
+        return DenoiseResult(lazy, pipeline, _unused(options, pipeline, picture))
     pipeline, restored = picture.pipeline(options), image.copy()
     planes, out = layout.colours(image), layout.colours(restored)
     is_whole = picture.no_data is None and not picture.missing.any()
@@ -250,9 +267,26 @@ def run(
             deblocker = jpeg.JpegDeblocker(compression, pipeline.method, effort)
             tiles.run(deblocker, planes, picture.missing, out, report)
             sigma = 255 * jpeg.quantisation_sigma(compression.steps[0])
-            return DenoiseResult(restored, pipeline, jpeg_sigma=sigma)
+            unused = options.unused_by(pipeline.method)
+            return DenoiseResult(restored, pipeline, unused, jpeg_sigma=sigma)
     tiles.run(pipeline, planes, picture.missing, out, report)
-    return DenoiseResult(restored, pipeline, int(picture.missing.any(axis=(0, 1)).sum()))
+    filled = int(picture.missing.any(axis=(0, 1)).sum())
+    return DenoiseResult(restored, pipeline, _unused(options, pipeline, picture), filled)
+
+
+def _unused(
+    options: DenoiseOptions, pipeline: DenoisePipeline, picture: InputImage
+) -> UnusedOptions:
+    if not options.choices:  # which spares a Dask array the search for holes
+        return {}
+    noises = [own.noise for own in pipeline.channels]
+    if all(noise.kind == "none" for noise in noises) and not picture.missing.any():
+        return dict.fromkeys(options.choices, "there was no noise to remove")
+    unused = options.unused_by(pipeline.method)
+    only_impulses = any(noise.random and not noise.sigma for noise in noises)
+    if "loss" in options.choices and pipeline.method_name == "tv" and not only_impulses:
+        unused["loss"] = "tv uses it only where random impulses are all the noise"
+    return unused
 
 
 def _warn_unless_flat(alpha: np.ndarray) -> None:

@@ -219,3 +219,23 @@ def test_ctrl_c_leaves_nothing_behind(root, tmp_path):
         _, err = running.communicate(timeout=120)
     assert running.returncode == 130 and "Traceback" not in err
     assert set(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize("command", [["denoise"], ["deblur", "--kernel", "kernel.npy"]])
+def test_each_flag_changes_the_picture_or_gets_a_note(cli, command):
+    np.save("kernel.npy", np.ones((1, 5)))
+    iio.imwrite("small.png", spoil(GREY[:48, :48], sigma=10))
+
+    def run(*flags):
+        done = cli(*command, "small.png", "-o", "out.png", "--force", "--json", *flags)
+        assert json.loads(done.out)["images"]
+        return iio.imread("out.png").tobytes(), done.err
+
+    tv = "--method", "tv"
+    choices = [("--penalty", "lp:epsilon=0"), tv, (*tv, "--theta", 0.1), (*tv, "--solver", "dca")]
+    results, errors = zip(run(), *(run(*flags) for flags in choices), strict=True)
+    assert len(set(results)) == len(results)
+    assert not any("no part" in error for error in errors)
+    result, error = run("--solver", "gist:memory=1")
+    assert result == results[0]
+    assert "small.png: --solver had no part: the method lowrank takes no solver" in error

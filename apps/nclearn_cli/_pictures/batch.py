@@ -23,6 +23,12 @@ if TYPE_CHECKING:
 
 _MOST_PLOTTED = 8
 
+method = click.option(
+    "--method",
+    default="auto",
+    metavar="NAME",
+    help="lowrank is the best, tv the quickest; plugins add others.  [default: lowrank]",
+)
 reference = click.option(
     "--reference", type=_options.FILE, help="A clean picture to measure PSNR and SSIM against."
 )
@@ -120,6 +126,8 @@ class PictureBatch:
         for stack, result in zip(split.stacks, done, strict=True):
             where = f", {_stack_name(stack)}" if len(by_page) > 1 else ""
             self.terminal.say(f"{source}{where}: {result.summary}")
+        for note in dict.fromkeys(note for result in done for note in result.notes):
+            self.terminal.note(f"{source}: {note}")
         if advice := next(filter(None, (result.advice for result in done)), ""):
             self.terminal.say(f"  {advice}")
         self.terminal.say(f"  wrote {target} in {took}")

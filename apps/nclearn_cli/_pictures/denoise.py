@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import nclearn
 from nclearn.io import read_image
 from nclearn_cli import _options
 from nclearn_cli._options import FILE
@@ -30,12 +29,7 @@ if TYPE_CHECKING:
 )
 @click.option("--sigma", type=float, help="The noise's deviation, in the file's own levels.")
 @click.option("--rate", type=float, help="The share of pixels that impulses hit, such as 0.1.")
-@click.option(
-    "--method",
-    default="auto",
-    metavar="NAME",
-    help="lowrank is the best, tv the quickest; plugins add others.  [default: lowrank]",
-)
+@batch.method
 @click.option("--strength", type=float, help="More smooths more.  [default: from the image]")
 @click.option(
     "--chroma-strength",
@@ -76,10 +70,9 @@ def denoise(
     transparency, orientation, colour profile and pages are kept. A file that cannot be read is
     reported, and the others are still done.
     """
-    from nclearn_imaging.jobs.denoise import DenoiseJob, DenoiseOptions
+    from nclearn_imaging.jobs.denoise import DenoiseJob, DenoiseOptions, with_theta
 
-    if (theta := settings.pop("theta")) is not None:
-        settings["penalty"] = nclearn.get_penalty(settings["penalty"], theta=theta)
+    settings["penalty"] = with_theta(settings["penalty"], settings.pop("theta"))
     mask_picture = read_image(mask) if mask else None
     options = DenoiseOptions(**settings)
     if client:

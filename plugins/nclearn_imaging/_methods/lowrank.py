@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from nclearn import Denoiser, NoisyPicture, Penalty, get_penalty
+from nclearn import Denoiser, NoisyPicture, Penalty
 from nclearn.kernels import serial_blas
 from nclearn_imaging._filters import box_mean, neighbours
 from nclearn_imaging._methods.patches import GroupingOptions, PatchGroups, removal_polynomial
+from nclearn_imaging._methods.shrinkage import calibrated
 from nclearn_imaging._methods.stacks import patch_depth
 from nclearn_imaging._methods.tv import TV
 from nclearn_imaging._progress import ignore_progress
@@ -19,7 +21,8 @@ THINNEST = 12  # pixels across, for patches
 _GREY_SIZE, _DEEP_SIZE = 6, 4  # patches are narrower when each holds several channels or slices
 
 # Gaussian noise:
-_SHAPE = 0.9, 0.33  # the penalty's slope at zero and where it halves, in the units of `penalty`
+_SHAPE = 0.9, 0.33  # log-sum's slope at zero and where it halves, in the units of `penalty`
+_FILL_SHAPE = 1.0, 1.0  # the same for inpainting and impulses
 _SIGMA_FACTOR = 0.97  # overestimating white noise costs more than underestimating it
 # Iterative regularisation: the share of the residual added back (Osher et al. 2005).
 _FEEDBACK = 0.08
@@ -58,7 +61,7 @@ class LowRank(Denoiser):
     ----------
     penalty : str or Penalty
         On the singular values, in units of the largest that noise would give. A name gets a shape
-        that suits.
+        that suits. Its slope at zero may be infinite.
     strength : float
         A factor on the noise level.
     """
@@ -79,7 +82,7 @@ class LowRank(Denoiser):
     def _remove_gaussian(self, picture: NoisyPicture) -> np.ndarray:
         """Iterative regularisation: shrink, add back a little of the residual, and repeat."""
         sigma = _SIGMA_FACTOR * self.strength * picture.sigma
-        polynomial = self._polynomial(*_SHAPE, fast=not picture.effort)
+        polynomial = removal_polynomial(*self._noise_shrinkage, _TERMS[not picture.effort])
         groupings, unknown = _groupings(picture), picture.unknown
         x = z = picture.planes
         level: np.ndarray | float = sigma
@@ -140,7 +143,7 @@ class LowRank(Denoiser):
 
         `levels` are the noise levels that the rounds assume, as shares of the contrast.
         """
-        polynomial = self._polynomial(1.0, 1.0)
+        polynomial = removal_polynomial(*self._fill_shrinkage)
         slices, channels = picture.planes.shape[:2]
         depth = min(slices, patch_depth(picture), 4 if channels == 1 else 2)
         size = _GREY_SIZE if depth == channels == 1 else _DEEP_SIZE
@@ -155,11 +158,13 @@ class LowRank(Denoiser):
 
         return residuals
 
-    def _polynomial(self, slope: float, bend: float, fast: bool = False) -> np.ndarray:
-        penalty = get_penalty(self.penalty)
-        if isinstance(self.penalty, str):
-            penalty = penalty.bent_at(bend, slope)
-        return removal_polynomial(penalty, penalty.alpha_for(slope), _TERMS[fast])
+    @cached_property
+    def _noise_shrinkage(self) -> tuple[Penalty, float]:
+        return calibrated(self.penalty, *_SHAPE)
+
+    @cached_property
+    def _fill_shrinkage(self) -> tuple[Penalty, float]:
+        return calibrated(self.penalty, *_FILL_SHAPE)
 
 
 def _residual_noise(picture: NoisyPicture, z: np.ndarray, sigma: float) -> np.ndarray | float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nclearn import Denoiser, NoisyPicture, Penalty, Solver, State, get_penalty, solve
+from nclearn import Denoiser, InputError, NoisyPicture, Penalty, Solver, State, get_penalty, solve
 from nclearn_imaging._estimation.impulses import without_impulses
 from nclearn_imaging._filters import dct_matrix
 from nclearn_imaging._methods.stacks import patch_depth
@@ -43,6 +43,14 @@ class TV(Denoiser):
     strength: float | None = None
 
     pyramid_mode = "calibrated"
+
+    def __post_init__(self) -> None:
+        for role, penalty in ("penalty", self.penalty), ("loss", self.loss):
+            if not get_penalty(penalty).has_finite_slope:
+                raise InputError(
+                    f"the method tv needs a {role} with a finite slope at zero, which {penalty!r} "
+                    "lacks; try lsp with a small theta, or the method lowrank"
+                )
 
     def restore(self, picture: NoisyPicture) -> np.ndarray:
         shape = picture.planes.shape

@@ -15,6 +15,7 @@ from nclearn import (
     get_solver,
     lookup,
 )
+from nclearn._registry import name_of
 from nclearn.remote import require_on_workers
 from nclearn_imaging._estimation.channels import are_correlated
 from nclearn_imaging._estimation.estimator import NoiseEstimator
@@ -24,6 +25,10 @@ from nclearn_imaging._noise import KINDS, Noise, NoiseHints
 from nclearn_imaging._pipeline.stabilisation import VarianceStabiliser
 from nclearn_imaging._pipeline.stages import ChannelPipeline
 from nclearn_imaging._progress import ProgressCallback, ignore_progress, progress_of_part
+from nclearn_tables.notes import option
+
+# The options that had no part in a result, each with the reason.
+UnusedOptions = dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -60,10 +65,42 @@ class DenoiseOptions:
         )
 
     @property
+    def choices(self) -> list[str]:
+        """Which of the method, penalty, loss and solver differ from their defaults."""
+        names = "method", "penalty", "loss", "solver"
+        return [name for name in names if getattr(self, name) != getattr(DenoiseOptions, name)]
+
+    def unused_by(self, method: Denoiser) -> UnusedOptions:
+        """The choices that did not reach the method that `method_for` gave."""
+        lost = [name for name in self.choices if name != "method"]
+        lost = [name for name in lost if getattr(method, name, None) != getattr(self, name)]
+        if isinstance(self.method, Denoiser):
+            return dict.fromkeys(lost, "a method that is given as an instance keeps its own fields")
+        used = name_of("denoiser", type(method))
+        unused = {name: f"the method {used} takes no {name}" for name in lost}
+        if self.method == "lowrank" and used == "tv":
+            unused["method"] = f"a picture under {THINNEST} pixels across gets tv"
+        return unused
+
+    @property
     def is_automatic(self) -> bool:
         """Whether the user gave neither a kind of noise, nor a level, nor a strength."""
         given = self.strength, self.chroma_strength, self.sigma, self.rate
         return self.noise == "auto" and all(value is None for value in given)
+
+
+def with_theta(penalty: str | Penalty, theta: float | None) -> str | Penalty:
+    """Without a theta a name stays a name, so that the method chooses its shape."""
+    return penalty if theta is None else get_penalty(penalty, theta=theta)
+
+
+def notes_on(unused: UnusedOptions) -> list[str]:
+    """Call this where the user is: a worker does not know whether it works for the command."""
+    flags = {"penalty": "the penalty (--penalty, --theta)"}
+    return [
+        f"{option(f'{name}=', flags.get(name, f'--{name}'))} had no part: {reason}"
+        for name, reason in unused.items()
+    ]
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclearn import Denoiser, InputError, check_number
+from nclearn import Denoiser, InputError, Penalty, Solver, check_number
 from nclearn._operators import as_operator
 from nclearn_imaging._denoising import InputImage
 from nclearn_imaging._estimation.white_noise import NORMAL_MAD
 from nclearn_imaging._layout import AxisLayout
-from nclearn_imaging._pipeline.configuration import DenoiseOptions, method_for
+from nclearn_imaging._pipeline.configuration import DenoiseOptions, method_for, notes_on, with_theta
 from nclearn_imaging._restoration.plug_and_play import (
     FIRST_LEVEL,
     effort_for,
     half_quadratic_splitting,
 )
+from nclearn_tables.notes import note
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -30,6 +31,10 @@ def restore(
     start: ArrayLike,
     sigma: float | None = None,
     method: str | Denoiser = "auto",
+    *,
+    penalty: str | Penalty = "lsp",
+    theta: float | None = None,
+    solver: str | Solver = "auto",
 ) -> np.ndarray:
     """The picture x for which operator·x is `observed`, but for Gaussian noise.
 
@@ -45,8 +50,10 @@ def restore(
         A rough guess, which gives the picture's shape and range.
     sigma : float, optional
         The noise's deviation in `observed`. By default it is measured there.
-    method : str or Denoiser
+    method, penalty, solver
         As for `denoise`.
+    theta : float, optional
+        The shape of a named penalty. By default it gets one that suits.
 
     Returns
     -------
@@ -78,7 +85,10 @@ def restore(
         )
     if sigma is not None:
         check_number("sigma", sigma, at_least=0)
-    chosen = method_for(DenoiseOptions(method=method), layout.planes(guess))
+    options = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
+    chosen = method_for(options, layout.planes(guess))
+    for message in notes_on(options.unused_by(chosen)):
+        note(message)
     back_projected = A.rmatvec(y.ravel())
     black, span = _range(guess, A, y.ravel())
     gain = _operator_norm(A)

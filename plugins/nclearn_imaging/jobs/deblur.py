@@ -4,6 +4,7 @@ import numpy as np
 
 from nclearn_files.images.picture import Compression, Picture
 from nclearn_imaging._deblurring import DIAGNOSES, BlurredImage, checked_kernel
+from nclearn_imaging._pipeline.configuration import DenoiseOptions
 from nclearn_imaging._progress import ProgressCallback
 from nclearn_imaging._restoration.kernel_validation import extent_of
 from nclearn_imaging.jobs.pages import StackResult
@@ -13,9 +14,9 @@ from nclearn_tables.notes import option
 class DeblurJob:
     """A `StackJob` for stacks of one page. Without a `kernel`, the blur is estimated."""
 
-    def __init__(self, kernel: np.ndarray | Picture | None) -> None:
+    def __init__(self, kernel: np.ndarray | Picture | None, options: DenoiseOptions) -> None:
         values = np.atleast_3d(kernel.pages[0]).mean(2) if isinstance(kernel, Picture) else kernel
-        self._kernel = checked_kernel(values)
+        self._kernel, self._options = checked_kernel(values), options
 
     def __call__(
         self,
@@ -24,7 +25,8 @@ class DeblurJob:
         compression: Compression | None,
         report: ProgressCallback,
     ) -> StackResult:
-        done = BlurredImage.of(pages[0], False, compression).deblur(self._kernel, report)
+        blurred = BlurredImage.of(pages[0], False, compression)
+        done = blurred.deblur(self._kernel, self._options, report)
         size = extent_of(done.kernel)
         found = {"blur": done.diagnosis, "size": size, "sigma": done.noise, "kernel": done.kernel}
         if done.diagnosis == "blurred":
@@ -33,4 +35,4 @@ class DeblurJob:
         else:
             summary = f"{DIAGNOSES[done.diagnosis]}; left as it is"
             advice = f"if you know the blur, give it with {option('kernel=', '--kernel')}"
-        return StackResult([done.image], found, summary, advice, done.kernel)
+        return StackResult([done.image], found, summary, done.unused, advice, done.kernel)

@@ -5,12 +5,12 @@ import numpy as np
 from nclearn import InputError
 from nclearn_files.images.picture import Compression, Picture
 from nclearn_imaging._denoising import DenoiseResult, InputImage, run
-from nclearn_imaging._pipeline.configuration import DenoiseOptions
+from nclearn_imaging._pipeline.configuration import DenoiseOptions, with_theta
 from nclearn_imaging._progress import ProgressCallback
 from nclearn_imaging.jobs.pages import StackResult
 from nclearn_tables.notes import option
 
-__all__ = ["DenoiseJob", "DenoiseOptions"]
+__all__ = ["DenoiseJob", "DenoiseOptions", "with_theta"]
 
 
 class DenoiseJob:
@@ -45,7 +45,7 @@ class DenoiseJob:
         unaided = options.noise == "auto" and options.sigma is None and mask is None
         is_slight = unaided and done.pipeline.noise.is_slight and not done.jpeg_sigma
         advice = self._if_unsure if found["unsure"] else self._if_slight if is_slight else ""
-        return StackResult(list(done.image), found, summary, advice)
+        return StackResult(list(done.image), found, summary, done.unused, advice)
 
 
 def _binarised(mask: Picture) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from nclearn import InputError
 from nclearn_files.images.picture import Compression, Picture
 from nclearn_imaging._denoising import in_page_order
+from nclearn_imaging._pipeline.configuration import UnusedOptions, notes_on
 from nclearn_imaging._progress import ProgressCallback
 from nclearn_tables.notes import option
 
@@ -20,8 +21,13 @@ class StackResult(NamedTuple):
     pages: list[np.ndarray]
     findings: dict[str, object]
     summary: str
+    unused: UnusedOptions
     advice: str = ""
     kernel: np.ndarray | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        return notes_on(self.unused)
 
 
 # It takes a stack's pages, the file's no-data value and its JPEG compression.
