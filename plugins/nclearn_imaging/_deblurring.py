@@ -19,6 +19,7 @@ from nclearn_imaging._pipeline.configuration import (
     DenoisePipeline,
     UnusedOptions,
     method_for,
+    method_name_for,
     notes_on,
     with_theta,
 )
@@ -232,7 +233,8 @@ class BlurredImage:
             planes = self._normalised(read)
             sharp = deconvolution.apply(planes, planes >= self.clipped_from, advance)
             out[:, *written] = self._denormalised(sharp[:, *inner])
-        return DeblurResult(image, "blurred", kernel, noise, options.unused_by(method))
+        unused = options.unused_by(method, method_name_for(options, self._planes[None]))
+        return DeblurResult(image, "blurred", kernel, noise, unused)
 
     def _denormalised(self, unit: np.ndarray) -> np.ndarray:
         """Sharp detail may exceed the input's range, but not 0 or a saturated white."""

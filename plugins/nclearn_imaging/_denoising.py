@@ -267,7 +267,7 @@ def run(
             deblocker = jpeg.JpegDeblocker(compression, pipeline.method, effort)
             tiles.run(deblocker, planes, picture.missing, out, report)
             sigma = 255 * jpeg.quantisation_sigma(compression.steps[0])
-            unused = options.unused_by(pipeline.method)
+            unused = options.unused_by(pipeline.method, pipeline.method_name)
             return DenoiseResult(restored, pipeline, unused, jpeg_sigma=sigma)
     tiles.run(pipeline, planes, picture.missing, out, report)
     filled = int(picture.missing.any(axis=(0, 1)).sum())
@@ -282,7 +282,7 @@ def _unused(
     noises = [own.noise for own in pipeline.channels]
     if all(noise.kind == "none" for noise in noises) and not picture.missing.any():
         return dict.fromkeys(options.choices, "there was no noise to remove")
-    unused = options.unused_by(pipeline.method)
+    unused = options.unused_by(pipeline.method, pipeline.method_name)
     only_impulses = any(noise.random and not noise.sigma for noise in noises)
     if "loss" in options.choices and pipeline.method_name == "tv" and not only_impulses:
         unused["loss"] = "tv uses it only where random impulses are all the noise"

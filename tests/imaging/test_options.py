@@ -127,5 +127,6 @@ def test_every_penalty_comes_near_the_default_by_name_and_as_an_instance():
 def test_a_name_gets_a_shape_and_an_instance_keeps_its_own():
     reference, alpha = calibrated("lsp", 0.9, 0.33)
     assert calibrated(reference, 0.9, 0.33) == (reference, pytest.approx(alpha, rel=1e-3))
-    assert calibrated("lp", 1.0, 1.0)[0] != get_penalty("lp")
-    assert calibrated(get_penalty("lp"), 1.0, 1.0)[0] == get_penalty("lp")
+    assert calibrated(Arctan(0.1), 0.9, 0.33)[0] == Arctan(0.1)
+    named, unshaped = (JOBS["gaussian"](penalty=p) for p in ("capped-l1", get_penalty("capped-l1")))
+    assert psnr(named, CLEAN) > psnr(unshaped, CLEAN) + 0.2

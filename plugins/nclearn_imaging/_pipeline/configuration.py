@@ -15,7 +15,6 @@ from nclearn import (
     get_solver,
     lookup,
 )
-from nclearn._registry import name_of
 from nclearn.remote import require_on_workers
 from nclearn_imaging._estimation.channels import are_correlated
 from nclearn_imaging._estimation.estimator import NoiseEstimator
@@ -70,13 +69,12 @@ class DenoiseOptions:
         names = "method", "penalty", "loss", "solver"
         return [name for name in names if getattr(self, name) != getattr(DenoiseOptions, name)]
 
-    def unused_by(self, method: Denoiser) -> UnusedOptions:
-        """The choices that did not reach the method that `method_for` gave."""
+    def unused_by(self, method: Denoiser, used: str) -> UnusedOptions:
+        """The choices that did not reach the method that `method_for` gave, named `used`."""
         lost = [name for name in self.choices if name != "method"]
         lost = [name for name in lost if getattr(method, name, None) != getattr(self, name)]
         if isinstance(self.method, Denoiser):
             return dict.fromkeys(lost, "a method that is given as an instance keeps its own fields")
-        used = name_of("denoiser", type(method))
         unused = {name: f"the method {used} takes no {name}" for name in lost}
         if self.method == "lowrank" and used == "tv":
             unused["method"] = f"a picture under {THINNEST} pixels across gets tv"
@@ -116,7 +114,7 @@ class DenoisePipeline:
         if isinstance(options.noise, Noise) and options.noise.channels:
             each = [replace(options, noise=noise) for noise in options.noise.channels]
         channels = tuple(map(_channel_pipeline, each, estimators))
-        return cls(channels, _method_name(options, estimators[0].crops))
+        return cls(channels, method_name_for(options, estimators[0].crops))
 
     @property
     def noise(self) -> Noise:
@@ -208,13 +206,13 @@ def method_for(options: DenoiseOptions, planes: np.ndarray) -> Denoiser:
     """The method that the options name, with those of them that it takes."""
     if isinstance(options.method, Denoiser):
         return options.method
-    method = lookup("denoiser", _method_name(options, planes))
+    method = lookup("denoiser", method_name_for(options, planes))
     return method(
         **{key: value for key in _option_names(method) if (value := getattr(options, key))}
     )
 
 
-def _method_name(options: DenoiseOptions, planes: np.ndarray) -> str:
+def method_name_for(options: DenoiseOptions, planes: np.ndarray) -> str:
     if options.method in ("auto", "lowrank"):
         return "tv" if min(planes.shape[2:]) < THINNEST else "lowrank"
     return str(options.method)

@@ -10,7 +10,13 @@ from nclearn._operators import as_operator
 from nclearn_imaging._denoising import InputImage
 from nclearn_imaging._estimation.white_noise import NORMAL_MAD
 from nclearn_imaging._layout import AxisLayout
-from nclearn_imaging._pipeline.configuration import DenoiseOptions, method_for, notes_on, with_theta
+from nclearn_imaging._pipeline.configuration import (
+    DenoiseOptions,
+    method_for,
+    method_name_for,
+    notes_on,
+    with_theta,
+)
 from nclearn_imaging._restoration.plug_and_play import (
     FIRST_LEVEL,
     effort_for,
@@ -87,7 +93,8 @@ def restore(
         check_number("sigma", sigma, at_least=0)
     options = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
     chosen = method_for(options, layout.planes(guess))
-    for message in notes_on(options.unused_by(chosen)):
+    unused = options.unused_by(chosen, method_name_for(options, layout.planes(guess)))
+    for message in notes_on(unused):
         note(message)
     back_projected = A.rmatvec(y.ravel())
     black, span = _range(guess, A, y.ravel())
