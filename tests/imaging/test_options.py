@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage, sparse
+from skimage import data
 
 import nclearn
 from nclearn import InputError, NclearnWarning, deblur, denoise, get_penalty
@@ -128,5 +129,7 @@ def test_a_name_gets_a_shape_and_an_instance_keeps_its_own():
     reference, alpha = calibrated("lsp", 0.9, 0.33)
     assert calibrated(reference, 0.9, 0.33) == (reference, pytest.approx(alpha, rel=1e-3))
     assert calibrated(Arctan(0.1), 0.9, 0.33)[0] == Arctan(0.1)
-    named, unshaped = (JOBS["gaussian"](penalty=p) for p in ("capped-l1", get_penalty("capped-l1")))
-    assert psnr(named, CLEAN) > psnr(unshaped, CLEAN) + 0.2
+    head = data.camera()[70:134, 180:244]
+    noisy = spoil(head, sigma=25)
+    named, unshaped = (denoise(noisy, penalty=p) for p in ("capped-l1", get_penalty("capped-l1")))
+    assert psnr(named, head) > psnr(unshaped, head) + 0.2

@@ -164,7 +164,7 @@ class LowRank(Denoiser):
 
     @cached_property
     def _fill_shrinkage(self) -> tuple[Penalty, float]:
-        return calibrated(self.penalty, *_FILL_SHAPE)
+        return calibrated(self.penalty, *_FILL_SHAPE, filling=True)
 
 
 def _residual_noise(picture: NoisyPicture, z: np.ndarray, sigma: float) -> np.ndarray | float:

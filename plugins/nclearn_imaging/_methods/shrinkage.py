@@ -14,22 +14,27 @@ from nclearn import Penalty, get_penalty
 # Singular values, as multiples of the reference's slope: those that noise reaches, and all that
 # are still shrunk noticeably.
 _NOISE, _SIZES = np.linspace(0, 1.1, 221)[1:], np.linspace(0, 3, 151)[1:]
-_WIDER = 2, 4, 6, 8, 12  # factors on the bend: a shorter tail than log-sum's needs a later bend
+_WIDER = 1, 1.5, 2, 3, 4, 6, 8, 12  # times the bend: a shorter tail than log-sum's must bend later
 _ALPHAS, _BISECTIONS = (1e-9, 1e9), 16
 
 
-def calibrated(penalty: str | Penalty, slope: float, bend: float) -> tuple[Penalty, float]:
+def calibrated(
+    penalty: str | Penalty, slope: float, bend: float, filling: bool = False
+) -> tuple[Penalty, float]:
     """The penalty and alpha that stand in for a log-sum whose `slope` has halved at `bend`.
 
     Alpha lets as much of the noise through. A name also gets the theta whose prox is then nearest
     to √(s² − slope²), the optimal shrinkage for noise that reaches `slope` (Gavish & Donoho 2017).
+    `filling` has no such noise, and there the nearest to log-sum's own prox does better.
     """
     reference = get_penalty("lsp").bent_at(bend, slope)
     alpha = reference.alpha_for(slope)
     if penalty == "lsp":
         return reference, alpha
     noise, sizes = slope * _NOISE, slope * _SIZES
-    passed, target = _energy(reference, alpha, noise), np.sqrt(np.maximum(sizes**2 - slope**2, 0))
+    passed = _energy(reference, alpha, noise)
+    optimal = np.sqrt(np.maximum(sizes**2 - slope**2, 0))
+    target = reference.prox(sizes, 1.0, alpha) if filling else optimal
     shapes = [given := get_penalty(penalty)]
     if isinstance(penalty, str):
         shapes += [given.bent_at(factor * bend, slope) for factor in _WIDER]
