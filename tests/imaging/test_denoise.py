@@ -7,6 +7,7 @@ from skimage import data
 from skimage.restoration import denoise_nl_means, inpaint_biharmonic
 
 from nclearn import InputError, NclearnWarning, denoise, find_noise
+from nclearn_imaging._methods import lowrank
 from nclearn_imaging._pipeline import tiles
 from oracles import PENALTIES, Arctan
 from pictures import COLOUR, GREY, blotched, photons, psnr, spoil, stars, text
@@ -287,3 +288,10 @@ def test_the_number_of_threads_changes_no_bit(monkeypatch, kind):
 def test_bad_input_is_named(image, options, cause):
     with pytest.raises(InputError, match=cause):
         denoise(image, **options)
+
+
+def test_feeding_back_the_residual_keeps_more_detail(monkeypatch):
+    noisy = spoil(GREY, sigma=25)
+    fed_back = psnr(denoise(noisy), GREY)
+    monkeypatch.setattr(lowrank, "_FEEDBACK", 0.0)
+    assert fed_back > psnr(denoise(noisy), GREY) + 0.05

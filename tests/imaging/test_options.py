@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage, sparse
-from skimage import data
 
 import nclearn
 from nclearn import InputError, NclearnWarning, deblur, denoise, get_penalty
@@ -129,7 +128,8 @@ def test_a_name_gets_a_shape_and_an_instance_keeps_its_own():
     reference, alpha = calibrated("lsp", 0.9, 0.33)
     assert calibrated(reference, 0.9, 0.33) == (reference, pytest.approx(alpha, rel=1e-3))
     assert calibrated(Arctan(0.1), 0.9, 0.33)[0] == Arctan(0.1)
-    head = data.camera()[70:134, 180:244]
-    noisy = spoil(head, sigma=25)
-    named, unshaped = (denoise(noisy, penalty=p) for p in ("capped-l1", get_penalty("capped-l1")))
-    assert psnr(named, head) > psnr(unshaped, head) + 0.2
+    values = np.linspace(0, 3, 61)
+    optimal = np.sqrt(np.maximum(values**2 - 0.9**2, 0))
+    fits = [calibrated(penalty, 0.9, 0.33) for penalty in ("capped-l1", get_penalty("capped-l1"))]
+    named, unshaped = (np.linalg.norm(p.prox(values, 1.0, alpha) - optimal) for p, alpha in fits)
+    assert named < unshaped

@@ -224,3 +224,8 @@ def test_a_kernels_last_row_is_no_total(cli):
     iio.imwrite("small.png", CAMERA[:60, :60])
     result = cli("deblur", "small.png", "--kernel", "k.csv")
     assert result.status == 0 and "total" not in result.err
+
+
+def test_ringing_does_not_take_a_float_picture_below_zero():
+    shot = ndimage.uniform_filter(np.kron(np.eye(4), np.ones((12, 12))), (1, 5)).clip(0)
+    assert nclearn.deblur(shot, np.ones((1, 7)), method="tv").min() == 0
