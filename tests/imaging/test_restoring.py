@@ -227,5 +227,7 @@ def test_a_kernels_last_row_is_no_total(cli):
 
 
 def test_ringing_does_not_take_a_float_picture_below_zero():
-    shot = ndimage.uniform_filter(np.kron(np.eye(4), np.ones((12, 12))), (1, 5)).clip(0)
+    scene = np.zeros((96, 96))
+    scene[:, 24:72] = CAMERA[:96, :48] + np.random.default_rng(0).random((96, 48))
+    shot = ndimage.uniform_filter(scene, (1, 5)).clip(0)
     assert nclearn.deblur(shot, np.ones((1, 7)), method="tv").min() == 0
