@@ -224,3 +224,10 @@ def test_a_kernels_last_row_is_no_total(cli):
     iio.imwrite("small.png", CAMERA[:60, :60])
     result = cli("deblur", "small.png", "--kernel", "k.csv")
     assert result.status == 0 and "total" not in result.err
+
+
+def test_ringing_does_not_take_a_float_picture_below_zero():
+    scene = np.zeros((96, 96))
+    scene[:, 24:72] = CAMERA[:96, :48] + np.random.default_rng(0).random((96, 48))
+    shot = ndimage.uniform_filter(scene, (1, 5)).clip(0)
+    assert nclearn.deblur(shot, np.ones((1, 7)), method="tv").min() == 0
