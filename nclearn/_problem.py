@@ -1,5 +1,6 @@
 """The problem: a loss, a regularizer and a point to start from."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
@@ -9,7 +10,7 @@ from nclearn._errors import InputError
 from nclearn._loss import Loss
 from nclearn._penalty import Penalty
 from nclearn._regularizers import Regularizer
-from nclearn._solver import Solver
+from nclearn._solver import Solver, State
 
 _FLAT = 1e-7  # of the gradient at zero; where a constant fits, what is left is rounding
 
@@ -105,6 +106,10 @@ class Problem:
     def offers(self, protocol: type) -> bool:
         """Whether the problem, its loss or its regularizer follows `protocol`."""
         return any(isinstance(part, protocol) for part in (self, self.loss, self.regularizer))
+
+    def _states(self, solver: Solver) -> Iterator[State]:
+        """The solver's run. A problem with several forms gives it the one that it can work on."""
+        return solver.iterate(self)
 
     @cached_property
     def _gradient_scale(self) -> float:

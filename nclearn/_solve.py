@@ -101,7 +101,7 @@ def solve(
     last: State | None = None
     expected, rises = False, 0
     reason = "no further progress was possible"
-    for state in _quietly(algorithm.iterate(problem)):
+    for state in _quietly(problem._states(algorithm)):
         if not math.isfinite(state.objective):
             reason = "the objective stopped being finite"
             break

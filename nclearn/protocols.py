@@ -12,6 +12,7 @@ import numpy as np
 __all__ = [
     "Blocks",
     "Gradient",
+    "LowRank",
     "Neighbours",
     "NewtonSteps",
     "NonconvexProx",
@@ -71,6 +72,24 @@ class NewtonSteps(Protocol):
 
     def newton_steps(self) -> Iterator[Any]:
         """The states, as from `Solver.iterate`."""
+
+
+@runtime_checkable
+class LowRank(Protocol):
+    """A problem in a matrix that is too large to form, such as matrix completion.
+
+    A point has the attributes `U`, `sigma` and `V` of the matrix U diag(sigma) Vᵀ, and carries any
+    biases along. The regularizer's proxes take a vector of singular values.
+    """
+
+    def gradient_operator(self, x: Any) -> Any:
+        """The gradient of the loss in the matrix, as a SciPy `LinearOperator`."""
+
+    def with_factors(self, x: Any, left: np.ndarray, right: np.ndarray) -> Any:
+        """The point after `x` with the matrix left·rightᵀ, cut to the highest rank allowed."""
+
+    def stationarity(self, x: Any) -> float:
+        """How far `x` is from stationary: the residual for its `State`."""
 
 
 @runtime_checkable

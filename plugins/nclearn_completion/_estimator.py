@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from nclearn import InputError, NclearnWarning, Penalty, Solver, check_choice, check_number
+from nclearn import InputError, NclearnWarning, Penalty, Problem, Solver, check_choice, check_number
 from nclearn.remote import by_blocks, is_dask, require_on_workers
 from nclearn_completion import _feedback, _ids, _inputs, _learning, _migrations, _remote
 from nclearn_completion._ids import Ids
@@ -60,12 +61,12 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     penalty : str or Penalty
     alpha : float or "auto"
         "auto" chooses on an eighth of the ratings along a warm-started path, then refits on all.
-        Unless a solver is named, it also tries an average over a Bayesian model with learnt priors,
-        and keeps whichever predicted better.
     theta : float or "auto"
         The shape of a named penalty. "auto" chooses it with `alpha`, or from a given one.
     solver : str or Solver
-        "als" (which "auto" takes), "n2c-fw" or "fancl".
+        "als", "n2c-fw", "fancl" or "local-search"; or a general one such as "gist", which works on
+        the dense matrix, of up to 2,000,000 cells. "auto" takes "als", or "fancl" for a penalty
+        with an infinite slope.
     feedback : "auto", "ratings" or "implicit"
         Implicit values are counts of clicks, purchases or plays. "auto" takes them so if there are
         no values; and, with `alpha` and `solver` at "auto", if they are all 1 or trail off
@@ -85,9 +86,14 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         20,000 ratings and 0.02 for more.
     max_iter : int, optional
     random_state : int, RandomState or None
+    method : "auto", "low-rank" or "bayesian"
+        What predicts ratings: the penalised fit, or an average over a Bayesian model with learnt
+        priors, which starts from that fit. "auto" keeps whichever validates better; or the first,
+        if `alpha` or `solver` is given.
 
     Attributes
     ----------
+    method_ : "low-rank" or "bayesian"
     feedback_ : "ratings" or "implicit"
     validation_ : dict
         Scores on the held-out part: "rmse" and the mean's "baseline_rmse" for tuned ratings, and
@@ -160,6 +166,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         tol: float | None = None,
         max_iter: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
+        method: str = "auto",
     ) -> None:
         self.penalty = penalty
         self.alpha = alpha
@@ -173,6 +180,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.method = method
 
     # `lists` is both an argument and a method. These two keep the argument from hiding the method.
     def __setattr__(self, name: str, value: object) -> None:
@@ -230,6 +238,27 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         self._dated = times is not None and source.are_dates(times)
         return self._set_fitted(fitted, summary, users, items)
 
+    def problem(
+        self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Problem:
+        """The penalised fit to these ratings, for `nclearn.solve` with any solver.
+
+        It is at the given `alpha`, or else at the settings that an earlier `fit` chose. A solution
+        has the attributes `U`, `sigma` and `V`.
+        """
+        settings = self._settings()
+        if is_dask(X) or self.feedback == "implicit" or not _inputs.has_values(X, y):
+            raise InputError("problem() takes ratings in memory, not implicit feedback or Dask")
+        if self.alpha == "auto":
+            if not hasattr(self, "users_") or self.feedback_ == "implicit":
+                raise InputError("problem() needs a number for alpha, or an earlier fit to ratings")
+            theta = self.theta_ if settings.family.free else self.theta
+            settings = replace(
+                settings, alpha=self.alpha_, theta=theta, popularity=self.popularity_
+            )
+        given, _, _ = _inputs.read(X, y, sample_weight, None)
+        return settings.problem(_feedback.without_repeats(given))
+
     def _settings(self) -> CompletionSettings:
         options = self.get_params(deep=False)
         del options["feedback"]
@@ -276,6 +305,11 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     @property
     def feedback_(self) -> str:
         return "ratings" if self._fitted.predictor else "implicit"
+
+    @property
+    def method_(self) -> str:
+        predictor = self._fitted.predictor
+        return "bayesian" if predictor and predictor.prior else "low-rank"
 
     @property
     def signals_(self) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from nclearn import InputError
+from nclearn import InputError, get_penalty
 from nclearn_completion import _feedback, _remote
 from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.fitting import ListSettings
@@ -11,8 +11,15 @@ from nclearn_completion._low_rank.entries import RatingSource, without_returns
 from nclearn_completion._low_rank.penalty_family import PenaltyFamily
 from nclearn_completion._low_rank.summary import FitSummary
 from nclearn_completion._model import CompletionModel
-from nclearn_completion._ratings.fitting import CompletionSettings, Progress, within
+from nclearn_completion._ratings.fitting import (
+    CompletionSettings,
+    Progress,
+    chosen_options,
+    method_option,
+    within,
+)
 from nclearn_completion._ratings.predictor import RatingPredictor, fit_ratings
+from nclearn_tables.notes import note, option
 
 _RATING_SHARE = 0.7  # of the time of a fit with lists, for the progress
 
@@ -23,6 +30,17 @@ def from_counts(
     """Fit implicit feedback, which has only the model of lists."""
     if not settings.uses_als:
         raise InputError(f"implicit feedback is fitted by als, not by {settings.solver!r}")
+    if settings.method == "bayesian":
+        hint = option('feedback="ratings"', "--feedback ratings")
+        raise InputError(
+            f"{method_option('bayesian')} is a model of ratings, but this is implicit feedback; "
+            f"leave it out, or if the values are ratings, give {hint}"
+        )
+    if not settings.family.default.has_finite_slope:
+        raise InputError(
+            f"implicit feedback is fitted by als, which needs a finite slope at zero, and "
+            f"{settings.family.default!r} has none; try lsp or laplace with a small theta"
+        )
     _feedback.check_counts(given)
     events = _events(given.mapped(without_returns))
     if events:
@@ -45,16 +63,28 @@ def from_ratings(
 ) -> tuple[CompletionModel, FitSummary]:
     """Fit the model of ratings, and then the model of lists if it is wanted."""
     ratings = to_fit = _feedback.without_repeats(given)
-    average, share = settings.automatic, _RATING_SHARE if with_lists else 1.0
+    average, share = settings.may_average, _RATING_SHARE if with_lists else 1.0
     if isinstance(ratings, _remote.RemoteRatings):
-        _remote.note_limits(settings.automatic, settings.uses_als)
+        if settings.method == "bayesian":
+            raise InputError(f"{method_option('bayesian')} runs only locally, and not on Dask")
+        _remote.note_limits(average, settings.uses_als)
         to_fit, average = replace(ratings, gathered=not settings.uses_als), False
     predictor, summary = fit_ratings(to_fit, settings, within(progress, 0, share), average)
+    if predictor.prior and (
+        chosen := chosen_options(settings, "penalty", "alpha", "theta", "solver")
+    ):
+        note(
+            f"the ratings are predicted by a Bayesian average, which hides the effect of {chosen}; "
+            f"{method_option('low-rank')} keeps the penalised fit"
+        )
     events, recommender = _events(ratings), None
     if with_lists:
         # A given theta is in the ratings' units, so the lists always find their own. A user who
         # gives alpha or a solver mostly wants the ratings, so then the lists are tuned less.
         family = PenaltyFamily(settings.family.default, True)
+        if not family.default.has_finite_slope:
+            note("the model of lists needs a penalty with a finite slope at zero, so it has lsp")
+            family = PenaltyFamily(get_penalty("lsp"), True)
         lists = ListSettings(family, settings.max_rank, settings.seed, thorough=settings.automatic)
         recommender, _ = lists.fit(ratings, events, within(progress, share, 1))
     return _assembled(predictor, recommender, events, given.shape), summary

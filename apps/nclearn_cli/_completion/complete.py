@@ -18,6 +18,12 @@ from nclearn_files.dialect import DialectOptions
 @click.option("--test", type=FILE, help="Held-out rows, or the true table, to measure on.")
 @_options.model
 @click.option("-o", "--output", type=FILE, help="Write the filled table to this .csv or .tsv file.")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "low-rank", "bayesian", "mixture"]),
+    default="auto",
+    help="low-rank is the penalised fit; bayesian is for ratings, and mixture for a table.",
+)
 @_options.method
 @_options.alpha
 @click.option(
@@ -112,6 +118,5 @@ def complete(
         _plots.draw_completion(plot, completion)
     if terminal.json:
         keys = "rank", "alpha", "theta", "converged"
-        terminal.report(
-            {"layout": layout} | {k: getattr(completion, f"{k}_") for k in keys} | report
-        )
+        fit = {key: getattr(completion, f"{key}_") for key in keys}
+        terminal.report({"layout": layout, "method": fitted.method_} | fit | report)

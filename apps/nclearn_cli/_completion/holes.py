@@ -39,7 +39,7 @@ def complete(
         terminal.say(f"Test {describe_error(scores['test_rmse'], scores['test_baseline_rmse'])}")
     if model.time_column_ is not None:
         terminal.say(f"The neighbours in time, by {label(model.time_column_)}, are used too.")
-    if model.model_ == "gaussian":
+    if model.method_ == "mixture":
         terminal.say(f"Fitted in {took} with mixtures of Gaussians")
     else:
         terminal.say(f"Rank {model.rank_}")

@@ -26,7 +26,7 @@ def complete(terminal: Terminal, job: LogJob, output: Path | None, penalty: str)
         with terminal.progress("Ranking"):
             report |= job.test_scores(job.held_out)
     _show_scores(terminal, report)
-    averaged = ", averaged over a Bayesian model" if job.is_averaged else ""
+    averaged = ", averaged over a Bayesian model" if model.method_ == "bayesian" else ""
     terminal.say(f"Rank {model.rank_}{averaged}")
     terminal.say(_options.describe_fit(model, penalty, took))
     if output:

@@ -12,9 +12,10 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Solver, State
+from nclearn.protocols import LowRank
 from nclearn_completion._low_rank.factors import Factorisation, orthonormal, project_out
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
-from nclearn_completion._low_rank.problem import CompletionProblem, LowRankModel
+from nclearn_completion._low_rank.problem import CompletionProblem
 
 _STEPS = 2  # conjugate-gradient steps for each regression
 _RELAXATION = 1.5  # over-relaxation speeds up alternation, and descends for any factor below 2
@@ -39,7 +40,7 @@ def _ridge_terms(
 class ALS(Solver):
     """Alternating least squares on reweighted factors."""
 
-    needs: ClassVar = (LowRankModel,)
+    needs: ClassVar = (LowRank,)
     max_iter: ClassVar[int] = 2000
 
     def iterate(self, problem: CompletionProblem) -> Iterator[State]:

@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Solver, State
+from nclearn.protocols import LowRank, NonconvexProx
 from nclearn_completion._low_rank.factors import Factorisation, orthonormal, project_out
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS
-from nclearn_completion._low_rank.problem import CompletionProblem, LowRankModel
+from nclearn_completion._low_rank.problem import CompletionProblem
 
 _SPARE = 5  # singular vectors that are tracked beyond the current rank
 
@@ -18,13 +19,13 @@ _SPARE = 5  # singular vectors that are tracked beyond the current rank
 class FaNCL(Solver):
     """Shrink the singular values of X + step·G, found by a warm-started power step."""
 
-    needs: ClassVar = (LowRankModel,)
+    needs: ClassVar = (LowRank, NonconvexProx)
     max_iter: ClassVar[int] = 5000
 
     def iterate(self, problem: CompletionProblem) -> Iterator[State]:
         loss, x = problem.loss, problem.start
         spare = problem.random.normal(size=(loss.shape[COLUMNS], _SPARE))
-        step = 1 / loss.sides[ROWS].mean_weight
+        step = loss.step
         while True:
             x = problem.with_best_biases(x)
             assessment = problem.assess(x)

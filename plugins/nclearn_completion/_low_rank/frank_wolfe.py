@@ -7,10 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from nclearn import Solver, State
+from nclearn.protocols import LowRank
 from nclearn_completion._low_rank.factors import Factorisation
 from nclearn_completion._low_rank.grassmann import refine
 from nclearn_completion._low_rank.loss import ROWS
-from nclearn_completion._low_rank.problem import CompletionProblem, LowRankModel
+from nclearn_completion._low_rank.problem import CompletionProblem
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class FrankWolfe(Solver):
     It stops when the spectral norm of ∇f̄ is at most c and the refinement has converged.
     """
 
-    needs: ClassVar = (LowRankModel,)
+    needs: ClassVar = (LowRank,)
     max_iter: ClassVar[int] = 500
 
     def iterate(self, problem: CompletionProblem) -> Iterator[State]:

@@ -63,6 +63,11 @@ class CompletionLoss:
     def shape(self) -> tuple[int, int]:
         return len(self.scales[ROWS]), len(self.scales[COLUMNS])
 
+    @property
+    def step(self) -> float:
+        """The gradient step that fits an entry of the mean weight exactly."""
+        return 1 / self.sides[ROWS].mean_weight
+
     def value(self, x: Factorisation) -> float:
         return self.residual_product(x, ROWS, np.zeros((self.shape[COLUMNS], 0)))[1]
 

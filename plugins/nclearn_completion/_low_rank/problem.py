@@ -1,14 +1,21 @@
-"""The completion problem. Nothing here, or in a solver, forms the dense matrix."""
+"""The completion problem. Its points are factors, whichever solver runs on it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, svds
 
-from nclearn import Entrywise, Penalty, Problem
+from nclearn import Entrywise, Penalty, Problem, Solver, State
+from nclearn_completion._low_rank.dense import (
+    DenseCompletion,
+    DenseLoss,
+    check_size,
+    works_on_arrays,
+)
 from nclearn_completion._low_rank.factors import Factorisation
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
+from nclearn_completion._low_rank.penalty_family import threshold
 from nclearn_parts._spectral import Factorised, Spectral
 
 
@@ -40,11 +47,12 @@ class CompletionProblem(Problem):
     """Minimise loss(X, biases) + Σ P(σᵢ(X); alpha), with a rank of at most `max_rank`.
 
     X is stationary when G = −∂loss/∂X has G·V = U·P′(σ) and Gᵀ·U = V·P′(σ), and its other
-    singular values are at most c = P′(0). Residuals are relative to c.
+    singular values are at most c = P′(0). Residuals are relative to c. A solver that does not
+    need `LowRank` is run on the dense matrix, with the same objective.
     """
 
     loss: CompletionLoss
-    solvers = ("als",)
+    solvers = ("als", "fancl")
 
     def __init__(
         self,
@@ -61,10 +69,48 @@ class CompletionProblem(Problem):
         )
         self.max_rank = min(*loss.shape, max_rank or min(loss.shape))
         self.random = np.random.default_rng(seed)
-        self.threshold = penalty.slope(alpha)
+        self.threshold = threshold(penalty, alpha, loss.step)
         # A threshold below a millionth of the data's norm is lost in the rounding errors of G.
         size = np.sqrt(2 * loss.value(Factorisation.zero(loss.scales)))
         self._unit = max(self.threshold, 1e-6 * size) or 1.0
+
+    def offers(self, protocol: type) -> bool:
+        return super().offers(protocol) or issubclass(DenseLoss, protocol)
+
+    def _states(self, solver: Solver) -> Iterator[State]:
+        if not works_on_arrays(solver):
+            return solver.iterate(self)
+        check_size(solver, self.loss.shape)
+        dense = DenseCompletion(self.loss, self.spectrum, self.max_rank, self.start, self._unit)
+        return (
+            State(dense.factorised(s.x), s.objective, s.residual) for s in solver.iterate(dense)
+        )
+
+    def gradient_operator(self, x: Factorisation) -> LinearOperator:
+        def times(table: np.ndarray, side: int = ROWS) -> np.ndarray:
+            return -self.loss.residual_product(x, side, table.reshape(len(table), -1))[0]
+
+        def transposed(table: np.ndarray) -> np.ndarray:
+            return times(table, COLUMNS)
+
+        return LinearOperator(self.loss.shape, times, transposed, times, float, transposed)
+
+    def with_factors(self, x: Factorisation, left: np.ndarray, right: np.ndarray) -> Factorisation:
+        x = x.with_product(left, right)
+        return self.with_best_biases(x.with_components(np.arange(x.rank) < self.max_rank))
+
+    def stationarity(self, x: Factorisation) -> float:
+        excess = self.rank_residual(x, self.top_singular_triple(x)[1])
+        return max(self.assess(x).residual, excess)
+
+    def neighbours(self, x: Factorisation) -> Iterator[Factorisation]:
+        """`x` without its weakest component."""
+        if x.rank:
+            yield x.with_components(np.arange(x.rank) < x.rank - 1)
+
+    def weakened(self, factor: float) -> "CompletionProblem":
+        penalty, alpha = self.spectrum.penalty, factor * self.spectrum.alpha
+        return CompletionProblem(self.loss, penalty, alpha, self.max_rank, self.start)
 
     def assess(self, x: Factorisation) -> Assessment:
         """Measure how far `x` is from stationary among the matrices of its rank."""
@@ -152,10 +198,3 @@ class CompletionProblem(Problem):
             )
             u, values, vt = svds(operator, 1, ncv=7, tol=0.1, v0=self.random.normal(size=min(m, n)))
         return u[:, :1], float(values[0]), vt[:1].T
-
-
-@runtime_checkable
-class LowRankModel(Protocol):
-    """What the completion solvers need: a problem whose points are `Factorisation`."""
-
-    def assess(self, x: Factorisation) -> Assessment: ...

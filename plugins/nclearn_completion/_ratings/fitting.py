@@ -9,12 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from nclearn import Penalty, Result, Solver, check_number, get_penalty, solve
+from nclearn import (
+    InputError,
+    Penalty,
+    Result,
+    Solver,
+    check_choice,
+    check_number,
+    get_penalty,
+    get_solver,
+    solve,
+)
 from nclearn_completion._low_rank.als import ALS
+from nclearn_completion._low_rank.dense import check_size, works_on_arrays
 from nclearn_completion._low_rank.entries import Ratings, RatingSource
 from nclearn_completion._low_rank.factors import Factorisation
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
-from nclearn_completion._low_rank.penalty_family import PenaltyFamily
+from nclearn_completion._low_rank.penalty_family import PenaltyFamily, alpha_for
 from nclearn_completion._low_rank.problem import CompletionProblem
 from nclearn_completion._ratings.bayes.averaging import (
     FEWEST_TO_AVERAGE,
@@ -26,6 +37,7 @@ from nclearn_completion._ratings.bayes.averaging import (
 from nclearn_completion._ratings.bayes.posterior_mean import BiasedFactors
 from nclearn_completion._ratings.bayes.user_prior import UserPrior
 from nclearn_completion._ratings.tuning import PATH_DTYPE, RatingSearch, grid_penalty, largest_slope
+from nclearn_tables.notes import option
 
 _HELD_OUT = 0.125
 _POPULARITIES = [0.5, 0.0]  # the exponents that are tried, in this order
@@ -38,6 +50,17 @@ _CLEAR_GAIN = 0.02  # the share of the RMSE that averaging must gain over a fit 
 _STAGES, _STAGES_IF_AVERAGED = (0.85, 1.0), (0.5, 0.55)
 
 Progress = Callable[[float], None]
+
+
+def method_option(method: str) -> str:
+    return option(f'method="{method}"', f"--method {method}")
+
+
+def chosen_options(settings: Any, *names: str) -> str:
+    """Those of these options that are not at their default, as the user spells them."""
+    defaults = {"penalty": "lsp", "max_rank": 100}
+    chosen = [name for name in names if getattr(settings, name) != defaults.get(name, "auto")]
+    return " and ".join(option(name, "--" + name.replace("_", "-")) for name in chosen)
 
 
 def within(progress: Progress, first: float, last: float) -> Progress:
@@ -94,8 +117,10 @@ class CompletionSettings:
     tol: float | None
     max_iter: int | None
     seed: int
+    method: str = "auto"
 
     def __post_init__(self) -> None:
+        check_choice(option("method", "--method"), self.method, ("auto", "low-rank", "bayesian"))
         if self.alpha != "auto":
             check_number("alpha", self.alpha, at_least=0)
         if self.popularity != "auto":
@@ -111,6 +136,10 @@ class CompletionSettings:
         return self.alpha == "auto" and self.solver == "auto"
 
     @property
+    def may_average(self) -> bool:
+        return self.method == "bayesian" or (self.method == "auto" and self.automatic)
+
+    @property
     def uses_als(self) -> bool:
         """Whether the solver is alternating least squares."""
         return self.solver in ("auto", "als") or isinstance(self.solver, ALS)
@@ -122,6 +151,13 @@ class CompletionSettings:
         return PenaltyFamily(given, free)
 
     def fit(self, ratings: RatingSource, progress: Progress, average: bool = False) -> RatingFit:
+        if self.solver != "auto":
+            check_size(get_solver(self.solver), ratings.shape)
+        if self.method == "bayesian" and len(ratings) < FEWEST_TO_AVERAGE:
+            raise InputError(
+                f"{method_option('bayesian')} needs {FEWEST_TO_AVERAGE} ratings to validate its "
+                f"model of the noise, not {len(ratings)}; give {method_option('low-rank')}"
+            )
         many = len(ratings) > _MANY
         default = _LOOSE if many else _TIGHT
         tol = default if self.tol is None else self.tol
@@ -132,27 +168,17 @@ class CompletionSettings:
         if self.alpha != "auto":
             tuned = 0.0
 
-        chosen = _TunedSettings(
-            0.0 if self.popularity == "auto" else self.popularity, max_rank=self.max_rank
-        )
+        chosen = self._untuned()
         if self.alpha == "auto" and len(ratings) * _HELD_OUT >= 1:
             chosen = self._validated(ratings, centre, dtype, average, within(progress, 0, tuned))
+        elif average:
+            chosen = self._with_noise_model(ratings, centre, dtype)
 
-        loss, start = self._loss(ratings, centre, dtype)
-        loss = loss.with_popularity(chosen.popularity)
-        at_slope = partial(grid_penalty, self.family, loss, chosen.shape)
-        if self.alpha == "auto":
-            slope = chosen.slope or largest_slope(loss, start, self.seed) / 4
-            penalty = at_slope(slope)
-            alpha = penalty.alpha_for(slope)
-        else:
-            penalty, alpha = self.family.at_alpha(self.alpha, at_slope), self.alpha
-
+        problem = self._problem(ratings, centre, dtype, chosen)
+        loss, penalty, alpha = problem.loss, problem.spectrum.penalty, problem.spectrum.alpha
         solving = within(progress, tuned, solved)
         result = solve(
-            CompletionProblem(
-                loss, penalty, alpha, chosen.max_rank, chosen.start or start, self.seed
-            ),
+            problem,
             self.solver,
             tol=tol,
             max_iter=self.max_iter,
@@ -170,6 +196,51 @@ class CompletionSettings:
         )
         return replace(fit, averaged=averaged)
 
+    def problem(self, ratings: RatingSource) -> CompletionProblem:
+        """The problem at the given alpha, in double precision."""
+        centre = ratings.mean() if self.biases else 0.0
+        return self._problem(ratings, centre, np.float64, self._untuned())
+
+    def _untuned(self) -> _TunedSettings:
+        popularity = 0.0 if self.popularity == "auto" else self.popularity
+        return _TunedSettings(popularity, max_rank=self.max_rank)
+
+    def _problem(
+        self, ratings: RatingSource, centre: float, dtype: type, chosen: _TunedSettings
+    ) -> CompletionProblem:
+        loss, start = self._loss(ratings, centre, dtype)
+        loss = loss.with_popularity(chosen.popularity)
+        at_slope = partial(grid_penalty, self.family, loss, chosen.shape)
+        if self.alpha == "auto":
+            slope = chosen.slope or largest_slope(loss, start, self.seed) / 4
+            penalty = at_slope(slope)
+            alpha = alpha_for(penalty, slope, loss.step)
+        else:
+            penalty, alpha = self.family.at_alpha(self.alpha, at_slope), self.alpha
+        return CompletionProblem(
+            loss, penalty, alpha, chosen.max_rank, chosen.start or start, self.seed
+        )
+
+    def _tuning_solver(self, shape: tuple[int, int]) -> str | Solver:
+        """A few iterations on the dense matrix would be slow, and too rough to choose by."""
+        solver = "auto" if self.solver == "auto" else get_solver(self.solver)._along_paths()
+        if solver == "auto":
+            return solver
+        check_size(solver := get_solver(solver), shape)
+        return "auto" if works_on_arrays(solver) else solver
+
+    def _with_noise_model(
+        self, ratings: RatingSource, centre: float, dtype: type
+    ) -> _TunedSettings:
+        """For the Bayesian average at a given alpha, where only the noise is left to choose."""
+        assert isinstance(ratings, Ratings)
+        training, held_out = ratings.split(_HELD_OUT, self.seed)
+        problem = self._problem(training, centre, dtype, self._untuned())
+        x = solve(problem, self._tuning_solver(ratings.shape), tol=_LOOSE, warn=False).solution
+        start = SamplerStart.of(problem.loss, x, centre)
+        noise_model = self._averaging().validate(training, held_out, start, lambda done: None)
+        return replace(self._untuned(), noise_model=noise_model)
+
     def _validated(
         self, ratings: RatingSource, centre: float, dtype: type, average: bool, progress: Progress
     ) -> _TunedSettings:
@@ -179,7 +250,7 @@ class CompletionSettings:
             held_out.sides(centre, dtype)[ROWS],
             self.family,
             _POPULARITIES if self.popularity == "auto" else [self.popularity],
-            self.solver,
+            self._tuning_solver(ratings.shape),
             self.max_rank,
             self.seed,
             within(progress, 0, 0.5 if average else 1),
@@ -211,7 +282,8 @@ class CompletionSettings:
         parts = ratings.split(_HELD_OUT, self.seed)
         noise_model = self._averaging().validate(*parts, start, within(progress, 0.5, 1))
         # A stable rank is informative, and averaging would lose it, so a slight gain is not enough.
-        if noise_model.rmse >= best.rmse * (1 - _CLEAR_GAIN * bool(stable)):
+        gains = noise_model.rmse < best.rmse * (1 - _CLEAR_GAIN * bool(stable))
+        if not (gains or self.method == "bayesian"):
             return chosen
         # The sampler uses only this many components of the penalised fit.
         kept = best.x.with_components(np.arange(best.x.rank) < SAMPLED_RANK)

@@ -12,7 +12,7 @@ from nclearn_completion._low_rank.distributed_array import DistributedArray
 from nclearn_completion._low_rank.entries import SparseRows
 from nclearn_completion._low_rank.factors import Factorisation, subspace_iteration
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
-from nclearn_completion._low_rank.penalty_family import PenaltyFamily
+from nclearn_completion._low_rank.penalty_family import PenaltyFamily, alpha_for
 from nclearn_completion._low_rank.problem import CompletionProblem
 from nclearn_completion._search import hill_climb, path_dtype
 
@@ -150,7 +150,7 @@ class RatingSearch:
         loss, slope = self._weighted[popularity], self._largest * _SLOPE_RATIO**level
         penalty = grid_penalty(self.family, loss, shape, slope)
         max_rank = min(self.max_rank or math.inf, start.rank + _MOST_GROWTH)
-        alpha = penalty.alpha_for(slope)
+        alpha = alpha_for(penalty, slope, loss.step)
         problem = CompletionProblem(loss, penalty, alpha, int(max_rank), start, self.seed)
         x = start
         if level:

@@ -29,7 +29,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     ----------
     penalty : str or Penalty
         On the outliers, in units of the threshold above which a residual is an outlier, which is
-        2.5 times `scale_`.
+        2.5 times `scale_`. Only its prox is used, so its slope may be infinite. There is no choice
+        of solver: the fit is by reweighted least squares.
     max_rank : int
     random_state : int, RandomState or None
 

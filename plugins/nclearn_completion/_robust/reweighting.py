@@ -8,16 +8,17 @@ import numpy as np
 
 from nclearn import Penalty
 from nclearn.kernels import in_threads, kernel, spans
+from nclearn_completion._low_rank.penalty_family import alpha_for
 
 _ENTRIES = 4096  # of the table of weights
 _PRODUCTS_AT_ONCE = 2**22
 
 
 def weight_table(penalty: Penalty) -> np.ndarray:
-    """A lookup table of weights, evenly spaced in r/(1 + r), for a slope of 1 at zero."""
+    """A lookup table of weights, evenly spaced in r/(1 + r), for a threshold of 1."""
     places = np.arange(1, _ENTRIES) / _ENTRIES
     sizes = places / (1 - places)
-    return np.r_[1 - penalty.prox(sizes, 1.0, penalty.alpha_for(1.0)) / sizes, 0.0]
+    return np.r_[1 - penalty.prox(sizes, 1.0, alpha_for(penalty, 1.0, 1.0)) / sizes, 0.0]
 
 
 @kernel

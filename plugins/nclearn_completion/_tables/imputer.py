@@ -14,9 +14,10 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver
+from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver, check_choice
 from nclearn.kernels import ignoring, serial_blas
 from nclearn_completion._inputs import seed_of
+from nclearn_completion._ratings.fitting import chosen_options, method_option
 from nclearn_completion._state import saved
 from nclearn_completion._tables import gaussians, low_rank, validation
 from nclearn_completion._tables.coding import ColumnCoding
@@ -25,6 +26,7 @@ from nclearn_files.prediction import PredictionRequest, Predictions
 from nclearn_tables.encoder import ColumnEncoding, TableEncoder
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import label
+from nclearn_tables.notes import note, option
 from nclearn_tables.schema import Schema, as_state, from_state
 
 _WIDEST = 150  # features; a full covariance costs their cube
@@ -43,8 +45,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     held-out cells, or most cells are missing and those would take minutes. In a DataFrame with
     dates, the neighbours in time count too, if that does better on held-out cells.
 
-    The parameters are those of `MatrixCompletion`; giving `penalty`, `alpha`, `theta`, `solver`
-    or a `max_rank` below the width asks for the low-rank model.
+    `method` is "low-rank", "mixture" or "auto", which chooses as above, but takes the low-rank
+    model if `penalty`, `alpha`, `theta`, `solver` or a `max_rank` below the width is given. Those
+    parameters are the low-rank model's, as in `MatrixCompletion`.
 
     In a DataFrame, categories are used and filled, while ids, dates and free text stay as they are.
     Every column of numbers is filled; `kinds`, such as ``{"region": "category"}``, overrules that.
@@ -52,7 +55,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Attributes
     ----------
+    method_ : "mixture" or "low-rank"
     model_ : "gaussian" or "low-rank"
+        The same, by its earlier name.
     schema_ : Schema or None
         What each column of a DataFrame was taken for.
     mean_, scale_ : array
@@ -114,6 +119,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         max_iter: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
         kinds: Mapping[Hashable, str] | Schema | None = None,
+        method: str = "auto",
     ) -> None:
         self.penalty = penalty
         self.alpha = alpha
@@ -124,6 +130,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
         self.kinds = kinds
+        self.method = method
 
     def fit(
         self,
@@ -133,6 +140,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         progress: Callable[[float], None] | None = None,
     ) -> Self:
         """Learn how the columns go together. `progress` is called with the share that is done."""
+        check_choice(option("method", "--method"), self.method, ("auto", "low-rank", "mixture"))
         self._columns = self._schema = None
         self.__dict__.pop("_interpolation", None)
         if isinstance(X, pd.DataFrame):
@@ -159,8 +167,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.scale_ = np.where(spread > 1e-12 * np.abs(self.mean_), spread, 0.0)
 
         table, options = self._standardised(table), self.get_params(deep=False)
+        if self.method == "mixture":
+            self._check_mixture(table)
+        mixture = self.method == "mixture" or (self.method == "auto" and self._may_choose(table))
         with serial_blas():
-            self._gaussians = self._fitted_gaussians(table) if self._may_choose(table) else None
+            self._gaussians = self._fitted_gaussians(table) if mixture else None
             if self._gaussians:
                 filled = gaussians.GaussianMixture(*self._gaussians[0]).filled(table)
                 self.model_, self.completion_ = "gaussian", low_rank.of_filled(filled, options)
@@ -189,6 +200,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _random(self) -> np.random.Generator:
         return np.random.default_rng(seed_of(self.random_state))
 
+    def _check_mixture(self, table: np.ndarray) -> None:
+        mixture, other = method_option("mixture"), method_option("low-rank")
+        if table.shape[1] > _WIDEST:
+            raise InputError(
+                f"{mixture} takes up to {_WIDEST} features, not {table.shape[1]:,}; give {other}"
+            )
+        if chosen := chosen_options(self, "penalty", "alpha", "theta", "solver", "max_rank"):
+            note(f"{chosen} had no part in {mixture}, and would have in {other}")
+
     def _may_choose(self, table: np.ndarray) -> bool:
         """Whether the settings leave the model open, and the Gaussians would be quick enough."""
         usual = (self.penalty, self.alpha, self.theta, self.solver) == ("lsp", *["auto"] * 3)
@@ -209,7 +229,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return float(np.sum((estimate(training[:_MOST_EVALUATED]) - evaluated)[hidden] ** 2))
 
         ridge, start = gaussians.best_ridge(training, lambda gaussian: error(gaussian.filled))
-        if _FEWEST_COLUMNS <= table.shape[1] > len(table) / _TALL and not np.isnan(training).all():
+        is_wide = _FEWEST_COLUMNS <= table.shape[1] > len(table) / _TALL
+        if self.method == "auto" and is_wide and not np.isnan(training).all():
             ours = gaussians.ensemble(training, start, ridge, random)
             with _quietly():
                 rival = low_rank.fitted(training, self.get_params(deep=False), None)
@@ -222,6 +243,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         column_of = self._coding().column_of
         parts = random.integers(_FOLDS, size=(len(table), column_of[-1] + 1), dtype=np.int8)
         return np.where(np.isnan(table), np.int8(-1), parts[:, column_of])
+
+    @property
+    def method_(self) -> str:
+        check_is_fitted(self)
+        return "mixture" if self._gaussians else "low-rank"
 
     @property
     def schema_(self) -> Schema | None:

@@ -46,7 +46,7 @@ def of_filled(filled: np.ndarray, options: dict[str, Any]) -> MatrixCompletion:
     )
     if ratios.max(initial=0) > _GAP:
         slope = max(slope, values[np.flatnonzero(ratios > _GAP)[-1]] / _GAP)
-    penalty = get_penalty(options["penalty"]).bent_at(2 * slope, slope)
+    penalty = get_penalty("lsp").bent_at(2 * slope, slope)
     sigma = penalty.prox(values, 1.0, alpha := penalty.alpha_for(slope))
     objective = np.sum((values - sigma) ** 2) / 2 + penalty.value(sigma, alpha).sum()
     sigma = sigma[sigma > 0]
@@ -63,11 +63,8 @@ def of_filled(filled: np.ndarray, options: dict[str, Any]) -> MatrixCompletion:
 
 
 def _unfitted(options: dict[str, Any]) -> MatrixCompletion:
-    solver = (
-        "als" if options["solver"] == "auto" else options["solver"]
-    )  # naming it rules out averaging
     options = {name: value for name, value in options.items() if name != "kinds"}
-    return MatrixCompletion(**options, biases=False, popularity=0).set_params(solver=solver)
+    return MatrixCompletion(**options, biases=False, popularity=0).set_params(method="low-rank")
 
 
 def estimate(model: MatrixCompletion, table: np.ndarray) -> np.ndarray:

@@ -126,12 +126,6 @@ class LogJob:
         if self._is_local and "title" in rows:
             self.model._titles = _titles(rows)
 
-    @property
-    def is_averaged(self) -> bool:
-        """Whether the posterior mean replaced the penalised fit."""
-        predictor = self.model._fitted.predictor
-        return bool(predictor and predictor.prior)
-
     def training_scores(self) -> dict[str, object]:
         """The scores on the training and validation rows, and the signals' weights."""
         report: dict[str, object] = {}
