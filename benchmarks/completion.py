@@ -143,7 +143,8 @@ def run(setup: Setup, section: Section) -> None:
     )
     section.heading("The paper's solvers")
     section.text(
-        "Standardised ratings, no biases, a rank of at most 8, and one fit at given settings."
+        """Standardised ratings, no biases, a rank of at most 8, and one fit at given settings,
+        without the model of lists."""
     )
     solvers = {name: papers(setup, section, name) for name in PAPER if name in names}
     section.table(
@@ -210,12 +211,14 @@ def compare(setup: Setup, section: Section, name: str):
 def papers(setup: Setup, section: Section, name: str):
     parts = load(setup.data / "ratings" / FILES[name])
     mean, spread = parts[0][1].mean(), parts[0][1].std()
-    plain = partial(
-        _ours, setup, [(X, (y - mean) / spread) for X, y in parts], biases=False, max_rank=8
-    )
+    standardised = [(X, (y - mean) / spread) for X, y in parts]
+    plain = partial(_ours, setup, standardised, biases=False, max_rank=8, lists=False)
     settings = _chosen(plain(solver="als", popularity=0, repeats=0))
     solvers = {solver: plain(solver=solver, **settings) for solver in ("n2c-fw", "fancl", "als")}
     section.at_most(f"{name}: n2c-fw's standardised RMSE", solvers["n2c-fw"].value[0], PAPER[name])
+    if name == "100K":
+        speedup = solvers["fancl"].seconds / solvers["n2c-fw"].seconds
+        section.at_least("100K: n2c-fw's speed over fancl's", speedup, 2, "×")
     return solvers
 
 

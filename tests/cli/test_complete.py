@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 
+import nclearn
 from oracles import low_rank
 
 
@@ -186,3 +187,18 @@ def test_an_item_is_found_by_its_title_or_near_ones_are_offered(cli, root):
 def test_a_file_in_which_no_user_comes_twice_is_remarked_on(cli):
     Path("t.csv").write_text("user,item\n" + "".join(f"u{n},i{n}\n" for n in range(50)), "utf-8")
     assert "Hardly any user has a second row" in cli("complete", "t.csv").err
+
+
+@pytest.mark.parametrize("file", ["ratings.csv", "survey.csv"])
+def test_a_penalty_and_solver_with_fields_are_printed_and_saved(cli, root, file):
+    options = "--penalty", "lp:epsilon=0.1", "--solver", "gist:memory=1", "--alpha", "20"
+    done = cli("complete", root / "data" / file, *options, "--model", "m", "--json")
+    assert json.loads(done.stdout)["method"] == "low-rank"
+    model = nclearn.load("m")
+    assert (model.penalty.epsilon, model.solver.memory) == (0.1, 1)
+
+
+def test_notes_about_the_method_name_the_flags(cli, root):
+    done = cli("complete", root / "data" / "survey.csv", "--method", "mixture", "--penalty", "mcp")
+    assert "--penalty had no part in --method mixture" in done.stderr
+    assert "mixtures of Gaussians" in done.stdout

@@ -1,14 +1,19 @@
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.optimize import minimize
 
 import nclearn
 from nclearn import MatrixCompletion
+from nclearn_completion._low_rank import frank_wolfe
 from nclearn_completion._low_rank.entries import Ratings, SparseRows
 from nclearn_completion._low_rank.factors import Factorisation
-from nclearn_completion._low_rank.frank_wolfe import _best_combination
+from nclearn_completion._low_rank.frank_wolfe import FrankWolfe, _best_combination
 from nclearn_completion._low_rank.loss import CompletionLoss
 from nclearn_completion._low_rank.problem import CompletionProblem
 from oracles import PENALTIES, Arctan, low_rank
@@ -131,3 +136,39 @@ def test_fancl_matches_als_on_movielens_at_the_tuned_settings(data_dir):
         alpha=tuned.alpha_, theta=tuned.theta_, popularity=tuned.popularity_, solver="fancl"
     )
     assert model.fit(pairs, y).objective_ == pytest.approx(tuned.objective_, rel=0.01)
+
+
+def sampled_problem(penalty, alpha, scales=(1, 1, 1), max_rank=None):
+    """Of rank 3, with components of these sizes."""
+    random = np.random.default_rng(0)
+    matrix = random.normal(size=(60, 3)) * scales @ random.normal(size=(3, 50))
+    seen = random.random(matrix.shape) < 0.4
+    model = MatrixCompletion(penalty, alpha, biases=False, max_rank=max_rank)
+    return model.problem(np.argwhere(seen), matrix[seen])
+
+
+def test_each_frank_wolfe_step_adds_the_steepest_direction(monkeypatch):
+    monkeypatch.setattr(frank_wolfe, "refine", lambda problem, x: x)
+    problem = sampled_problem("l1", 1.0, scales=(4, 1, 1))
+    start, first = islice(FrankWolfe().iterate(problem), 2)
+    U, _, Vt = np.linalg.svd(problem.gradient_operator(start.x) @ np.eye(50))
+    assert first.x.rank == 1 and abs(U[:, 0] @ first.x.U * (Vt[0] @ first.x.V)) > 0.999
+    for factor in (0.98, 1.02):
+        assert problem.objective(replace(first.x, sigma=factor * first.x.sigma)) > first.objective
+
+
+def test_the_refinement_is_quick_although_the_singular_values_differ_widely():
+    """Without it, or without its scaling by B⁻², this takes many times the iterations."""
+    result = nclearn.solve(sampled_problem("lsp", 1.0, (30, 5, 1)), "n2c-fw", tol=1e-3, max_iter=25)
+    assert result.converged and result.solution.rank == 3
+
+
+def test_fancl_takes_the_nonconvex_prox_from_a_partial_svd(monkeypatch):
+    """On a full matrix one exact step is the answer: capped-ℓ1 leaves large values unshrunk."""
+    matrix, shapes, svd = low_rank(60, 50, 3)[0], [], np.linalg.svd
+    expected = np.linalg.svdvals(matrix)[:3]
+    problem = nclearn.get_problem("completion", sparse.csr_array(matrix), 5.0, "capped-l1")
+    monkeypatch.setattr(np.linalg, "svd", lambda a, **k: shapes.append(a.shape) or svd(a, **k))
+    _, first = islice(nclearn.get_solver("fancl").iterate(problem), 2)
+    assert first.x.sigma == pytest.approx(expected)
+    assert max(min(shape) for shape in shapes) < 15

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from nclearn import Solver, State
 from nclearn.protocols import LowRank
-from nclearn_completion._low_rank.factors import Factorisation
+from nclearn_completion._low_rank.factors import Factorisation, project_out, subspace_iteration
 from nclearn_completion._low_rank.grassmann import refine
-from nclearn_completion._low_rank.loss import ROWS
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 from nclearn_completion._low_rank.problem import CompletionProblem
+
+_PROBES = 8  # vectors in the power method; a product with so many costs no more than with one
+_POWER_STEPS = 2  # for each Frank-Wolfe step, from the vectors of the last
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,12 @@ class FrankWolfe(Solver):
 
     def iterate(self, problem: CompletionProblem) -> Iterator[State]:
         x = problem.with_best_biases(problem.start)
+        probes = np.zeros((len(x.V), 0))
         while True:
             assessment = problem.assess(x)
             excess = 0.0
             if x.rank < problem.max_rank:
-                u, norm, v = problem.top_singular_triple(x)
+                u, norm, v, probes = _steepest_direction(problem, x, probes)
                 excess = problem.rank_residual(x, norm)
             yield State(x, assessment.objective, max(assessment.residual, excess))
             if excess > assessment.residual:  # otherwise refining gains more than a new component
@@ -38,6 +43,20 @@ class FrankWolfe(Solver):
                 x = x.with_product(np.c_[a * x.U * x.sigma, b * u], np.c_[x.V, v])
             x = problem.with_best_biases(refine(problem, x))
             x = problem.pruned(x, problem.loss.residual_product(x, ROWS, x.V)[0])
+
+
+def _steepest_direction(
+    problem: CompletionProblem, x: Factorisation, probes: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+    """The top singular triple of −∇f̄ by the block power method, and the next call's `probes`."""
+    times, steps = problem.descent_product(x), _POWER_STEPS * (1 if probes.size else 3)
+    fresh = problem.random.normal(size=(len(probes), _PROBES - probes.shape[1]))
+    start = project_out(x.V, np.c_[probes, fresh])  # along V, the singular values tend to c
+    values, probes = subspace_iteration(times, partial(times, side=COLUMNS), start, steps)
+    if not len(values):
+        return *problem.top_singular_triple(x), probes
+    u = times(v := probes[:, :1])
+    return u / (norm := float(np.linalg.norm(u))), norm, v, probes
 
 
 def _best_combination(

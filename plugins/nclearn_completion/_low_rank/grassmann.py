@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from pymanopt.manifolds.manifold import Manifold
 
 _ITERATIONS = 6  # of conjugate gradients, between two Frank-Wolfe steps
+# The preconditioner gives U and V each the step that is right if it moves alone. They move
+# together, and the best step is then a little under a half.
+_FIRST_STEP = 0.45
 Point = list[np.ndarray]
 
 
@@ -60,17 +63,21 @@ class _FixedRankCost:
     ) -> None:
         self._problem, self._start, self._manifold = problem, start, manifold
         self._densities = problem.loss.mean_curvatures(ROWS), problem.loss.mean_curvatures(COLUMNS)
-
-    def _factors(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Factorisation:
-        P, sigma, Qt = np.linalg.svd(B)
-        return replace(self._start, U=U @ P, sigma=sigma, V=V @ Qt.T)
+        self._last_B: np.ndarray | None = None
 
     def cost(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> float:
-        return self._problem.objective(self._factors(U, B, V))
+        """One pass gives the cost and G·V. pymanopt asks for each point several times."""
+        if B is not self._last_B:
+            P, sigma, Qt = np.linalg.svd(B)
+            self._last_B, self._x = B, replace(self._start, U=U @ P, sigma=sigma, V=V @ Qt.T)
+            self._GV, loss = self._problem.loss.residual_product(self._x, ROWS, V)
+            self._cost = loss + self._problem.spectrum.value(sigma)
+        return self._cost
 
     def gradient(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Point:
-        x, product = self._factors(U, B, V), self._problem.loss.residual_product
-        GV, GtU = product(x, ROWS, V)[0], product(x, COLUMNS, U)[0]
+        self.cost(U, B, V)
+        x, GV = self._x, self._GV
+        GtU = self._problem.loss.residual_product(x, COLUMNS, U)[0]
         penalty = (U.T @ x.U * self._problem.spectrum.slopes(x.sigma)) @ (x.V.T @ V)
         return [-GV @ B.T, penalty - U.T @ GV, -GtU @ B]
 
@@ -87,7 +94,7 @@ class _FixedRankCost:
 
 
 class _Backtracking:
-    """Backtracking from a step of 1, which the preconditioner makes about right."""
+    """Backtracking from a step that the preconditioner makes about right."""
 
     def search(
         self,
@@ -98,7 +105,7 @@ class _Backtracking:
         before: float,
         slope: float,
     ) -> tuple[float, Point]:
-        step = 1.0
+        step = _FIRST_STEP
         for _ in range(12 if slope < 0 else 0):
             trial = manifold.retraction(x, step * direction)
             after = cost(trial)

@@ -1,6 +1,6 @@
 """The completion problem. Its points are factors, whichever solver runs on it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -174,15 +174,20 @@ class CompletionProblem(Problem):
             x = x.with_product(*factors)
         return x
 
-    def top_singular_triple(self, x: Factorisation) -> tuple[np.ndarray, float, np.ndarray]:
-        """The top singular triple of −∇f̄ = G + U·(c − P′(σ))·Vᵀ, by Lanczos's method."""
-        lift, (m, n) = self.threshold - self.spectrum.slopes(x.sigma), self.loss.shape
+    def descent_product(self, x: Factorisation) -> Callable[..., np.ndarray]:
+        """Multiplies a table by −∇f̄ = G + U·(c − P′(σ))·Vᵀ, or for `COLUMNS` by its transpose."""
+        lift = self.threshold - self.spectrum.slopes(x.sigma)
 
         def times(table: np.ndarray, side: int = ROWS) -> np.ndarray:
             own, other = (x.U, x.V) if side == ROWS else (x.V, x.U)
             table = table.reshape(len(other), -1)
             return self.loss.residual_product(x, side, table)[0] + (own * lift) @ (other.T @ table)
 
+        return times
+
+    def top_singular_triple(self, x: Factorisation) -> tuple[np.ndarray, float, np.ndarray]:
+        """The top singular triple of −∇f̄, by Lanczos's method."""
+        times, (m, n) = self.descent_product(x), self.loss.shape
         start = self.random.normal(size=n)
         if min(m, n) <= 8:  # too thin for Lanczos, and so thin that the identity is cheap
             thin = times(np.eye(n)) if n <= m else times(np.eye(m), COLUMNS).T
