@@ -193,12 +193,12 @@ def test_a_file_in_which_no_user_comes_twice_is_remarked_on(cli):
 def test_a_penalty_and_solver_with_fields_are_printed_and_saved(cli, root, file):
     options = "--penalty", "lp:epsilon=0.1", "--solver", "gist:memory=1", "--alpha", "20"
     done = cli("complete", root / "data" / file, *options, "--model", "m", "--json")
-    assert json.loads(done.stdout)["method"] == "low-rank"
+    assert json.loads(done.out)["method"] == "low-rank"
     model = nclearn.load("m")
     assert (model.penalty.epsilon, model.solver.memory) == (0.1, 1)
 
 
 def test_notes_about_the_method_name_the_flags(cli, root):
     done = cli("complete", root / "data" / "survey.csv", "--method", "mixture", "--penalty", "mcp")
-    assert "--penalty had no part in --method mixture" in done.stderr
-    assert "mixtures of Gaussians" in done.stdout
+    assert "--penalty had no part in --method mixture" in done.err
+    assert "mixtures of Gaussians" in done.out

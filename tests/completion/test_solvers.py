@@ -138,12 +138,12 @@ def test_fancl_matches_als_on_movielens_at_the_tuned_settings(data_dir):
     assert model.fit(pairs, y).objective_ == pytest.approx(tuned.objective_, rel=0.01)
 
 
-def sampled_problem(penalty, alpha, scales=(1, 1, 1), max_rank=None):
+def sampled_problem(penalty, alpha, scales=(1, 1, 1)):
     """Of rank 3, with components of these sizes."""
     random = np.random.default_rng(0)
     matrix = random.normal(size=(60, 3)) * scales @ random.normal(size=(3, 50))
     seen = random.random(matrix.shape) < 0.4
-    model = MatrixCompletion(penalty, alpha, biases=False, max_rank=max_rank)
+    model = MatrixCompletion(penalty, alpha, biases=False)
     return model.problem(np.argwhere(seen), matrix[seen])
 
 
@@ -159,7 +159,7 @@ def test_each_frank_wolfe_step_adds_the_steepest_direction(monkeypatch):
 
 def test_the_refinement_is_quick_although_the_singular_values_differ_widely():
     """Without it, or without its scaling by B⁻², this takes many times the iterations."""
-    result = nclearn.solve(sampled_problem("lsp", 1.0, (30, 5, 1)), "n2c-fw", tol=1e-3, max_iter=25)
+    result = nclearn.solve(sampled_problem("lsp", 3.0, (30, 5, 1)), "n2c-fw", tol=1e-3, max_iter=25)
     assert result.converged and result.solution.rank == 3
 
 

@@ -16,9 +16,6 @@ if TYPE_CHECKING:
     from pymanopt.manifolds.manifold import Manifold
 
 _ITERATIONS = 6  # of conjugate gradients, between two Frank-Wolfe steps
-# The preconditioner gives U and V each the step that is right if it moves alone. They move
-# together, and the best step is then a little under a half.
-_FIRST_STEP = 0.45
 Point = list[np.ndarray]
 
 
@@ -35,6 +32,9 @@ def refine(problem: CompletionProblem, x: Factorisation) -> Factorisation:
             pymanopt.manifolds.Grassmann(len(x.V), x.rank),
         ]
     )
+    # pymanopt's own, by tensordot and SVDs, take a sixth of the solver's time.
+    manifold.inner_product = lambda point, first, second: sum(map(np.vdot, first, second))
+    manifold.retraction = _retraction
     model, wrap = _FixedRankCost(problem, x, manifold), pymanopt.function.numpy(manifold)
     optimiser = pymanopt.optimizers.ConjugateGradient(
         beta_rule="PolakRibiere",
@@ -53,6 +53,17 @@ def refine(problem: CompletionProblem, x: Factorisation) -> Factorisation:
     with np.errstate(invalid="ignore"):  # pymanopt divides by a gradient that may be zero
         U, B, V = optimiser.run(fixed_rank, initial_point=[x.U, np.diag(x.sigma), x.V]).point
     return x.with_product(U @ B, V)
+
+
+def _retraction(point: Point, direction: Point) -> Point:
+    """The polar retraction, through the Gram matrix. That of a tangent step is well conditioned."""
+
+    def polar(table: np.ndarray) -> np.ndarray:
+        squares, vectors = np.linalg.eigh(table.T @ table)
+        return table @ (vectors / np.sqrt(squares) @ vectors.T)
+
+    U, B, V = map(np.add, point, direction)
+    return [polar(U), B, polar(V)]
 
 
 class _FixedRankCost:
@@ -94,7 +105,7 @@ class _FixedRankCost:
 
 
 class _Backtracking:
-    """Backtracking from a step that the preconditioner makes about right."""
+    """Backtracking from a step of 1, which is about twice the best, by quadratic interpolation."""
 
     def search(
         self,
@@ -105,7 +116,7 @@ class _Backtracking:
         before: float,
         slope: float,
     ) -> tuple[float, Point]:
-        step = _FIRST_STEP
+        step = 1.0
         for _ in range(12 if slope < 0 else 0):
             trial = manifold.retraction(x, step * direction)
             after = cost(trial)

@@ -133,7 +133,12 @@ class RatingSearch:
         ]
 
     def stable_rank(self, best: RatingTrial) -> int | None:
-        """The rank of `best` if it held while the slope halved, so that more is only noise."""
+        """The rank of `best` if it held while the slope halved, so that more is only noise.
+
+        With an infinite slope, alpha does little but set the rank, which is then always kept.
+        """
+        if not self.family.default.has_finite_slope:
+            return best.x.rank
         levels = [
             level
             for (popularity, level, _), (*_, rank, _) in self.records.items()
