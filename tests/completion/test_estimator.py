@@ -140,8 +140,8 @@ def test_bad_input_is_named(arguments, cause):
 
 
 def test_a_solver_for_other_problems_is_refused():
-    with pytest.raises(InputError, match="fit: als, n2c-fw, fancl"):
-        quick(solver="nmapg").fit(X, y)
+    with pytest.raises(InputError, match="solvers that fit: .*n2c-fw"):
+        quick(solver="admm").fit(X, y)
 
 
 def test_movielens_beats_the_biases_alone(data_dir):

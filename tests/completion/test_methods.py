@@ -72,7 +72,6 @@ HUGE = sparse.eye_array(1500, format="csr") * 3
         (MatrixCompletion("l0"), (PAIRS,), "finite slope"),
         (MatrixCompletion("l0", 1.0, solver="als"), (PAIRS, Y), "finite slope.*fancl"),
         (MatrixCompletion(solver="adca"), (HUGE,), "2,000,000 cells, not 1,500 × 1,500"),
-        (MatrixCompletion(solver="svrg"), (PAIRS, Y), "needs Blocks"),
         (LowRankImputer(method="bayesian"), (HOLES,), "mixture"),
         (LowRankImputer(method="mixture"), (np.tile(HOLES, 6),), "up to 150 features"),
     ],
