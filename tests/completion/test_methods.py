@@ -135,3 +135,9 @@ def test_local_search_finds_components_that_are_below_the_slope_at_zero():
     plain, searched = (nclearn.solve(problem, name) for name in ("als", "local-search"))
     assert (plain.solution.rank, searched.solution.rank) == (0, 2)
     assert searched.objective < plain.objective / 2
+
+
+def test_the_refit_raises_the_slope_as_the_noise_grows_with_all_the_ratings():
+    model = ratings_model("l1", method="low-rank", popularity=0).fit(PAIRS, Y)
+    best = model.path_[model.path_["rmse"] == model.validation_["rmse"]][0]
+    assert model.alpha_ == pytest.approx(best["alpha"] * np.sqrt(8 / 7), rel=0.005)

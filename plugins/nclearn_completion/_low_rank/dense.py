@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from nclearn import Entrywise, InputError, Problem, Solver
+from nclearn import Entrywise, InputError, Problem, Solver, State
 from nclearn.protocols import LowRank
 from nclearn_completion._low_rank.entries import SparseRows
 from nclearn_completion._low_rank.factors import Factorisation
@@ -117,7 +117,12 @@ class DenseCompletion(Problem):
     def residual(self, subgradient: np.ndarray) -> float:
         return float(np.linalg.norm(subgradient)) / self._unit
 
-    def factorised(self, X: np.ndarray) -> Factorisation:
+    def factored_state(self, state: State) -> State:
+        """The factored problem's residual is a root mean square over the components."""
+        x = self._factorised(state.x)
+        return State(x, state.objective, state.residual / np.sqrt(x.rank or 1))
+
+    def _factorised(self, X: np.ndarray) -> Factorisation:
         """X with its best biases. Its rank is known, so a random sketch spans its rows."""
         sketch = np.random.default_rng(0).normal(size=(len(X), self.regularizer.rank(X)))
         basis, effects = np.linalg.qr(X.T @ sketch)[0], self.loss.best_effects(X)[0]

@@ -82,9 +82,7 @@ class CompletionProblem(Problem):
             return solver.iterate(self)
         check_size(solver, self.loss.shape)
         dense = DenseCompletion(self.loss, self.spectrum, self.max_rank, self.start, self._unit)
-        return (
-            State(dense.factorised(s.x), s.objective, s.residual) for s in solver.iterate(dense)
-        )
+        return map(dense.factored_state, solver.iterate(dense))
 
     def gradient_operator(self, x: Factorisation) -> LinearOperator:
         def times(table: np.ndarray, side: int = ROWS) -> np.ndarray:
