@@ -140,7 +140,7 @@ def test_bad_input_is_named(arguments, cause):
 
 
 def test_a_solver_for_other_problems_is_refused():
-    with pytest.raises(InputError, match="solvers that fit: .*n2c-fw"):
+    with pytest.raises(InputError, match=r"solvers that fit: .*n2c-fw"):
         quick(solver="admm").fit(X, y)
 
 
