@@ -32,6 +32,9 @@ def refine(problem: CompletionProblem, x: Factorisation) -> Factorisation:
             pymanopt.manifolds.Grassmann(len(x.V), x.rank),
         ]
     )
+    # pymanopt's own, by tensordot and SVDs, take a sixth of the solver's time.
+    manifold.inner_product = lambda point, first, second: sum(map(np.vdot, first, second))
+    manifold.retraction = _retraction
     model, wrap = _FixedRankCost(problem, x, manifold), pymanopt.function.numpy(manifold)
     optimiser = pymanopt.optimizers.ConjugateGradient(
         beta_rule="PolakRibiere",
@@ -52,6 +55,17 @@ def refine(problem: CompletionProblem, x: Factorisation) -> Factorisation:
     return x.with_product(U @ B, V)
 
 
+def _retraction(point: Point, direction: Point) -> Point:
+    """The polar retraction, through the Gram matrix. That of a tangent step is well conditioned."""
+
+    def polar(table: np.ndarray) -> np.ndarray:
+        squares, vectors = np.linalg.eigh(table.T @ table)
+        return table @ (vectors / np.sqrt(squares) @ vectors.T)
+
+    U, B, V = map(np.add, point, direction)
+    return [polar(U), B, polar(V)]
+
+
 class _FixedRankCost:
     """The cost, gradient and preconditioner for pymanopt, at points (U, B, V)."""
 
@@ -60,17 +74,21 @@ class _FixedRankCost:
     ) -> None:
         self._problem, self._start, self._manifold = problem, start, manifold
         self._densities = problem.loss.mean_curvatures(ROWS), problem.loss.mean_curvatures(COLUMNS)
-
-    def _factors(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Factorisation:
-        P, sigma, Qt = np.linalg.svd(B)
-        return replace(self._start, U=U @ P, sigma=sigma, V=V @ Qt.T)
+        self._last_B: np.ndarray | None = None
 
     def cost(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> float:
-        return self._problem.objective(self._factors(U, B, V))
+        """One pass gives the cost and G·V. pymanopt asks for each point several times."""
+        if B is not self._last_B:
+            P, sigma, Qt = np.linalg.svd(B)
+            self._last_B, self._x = B, replace(self._start, U=U @ P, sigma=sigma, V=V @ Qt.T)
+            self._GV, loss = self._problem.loss.residual_product(self._x, ROWS, V)
+            self._cost = loss + self._problem.spectrum.value(sigma)
+        return self._cost
 
     def gradient(self, U: np.ndarray, B: np.ndarray, V: np.ndarray) -> Point:
-        x, product = self._factors(U, B, V), self._problem.loss.residual_product
-        GV, GtU = product(x, ROWS, V)[0], product(x, COLUMNS, U)[0]
+        self.cost(U, B, V)
+        x, GV = self._x, self._GV
+        GtU = self._problem.loss.residual_product(x, COLUMNS, U)[0]
         penalty = (U.T @ x.U * self._problem.spectrum.slopes(x.sigma)) @ (x.V.T @ V)
         return [-GV @ B.T, penalty - U.T @ GV, -GtU @ B]
 
@@ -87,7 +105,7 @@ class _FixedRankCost:
 
 
 class _Backtracking:
-    """Backtracking from a step of 1, which the preconditioner makes about right."""
+    """Backtracking from a step of 1, which is about twice the best, by quadratic interpolation."""
 
     def search(
         self,

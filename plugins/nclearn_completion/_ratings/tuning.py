@@ -12,7 +12,7 @@ from nclearn_completion._low_rank.distributed_array import DistributedArray
 from nclearn_completion._low_rank.entries import SparseRows
 from nclearn_completion._low_rank.factors import Factorisation, subspace_iteration
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
-from nclearn_completion._low_rank.penalty_family import PenaltyFamily
+from nclearn_completion._low_rank.penalty_family import PenaltyFamily, alpha_for
 from nclearn_completion._low_rank.problem import CompletionProblem
 from nclearn_completion._search import hill_climb, path_dtype
 
@@ -133,7 +133,12 @@ class RatingSearch:
         ]
 
     def stable_rank(self, best: RatingTrial) -> int | None:
-        """The rank of `best` if it held while the slope halved, so that more is only noise."""
+        """The rank of `best` if it held while the slope halved, so that more is only noise.
+
+        With an infinite slope, alpha does little but set the rank, which is then always kept.
+        """
+        if not self.family.default.has_finite_slope:
+            return best.x.rank
         levels = [
             level
             for (popularity, level, _), (*_, rank, _) in self.records.items()
@@ -150,7 +155,7 @@ class RatingSearch:
         loss, slope = self._weighted[popularity], self._largest * _SLOPE_RATIO**level
         penalty = grid_penalty(self.family, loss, shape, slope)
         max_rank = min(self.max_rank or math.inf, start.rank + _MOST_GROWTH)
-        alpha = penalty.alpha_for(slope)
+        alpha = alpha_for(penalty, slope, loss.step)
         problem = CompletionProblem(loss, penalty, alpha, int(max_rank), start, self.seed)
         x = start
         if level:
