@@ -144,7 +144,7 @@ class _LeastSquares:
 def check_solver(solver: str | Solver) -> None:
     """Check that a solver ends at stationary points of penalised least squares, and says so.
 
-    The solver may need any of `nclearn.protocols` but `NewtonSteps`.
+    The solver may need any of `nclearn.protocols` but `NewtonSteps` and `LowRank`.
     """
     solver = get_solver(solver)
     random = np.random.default_rng(0)

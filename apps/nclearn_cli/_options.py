@@ -270,8 +270,8 @@ def estimator_settings(options: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def describe_fit(model: Any, penalty: str, took: Duration) -> str:
-    shape = f", theta {model.theta_:.4g}" if model.theta_ else ""
+def describe_fit(model: Any, penalty: object, took: Duration) -> str:
+    shape = f", theta {model.theta_:.4g}" if model.theta_ and isinstance(penalty, str) else ""
     return f"Fitted in {took} with {penalty} at alpha {model.alpha_:.4g}{shape}"
 
 

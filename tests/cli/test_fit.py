@@ -220,9 +220,27 @@ def test_the_report_does_not_flatter_noise(cli):
 def test_the_scores_of_a_regression_are_scikit_learn_s(cli, root):
     train, test = root / "data" / "patients.csv", root / "data" / "patients-test.csv"
     done = cli(
-        "fit", train, "--target", "marker_1", "--alpha", 0.1, "--test", test, "--model", "m", "--json"
+        "fit",
+        train,
+        "--target",
+        "marker_1",
+        "--alpha",
+        0.1,
+        "--test",
+        test,
+        "--model",
+        "m",
+        "--json",
     )
     report, table = json.loads(done.out), nclearn.io.read_table(test).dropna(subset="marker_1")
     predicted = nclearn.load("m").predict(table)
     assert report["test_r2"] == pytest.approx(r2_score(table["marker_1"], predicted))
-    assert report["test_rmse"] == pytest.approx(root_mean_squared_error(table["marker_1"], predicted))
+    assert report["test_rmse"] == pytest.approx(
+        root_mean_squared_error(table["marker_1"], predicted)
+    )
+
+
+def test_the_baseline_accuracy_is_the_commonest_class_s_share(cli, root):
+    report = json.loads(cli("fit", root / "data" / "patients.csv", "--alpha", 0.1, "--json").out)
+    outcomes = nclearn.io.read_table(root / "data" / "patients.csv")["outcome"]
+    assert report["train_baseline_accuracy"] == outcomes.value_counts(normalize=True).max()

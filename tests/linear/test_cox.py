@@ -155,3 +155,10 @@ def test_bad_outcomes_are_named(change, cause):
 def test_solvers_that_split_the_rows_are_refused(solver):
     with pytest.raises(InputError, match="no sum over rows"):
         SparseCoxRegression(alpha=0.1, solver=solver).fit(*study())
+
+
+def test_the_chance_at_the_time_of_an_event_counts_that_event():
+    y = np.c_[[1.0, 2, 3, 4], [1, 1, 1, 0]]
+    model = nclearn.SparseCoxRegression(alpha=1e3).fit(np.arange(4.0)[:, None], y)
+    chances = model.predict_survival([[0.0]], [0.99, 1, 2])[0]
+    assert chances == pytest.approx(np.exp(-np.array([0, 1 / 4, 1 / 4 + 1 / 3])))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nclearn
-from nclearn_solvers._descent import Momentum, ProximalGradient
+from nclearn_solvers._descent import Momentum, ProximalGradient, ProximalStep
 from oracles import least_squares_problem
 
 
@@ -75,3 +75,16 @@ def test_momentum_restarts_when_it_points_uphill():
         restarts.append(uphill)
         assert (momentum.y is momentum.x) == uphill
     assert any(restarts)
+
+
+def test_nmapg_compares_with_the_weighted_mean_of_all_objectives(monkeypatch):
+    references, improves_on = [], ProximalStep.improves_on
+    monkeypatch.setattr(
+        ProximalStep, "improves_on", lambda *a: references.append(a[1]) or improves_on(*a)
+    )
+    problem = least_squares_problem()
+    seen = [problem.objective(problem.start)]
+    for state in islice(nclearn.get_solver("nmapg").iterate(problem), 6):
+        weights = 0.8 ** np.arange(len(seen))[::-1]
+        assert references[-1] == pytest.approx(np.average(seen, weights=weights))
+        seen.append(state.objective)
