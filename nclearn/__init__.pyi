@@ -6,6 +6,8 @@ from nclearn import protocols as protocols
 from nclearn import remote as remote
 from nclearn import tables as tables
 from nclearn import testing as testing
+from nclearn._compare import Comparison as Comparison
+from nclearn._compare import compare as compare
 from nclearn._denoiser import Denoiser as Denoiser
 from nclearn._denoiser import NoisyPicture as NoisyPicture
 from nclearn._errors import InputError as InputError

@@ -157,15 +157,19 @@ def _choose(problem: Problem, solver: str | Solver) -> Solver:
         algorithm = get_solver(candidate)
         if not (missing := _missing(problem, algorithm)):
             return algorithm
+    raise InputError(
+        f"the solver {candidate!r} needs {' and '.join(missing)}, which this problem does not "
+        f"offer; solvers that fit: {', '.join(solvers_that_fit(problem)) or 'none'}"
+    )
+
+
+def solvers_that_fit(problem: Problem) -> list[str]:
     fitting = []
     for name in known("solver"):
         with suppress(InputError):  # another plugin's broken solver is not this call's concern
             if not _missing(problem, lookup("solver", name)):
                 fitting.append(name)
-    raise InputError(
-        f"the solver {candidate!r} needs {' and '.join(missing)}, which this problem does not "
-        f"offer; solvers that fit: {', '.join(fitting) or 'none'}"
-    )
+    return fitting
 
 
 def _missing(problem: Problem, solver: Solver | type[Solver]) -> list[str]:

@@ -14,6 +14,8 @@ def nclearn_commands() -> dict[str, str]:
         "fit": "nclearn_cli._linear.fit:fit",
         "predict": "nclearn_cli._predict:predict",
         "code": "nclearn_cli._code:code",
+        "compare": "nclearn_cli._compare:compare",
+        "check": "nclearn_cli._check:check",
         "inspect": "nclearn_cli._inspect:inspect",
         "plugins": "nclearn_cli._plugins:plugins",
     }

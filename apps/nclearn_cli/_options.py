@@ -110,8 +110,8 @@ PENALTY = PluginChoice(lambda name, **fields: nclearn.get_penalty(name, **fields
 SOLVER = PluginChoice(lambda name, **fields: nclearn.get_solver(name, **fields))
 
 
-def method(command: Command) -> Command:
-    """Add --penalty, --theta and --solver. With fields, the penalty has --theta in it."""
+def penalty(command: Command) -> Command:
+    """Add --penalty and --theta. With fields, the penalty has --theta in it."""
 
     @click.option(
         "--penalty",
@@ -121,13 +121,6 @@ def method(command: Command) -> Command:
         help="The penalty, with any fields as in lp:epsilon=0.1; `nclearn plugins` lists them.",
     )
     @click.option("--theta", type=float, help="The penalty's shape; smaller bends it more.")
-    @click.option(
-        "--solver",
-        type=SOLVER,
-        default="auto",
-        show_default=True,
-        help="The solver, with any fields as in gist:memory=1.",
-    )
     @functools.wraps(command)
     def wrapped(penalty: Any, theta: float | None, **options: object) -> int | None:
         if theta is not None and hasattr(penalty, "theta"):
@@ -135,6 +128,18 @@ def method(command: Command) -> Command:
         return command(penalty=penalty, theta=theta, **options)
 
     return wrapped
+
+
+method = together(
+    penalty,
+    click.option(
+        "--solver",
+        type=SOLVER,
+        default="auto",
+        show_default=True,
+        help="The solver, with any fields as in gist:memory=1.",
+    ),
+)
 
 
 class NumberOrAuto(click.ParamType):

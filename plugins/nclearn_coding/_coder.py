@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array
 
-from nclearn import InputError, Penalty, Solver, check_number, get_penalty, solve
+from nclearn import InputError, Penalty, Problem, Solver, check_number, get_penalty, solve
 from nclearn.kernels import in_threads, serial_blas, thread_count
 from nclearn_coding._each import solve_each
 from nclearn_coding._outliers import find_outliers
@@ -117,17 +117,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self, X: ArrayLike, *, progress: Callable[[float], None] | None = None
     ) -> Decomposition:
         """The `codes`, `reconstructions` and `outliers`. `progress` gets the share that is done."""
-        atoms = self._atoms()
-        X = np.asarray(check_array(X, dtype=float, ensure_all_finite="allow-nan"))
-        if X.shape[1] != atoms.shape[1]:
-            raise InputError(
-                f"the signals have {X.shape[1]} entries and the atoms {atoms.shape[1]}; "
-                "both are rows"
-            )
-        if self.alpha != "auto":
-            check_number("alpha", self.alpha, at_least=0)
-        loss = get_penalty(self.loss)
-        penalty = get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
+        atoms, X, loss, penalty = self._checked(X)
         convex = penalty == loss == get_penalty("l1")
         usual = _CONVEX_TOLERANCE if convex else _TOLERANCE
         tol = usual if self.tol is None else self.tol
@@ -139,7 +129,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         finished = []
 
         def code(signals: np.ndarray) -> np.ndarray:
-            finished.append(codes := self._code(basis, signals, loss, penalty, tol))
+            finished.append(codes := self._solve(self._problem(basis, signals, loss, penalty), tol))
             if progress:
                 progress(len(finished) / count)
             return codes
@@ -152,12 +142,33 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         outliers = map(find_outliers, X - reconstructions, np.count_nonzero(codes, axis=1), least)
         return Decomposition(codes, reconstructions, np.array(list(outliers)))
 
+    def problem(self, X: ArrayLike) -> Problem:
+        """What `transform` would minimise, for `nclearn.solve` and `nclearn.compare`.
+
+        It is the sum over these signals. Its method `codes(x)` gives the codes of a solution.
+        """
+        atoms, signals, loss, penalty = self._checked(X)
+        return self._problem(Basis.of(atoms, np.float64), signals, loss, penalty)
+
+    def _checked(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray, Penalty, Penalty]:
+        """The atoms, the signals, the loss and the penalty."""
+        atoms, signals = self._atoms(), check_array(X, dtype=float, ensure_all_finite="allow-nan")
+        if signals.shape[1] != atoms.shape[1]:
+            raise InputError(
+                f"the signals have {signals.shape[1]} entries and the atoms {atoms.shape[1]}; "
+                "both are rows"
+            )
+        if self.alpha != "auto":
+            check_number("alpha", self.alpha, at_least=0)
+        penalty = get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
+        return atoms, signals, get_penalty(self.loss), penalty
+
     def _atoms(self) -> np.ndarray:
         return check_array(self.dictionary, dtype=float, input_name="dictionary")
 
-    def _code(
-        self, basis: Basis, signals: np.ndarray, loss: Penalty, penalty: Penalty, tol: float
-    ) -> np.ndarray:
+    def _problem(
+        self, basis: Basis, signals: np.ndarray, loss: Penalty, penalty: Penalty
+    ) -> Coding:
         l1, length = get_penalty("l1"), signals.shape[1]
         alpha, weights = self.alpha, 1 / basis.norms
         if isinstance(alpha, str):
@@ -180,17 +191,19 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             weights,
             start,
         )
-        return self._solve(problem, tol) * scales / basis.norms
+        problem.units = scales / basis.norms
+        return problem
 
     def _solve(self, problem: Coding, tol: float) -> np.ndarray:
         if self.solver != "auto":
-            result = solve(problem, self.solver, tol=tol, max_iter=self.max_iter)
-            return problem.regularizer.scaled_codes(result.solution)
+            return problem.codes(
+                solve(problem, self.solver, tol=tol, max_iter=self.max_iter).solution
+            )
         _, codes, unfinished = solve_each(problem, tol, self.max_iter)
         if unfinished:
             message = f"{unfinished} of the signals did not converge in {self.max_iter} iterations"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return codes
+        return codes * problem.units
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -100,8 +100,11 @@ class CodingObjective(Regularizer):
         terms._weights, terms._dual = self._weights[chosen], self._dual[chosen]
         return terms
 
+    def is_last_prox(self, p: np.ndarray) -> bool:
+        return p is self._last[0]
+
     def _residuals(self, p: np.ndarray) -> np.ndarray:
-        return self._last[1] if p is self._last[0] else self._basis.combine(p) - self._targets
+        return self._last[1] if self.is_last_prox(p) else self._basis.combine(p) - self._targets
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """Each signal's part of the `value`."""
@@ -184,8 +187,15 @@ class Coding(Problem):
             basis, np.nan_to_num(signals), misfit, Entrywise(penalty, alpha, weights.astype(real))
         )
         start = np.zeros((len(signals), len(basis.rows))) if start is None else start
-        self._length = signals.shape[1]
+        self._length, self.units = signals.shape[1], 1 / basis.norms  # those of the codes
         super().__init__(None, terms, start.astype(real), step=1.0)
+
+    def codes(self, solution: np.ndarray) -> np.ndarray:
+        """The codes that a solution stands for."""
+        terms = self.regularizer
+        if not terms.is_last_prox(solution):  # the exact zeros come from that prox's duals
+            solution = terms.prox(solution - terms.concave_gradient(solution), 1.0)
+        return terms.scaled_codes(solution) * self.units
 
     def residual(self, subgradient: np.ndarray) -> float:
         """The root mean square over the batch, for each entry of a signal."""
@@ -205,11 +215,6 @@ class PlainCoding(Coding):
     ) -> None:
         signals = np.array(signals, float, ndmin=2)
         basis = Basis.of(np.array(dictionary, float, ndmin=2), np.float64)
-        self._norms = basis.norms
         super().__init__(
             basis, signals, get_penalty(loss), get_penalty(penalty), alpha, 1 / basis.norms
         )
-
-    def codes(self, solution: np.ndarray) -> np.ndarray:
-        """The codes that the solution of the last `solve` stands for."""
-        return self.regularizer.scaled_codes(solution) / self._norms

@@ -180,7 +180,7 @@ def fit(
         fitting.fit(estimator, encoding, rows, others, advance)
     took = watch()
     result = {"loss": loss, "rows": height, "features": width, "seconds": took.seconds}
-    keys = "alpha", "theta", "ridge", "standardize", "converged", "intercept"
+    keys = "alpha", "theta", "ridge", "standardize", "converged", "intercept", "objective"
     result |= {key: getattr(estimator, f"{key}_") for key in keys}
 
     checked, local = {}, None if client else rows

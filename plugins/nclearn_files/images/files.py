@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -124,6 +124,15 @@ def read_image(path: str | os.PathLike[str]) -> Picture:
     except MemoryError as error:
         raise InputError(f"cannot read {path}: there is not enough memory") from error
     return Picture(tuple(page.colour for page in pages), tuple(pages))
+
+
+def is_image(path: str | os.PathLike[str]) -> bool:
+    """Whether a file starts as a picture does. A pipe can be read only once, and so is none."""
+    if not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file, suppress(InputError):
+        return bool(_decoder(file.read(_HEADER_BYTES)))
+    return False
 
 
 def write_image(path: str | os.PathLike[str], picture: Picture) -> list[str]:

@@ -11,7 +11,7 @@ from nclearn_imaging._methods.stacks import patch_depth
 from nclearn_imaging._methods.tv_problem import TVDenoising
 
 _TOLERANCE = 5e-3  # any tighter, and the PSNR no longer changes
-_LOSS_UNIT = 0.1  # of the range
+LOSS_UNIT = 0.1  # of the range
 _INPAINTED_WEIGHT = 0.15  # with no weight on the initial fill, each hole would go flat
 
 # The strengths that did best on the development photographs.
@@ -65,7 +65,7 @@ class TV(Denoiser):
             mixed = np.tensordot(mixing, planes, 1)
             x = np.tensordot(mixing.T, self._solve(picture, mixed, None, None, mixed), 1)
         elif picture.impulses:
-            noisy, loss = np.where(known, seen, planes), get_penalty(self.loss).in_units(_LOSS_UNIT)
+            noisy, loss = np.where(known, seen, planes), get_penalty(self.loss).in_units(LOSS_UNIT)
             weights = None if known.all() else known.astype(np.float32)
             x = self._solve(
                 picture, noisy, loss, weights, without_impulses(noisy, picture.impulses)

@@ -17,6 +17,7 @@ from nclearn import (
     InputError,
     Loss,
     Penalty,
+    Problem,
     Result,
     Solver,
     check_choice,
@@ -217,11 +218,7 @@ class SparseLinearModel(BaseEstimator):
         alphas, coefficients, intercepts : array
             The last two have an entry for each alpha, shaped like `coef_` and `intercept_`.
         """
-        other, penalty = clone(self), self._given_penalty()
-        if self.standardize == "auto":
-            other.standardize = getattr(self, "standardize_", False)
-        if self._tunes_ridge():
-            other._fix_ridge(self._tuned_ridge or 0.0)
+        other, penalty = self._as_last_fitted(), self._given_penalty()
         with serial_blas():
             data = other._prepare(X, y, sample_weight, offset)
             fitter = Fitter(data.samples, data.options)
@@ -237,6 +234,45 @@ class SparseLinearModel(BaseEstimator):
                 del points[0]
         models = [other._coefficients(fitter, x, data) for x in points]
         return np.array(alphas, float), *(np.array(part) for part in zip(*models, strict=True))  # type: ignore[return-value]
+
+    def problem(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> Problem:
+        """What `fit` would minimise on these rows, for `nclearn.solve` and `nclearn.compare`.
+
+        It is at the given `alpha`, or else at the settings that an earlier `fit` chose. Its points
+        are for centred and scaled features; its method `coefficients(x)` turns one into `coef_` and
+        `intercept_`.
+        """
+        if self.curves or self.max_features is not None:
+            raise InputError("curves and max_features are no part of a problem; unset them")
+        penalty, alpha = self._given_penalty(), self.alpha
+        if isinstance(alpha, str):
+            check_is_fitted(
+                self, "alpha_", msg="problem needs a number for alpha, or an earlier fit"
+            )
+            theta = self.theta_ if isinstance(self.penalty, str) else None
+            penalty, alpha = get_penalty(self.penalty, theta=theta), self.alpha_
+        other = self._as_last_fitted()
+        data = other._prepare(X, y, sample_weight, offset)
+        fitter = Fitter(data.samples, data.options)
+        problem = fitter.problem(penalty, alpha, fitter.origin)
+        problem.coefficients = lambda x: other._coefficients(fitter, x, data)
+        return problem
+
+    def _as_last_fitted(self) -> Self:
+        """A clone that has the last fit's choices for `standardize="auto"` and `ridge="auto"`."""
+        other = clone(self)
+        if self.standardize == "auto":
+            other.standardize = getattr(self, "standardize_", False)
+        if self._tunes_ridge():
+            other._fix_ridge(self._tuned_ridge or 0.0)
+        return other
 
     def cross_check(
         self,

@@ -25,6 +25,7 @@ class LinearProblem(Problem):
     """
 
     solvers: tuple[str | Solver, ...] = ("mowl-qn", "inexact-nmapg")
+    coefficients: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # set by the estimator
 
     def __init__(
         self,

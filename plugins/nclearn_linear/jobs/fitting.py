@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import clone
 
-from nclearn import InputError, get_loss
+from nclearn import InputError, Penalty, Problem, get_loss, get_penalty
 from nclearn.remote import is_dask
 from nclearn_linear._estimators.base import Progress, SparseLinearModel
 from nclearn_linear._estimators.classifier import SparseLogisticRegression
@@ -14,10 +15,12 @@ from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.regressor import SparseLinearRegression
 from nclearn_linear._estimators.transductive import TransductiveLogisticRegression
+from nclearn_linear._solving.fitter import Fitter
 from nclearn_tables.values import target_kind
 
 _MOST_CLASSES = 20
 _WIDEST_OFFSET = 40  # exposures do not differ by a factor of 10¹⁷
+_COMPARED_SLOPE = 0.05  # of the least that gives an empty model; a fair share of features enters
 _TRACED = 25  # strengths on a plotted path
 
 
@@ -97,6 +100,30 @@ def fit(
     more = {"X_unlabeled": unlabelled.X} if unlabelled else {}
     model.fit(data.X, data.y, progress=progress, **data.fit_arguments(), **more)
     model._encoding = encoding
+
+
+def table_problem(
+    encoding: FeatureEncoding,
+    data: Dataset,
+    loss: str | None,
+    penalty: str | Penalty,
+    alpha: float | None,
+    note: Callable[[str], None],
+) -> tuple[Problem, str]:
+    """For `nclearn compare`. Dense features are standardised, as most papers have them."""
+    settings = {"alpha": "auto", "standardize": not sparse.issparse(data.X), "ridge": 0.0}
+    model, loss = estimator_for(encoding, data, loss, False, settings, note)
+    shaped = get_penalty(penalty)
+    if alpha is None:
+        prepared = model._prepare(data.X, data.y, None)
+        fitter = Fitter(prepared.samples, prepared.options)
+        slope = _COMPARED_SLOPE * fitter.null[1]
+        if isinstance(penalty, str):
+            shaped = shaped.bent_at(fitter.margin_spread * fitter.typical_size or 1.0, slope)
+        alpha = fitter.alpha_for(shaped, slope)
+    height, width = data.X.shape
+    described = f"{height:,} rows, {width:,} features, {loss} loss, {shaped} at alpha {alpha:.4g}"
+    return model.set_params(penalty=shaped, alpha=alpha).problem(data.X, data.y), described
 
 
 def traced_path(model: SparseLinearModel, data: Dataset) -> tuple[np.ndarray, np.ndarray]:
