@@ -22,6 +22,13 @@ def test_the_example_is_listed_with_its_origin(process, example):
     assert listing[-1]["offers"]["problem"] == ["jumps"]
 
 
+def test_the_example_is_checked_and_takes_part_in_comparisons(process, example, root):
+    assert process("check", "arctan", PYTHONPATH=example).out == "The penalty arctan passed\n"
+    given = root / "data" / "patients.csv", "--penalty", "arctan", "--seconds", 0.3, "--json"
+    rows = json.loads(process("compare", *given, PYTHONPATH=example).out)["solvers"]
+    assert rows[-1]["solver"] == "forward-backward" and rows[-1]["gap"] < 1e-3
+
+
 def test_the_example_problem_runs_through_its_command(process, example):
     series = [1, 1, 1, 1, 9, 9, 9, 9]
     done = process("jumps", *series, "--solver", "forward-backward", PYTHONPATH=example)

@@ -253,9 +253,8 @@ class SparseLinearModel(BaseEstimator):
             raise InputError("curves and max_features are no part of a problem; unset them")
         penalty, alpha = self._given_penalty(), self.alpha
         if isinstance(alpha, str):
-            check_is_fitted(
-                self, "alpha_", msg="problem needs a number for alpha, or an earlier fit"
-            )
+            if not hasattr(self, "alpha_"):
+                raise InputError("problem() needs a number for alpha, or an earlier fit")
             theta = self.theta_ if isinstance(self.penalty, str) else None
             penalty, alpha = get_penalty(self.penalty, theta=theta), self.alpha_
         other = self._as_last_fitted()
