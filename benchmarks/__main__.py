@@ -21,7 +21,7 @@ SUITES = {
     "studies": "Survival, curves and wide data",
     "linear": "Sparse logistic regression",
     "minima": "Lower minima",
-    "papers": "The papers' solvers",
+    "papers": "The papers' experiments",
     "structured": "Structured models and coding",
     "blocks": "Building blocks",
     "guesses": "Guesses about files",

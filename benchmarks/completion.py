@@ -29,7 +29,6 @@ SETS = {
     "FilmTrust": ("FilmTrust", 0.5, 0.75, 0.799),
     "1M, 90% to train": ("1M", 0.9, 0.9, 0.820),
 }
-PAPER = {"100K": 0.855, "1M": 0.785}
 
 
 def shuffled(path):
@@ -141,19 +140,6 @@ def run(setup: Setup, section: Section) -> None:
             for label in columns["100K"]
         ],
     )
-    section.heading("The paper's solvers")
-    section.text(
-        """Standardised ratings, no biases, a rank of at most 8, and one fit at given settings,
-        without the model of lists."""
-    )
-    solvers = {name: papers(setup, section, name) for name in PAPER if name in names}
-    section.table(
-        ["", *solvers],
-        [
-            [solver, *(_cell(column[solver]) for column in solvers.values())]
-            for solver in solvers["100K"]
-        ],
-    )
     if not setup.quick:
         scale(section)
 
@@ -206,20 +192,6 @@ def compare(setup: Setup, section: Section, name: str):
             "1M: the default fit against myfm", auto.seconds / rows["myfm"].seconds, 1 / 3, "×"
         )
     return rows
-
-
-def papers(setup: Setup, section: Section, name: str):
-    parts = load(setup.data / "ratings" / FILES[name])
-    mean, spread = parts[0][1].mean(), parts[0][1].std()
-    standardised = [(X, (y - mean) / spread) for X, y in parts]
-    plain = partial(_ours, setup, standardised, biases=False, max_rank=8, lists=False)
-    settings = _chosen(plain(solver="als", popularity=0, repeats=0))
-    solvers = {solver: plain(solver=solver, **settings) for solver in ("n2c-fw", "fancl", "als")}
-    section.at_most(f"{name}: n2c-fw's standardised RMSE", solvers["n2c-fw"].value[0], PAPER[name])
-    if name == "100K":
-        speedup = solvers["fancl"].seconds / solvers["n2c-fw"].seconds
-        section.at_least("100K: n2c-fw's speed over fancl's", speedup, 2, "×")
-    return solvers
 
 
 def scale(section: Section) -> None:

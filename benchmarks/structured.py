@@ -10,7 +10,8 @@ import nclearn
 from benchmarks.linear import fastest
 from benchmarks.measuring import Setup
 from benchmarks.page import Section
-from nclearn import RobustSparseCoder, SparseLinearRegression, SparseLogisticRegression
+from nclearn import RobustSparseCoder, SparseLinearRegression
+from nclearn_papers.datasets import grouped_regression
 
 PEERS = ["adelie", "skglm", "spams-bin", "scipy"]
 
@@ -23,17 +24,9 @@ def run(setup: Setup, section: Section) -> None:
     coding(setup, section, faces, people)
 
 
-def grouped_data(rows, within):
-    """Groups of 100, a quarter of them active; in those, the share `within` is nonzero."""
-    random = np.random.default_rng(0)
-    X = random.normal(size=(2 * rows, rows)).T
-    active = np.repeat(random.permutation(rows // 50) < rows // 200, 100)
-    w = random.normal(size=2 * rows) * active * (random.random(2 * rows) < within)
-    return X, X @ w + 0.05 * random.normal(size=rows), w
-
-
 def group_lasso(setup: Setup, section: Section) -> None:
-    X, y, _ = grouped_data(1000 if setup.quick else 5000, 1.0)
+    height = 1000 if setup.quick else 5000
+    X, y, _ = grouped_regression(height, 2 * height, within=1.0)
     groups = np.arange(X.shape[1]) // 100
     largest = np.linalg.norm(((y - y.mean()) @ X).reshape(-1, 100), axis=1).max() / len(y)
     alpha = largest / 50
@@ -99,7 +92,8 @@ def group_lasso(setup: Setup, section: Section) -> None:
     )
     section.at_least("group lasso: speed against adelie", they.seconds / we.seconds, 1, "×")
 
-    X, y, truth = grouped_data(400 if setup.quick else 1000, 0.75)
+    height = 400 if setup.quick else 1000
+    X, y, truth = grouped_regression(height, 2 * height)
     settings = {"groups": np.arange(X.shape[1]) // 100, "l1_ratio": 0.5}
     errors = [
         np.linalg.norm(SparseLinearRegression(p, **settings).fit(X, y).coef_ - truth)
@@ -174,26 +168,9 @@ def tree_lasso(setup: Setup, section: Section, faces, people) -> None:
         f"""A quadtree on ORL's 32×32 faces, to tell the first twenty people from the rest. Least
         squares at 1/20 of the largest useful alpha takes {default} with the default tolerance. With
         the fewest iterations that come within 0.01% of that objective, nclearn takes {we} and SPAMS
-        {they}. Below, cross-validated logistic models train on seven faces of each person and test
-        on the other three, 120 in all, where guessing gets 50%."""
+        {they}."""
     )
     section.at_least("tree lasso: speed against SPAMS", they.seconds / we.seconds, 1, "×")
-    train, rows = np.arange(400) % 10 < 7, []
-    for penalty in ("l1", "lsp"):
-        fitted = SparseLogisticRegression(penalty, groups=groups).fit(X[train], y[train])
-        rows.append((penalty, fitted.score(X[~train], y[~train]), np.mean(fitted.coef_ != 0)))
-    section.table(
-        ["penalty", "accuracy", "nonzero"], [(p, f"{a:.1%}", f"{n:.1%}") for p, a, n in rows]
-    )
-    section.at_most(
-        "nonconvex tree: nonzeros against the convex one", rows[1][2] / rows[0][2], 1, "×"
-    )
-    section.at_least(
-        "nonconvex tree: accuracy less the convex one's",
-        100 * (rows[1][1] - rows[0][1]),
-        0,
-        " points",
-    )
 
 
 def coding(setup: Setup, section: Section, faces, people) -> None:

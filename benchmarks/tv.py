@@ -43,14 +43,13 @@ def run(setup: Setup, section: Section) -> None:
     rows = [
         ours := row("nclearn, inexact-nmapg", tv),
         tight := row("nclearn, nmapg with tight proxes", partial(tv, solver="nmapg")),
-        row("nclearn, dca", partial(tv, solver="dca")),
         plain := row('nclearn, `method="tv"` alone', partial(nclearn.denoise, method="tv")),
         tuned("convex TV-ℓ1, tuned", [partial(convex, strength=s) for s in (0.4, 0.45, 0.5, 0.6)]),
         peer := tuned("OpenCV, tuned", [partial(opencv, weight=w) for w in (1.25, 1.5, 1.75, 2)]),
         ("the noisy input", mean_psnr(np.copy), ""),
     ]
     section.text(
-        """10% salt and pepper on the eight classic images, which were developed on. The first three
+        """10% salt and pepper on the eight classic images, which were developed on. The first two
         rows are the paper's model,
         `method="tv", noise="impulse"`, which finds its own strength. The tuned rows
         take the weight that scores best. OpenCV is `denoise_TVL1` at 100 iterations. A tight

@@ -1,6 +1,7 @@
 """The penalty: one scalar function, from which every structured regularizer is made."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -120,6 +121,10 @@ class Penalty(ABC):
     def in_units(self, unit: float) -> "Penalty":
         """unit·P(t/unit): the same slopes, for sizes measured in multiples of `unit`."""
         return _InUnits(self, unit)
+
+    def __str__(self) -> str:
+        """Like its `repr`, with numbers of four digits."""
+        return re.sub(r"\d+\.\d{4,}", lambda number: f"{float(number[0]):.4g}", repr(self))
 
     def _search(self, size: np.ndarray, step: np.ndarray, alpha: float) -> np.ndarray:
         """Bracket each local minimum on a grid, refine it, and keep the lowest, or zero."""

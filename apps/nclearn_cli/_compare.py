@@ -10,7 +10,7 @@ import click
 import nclearn
 from nclearn import InputError, io
 from nclearn_cli import _options, _plots
-from nclearn_cli._terminal import Terminal
+from nclearn_cli._terminal import Terminal, printable
 from nclearn_files.dialect import DialectOptions
 
 if TYPE_CHECKING:
@@ -108,8 +108,7 @@ def compare(
         )
     _show(terminal, found)
     if plot:
-        with _plots.panel_grid(plot, 1, 1, (7.5, 4.5)) as ((panel,),):
-            found.plot(panel)
+        _plots.draw_comparisons(plot, {printable(file.name): found})
         terminal.note(f"Wrote {plot}")
     terminal.report({"problem": described, "solvers": found.table.to_dict("records")})
 

@@ -15,6 +15,7 @@ def nclearn_commands() -> dict[str, str]:
         "predict": "nclearn_cli._predict:predict",
         "code": "nclearn_cli._code:code",
         "compare": "nclearn_cli._compare:compare",
+        "reproduce": "nclearn_cli._reproduce:reproduce",
         "check": "nclearn_cli._check:check",
         "inspect": "nclearn_cli._inspect:inspect",
         "plugins": "nclearn_cli._plugins:plugins",

@@ -1,7 +1,8 @@
 """The figures behind --plot."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nclearn import InputError
+from nclearn import Comparison, InputError
 from nclearn.io import atomic_output
 from nclearn.kernels import ignoring
 from nclearn_cli._terminal import printable
@@ -52,6 +53,19 @@ def log_scale(axis: Any) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=7))
     axis.set_major_formatter(lambda x, _: re.sub(r"e\+?(-?)0*", r"e\1", f"{x:.4g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def draw_comparisons(path: Path, comparisons: Mapping[str, Comparison]) -> None:
+    """Each solver's objective against time, in a panel for each title."""
+    columns = min(len(comparisons), 2)
+    with panel_grid(path, math.ceil(len(comparisons) / columns), columns, (7.5, 4.5)) as panels:
+        for panel, (title, comparison) in zip(panels.flat, comparisons.items(), strict=False):
+            comparison.plot(panel)
+            panel.set_title(title)
+            log_scale(panel.xaxis)
+            log_scale(panel.yaxis)
+        for panel in panels.flat[len(comparisons) :]:
+            panel.remove()
 
 
 def draw_completion(path: Path, model: Any) -> None:

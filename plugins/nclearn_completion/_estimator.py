@@ -244,7 +244,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         """The penalised fit to these ratings, for `nclearn.solve` with any solver.
 
         It is at the given `alpha`, or else at the settings that an earlier `fit` chose. A solution
-        has the attributes `U`, `sigma` and `V`.
+        has the attributes `U`, `sigma` and `V`, with users and items in the order of first mention.
         """
         settings = self._settings()
         if is_dask(X) or self.feedback == "implicit" or not _inputs.has_values(X, y):

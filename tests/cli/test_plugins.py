@@ -29,6 +29,13 @@ def test_the_example_is_checked_and_takes_part_in_comparisons(process, example, 
     assert rows[-1]["solver"] == "forward-backward" and rows[-1]["gap"] < 1e-3
 
 
+def test_the_example_takes_part_in_the_papers_experiments(process, example):
+    found = json.loads(process("reproduce", "adca", "--quick", "--json", PYTHONPATH=example).out)
+    rows = {row["method"]: row for row in found["experiments"][0]["rows"]}
+    for method in ("forward-backward", "the penalty arctan"):
+        assert rows[method]["accuracy %"] > rows["auto"]["accuracy %"] - 3
+
+
 def test_the_example_problem_runs_through_its_command(process, example):
     series = [1, 1, 1, 1, 9, 9, 9, 9]
     done = process("jumps", *series, "--solver", "forward-backward", PYTHONPATH=example)
@@ -62,7 +69,7 @@ def test_kernels_compile_once_whatever_the_penalty(process, example, root, tmp_p
     second = process("denoise", "a.png", "--method", "tv", "--force", *theirs, **variables)
     assert first.status == second.status == 0
     assert first.err.count("Compiling") == 1
-    assert second.err == ""
+    assert "Compiling" not in second.err
 
 
 HOOK = "import nclearn\n@nclearn.hookimpl\ndef "

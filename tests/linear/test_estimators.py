@@ -65,8 +65,9 @@ def test_cross_validation_matches_refitting_the_same_folds():
 def test_the_path_starts_where_the_first_feature_enters(kind, penalty):
     alphas, coefficients, _ = kind(penalty).path(X + 50, labels)
     assert not coefficients[0].any() and coefficients[1].any()
-    assert not kind(penalty, alphas[0]).fit(X + 50, labels).coef_.any()
-    assert kind(penalty, 0.99 * alphas[0]).fit(X + 50, labels).coef_.any()
+    # "auto" would go on from a stationary point to a lower one, which may have features.
+    assert not kind(penalty, alphas[0], solver="dc-newton").fit(X + 50, labels).coef_.any()
+    assert kind(penalty, 0.99 * alphas[0], solver="dc-newton").fit(X + 50, labels).coef_.any()
 
 
 def test_the_intercept_converges_with_two_positives():

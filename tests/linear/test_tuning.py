@@ -79,7 +79,7 @@ def test_standardising_is_chosen_only_where_it_helps():
     small, large = (np.where(np.arange(20) < 3, unit, 1) for unit in (1e-3, 1e3))
     assert SparseLinearRegression().fit(X * small, y).standardize_
     assert not SparseLinearRegression("l1").fit(X * large, y).standardize_
-    given = SparseLinearRegression(alpha=0.1).fit(X * small, y)
+    given = SparseLinearRegression(alpha=0.1, solver="dc-newton").fit(X * small, y)
     assert not given.standardize_ and not given.coef_[:3].any()
 
 

@@ -101,7 +101,7 @@ class CompletionProblem(Problem):
         excess = self.rank_residual(x, self.top_singular_triple(x)[1])
         return max(self.assess(x).residual, excess)
 
-    def neighbours(self, x: Factorisation) -> Iterator[Factorisation]:
+    def neighbours(self, x: Factorisation, cheap: bool = False) -> Iterator[Factorisation]:
         """`x` without its weakest component."""
         if x.rank:
             yield x.with_components(np.arange(x.rank) < x.rank - 1)
