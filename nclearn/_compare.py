@@ -71,13 +71,14 @@ class Comparison:
         ax = ax or Figure(figsize=(7.5, 4.5), layout="constrained").subplots()
         for number, (name, found) in enumerate(self.results.items()):
             gaps = np.maximum(self._gap(found.history["objective"]), _LEAST_GAP)
-            style = f"C{number % 10}o{'-' if number < 10 else '--'}"
+            line = f"C{number % 10}o{'-' if number < 10 else '--'}"
             label = name.replace("$", r"\$")  # which would start a formula
-            ax.plot(found.history["seconds"], gaps, style, markevery=[-1], label=label)
+            ax.plot(found.history["seconds"], gaps, line, markevery=[-1], label=label)
         ax.set(xscale="log", yscale="log", xlabel="seconds")
         ax.set_ylabel("objective above the lowest found, relative")
         if self.results:
-            ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)
+            style = {"fontsize": "small", "frameon": False, "handlelength": 4}
+            ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), **style)
         figure = ax.get_figure()
         assert isinstance(figure, Figure)
         return figure

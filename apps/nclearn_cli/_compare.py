@@ -37,6 +37,7 @@ _TOLERANCES = {"picture": 1e-4, "ratings": 1e-3, "table": 1e-6}
 @click.option("--target", metavar="COLUMN", help="A table's column to predict.")
 @click.option("--event", metavar="COLUMN[=VALUE]", help="A table's events, for Cox's model.")
 @click.option("--loss", metavar="NAME", help="A linear model's loss.  [default: from the target]")
+@_options.kinds
 @_options.layout
 @_options.columns
 @_options.with_dialect
@@ -55,6 +56,7 @@ def compare(
     target: str | None,
     event: str | None,
     loss: str | None,
+    kinds: dict[str, str],
     layout: str | None,
     columns: list[str] | None,
     dialect: DialectOptions,
@@ -82,8 +84,8 @@ def compare(
     if not (layout or columns or target or event):
         layout = "picture" if is_image(file) else io.guess_layout(source, **dialect)
     kind = "ratings" if columns else layout if layout in _TOLERANCES else "table"
-    if kind != "table" and (target or event or loss):
-        raise InputError(f"--target, --event and --loss go with a table, but {file} holds {kind}")
+    if kind != "table" and (target or event or loss or kinds):
+        raise InputError(f"--target, --event, --kind and --loss go with a table, not with {file}")
     with terminal.progress("Setting up"):
         if kind == "picture":
             from nclearn_imaging.jobs.problems import picture_problem
@@ -99,7 +101,8 @@ def compare(
             from nclearn_linear.jobs import fitting, reading
 
             reader = reading.DatasetReader(dialect, None, terminal.note)
-            read = reader.read_training(file, linear_columns.ColumnOptions(target, event))
+            named = linear_columns.ColumnOptions(target, event, kinds=kinds)
+            read = reader.read_training(file, named)
             problem, described = fitting.table_problem(*read, loss, penalty, alpha, terminal.note)
     terminal.say(described)
     with terminal.progress("Comparing") as advance:

@@ -71,10 +71,12 @@ def reproduce(
             tables.append(table := experiment(Settings(data, quick)))
         _show(terminal, table)
         if draws and table.comparisons:
-            _plots.draw_comparisons(plot, table.comparisons)
+            panels = {f"{table.title}, {name}": one for name, one in table.comparisons.items()}
+            _plots.draw_comparisons(plot, panels)
             terminal.note(f"Wrote {plot}")
         terminal.say("")
-    terminal.say("Seconds are to within 0.1% of the final objective; the papers' are MATLAB's.")
+    terminal.say("The paper's figures are in the order of our columns, and its times are MATLAB's.")
+    terminal.say("Our seconds are to within 0.1% of the final objective.")
     if missing:
         terminal.say("A stand-in shows how methods rank, but its figures are not the paper's.")
         terminal.say("For the real sets, put these files in a folder and name it with --data:")

@@ -69,6 +69,7 @@ class Table:
             else:
                 found = nclearn.compare(other, list(solvers)[:1], seconds=seconds, tol=tol)
                 row = _row(found, other, score)
+                row.pop("objective", None)  # it is that of another problem
             self.rows.append({"data": data} | row | {"method": f"the penalty {name}"})
 
     def add_speedup(self, data: str, fast: str, slow: str, paper: str) -> None:
