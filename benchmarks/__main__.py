@@ -21,6 +21,7 @@ SUITES = {
     "studies": "Survival, curves and wide data",
     "linear": "Sparse logistic regression",
     "minima": "Lower minima",
+    "evidence": "Which features to believe",
     "papers": "The papers' experiments",
     "structured": "Structured models and coding",
     "blocks": "Building blocks",

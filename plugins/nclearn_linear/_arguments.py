@@ -20,6 +20,8 @@ DaskTable: TypeAlias = "dask.array.Array | dask.dataframe.DataFrame"
 Features: TypeAlias = "Matrix | pd.DataFrame | DaskTable"
 CV: TypeAlias = int | BaseCrossValidator | Iterable[tuple[np.ndarray, np.ndarray]]
 Seed: TypeAlias = int | np.random.RandomState | None
+Columns: TypeAlias = Iterable[Hashable] | None
+Baselines: TypeAlias = Mapping[Hashable, object] | None
 Kinds: TypeAlias = Mapping[Hashable, str] | None
 
 FEATURES = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}

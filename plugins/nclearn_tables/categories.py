@@ -7,6 +7,7 @@ from nclearn_tables.cells import unescape_formula
 from nclearn_tables.confusables import skeleton
 
 _TYPO_RATIO = 10  # a spelling so many times rarer than another is a typo; AA and Aa may be real
+_CONTROLS = {"control", "ctrl", "placebo", "reference", "baseline", "obs", "observation", "none"}
 _MISSING_TO_PANDAS = {"None", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "#N/A", "<NA>"}
 
 
@@ -63,6 +64,15 @@ def usual_blank(known: list[str]) -> str | float:
     """The category such as None that pandas reads as missing, if there is just one; else 0."""
     lost = [text for text in known if text in _MISSING_TO_PANDAS]
     return lost[0] if len(lost) == 1 else 0.0
+
+
+def usual_baseline(column: pd.Series, known: list[str]) -> str:
+    """The category to compare the others with: a control if one is so named, or the commonest."""
+    found = positions(column, known)
+    counts = np.bincount(found[found >= 0], minlength=len(known))
+    return max(zip(known, counts, strict=True), key=lambda c: (c[0].casefold() in _CONTROLS, c[1]))[
+        0
+    ]
 
 
 def _loose_key(text: str) -> str | float:

@@ -36,8 +36,8 @@ class Schema:
     columns : tuple
         For each column its `name`, `kind`, `role` and `evidence`. The kinds are "number", "count",
         "category", "date", "id" and "text". In a table the roles are "feature", "target",
-        "event", "subject", "weights", "offset" and "left out"; in a log they are "user", "item",
-        "rating", "count", "time", "title" and "unused".
+        "event", "entry", "strata", "subject", "weights", "offset" and "left out"; in a log they
+        are "user", "item", "rating", "count", "time", "title" and "unused".
     layout : "table" or "ratings"
         The latter is a log of who rated, bought or clicked on what.
     notes : tuple of str

@@ -19,6 +19,8 @@ _LARGEST = 0.25  # the share of the rows that one subject may have
 _REPEATS = 0.02  # the share of the rows that must repeat, for it to matter
 _CONVINCING = 20  # rows that would have differed in their target by chance
 _MOST_SEARCHED = 30  # columns at each end
+_AROUND_A_NUMBER = r"^[^\w.-]*(-?[\d.]+)\s*[^\d\s]{0,5}$"  # such as a currency, or a unit
+_MOSTLY = 0.8  # of the cells; the others may be words for a gap
 _FEW_TURNS = 0.15  # of the target from one value to the next; with fewer it follows a measurement
 
 
@@ -68,6 +70,7 @@ def agree_beyond_chance(labels: np.ndarray, target: np.ndarray | pd.Series) -> b
 
 
 def _determines_target(column: pd.Series, target: np.ndarray | pd.Series) -> bool:
+    column = _as_numbers_if_possible(column)
     if holds_numbers(column) and (known_numbers(column) % 1).any():
         return False
     labels = labels_of(column)
@@ -82,6 +85,15 @@ def _determines_target(column: pd.Series, target: np.ndarray | pd.Series) -> boo
     moves = np.sign(steps.first().diff().dropna().to_numpy())
     turns = np.count_nonzero(np.diff(moves[moves != 0]))
     return bool(turns > _FEW_TURNS * len(moves))
+
+
+def _as_numbers_if_possible(column: pd.Series) -> pd.Series:
+    """A column that is left out is read as text, even if it is a measurement."""
+    if holds_numbers(column):
+        return column
+    text = column.astype("string").str.replace(",", ".")
+    numbers = pd.to_numeric(text.str.replace(_AROUND_A_NUMBER, r"\1", regex=True), errors="coerce")
+    return numbers if numbers.count() >= _MOSTLY * column.count() else column
 
 
 def with_subject(schema: Schema, name: Hashable, evidence: str) -> Schema:

@@ -1,5 +1,7 @@
 """Censored times: which columns hold them, and which value marks an event."""
 
+import re
+from collections import Counter
 from collections.abc import Hashable
 
 import numpy as np
@@ -9,12 +11,17 @@ from nclearn import InputError
 from nclearn_tables.cells import normalised
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import label
-from nclearn_tables.vocabulary import has_word
+from nclearn_tables.notes import note
+from nclearn_tables.vocabulary import has_word, words
 
-_CENSORED = {"cens", "censor", "censored", "censoring", "alive", "survived"}
+_CENSORED = {"cens", "censor", "censored", "censoring", "cnsr", "alive", "survived"}
+_CENSORING_STEM = re.compile("[cz]e?nsu?[oi]?e?r|^cens$")  # as in censorship, CNSR and zensiert
+_NEGATIONS = {"no", "non", "not", "free", "without"}
 _HAPPENED = {"dead", "death", "deceased", "died", "event", "failed", "relapse", "recurrence"}
 _STATUS = {"status", "fustat", "fstat", *_HAPPENED, *_CENSORED}
-_TIMES = {"time", "futime", "lenfol", "duration", "survival", "followup", "tenure"}
+_TIMES = {"time", "futime", "lenfol", "duration", "survival", "followup", "tenure", "tstop"}
+_STARTS = {"start", "tstart", "entry", "enter", "begin", "t0", "time0"}
+_FEWEST_STARTS, _CHAINED = 5, 0.9  # different ones, and the share at which another row ends
 _UNITS = {"days", "weeks", "months", "years"}
 
 
@@ -59,14 +66,39 @@ def event_value(column: pd.Series, given: str | None = None) -> str:
         return spelling(given)
     if len(said := {*values} & _HAPPENED) == 1 and len(values) <= 2:
         return said.pop()
-    if not has_word(column.name, _CENSORED):  # such a column is coded either way round
-        for usual in (["0", "1"], ["1"], ["1", "2"], ["false", "true"], ["no", "yes"]):
-            if values == usual:
-                return usual[-1]
+    is_usual = values in (["0", "1"], ["1"], ["1", "2"], ["false", "true"], ["no", "yes"])
+    if is_usual and not names_censoring(column.name):  # such a column is coded either way round
+        if len(values) > 1 and not has_word(column.name, _STATUS):
+            note(
+                f"{name} = {values[1]} is taken for an event, and {values[0]} for a censored time. "
+                f"If it is the other way round, give --event {name}={values[0]}"
+            )
+        return values[-1]
     raise InputError(
         f"{name} holds {', '.join(values[:8])}; say which marks an event, as in "
         f"--event {name}=VALUE. All others then count as censored"
     )
+
+
+def names_censoring(name: Hashable) -> bool:
+    """Whether a flag of this name may well be set where there was no event."""
+    if has_word(name, _CENSORED | _NEGATIONS):
+        return True
+    return any(_CENSORING_STEM.search(word) for word in words(name))
+
+
+def entry_among(table: pd.DataFrame, times: np.ndarray) -> Hashable:
+    """A column that is always before the times, and is named as a start or is where rows end."""
+    for name, column in table.select_dtypes("number").items():
+        starts = column.to_numpy(float, na_value=np.nan)
+        if not (np.all(starts <= times) and starts.min() >= 0 and starts.any()):
+            continue
+        later = Counter(starts[starts > 0].tolist())
+        chained = (later & Counter(times.tolist())).total() / later.total()
+        is_spell = (starts == 0).any() and len(later) >= _FEWEST_STARTS and chained >= _CHAINED
+        if is_spell or has_word(name, _STARTS):
+            return name
+    return None
 
 
 def events(column: pd.Series, value: str) -> np.ndarray:

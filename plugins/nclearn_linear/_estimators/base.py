@@ -1,6 +1,6 @@
 """What the linear estimators share: checking arguments, tuning, fitting, and predicting margins."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
 from numbers import Integral
@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -30,6 +31,8 @@ from nclearn_files.prediction import PredictionRequest, Predictions
 from nclearn_linear._arguments import (
     CV,
     FEATURES,
+    Baselines,
+    Columns,
     DaskTable,
     Features,
     Kinds,
@@ -49,6 +52,8 @@ from nclearn_linear._estimators.scoring import Scoring
 from nclearn_linear._estimators.terms import Terms
 from nclearn_linear._estimators.training_data import TrainingData, without_empty_columns
 from nclearn_linear._estimators.tuning import PATH_RECORD, RULES, PathRecord, TunedFit, Tuner
+from nclearn_linear._inference.evidence import Evidence, check_size, weigh
+from nclearn_linear._inference.likelihood import Likelihood, LinearFit
 from nclearn_linear._solving import remote
 from nclearn_linear._solving.compiled_path import is_small
 from nclearn_linear._solving.design import DesignMatrix
@@ -96,6 +101,8 @@ class SparseLinearModel(BaseEstimator):
     random_state: Seed
     kinds: Kinds = None
     max_features: int | None = None
+    unpenalized: Columns = None
+    baseline: Baselines = None
     coef_: np.ndarray
     deviations_: np.ndarray
 
@@ -117,6 +124,7 @@ class SparseLinearModel(BaseEstimator):
         "schema": "_encoding_state",
         "ridge": "_tuned_ridge",
         "curves": "_curves",
+        "separating": "_separating",
     }
     _scoring: ClassVar[Scoring]
     # The loss that was fitted, if predictions need it. Those of the usual losses are built in.
@@ -128,6 +136,13 @@ class SparseLinearModel(BaseEstimator):
         False  # whether a given ridge, like a tuned one, skips unpenalised features
     )
     _curves: dict[str, Any] | None = None  # a `HingeBasis` as plain values, and its coefficients
+    # For each feature whose few unusual rows are all of one class: its number, usual value and count.
+    _separating: list[list[Any]] | None = None
+
+    @property
+    def selected_(self) -> list[Hashable]:
+        check_is_fitted(self)
+        return self._feature_labels(np.flatnonzero(self._terms().chosen()))
 
     @property
     def ridge_(self) -> float:
@@ -189,6 +204,7 @@ class SparseLinearModel(BaseEstimator):
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
+        groups = self._scoring.matched_sets(y) if groups is None else groups
         with serial_blas():
             data = self._with_row_groups(self._prepare(X, y, sample_weight, offset), X, groups)
             progress = progress or (lambda done: None)
@@ -206,6 +222,7 @@ class SparseLinearModel(BaseEstimator):
         *,
         alphas: Iterable[float] | None = None,
         offset: ArrayLike | None = None,
+        **follow_up: ArrayLike,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The models along falling strengths, each started from the last. This is no `fit`.
 
@@ -220,7 +237,7 @@ class SparseLinearModel(BaseEstimator):
         """
         other, penalty = self._as_last_fitted(), self._given_penalty()
         with serial_blas():
-            data = other._prepare(X, y, sample_weight, offset)
+            data = other._prepare(X, self._with_follow_up(y, follow_up), sample_weight, offset)
             fitter = Fitter(data.samples, data.options)
             if alphas is None:
                 points = until_explained(
@@ -242,6 +259,7 @@ class SparseLinearModel(BaseEstimator):
         sample_weight: ArrayLike | None = None,
         *,
         offset: ArrayLike | None = None,
+        **follow_up: ArrayLike,
     ) -> Problem:
         """What `fit` would minimise on these rows, for `nclearn.solve` and `nclearn.compare`.
 
@@ -258,7 +276,7 @@ class SparseLinearModel(BaseEstimator):
             theta = self.theta_ if isinstance(self.penalty, str) else None
             penalty, alpha = get_penalty(self.penalty, theta=theta), self.alpha_
         other = self._as_last_fitted()
-        data = other._prepare(X, y, sample_weight, offset)
+        data = other._prepare(X, self._with_follow_up(y, follow_up), sample_weight, offset)
         fitter = Fitter(data.samples, data.options)
         problem = fitter.problem(penalty, alpha, fitter.origin)
         problem.coefficients = lambda x: other._coefficients(fitter, x, data)
@@ -281,6 +299,7 @@ class SparseLinearModel(BaseEstimator):
         *,
         offset: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **follow_up: ArrayLike,
     ) -> dict[str, Any]:
         """Repeat the fit without each fold of the training data, and score it on that fold.
 
@@ -295,20 +314,84 @@ class SparseLinearModel(BaseEstimator):
             share of the "folds" that chose each feature. "flattered" says whether the tuning saw
             the rows that are scored. It is empty if there are too few rows.
         """
+        data = self._dataset(X, y, sample_weight, offset=offset, groups=groups, **follow_up)
+        return nested_cv.scores(self, data, nested_cv.held_out_folds(self, data))
+
+    def evidence(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        for_class: object = None,
+        **follow_up: ArrayLike,
+    ) -> Evidence:
+        """Which features have a real effect, and 95% intervals where those hold.
+
+        It takes the arguments that `fit` took, and leaves the model as it is. It covers the squared,
+        logistic and Poisson losses and Cox's model, without curves.
+
+        Parameters
+        ----------
+        for_class : label, optional
+            The class whose odds against the rest are meant; by default the second of two.
+
+        References
+        ----------
+        Wang, Sarkar, Carbonetto & Stephens (2020), A simple new approach to variable selection in
+        regression, with application to genetic fine mapping.
+        """
+        data = self._dataset(X, y, sample_weight, offset=offset, groups=groups, **follow_up)
+        return self._evidence(data, for_class)
+
+    def _evidence(self, data: Dataset, for_class: object) -> Evidence:
+        assert data.weights is not None
+        if self.curved_:
+            raise InputError("evidence is about straight effects, and this model has curves")
+        if for_class is not None and not is_classifier(self):
+            raise InputError("for_class goes with classes")
+        check_size(*data.X.shape)
+        labels, encoding = (
+            self._feature_labels(range(self.n_features_in_)),
+            self._feature_encoding(),
+        )
+        likelihood, fit = self._likelihood(data.rows(data.weights), for_class)
+        with serial_blas():
+            return weigh(likelihood, fit, self._penalty_weights() == 0, labels, encoding.contrasts())
+
+    def _dataset(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        **follow_up: ArrayLike,
+    ) -> Dataset:
+        """Rows with `fit`'s arguments, as the fitted model sees them."""
         check_is_fitted(self)
         if is_dask(X):
-            raise InputError("cross_check takes local data")
-        features, targets = self._features(X), self._checked_targets(y)
+            raise InputError("this takes local data, not a Dask collection")
+        features, targets = self._features(X), np.ravel(self._with_follow_up(y, follow_up))
+        count = features.shape[0]
+        if len(targets) != count or self._scoring.is_missing(targets).any():
+            raise InputError(f"y needs a target for each of X's {count:,} rows")
+        groups = self._scoring.matched_sets(targets) if groups is None else groups
         if groups is None and isinstance(self.cv, Integral):
             groups = row_groups(X, features, self._scoring.labels(targets), self.schema_)
-        data = Dataset(
-            features,
+        if groups is not None and np.shape(groups) != (count,):
+            raise InputError(f"groups needs a label for each of {count:,} rows")
+        return Dataset(
+            sparse.csr_array(features) if sparse.issparse(features) else features,
             targets,
-            weights_of(sample_weight, len(targets), "sample_weight"),
-            offsets_of(offset, len(targets)),
+            weights_of(sample_weight, count, "sample_weight"),
+            offsets_of(offset, count),
             None if groups is None else np.asarray(groups),
+            X if isinstance(X, pd.DataFrame) else None,
         )
-        return nested_cv.cross_check(self, data)
 
     def terms(self, X: Features) -> dict[tuple[str, ...], np.ndarray]:
         """What each chosen column, or pair of columns, adds to the margin of each row.
@@ -333,8 +416,21 @@ class SparseLinearModel(BaseEstimator):
         names = getattr(self, "feature_names_in_", None)
         return self._encoding or FeatureEncoding.of_numbers(self.n_features_in_, names)
 
-    def _checked_targets(self, y: ArrayLike) -> np.ndarray:
-        return np.ravel(y)
+    def _feature_labels(self, features: Iterable[int]) -> list[Hashable]:
+        """Their names, or their positions if they have none."""
+        encoding = self._feature_encoding()
+        is_array = encoding.columns is None and encoding.first_index is None
+        return [*map(int, features)] if is_array else [*encoding.names(features)]
+
+    def _with_follow_up(self, y: ArrayLike, follow_up: Mapping[str, ArrayLike]) -> ArrayLike:
+        """The targets, with Cox's `entry` and `strata` in them."""
+        if follow_up:
+            raise InputError(f"{type(self).__name__} takes no {' or '.join(follow_up)}")
+        return y
+
+    def _likelihood(self, data: Dataset, for_class: object) -> tuple[Likelihood, LinearFit]:
+        """The unpenalised model of these rows, and this fit as a point of it."""
+        raise NotImplementedError
 
     def _tunes_ridge(self) -> bool:
         return isinstance(self.ridge, str) and self.ridge == "auto"
@@ -362,6 +458,10 @@ class SparseLinearModel(BaseEstimator):
             check_number("ridge", self.ridge, at_least=0)
         if self.max_features is not None:
             check_number("max_features", self.max_features, at_least=1, whole=True)
+        if not isinstance(self.baseline, Mapping | None):
+            raise InputError(
+                f'baseline is a dict such as {{"arm": "placebo"}}, not {self.baseline!r}'
+            )
         check_number("tol", self.tol, at_least=0)
         check_choice("rule", self.rule, RULES)
         if isinstance(self.standardize, str) and self.standardize != "auto":
@@ -377,12 +477,12 @@ class SparseLinearModel(BaseEstimator):
         self._check_parameters()
         if offset is not None and is_classifier(self):
             raise InputError("an offset goes with regression, not with classes")
-        for name in ("_encoding", "_tuned_ridge", "_curves"):
+        for name in ("_encoding", "_tuned_ridge", "_curves", "_separating"):
             self.__dict__.pop(name, None)
-        if self.kinds and not isinstance(X, pd.DataFrame):
-            raise InputError("kinds names columns, so X must be a pandas DataFrame")
-        if self.kinds or is_raw(X):
-            self._encoding = FeatureEncoding.of_table(X, self.kinds)
+        if (self.kinds or self.baseline) and not isinstance(X, pd.DataFrame):
+            raise InputError("kinds and baseline name columns, so X must be a pandas DataFrame")
+        if self.kinds or self.baseline or is_raw(X):
+            self._encoding = FeatureEncoding.of_table(X, self.kinds, self.baseline)
             X = self._encoding.transform(X)
         samples: remote.AnySamples
         if is_dask(X):
@@ -421,7 +521,15 @@ class SparseLinearModel(BaseEstimator):
         )
 
     def _penalty_weights(self) -> np.ndarray:
-        return weights_of(self.penalty_weights, self.n_features_in_, "penalty_weights")
+        try:
+            weights = weights_of(self.penalty_weights, self.n_features_in_, "penalty_weights")
+        except InputError as error:
+            raise InputError(f"{error}; unpenalized= takes columns by name") from None
+        named = () if self.unpenalized is None else self.unpenalized
+        named = [named] if isinstance(named, str | int) else list(named)
+        if not named and weights.all():
+            return weights
+        return self._feature_encoding().unpenalising(weights, named)
 
     def _remote_samples(
         self,

@@ -9,11 +9,16 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from nclearn import InputError, Loss, Penalty, Solver, get_loss
+from nclearn import InputError, Loss, Penalty, Result, Solver, get_loss
 from nclearn.remote import by_blocks
-from nclearn_linear._arguments import CV, Features, Kinds, Seed, weights_of
+from nclearn_linear._arguments import CV, Baselines, Columns, Features, Kinds, Seed, weights_of
 from nclearn_linear._estimators.base import EncodeTargets, SparseLinearModel
-from nclearn_linear._estimators.scoring import ClassificationScoring
+from nclearn_linear._estimators.dataset import Dataset
+from nclearn_linear._estimators.scoring import ClassificationScoring, class_codes, class_place
+from nclearn_linear._estimators.training_data import TrainingData
+from nclearn_linear._explaining.cautions import rare_features
+from nclearn_linear._inference.likelihood import Likelihood, LinearFit
+from nclearn_linear._solving.fitter import Fitter
 from nclearn_linear._solving.sample_losses import Multinomial, log_sum_exp
 from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._losses import Logistic
@@ -86,6 +91,8 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         random_state: Seed = 0,
         kinds: Kinds = None,
         max_features: int | None = None,
+        unpenalized: Columns = None,
+        baseline: Baselines = None,
     ) -> None:
         self._set_arguments(locals())
 
@@ -139,6 +146,28 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
                 )
             sample_loss = Multinomial()
         return sample_loss, partial(_indicators, self.classes_, factors)
+
+    def _likelihood(self, data: Dataset, for_class: object) -> tuple[Likelihood, LinearFit]:
+        """Of one class against the rest."""
+        if self._custom_loss:
+            raise InputError(f"evidence does not cover the loss {self.loss!r}")
+        place = class_place(self.classes_, for_class)
+        y = (class_codes(self.classes_, data.y) == place).astype(float)
+        # With two classes, the first has a margin of zero.
+        margins = np.c_[self.coef_, self.intercept_]
+        margins = margins if len(margins) > 1 else np.r_[0 * margins, margins]
+        odds = margins[place] - np.delete(margins, place, axis=0).mean(axis=0)
+        cases = min(y.sum(), len(y) - y.sum()), "rows of the rarer class"
+        return Likelihood.of(data, Logistic(), y, self.fit_intercept, *cases), (odds[:-1], odds[-1])
+
+    def _store(self, fitter: Fitter, result: Result, data: TrainingData) -> None:
+        super()._store(fitter, result, data)
+        if isinstance(data.X, np.ndarray) and data.y is not None and self.coef_.any():
+            sizes = np.abs(self.coef_ * self.deviations_).max(axis=0)
+            selected = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+            rare = rare_features(Dataset(data.X, data.y), selected, classifies=True)
+            if separating := [list(feature[:3]) for feature in rare if feature.separates]:
+                self._separating = separating
 
     def _class_weights(self, totals: np.ndarray) -> np.ndarray:
         if self.class_weight is None:

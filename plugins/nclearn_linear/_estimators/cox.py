@@ -1,32 +1,45 @@
 """`SparseCoxRegression`."""
 
-import warnings
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from nclearn import InputError, Loss, NclearnWarning, Penalty, Result, Solver
+from nclearn import InputError, Loss, Penalty, Result, Solver, check_choice
 from nclearn.remote import by_blocks, is_dask
-from nclearn_linear._arguments import CV, Features, Kinds, Seed, weights_of
-from nclearn_linear._estimators.base import EncodeTargets, SparseLinearModel
+from nclearn_linear._arguments import CV, Baselines, Columns, Features, Kinds, Seed, weights_of
+from nclearn_linear._estimators.base import EncodeTargets, Progress, SparseLinearModel
+from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import SurvivalScoring
-from nclearn_linear._estimators.survival import concordant_pairs, survival_targets
+from nclearn_linear._estimators.survival import (
+    concordant_pairs,
+    numbered_times,
+    strata_of,
+    stratum_labels,
+    survival_targets,
+)
 from nclearn_linear._estimators.training_data import TrainingData
+from nclearn_linear._inference.likelihood import Likelihood, LinearFit
 from nclearn_linear._solving.fitter import Fitter
 from nclearn_linear._solving.risk_sets import Cox, RiskSets
 from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._losses import Poisson
+from nclearn_tables import survival
+from nclearn_tables.names import label, listed
+from nclearn_tables.notes import note, option
 
 
 class SparseCoxRegression(SparseLinearModel):
     """Cox's proportional hazards with a nonconvex penalty, for times that may be censored.
 
     Minimises the mean negative log partial likelihood + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
-    Ties follow Breslow's rule. `y` has two columns, the time and the event (1, or 0 if censored),
-    or is scikit-survival's structured array. Each row is one subject, followed from time 0.
+    `y` has two columns, the time and the event (1, or 0 if censored), or is scikit-survival's
+    structured array. The methods that take `y` also take `fit`'s `entry` and `strata`.
 
     Parameters
     ----------
@@ -34,6 +47,9 @@ class SparseCoxRegression(SparseLinearModel):
         It spares the features whose penalty weight is 0.
     standardize : bool or "auto"
         "auto" does so if `alpha` is "auto" too.
+    ties : "breslow" or "efron"
+        Where many events are tied, Breslow's rule draws the ratios towards 1. The effects of
+        `evidence` always follow Efron's.
 
     The other parameters, and the attributes, are those of `SparseLinearRegression`, apart from:
 
@@ -44,7 +60,10 @@ class SparseCoxRegression(SparseLinearModel):
     intercept_ : float
         It makes the mean risk of the training rows 0.
     times_, cumulative_hazard_ : array
-        The training times, and Breslow's estimate at each for a risk of 0.
+        The training times, and the baseline's estimate at each for a risk of 0. With strata, those
+        of each follow one another.
+    strata_ : array or None
+        The stratum of each of `times_`, as text.
 
     Examples
     --------
@@ -70,7 +89,10 @@ class SparseCoxRegression(SparseLinearModel):
     saved_state = SparseLinearModel.saved_state | {
         "times": "times_",
         "cumulative_hazard": "cumulative_hazard_",
+        "strata": "strata_",
     }
+    strata_: np.ndarray | None = None
+    ties: str
     fit_intercept = True  # it changes no likelihood, but centres the features
     _ridge_skips_unpenalised = True
     _scoring = SurvivalScoring()
@@ -99,32 +121,93 @@ class SparseCoxRegression(SparseLinearModel):
         random_state: Seed = 0,
         kinds: Kinds = None,
         max_features: int | None = None,
+        unpenalized: Columns = None,
+        baseline: Baselines = None,
+        ties: str = "breslow",
     ) -> None:
         self._set_arguments(locals())
+
+    def fit(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        entry: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        progress: Progress | None = None,
+    ) -> Self:
+        """Fit the model. The other arguments are those of `SparseLinearRegression.fit`.
+
+        Parameters
+        ----------
+        entry : array of shape (n,), optional
+            Each row is at risk after this time, and up to its own. That serves for late entry, and
+            for a subject's spells as features change; give the subjects as `groups` then.
+        strata : array of shape (n,), optional
+            Labels. Each stratum has its own baseline hazard, and its rows are compared only with
+            each other.
+        """
+        _refuse_dask(X, y)
+        outcomes = survival_targets(y, entry, strata)
+        _note_likely_mistakes(X, y, outcomes)
+        return super().fit(
+            X, outcomes, sample_weight, offset=offset, groups=groups, progress=progress
+        )
 
     @by_blocks
     def predict(self, X: Features) -> np.ndarray:
         """Each row's risk: the logarithm of its hazard against that of the mean training row."""
         return self._margins(X)
 
-    def predict_survival(self, X: Features, times: ArrayLike) -> np.ndarray:
-        """The chance of no event by each of the `times`, with a row for each of X."""
+    def predict_survival(
+        self, X: Features, times: ArrayLike, *, strata: ArrayLike | None = None
+    ) -> np.ndarray:
+        """The chance of no event by each of the `times`, with a row for each of X.
+
+        A model with strata needs each row's, or one for all. If the command fitted it, it finds
+        that column in a DataFrame.
+        """
         check_is_fitted(self)
         if is_dask(X):
             raise InputError("predict_survival takes local data")
-        times = weights_of(np.ravel(times), np.size(times), "times")
-        if times.max(initial=0) > self.times_[-1]:
-            message = (
-                f"nobody was followed beyond {self.times_[-1]:g}, so later chances are too high"
-            )
-            warnings.warn(message, NclearnWarning, stacklevel=2)
-        hazards = np.r_[0, self.cumulative_hazard_][np.searchsorted(self.times_, times, "right")]
+        times, risks = weights_of(np.ravel(times), np.size(times), "times"), self.predict(X)
+        if strata is None and self._encoding:
+            strata = self._encoding.column_in(X, self._encoding.strata)
+        if (strata is None) != (self.strata_ is None):
+            raise InputError("give strata= if the model was fitted with strata, and only then")
+        if times.max(initial=0) > self.times_.max():
+            note(f"nobody was followed beyond {self.times_.max():g}, so later chances are too high")
+        labels = stratum_labels("" if strata is None else strata, len(risks))
+        hazards = np.empty((len(risks), len(times)))
+        for stratum, rows in pd.Series(labels).groupby(labels).indices.items():
+            hazards[rows] = self._baseline_at(times, stratum)
         with np.errstate(divide="ignore", over="ignore"):
-            return np.exp(-np.exp(self.predict(X)[:, None] + np.log(hazards)))
+            return np.exp(-np.exp(risks[:, None] + np.log(hazards)))
 
-    def score(self, X: Features, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+    def _baseline_at(self, times: np.ndarray, stratum: str) -> np.ndarray:
+        own = slice(None) if self.strata_ is None else self.strata_ == stratum
+        if self.strata_ is not None and not len(self.times_[own]):
+            known = listed(np.unique(self.strata_).tolist())
+            raise InputError(
+                f"the stratum {stratum!r} had no training rows; the strata are {known}"
+            )
+        places = np.searchsorted(self.times_[own], times, "right")
+        return np.r_[0, self.cumulative_hazard_[own]][places]
+
+    def score(
+        self,
+        X: Features,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        entry: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+    ) -> float:
         """Harrell's C: the share of pairs in which the higher risk had the earlier event."""
-        risks, outcomes = np.asarray(self.predict(X)), survival_targets(y)
+        risks, outcomes = np.asarray(self.predict(X)), survival_targets(y, entry, strata)
         if len(risks) != len(outcomes):
             raise InputError(f"X has {len(risks)} rows, but y has {len(outcomes)}")
         weights = weights_of(sample_weight, len(risks), "sample_weight")
@@ -143,22 +226,34 @@ class SparseCoxRegression(SparseLinearModel):
         sample_weight: ArrayLike | None,
         offset: ArrayLike | None = None,
     ) -> TrainingData:
-        if is_dask(X) or is_dask(y):
-            raise InputError(
-                "Cox's model compares each event with all later rows, so it takes no Dask "
-                "collection; call .compute() first"
-            )
+        _refuse_dask(X, y)
+        check_choice("ties", self.ties, ["breslow", "efron"])
         if offset is not None:
             raise InputError("Cox's model takes no offset")
         outcomes = survival_targets(y)
         data = super()._prepare(X, outcomes["event"], sample_weight)
-        options = replace(data.options, sample_loss=Cox(outcomes["time"].copy()), classifies=True)
+        loss = Cox(*numbered_times(outcomes), efron=self.ties == "efron")
+        options = replace(data.options, sample_loss=loss, classifies=True)
         if self.standardize == "auto" and isinstance(self.alpha, str):
             options = replace(options, standardize=True)
-        return replace(data, options=options)
+        return replace(data, options=options, outcomes=outcomes)
 
-    def _checked_targets(self, y: ArrayLike) -> np.ndarray:
-        return survival_targets(y)
+    def _with_follow_up(self, y: ArrayLike, follow_up: Mapping[str, ArrayLike]) -> np.ndarray:
+        super()._with_follow_up(
+            y, {k: v for k, v in follow_up.items() if k not in ("entry", "strata")}
+        )
+        _refuse_dask(y)
+        return survival_targets(y, **follow_up)
+
+    def _likelihood(self, data: Dataset, for_class: object) -> tuple[Likelihood, LinearFit]:
+        assert data.weights is not None
+        if self.strata_ is not None and strata_of(data.y) is None:
+            raise InputError("the model was fitted with strata, so give them here too")
+        events, weights = data.y["event"].copy(), data.weights / data.weights.mean()
+        loss = RiskSets((*numbered_times(data.y), True), events, weights)
+        likelihood = Likelihood.of(data, loss, events, True, events.sum(), "events")
+        strata = pd.factorize(data.y["stratum"])[0]
+        return replace(likelihood, strata=strata), (self.coef_, self.intercept_)
 
     def _coefficients(
         self, fitter: Fitter, x: np.ndarray, data: TrainingData
@@ -168,13 +263,42 @@ class SparseCoxRegression(SparseLinearModel):
     def _store(self, fitter: Fitter, result: Result, data: TrainingData) -> None:
         super()._store(fitter, result, data)
         samples, sample_loss = data.samples.local(), fitter.options.sample_loss
-        assert isinstance(sample_loss, Cox)
-        sets = RiskSets(sample_loss.times, samples.y[0], samples.weights)
-        hazards = sets.cumulative_hazard(data.X @ self.coef_ + self.intercept_)
-        self.times_ = np.unique(sample_loss.times[samples.weights > 0])
-        self.cumulative_hazard_ = hazards[np.searchsorted(sets.times, self.times_)]
+        assert isinstance(sample_loss, Cox) and data.outcomes is not None
+        sets = RiskSets(sample_loss.follow_up(), samples.y[0], samples.weights)
+        hazards = sets.baseline_hazards(data.X @ self.coef_ + self.intercept_)
+        (used,) = np.nonzero(samples.weights)
+        numbers, firsts = np.unique(sample_loss.last[used], return_index=True)
+        ending = data.outcomes[used[firsts]]  # a row for each time of each stratum
+        totals = pd.Series(hazards[numbers]).groupby(ending["stratum"]).cumsum()
+        self.times_, self.cumulative_hazard_ = ending["time"].copy(), totals.to_numpy(copy=True)
+        self.strata_ = strata_of(ending)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def _refuse_dask(*given: object) -> None:
+    if any(map(is_dask, given)):
+        raise InputError(
+            "Cox's model compares each event with all later rows, so it takes no Dask "
+            "collection; call .compute() first"
+        )
+
+
+def _note_likely_mistakes(X: Features, y: ArrayLike, outcomes: np.ndarray) -> None:
+    for name in y.columns if isinstance(y, pd.DataFrame) else ():
+        if survival.names_censoring(name) and np.array_equal(y[name], outcomes["event"]):
+            note(f"{label(name)} = 1 is taken for an event; if it marks censoring, pass 1 minus it")
+    if (
+        isinstance(X, pd.DataFrame)
+        and np.isinf(outcomes["entry"]).all()
+        and len(X) == len(outcomes)
+    ):
+        if (name := survival.entry_among(X, outcomes["time"])) is not None:
+            fix = option("give it as entry=, and not in X", f"give --entry {label(name)}")
+            note(
+                f"{label(name)} looks like the time at which each row starts. This fit has every "
+                f"row at risk from 0, which would mislead; {fix}"
+            )

@@ -17,12 +17,18 @@ class Dataset(NamedTuple):
     weights: np.ndarray | None = None
     offsets: np.ndarray | None = None
     groups: np.ndarray | None = None  # of rows that belong together
+    table: pd.DataFrame | None = None  # as it was read, with its ids and its gaps
+    skipped: int = 0  # rows that the file had besides, without a target
 
     def rows(self, chosen: np.ndarray) -> "Dataset":
-        """Those at which `chosen` is not zero."""
+        """Those at which `chosen` is not zero, without the `table`."""
         kept = np.flatnonzero(chosen)
         X = self.X.iloc[kept] if isinstance(self.X, pd.DataFrame) else self.X[kept]
-        return Dataset(X, self.y[kept], *(None if v is None else v[kept] for v in self[2:]))
+        weights, offsets, groups = (
+            None if values is None else values[kept]
+            for values in (self.weights, self.offsets, self.groups)
+        )
+        return Dataset(X, self.y[kept], weights, offsets, groups)
 
     def column(self, feature: int) -> np.ndarray:
         if sparse.issparse(self.X):

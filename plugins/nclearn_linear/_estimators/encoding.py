@@ -1,17 +1,32 @@
 """How a raw table, or a LIBSVM file, becomes the features of a linear model."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from nclearn import InputError
 from nclearn_linear._arguments import Features
+from nclearn_tables import categories
 from nclearn_tables.encoder import ColumnEncoding, TableEncoder
-from nclearn_tables.names import find_columns, label
+from nclearn_tables.names import find_columns, label, listed, place_of
+from nclearn_tables.notes import option
 from nclearn_tables.schema import Schema, as_state, from_state
+
+# The other categories' features can do all that the baseline's could. So it never enters, and this
+# keeps a solver from trying it on the way.
+_BASELINE_WEIGHT = 1e6
+
+
+class Contrast(NamedTuple):
+    """A text column's features, its baseline category, and that one's feature if it has one."""
+
+    features: list[int]
+    baseline: str
+    omitted: list[int]
 
 
 @dataclass(frozen=True)
@@ -26,7 +41,9 @@ class FeatureEncoding:
         For a table: those of its `TableEncoder`.
     schema : Schema or None
         What each of the table's columns was taken for.
-    target, event, weights, offset : column name or None
+    baselines : dict
+        For a column of several categories, the one that the others are compared with.
+    target, event, entry, strata, weights, offset : column name or None
         The columns of a file that are not features.
     text_target : bool
     event_value : str
@@ -52,11 +69,47 @@ class FeatureEncoding:
     table_width: int | None = None
     first_index: int | None = None
     used: np.ndarray | None = None
+    entry: Hashable = None
+    strata: Hashable = None
+    baselines: dict[Hashable, str] = field(default_factory=dict)
 
     @classmethod
-    def of_table(cls, table: pd.DataFrame, kinds: Mapping[Hashable, str] | Schema | None) -> Self:
+    def of_table(
+        cls,
+        table: pd.DataFrame,
+        kinds: Mapping[Hashable, str] | Schema | None,
+        baselines: Mapping[Hashable, object] | None = None,
+    ) -> Self:
         encoder = TableEncoder(kinds=kinds).fit(table)
-        return cls(len(encoder.features()), encoder.columns_, encoder.blanks_, encoder.schema_)
+        usual = {
+            name: categories.usual_baseline(table[name], known)
+            for name, known in encoder.columns_.items()
+            if isinstance(known, list) and len(known) > 2
+        }
+        parts = len(encoder.features()), encoder.columns_, encoder.blanks_, encoder.schema_
+        encoding = cls(*parts, baselines=usual)
+        for name, value in (baselines or {}).items():
+            encoding = encoding._against(table.columns[place_of(list(table), name, False)], value)
+        return encoding
+
+    def _against(self, name: Hashable, value: object) -> Self:
+        """With that baseline. Of two categories it comes first, as the one without a feature."""
+        columns, blanks = dict(self.columns or {}), dict(self.blanks or {})
+        if not isinstance(known := columns.get(name), list):
+            fix = option("kinds=", "--kind")
+            raise InputError(f"{label(name)} has no categories, and so no baseline; see {fix}")
+        (place,) = categories.positions(pd.Series([value], dtype=object), known)
+        if place < 0:
+            raise InputError(f"{label(name)} never is {value!r}; it holds {listed(known)}")
+        if len(known) > 2:
+            return replace(self, baselines=self.baselines | {name: known[place]})
+        if place:
+            blank = blanks[name]
+            columns[name], blanks[name] = (
+                known[::-1],
+                blank if isinstance(blank, str) else 1 - blank,
+            )
+        return replace(self, columns=columns, blanks=blanks)
 
     @classmethod
     def of_numbers(cls, width: int, names: Iterable[str] | None) -> Self:
@@ -88,10 +141,12 @@ class FeatureEncoding:
     def encode(self, table: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(self._encoder().transform(table), columns=self.names(), copy=False)
 
-    def offsets_in(self, X: Features) -> pd.Series | None:
-        if self.offset is None or not isinstance(X, pd.DataFrame):
+    @staticmethod
+    def column_in(X: Features, name: Hashable) -> pd.Series | None:
+        """One that is no feature, such as the `offset`, if there is such and X is a table."""
+        if name is None or not isinstance(X, pd.DataFrame):
             return None
-        return X[find_columns(X, [self.offset])[0]]
+        return X[find_columns(X, [name])[0]]
 
     def features(self) -> list[tuple[Hashable, str | None]]:
         """Each feature's column, or its LIBSVM index; and its category if it has one."""
@@ -112,6 +167,36 @@ class FeatureEncoding:
         if self.columns is None:
             return self.names()
         return [label(column) for column, _ in self.features()]
+
+    def contrasts(self) -> list[Contrast]:
+        members: dict[Hashable, list[int]] = {}
+        for feature, (column, _) in enumerate(self.features() if self.columns else ()):
+            members.setdefault(column, []).append(feature)
+        found = []
+        for name, known in (self.columns or {}).items():
+            if isinstance(known, list) and len(known) > 1:
+                baseline = self.baselines.get(name, known[0])
+                omitted = [members[name][known.index(baseline)]] if len(known) > 2 else []
+                found.append(Contrast(members[name], baseline, omitted))
+        return found
+
+    def unpenalising(self, weights: np.ndarray, columns: Iterable[Hashable]) -> np.ndarray:
+        """The penalty's `weights` with 0 for these columns' features, but not for a baseline's."""
+        owners = [column for column, _ in self.features()]
+        choices, weights = list(dict.fromkeys(owners)), weights.copy()
+        for name in columns:
+            try:
+                column = choices[place_of(choices, name, by_number=False)]
+            except InputError:
+                raise InputError(
+                    f"{option('unpenalized=', '--unpenalized ')}{name} is not among the features, "
+                    f"which are {listed(choices)}; see {option('kinds=', '--keep')}"
+                ) from None
+            weights[[owner == column for owner in owners]] = 0
+        for contrast in self.contrasts():
+            if not weights[contrast.features].any():
+                weights[contrast.omitted] = _BASELINE_WEIGHT
+        return weights
 
     def expand_groups(self, groups: object) -> object:
         """`groups` with the name of each text column replaced by the names of its features."""

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from contextlib import suppress
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.base import clone
 
 from nclearn import ConvergenceWarning, InputError, NclearnWarning
@@ -26,33 +25,46 @@ _MANY_CASES, _CASES_FOR_A_FEATURE = 2000, 10
 _STRIDE = 3  # of the path's strengths, on the way to a chosen one
 
 
-def cross_check(model: SparseLinearModel, data: Dataset) -> dict[str, Any]:
-    """See `SparseLinearModel.cross_check`. `data` holds encoded features, and has weights."""
+class HeldOutFold(NamedTuple):
+    """Rows, the model that was fitted without them, and what `Scoring.predict_fold` gave."""
+
+    model: SparseLinearModel
+    rows: Dataset
+    predictions: tuple[np.ndarray, np.ndarray]
+
+
+def held_out_folds(model: SparseLinearModel, data: Dataset) -> list[HeldOutFold]:
+    """`data` holds encoded features, and has weights."""
     assert data.weights is not None
     scoring, retune = model._scoring, _should_retune(model, data)
     splitting = model.cv, scoring.stratifies, model.random_state, data.groups
     splits = fold_masks(data.weights, scoring.labels(data.y), *splitting)
-    data = data._replace(X=_indexable(model, data))
-    folds, chosen = [], []
+    data, folds = data._replace(X=_indexable(model, data)), []
     for masks in splits:
         training, held_out = map(data.rows, masks)
         # A class with one row can leave its fold's training rows with no other.
         with ignoring(NclearnWarning, ConvergenceWarning), suppress(InputError):
             refitted = _refitted(model, training, retune)
             predictions = scoring.predict_fold(model, refitted, training, held_out)
-            folds.append((held_out.y, held_out.weights, *predictions))
-            chosen.append(refitted._terms().chosen())
-    scores = folds and scoring.pooled(model, *map(np.concatenate, zip(*folds, strict=True)))
-    if not scores:
+            folds.append(HeldOutFold(refitted, held_out, predictions))
+    return folds
+
+
+def scores(model: SparseLinearModel, data: Dataset, folds: list[HeldOutFold]) -> dict[str, Any]:
+    """See `SparseLinearModel.cross_check`."""
+    parts = [(fold.rows.y, fold.rows.weights, *fold.predictions) for fold in folds]
+    pooled = parts and model._scoring.pooled(model, *map(np.concatenate, zip(*parts, strict=True)))
+    if not pooled:
         return {}
-    flattered = bool(len(model.path_)) and not retune
-    return scores | {"frequency": np.mean(chosen, 0), "folds": len(folds), "flattered": flattered}
+    return pooled | {
+        "frequency": np.mean([fold.model._terms().chosen() for fold in folds], axis=0),
+        "folds": len(folds),
+        "flattered": bool(len(model.path_)) and not _should_retune(model, data),
+    }
 
 
 def _indexable(model: SparseLinearModel, data: Dataset) -> np.ndarray | pd.DataFrame:
-    """The features in a form whose rows can be taken, with names if the groups may need them."""
-    if sparse.issparse(data.X):
-        return sparse.csr_array(data.X)
+    """The features, with names if the groups may need them."""
     names = getattr(model, "feature_names_in_", None)
     return data.X if names is None or model.groups is None else pd.DataFrame(data.X, columns=names)
 
@@ -69,6 +81,7 @@ def _should_retune(model: SparseLinearModel, data: Dataset) -> bool:
 def _refitted(model: SparseLinearModel, data: Dataset, retune: bool) -> SparseLinearModel:
     cv = model.cv if isinstance(model.cv, Integral) else 5  # a splitter's splits are for all rows
     other = clone(model).set_params(kinds=None, groups=model._feature_groups(), cv=cv)
+    other.set_params(penalty_weights=model._penalty_weights(), unpenalized=None, baseline=None)
     if retune or not len(model.path_):
         return other.fit(data.X, data.y, **data.fit_arguments())
 

@@ -7,17 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
-from nclearn import Loss, Penalty, Solver, check_number, get_loss, get_penalty
+from nclearn import InputError, Loss, Penalty, Solver, check_number, get_loss, get_penalty
 from nclearn.remote import by_blocks, is_dask
-from nclearn_linear._arguments import CV, Features, Kinds, Seed, offsets_of
+from nclearn_linear._arguments import CV, Baselines, Columns, Features, Kinds, Seed, offsets_of
 from nclearn_linear._estimators.base import EncodeTargets, SparseLinearModel
+from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import RegressionScoring
 from nclearn_linear._estimators.training_data import TrainingData
+from nclearn_linear._inference.likelihood import Likelihood, LinearFit
 from nclearn_linear._solving import remote
 from nclearn_linear._solving.fitter import FitOptions, Fitter
 from nclearn_linear._solving.loss import Samples
 from nclearn_parts._group_input import GroupsLike, GroupWeights
-from nclearn_parts._losses import Huber, Squared
+from nclearn_parts._losses import Huber, Poisson, Squared
 
 # Huber's 1.345 deviations cost 5% of the efficiency on Gaussian noise; a deviation is 1.4826 times
 # the median distance from the median.
@@ -95,11 +97,18 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     max_features : int, optional
         The most features that the model may have, unpenalised ones included. Each category of a
         column counts as one.
+    unpenalized : list, optional
+        The names of columns, or for an array their positions, that must be in the model, unshrunk.
+    baseline : dict, optional
+        The category of a column that its others are compared with, as in ``{"arm": "placebo"}``.
+        By default it is the first of two; of more, one named like a control, or the commonest.
 
     Attributes
     ----------
     coef_ : array of shape (n_features,)
     intercept_ : float
+    selected_ : list
+        The names of the features in use, or for an array their positions.
     alpha_, theta_, ridge_, huber_delta_ : float
         The settings that were used.
     standardize_, curved_ : bool
@@ -163,6 +172,8 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         random_state: Seed = 0,
         kinds: Kinds = None,
         max_features: int | None = None,
+        unpenalized: Columns = None,
+        baseline: Baselines = None,
     ) -> None:
         self._set_arguments(locals())
 
@@ -173,7 +184,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         """
         margins, loss = self._block_margins(X), self._custom_loss
         if offset is None and self._encoding:
-            offset = self._encoding.offsets_in(X)
+            offset = self._encoding.column_in(X, self._encoding.offset)
         if is_dask(margins):
             if offset is not None:
                 margins = margins.compute_chunk_sizes() + remote.as_array(offset)
@@ -190,6 +201,16 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         sample_loss = get_loss(self.loss)
         self._custom_loss = None if type(sample_loss) in (Squared, Huber) else sample_loss
         return sample_loss, partial(_as_targets, sample_loss)
+
+    def _likelihood(self, data: Dataset, for_class: object) -> tuple[Likelihood, LinearFit]:
+        loss, y = get_loss(self.loss), np.asarray(data.y, float)
+        if type(loss) not in (Squared, Poisson):
+            raise InputError(f"evidence does not cover the loss {self.loss!r}")
+        loss.check_targets(y[None])
+        is_sparse_count = type(loss) is Poisson and y.sum() < len(y)
+        cases = (y.sum(), "events") if is_sparse_count else (len(y), "rows")
+        likelihood = Likelihood.of(data, loss, y, self.fit_intercept, *cases)
+        return likelihood, (self.coef_, self.intercept_)
 
     def _prepare(
         self,

@@ -2,24 +2,38 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import roc_auc_score
 
 from nclearn import InputError
 from nclearn_linear._estimators.dataset import Dataset
-from nclearn_linear._estimators.survival import concordant_pairs
+from nclearn_linear._estimators.survival import concordant_pairs, strata_of
+from nclearn_tables.names import listed
+from nclearn_tables.notes import option
 from nclearn_tables.targets import in_known_case, whole_if_possible
 
 Scores = dict[str, float]
+
+_FEW_STRATA, _SMALL_STRATUM = (
+    10,
+    20,
+)  # more than so many, of fewer than so many rows, are matched sets
 
 
 class Scoring(ABC):
     """One kind of target. The scores of the baseline have "baseline_" in front of their names."""
 
+    kind: ClassVar[str]
     stratifies = True
+
+    def matched_sets(self, y: ArrayLike) -> np.ndarray | None:
+        """A label for each row, if the targets say that some belong together."""
+        return None
 
     def labels(self, y: np.ndarray) -> np.ndarray:
         """One value for each row, by which folds are stratified and subjects are recognised."""
@@ -27,6 +41,10 @@ class Scoring(ABC):
 
     def is_missing(self, y: np.ndarray) -> np.ndarray:
         return pd.isna(y)
+
+    def classes_and_amounts(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The parts of the target that a column might give away."""
+        return (y, None) if self.stratifies else (None, y)
 
     @abstractmethod
     def effective_size(self, y: np.ndarray) -> int:
@@ -67,7 +85,7 @@ class Scoring(ABC):
 
 
 class RegressionScoring(Scoring):
-    stratifies = False
+    kind, stratifies = "regression", False
 
     def effective_size(self, y: np.ndarray) -> int:
         return len(y)
@@ -114,6 +132,8 @@ class RegressionScoring(Scoring):
 
 
 class ClassificationScoring(Scoring):
+    kind = "classes"
+
     def effective_size(self, y: np.ndarray) -> int:
         commonest = int(np.unique(y, return_counts=True)[1].max())
         return min(len(y), 2 * (len(y) - commonest))
@@ -122,22 +142,23 @@ class ClassificationScoring(Scoring):
         self, model: BaseEstimator, data: Dataset, times: Sequence[float]
     ) -> dict[str, np.ndarray]:
         probabilities = model.predict_proba(data.X)
-        return {"prediction": model.predict(data.X), "probability": probabilities.max(axis=1)}
+        likeliest = {"prediction": model.predict(data.X), "probability": probabilities.max(axis=1)}
+        names = (f"probability_{name}" for name in model.classes_)
+        return likeliest | dict(zip(names, probabilities.T, strict=True))
 
     def _measure(self, model: BaseEstimator, data: Dataset) -> Scores:
-        predicted, classes, y = model.predict(data.X), model.classes_, data.y
-        y = in_known_case(y, classes) if y.dtype == object else y
-        if (y.dtype == object) != (predicted.dtype.kind in "OU"):  # text against numbers
-            y, predicted, classes = (
-                values.astype(str) for values in (whole_if_possible(y), predicted, classes)
-            )
-        totals = np.bincount(pd.factorize(y)[0], data.weights)
+        classes, codes = model.classes_, class_codes(model.classes_, data.y)
+        is_right = class_codes(classes, model.predict(data.X)) == codes
+        totals = np.bincount(
+            np.where(codes < 0, len(classes) + pd.factorize(data.y)[0], codes), data.weights
+        )
         scores = {
-            "accuracy": float(np.average(predicted == y, weights=data.weights)),
+            "accuracy": float(np.average(is_right, weights=data.weights)),
             "baseline_accuracy": float(totals.max() / totals.sum()),
+            "imbalance": _imbalance(totals),
         }
         if len(classes) == 2:
-            scores |= _auc(y == classes[1], model.decision_function(data.X), data.weights)
+            scores |= _auc(codes == 1, model.decision_function(data.X), data.weights)
         return scores
 
     def predict_fold(
@@ -164,11 +185,19 @@ class ClassificationScoring(Scoring):
             likelihoods = np.maximum(probabilities[np.arange(len(codes)), codes], 1e-15)
             scores[f"{prefix}accuracy"] = float(np.average(is_right, weights=weights))
             scores[f"{prefix}log_loss"] = float(np.average(-np.log(likelihoods), weights=weights))
+        scores["imbalance"] = _imbalance(np.bincount(codes, weights))
         return scores | (_auc(codes == 1, ours[:, 1], weights) if ours.shape[1] == 2 else {})
 
 
 class SurvivalScoring(Scoring):
     """The targets are as `survival_targets` gives them."""
+
+    kind = "survival"
+
+    def matched_sets(self, y: ArrayLike) -> np.ndarray | None:
+        """Small strata, which would have no pairs left to compare if folds divided them."""
+        codes, labels = pd.factorize(np.asarray(y)["stratum"])
+        return codes if len(labels) > max(_FEW_STRATA, len(codes) / _SMALL_STRATUM) else None
 
     def labels(self, y: np.ndarray) -> np.ndarray:
         return y["event"]
@@ -176,13 +205,17 @@ class SurvivalScoring(Scoring):
     def is_missing(self, y: np.ndarray) -> np.ndarray:
         return np.isnan(y["time"]) | np.isnan(y["event"])
 
+    def classes_and_amounts(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
+        return y["event"], y["time"]
+
     def effective_size(self, y: np.ndarray) -> int:
         return min(len(y), 2 * int(y["event"].sum()))
 
     def predictions(
         self, model: BaseEstimator, data: Dataset, times: Sequence[float]
     ) -> dict[str, np.ndarray]:
-        risks, chances = model.predict(data.X), model.predict_survival(data.X, times).T
+        risks = model.predict(data.X)
+        chances = model.predict_survival(data.X, times, strata=strata_of(data.y)).T if times else []
         at_times = {f"survival_at_{time:g}": own for time, own in zip(times, chances, strict=True)}
         return {"prediction": risks, "hazard_ratio": np.exp(risks)} | at_times
 
@@ -208,6 +241,32 @@ class SurvivalScoring(Scoring):
         baseline: np.ndarray,
     ) -> Scores:
         return _concordance(ours.sum() / baseline.sum()) if baseline.sum() else {}
+
+
+def class_codes(classes: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Each label's place among the classes, or −1. Case and 1 against "1" make no difference."""
+    y = in_known_case(y, classes) if y.dtype == object else y
+    if (y.dtype.kind in "OU") != (classes.dtype.kind in "OU"):
+        y, classes = whole_if_possible(y).astype(str), classes.astype(str)
+    return pd.Index(classes).get_indexer(y)
+
+
+def class_place(classes: np.ndarray, wanted: object) -> int:
+    """Of the class that effects are for: the one that is `wanted`, or the second of two."""
+    if wanted is None and len(classes) == 2:
+        return 1
+    choices = f"{option('for_class=', '--class')}; the classes are {listed([*map(str, classes)])}"
+    if wanted is None:
+        raise InputError(f"evidence is for one class against the rest, so name one with {choices}")
+    kind = object if isinstance(wanted, str) else None
+    if (place := class_codes(classes, np.array([wanted], kind))[0]) < 0:
+        raise InputError(f"there is no class {wanted!r} for {choices}")
+    return int(place)
+
+
+def _imbalance(totals: np.ndarray) -> float:
+    """The commonest class's weight over the rarest's."""
+    return float(totals.max() / totals[totals > 0].min())
 
 
 def _rmse(y: np.ndarray, predicted: np.ndarray, weights: np.ndarray | None) -> float:

@@ -25,6 +25,7 @@ class TrainingData:
     penalised: np.ndarray | bool = True
     X: Matrix | None = None  # with every feature
     groups: ArrayLike | None = None  # of rows
+    outcomes: np.ndarray | None = None  # for Cox, a `survival_array`, of which `y` has the events
 
 
 def without_empty_columns(X: Matrix) -> tuple[Matrix, np.ndarray | slice]:

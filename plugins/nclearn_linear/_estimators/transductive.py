@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from nclearn import InputError, Penalty, Solver, check_number, get_penalty
 from nclearn.kernels import serial_blas
 from nclearn.remote import is_dask, require_on_workers
-from nclearn_linear._arguments import Features, Kinds, Seed
+from nclearn_linear._arguments import Baselines, Columns, Features, Kinds, Seed
 from nclearn_linear._estimators.base import Progress
 from nclearn_linear._estimators.classifier import ClassWeight, SparseLogisticRegression
 from nclearn_linear._estimators.cross_validation import CrossValidation
@@ -95,6 +95,8 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         random_state: Seed = 0,
         kinds: Kinds = None,
         max_features: int | None = None,
+        unpenalized: Columns = None,
+        baseline: Baselines = None,
     ) -> None:
         self._set_arguments(locals())
 

@@ -34,8 +34,12 @@ def selection(model: SparseLinearModel, data: Dataset | None) -> Selection:
     features = features[np.argsort(-sizes[features], kind="stable")]
     encoding, notes = model._feature_encoding(), []
     if data:
-        rare = cautions.rare_features(data, features, encoding, is_classifier(model))
-        notes = [*cautions.leaks(data, features, encoding, is_classifier(model)), *rare.values()]
-        features = features[np.argsort(np.isin(features, list(rare)), kind="stable")]
+        rare = cautions.rare_features(data, features, is_classifier(model))
+        notes = cautions.leaks(
+            data, features, encoding, *model._scoring.classes_and_amounts(data.y)
+        )
+        notes += [feature.caution(encoding) for feature in rare]
+        is_rare = np.isin(features, [feature.feature for feature in rare])
+        features = features[np.argsort(is_rare, kind="stable")]
     names = encoding.names(features)
     return Selection(features, names, coefficients[:, features], effects[:, features], notes)

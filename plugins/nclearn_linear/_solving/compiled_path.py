@@ -26,6 +26,7 @@ _FAMILIES = {
     Poisson: kernels.POISSON,
     Cox: kernels.COX,
 }
+_NO_FOLLOW_UP = np.zeros(0, np.intp), np.zeros(0, np.intp), False
 _MOST_ENTRIES = 4_000_000  # each fold has a copy
 _SIZES = 2 ** np.arange(-kernels.OCTAVES, kernels.OCTAVES, 1 / kernels.STEPS_PER_OCTAVE)
 
@@ -68,8 +69,6 @@ class DenseRows:
     def of(cls, samples: Samples, fitter: Fitter) -> "DenseRows":
         (kept,), coordinates = np.nonzero(samples.weights), fitter.coordinates
         sample_loss = fitter.options.sample_loss
-        if isinstance(sample_loss, Cox):
-            kept = kept[np.argsort(sample_loss.times[kept], kind="stable")]
         Z = np.full((samples.shape[1] + 1, len(kept)), float(coordinates.intercept))
         np.subtract(samples.matrix.X.T.take(kept, axis=1), coordinates.centre[:, None], out=Z[:-1])
         Z[:-1] *= coordinates.factors[:, None]
@@ -79,7 +78,7 @@ class DenseRows:
         )
         offsets = np.zeros(len(kept)) if samples.offsets is None else samples.offsets[kept]
         if isinstance(sample_loss, Cox):
-            sample_loss = RiskSets(sample_loss.times[kept], y[0], weights)
+            sample_loss = RiskSets(sample_loss.follow_up(kept), y[0], weights)
         if type(sample_loss) is Squared and len(kept) > 2 * len(Z):
             # The triangular factor, which has the same sums of squares, stands for all the rows.
             weighted = np.vstack([Z, y - offsets]) * np.sqrt(weights)
@@ -122,15 +121,13 @@ class CompiledPath:
         self._x, self._margins = self._x.copy(), self._margins.copy()  # joblib ships them read-only
         self._gradients = self._gradients.copy()
         state = self._x, self._margins, self._gradients, _FAMILIES[type(fitter.options.sample_loss)]
-        ties = (
-            rows.sample_loss.first_tied
-            if isinstance(rows.sample_loss, RiskSets)
-            else np.zeros(0, np.int64)
-        )
+        loss = rows.sample_loss
+        follow_up = loss.follow_up if isinstance(loss, RiskSets) else _NO_FOLLOW_UP
         ridges, squares = np.zeros((len(tables), len(rows.Z))), fitter.scaling.sizes**2
         for ridge, slope in zip(ridges, tables[:, 0].tolist(), strict=True):
             ridge[:-1] = fitter.ridge_at(slope) * squares
-        given = (rows.Z, rows.y, rows.weights, ties), *self._features, ridges, tables, tolerances
+        data = rows.Z, rows.y, rows.weights, follow_up
+        given = data, *self._features, ridges, tables, tolerances
         kernels.follow_path(points, steepest, *state, *given)
         losses = rows.losses(points)
         return (

@@ -87,7 +87,7 @@ class Samples:
         self, sample_loss: Loss, coordinates: Coordinates, ridge: np.ndarray | None
     ) -> "LinearLoss":
         if isinstance(sample_loss, Cox):
-            sample_loss = RiskSets(sample_loss.times, self.y[0], self.weights)
+            sample_loss = RiskSets(sample_loss.follow_up(), self.y[0], self.weights)
         return LinearLoss(self, sample_loss, coordinates, ridge)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from nclearn.kernels import kernel
 from nclearn_linear._solving import active_set_kernels
 from nclearn_linear._solving.active_set_kernels import violation
+from nclearn_linear._solving.risk_sets import FollowUp, cumulative_hazards
 
 SQUARED, LOGISTIC, POISSON, COX = 0, 1, 2, 3
 OCTAVES, STEPS_PER_OCTAVE = 40, 6
@@ -21,9 +22,7 @@ _LARGEST_HESSIAN = 120  # features; beyond that and the rows' number, the Hessia
 _NEAR = 0.75
 _FEWEST_ENTERING = 20  # at least, in a working set
 
-# Z, the targets and the weights. For Cox the rows are in the order of time, and the last array has
-# the first row that each is tied with.
-Data = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+Data = tuple[np.ndarray, np.ndarray, np.ndarray, FollowUp]  # Z, the targets and the weights
 Features = tuple[np.ndarray, np.ndarray, np.ndarray]  # the scales, the ridges, and which are ≥ 0
 
 
@@ -126,24 +125,6 @@ def _minimise_without_hessian(
 
 
 @kernel
-def _hazards(exp_margins: np.ndarray, data: Data, out: np.ndarray) -> None:
-    """Each row's cumulative hazard, as in `RiskSets`."""
-    _, y, weights, first_tied = data
-    at_risk = events = total = 0.0
-    for i in range(len(y) - 1, -1, -1):
-        at_risk, events, out[i] = (
-            at_risk + weights[i] * exp_margins[i],
-            events + weights[i] * y[i],
-            0.0,
-        )
-        if first_tied[i] == i:
-            out[i], events = events / at_risk, 0.0
-    for i in range(len(y)):
-        total += out[i]
-        out[i] = total
-
-
-@kernel
 def _derivatives(
     family: int,
     exp_margins: np.ndarray,
@@ -154,11 +135,11 @@ def _derivatives(
 ) -> None:
     """Each row's weighted derivative and curvature, from `exp_margins`.
 
-    `normalisers` are the other classes' summed exponentials, or for Cox get the cumulative hazards.
+    `normalisers` are the other classes' summed exponentials.
     """
-    _, y, weights, _ = data
+    _, y, weights, follow_up = data
     if family == COX:
-        _hazards(exp_margins, data, normalisers)
+        normalisers = cumulative_hazards(exp_margins, y, weights, follow_up)
     for i in range(len(y)):
         if family == LOGISTIC:
             mean = exp_margins[i] / (exp_margins[i] + normalisers[i])
@@ -319,7 +300,7 @@ def follow_path(
 
     Several classes take turns, each as a logistic model against the sum of the others.
     """
-    (Z, y, weights, first_tied), (outputs, height) = data, margins.shape
+    (Z, y, weights, follow_up), (outputs, height) = data, margins.shape
     exp_margins, normalisers = np.empty((outputs, height)), np.empty(height)
     is_narrow = len(Z) <= _LARGEST_HESSIAN
     for k in range(outputs):
@@ -336,7 +317,7 @@ def follow_path(
                     if other != k:
                         for i in range(height):
                             normalisers[i] += exp_margins[other, i]
-                own = Z, y[k], weights, first_tied
+                own = Z, y[k], weights, follow_up
                 settled, steep = _improve(
                     x[k],
                     margins[k],

@@ -1,8 +1,11 @@
-"""Cox's partial likelihood (1972), with Breslow's rule for ties, as a loss of the margins.
+"""Cox's partial likelihood (1972), as a loss of the margins.
 
 It is Poisson's loss for the events, with each row's exposure set to the cumulative hazard that
 suits the margins best. So Poisson's derivative is its own, and Poisson's curvature bounds its own
 from above, which is all that Newton steps need.
+
+The times at which rows end are numbered in order, one stratum after another. A row is at risk from
+one of those times to another, which covers both late entry and strata.
 """
 
 from dataclasses import dataclass
@@ -10,16 +13,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from nclearn import Loss
+from nclearn.kernels import kernel
 from nclearn_parts._losses import Poisson
 
 _TINY = 1e-300
 
+# The number of each row's first time at risk and of its last, and whether ties follow Efron (1977).
+FollowUp = tuple[np.ndarray, np.ndarray, bool]
+
 
 @dataclass(frozen=True, eq=False)
 class Cox(Poisson):
-    """The rows' times. It becomes a loss once their weights say who is at risk."""
+    """The fields of a `FollowUp`. It becomes a loss once the rows' weights say who is at risk."""
 
-    times: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    efron: bool
+
+    def follow_up(self, rows: np.ndarray | slice = slice(None)) -> FollowUp:
+        return self.first[rows], self.last[rows], self.efron
 
 
 class RiskSets(Loss):
@@ -28,38 +40,89 @@ class RiskSets(Loss):
     Weighted, the values sum to the negative log likelihood, less the least that it could be.
     """
 
-    def __init__(self, times: np.ndarray, events: np.ndarray, weights: np.ndarray) -> None:
-        self._order = np.argsort(times, kind="stable")
-        self._places, self.times = np.argsort(self._order), times[self._order]
-        self.first_tied = np.searchsorted(self.times, self.times)
-        self._last_tied = np.searchsorted(self.times, self.times, "right") - 1
-        self._weights, self._events = weights[self._order], (weights * events)[self._order]
-        self._tied_events = np.bincount(self.first_tied, self._events)[self.first_tied]
+    def __init__(self, follow_up: FollowUp, events: np.ndarray, weights: np.ndarray) -> None:
+        self.follow_up, self._events, self._weights = follow_up, events, weights
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        shifted, at_risk = self._at_risk(z)
-        costs = np.log(at_risk / np.maximum(self._tied_events, _TINY) + _TINY) - shifted
-        return np.where(self._events > 0, costs, 0.0)[..., self._places]
+        return np.apply_along_axis(self._values, -1, z)
 
     def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.curvature(z, y) - y
 
     def curvature(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The number of events that the model expects of each row."""
-        shifted, at_risk = self._at_risk(z)
-        return (np.exp(shifted) * self._hazard(at_risk))[..., self._places]
+        return np.apply_along_axis(self._expected, -1, z)
 
-    def cumulative_hazard(self, z: np.ndarray) -> np.ndarray:
-        """Breslow's, for a margin of 0, at each of the sorted `times`."""
-        top = z[self._order][self._weights > 0].max()
-        return self._hazard(self._at_risk(z)[1]) * np.exp(-top)
+    def baseline_hazards(self, z: np.ndarray) -> np.ndarray:
+        """The hazard for a margin of 0 at each numbered time."""
+        hazards, _, _ = hazard_steps(np.exp(self._shifted(z)), *self._rows(), False)
+        return hazards * np.exp(-z[self._weights > 0].max())
 
-    def _at_risk(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By time: the margins less the largest, and the sum of the risks that are left."""
-        z = np.where(self._weights > 0, z[..., self._order], -np.inf)
-        shifted = z - z.max(axis=-1, keepdims=True, initial=-1e300)
-        later = np.cumsum((self._weights * np.exp(shifted))[..., ::-1], axis=-1)[..., ::-1]
-        return shifted, np.maximum(later[..., self.first_tied], _TINY)
+    def _values(self, z: np.ndarray) -> np.ndarray:
+        shifted = self._shifted(z)
+        _, _, logs = hazard_steps(np.exp(shifted), *self._rows(), True)
+        return np.where(self._events * self._weights > 0, logs[self.follow_up[1]] - shifted, 0.0)
 
-    def _hazard(self, at_risk: np.ndarray) -> np.ndarray:
-        return np.cumsum(self._events / at_risk, axis=-1)[..., self._last_tied]
+    def _expected(self, z: np.ndarray) -> np.ndarray:
+        risks = np.exp(self._shifted(z))
+        return risks * cumulative_hazards(risks, *self._rows())
+
+    def _shifted(self, z: np.ndarray) -> np.ndarray:
+        z = np.where(self._weights > 0, z, -np.inf)
+        return z - z.max(initial=-1e300)
+
+    def _rows(self) -> tuple[np.ndarray, np.ndarray, FollowUp]:
+        return self._events, self._weights, self.follow_up
+
+
+@kernel
+def hazard_steps(
+    risks: np.ndarray, events: np.ndarray, weights: np.ndarray, follow_up: FollowUp, with_logs: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each time: the hazard; the part of it that those who fail then are spared; and the mean
+    logarithm of the risk that is left over the weight that is still to fail.
+
+    By Efron's rule tied rows leave the risk set a fraction at a time, and by Breslow's all at once.
+    """
+    first, last, efron = follow_up
+    count = last.max() + 1 if len(last) else 0
+    ending, starting, failing, failed, tied = np.zeros((5, count))
+    for i in range(len(risks)):
+        risk = weights[i] * risks[i]
+        ending[last[i]] += risk
+        starting[first[i]] += risk
+        if events[i] * weights[i] > 0:
+            failing[last[i]] += risk
+            failed[last[i]] += weights[i]
+            tied[last[i]] += 1
+
+    hazards, spared, logs = np.zeros((3, count))
+    at_risk = 0.0
+    for time in range(count - 1, -1, -1):
+        at_risk += ending[time]
+        steps = int(tied[time] if efron else min(tied[time], 1.0))
+        for step in range(steps):
+            gone = step / steps
+            left = max(max(at_risk, failing[time]) - gone * failing[time], _TINY)
+            hazards[time] += failed[time] / steps / left
+            spared[time] += failed[time] / steps / left * gone
+            if with_logs:
+                logs[time] += np.log(left / (failed[time] * (1 - gone))) / steps
+        at_risk = max(at_risk - starting[time], 0.0)
+    return hazards, spared, logs
+
+
+@kernel
+def cumulative_hazards(
+    risks: np.ndarray, events: np.ndarray, weights: np.ndarray, follow_up: FollowUp
+) -> np.ndarray:
+    """The baseline hazard that each row meets while it is at risk."""
+    first, last, _ = follow_up
+    hazards, spared, _ = hazard_steps(risks, events, weights, follow_up, False)
+    totals = np.zeros(len(hazards) + 1)
+    for time in range(len(hazards)):
+        totals[time + 1] = totals[time] + hazards[time]
+    met = np.empty(len(risks))
+    for i in range(len(risks)):
+        met[i] = max(totals[last[i] + 1] - totals[first[i]] - events[i] * spared[last[i]], 0.0)
+    return met

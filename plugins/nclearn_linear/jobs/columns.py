@@ -11,8 +11,8 @@ from nclearn import InputError
 from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.survival import survival_array
 from nclearn_tables import survival
-from nclearn_tables.encoder import TableEncoder
-from nclearn_tables.names import chosen_column, find_column, label, listed
+from nclearn_tables.encoder import TableEncoder, as_numbers
+from nclearn_tables.names import chosen_column, find_column, label
 from nclearn_tables.schema import Schema, column_kinds, of_table
 from nclearn_tables.subjects import labels_of, subject_of, with_subject
 from nclearn_tables.targets import in_known_case, whole_if_possible
@@ -35,6 +35,9 @@ class ColumnOptions:
     subject: str | None = None
     weights: str | None = None
     offset: str | None = None
+    entry: str | None = None
+    strata: str | None = None
+    baselines: dict[str, str] = field(default_factory=dict)
 
 
 def table_encoding(
@@ -51,14 +54,24 @@ def table_encoding(
 
     drop = [chosen_column(table, name) for name in options.drop]
     keep = [chosen_column(table, name) for name in options.keep]
-    weights, offset, subject = (
+    weights, offset, subject, entry, strata = (
         None if name is None else chosen_column(table, name)
-        for name in (options.weights, options.offset, options.subject)
+        for name in (
+            options.weights,
+            options.offset,
+            options.subject,
+            options.entry,
+            options.strata,
+        )
     )
+    if len({*(parts := [n for n in (target, event, entry, strata) if n is not None])}) < len(parts):
+        raise InputError("--target, --event, --entry and --strata name different columns")
     roles = dict.fromkeys(drop, "left out")
     for name, role in (
         (weights, "weights"),
         (offset, "offset"),
+        (entry, "entry"),
+        (strata, "strata"),
         (event, "event"),
         (target, "target"),
     ):
@@ -66,8 +79,11 @@ def table_encoding(
     schema = of_table(table, dict.fromkeys(drop, "text") | options.kinds, roles, keep)
     schema, groups = _subjects(table, schema, target, subject, keep, note)
 
+    baselines = {chosen_column(table, name): value for name, value in options.baselines.items()}
     encoding = replace(
-        FeatureEncoding.of_table(table, schema),
+        FeatureEncoding.of_table(table, schema, baselines),
+        entry=entry,
+        strata=strata,
         target=target,
         event=event,
         weights=weights,
@@ -102,25 +118,21 @@ def read_targets(encoding: FeatureEncoding, table: pd.DataFrame) -> np.ndarray |
         return y
     if y.dtype == object:
         raise InputError(f"the times must be numbers, such as days, but include {y[0]!r}")
-    return survival_array(y, survival.events(table[event], encoding.event_value))
+    entry = None if encoding.entry is None else as_numbers(table, [encoding.entry])[:, 0]
+    strata = encoding.column_in(table, encoding.strata)
+    return survival_array(y, survival.events(table[event], encoding.event_value), entry, strata)
 
 
 def penalty_weights(encoding: FeatureEncoding, unpenalized: tuple[str, ...]) -> np.ndarray:
-    """0 for the features of these columns, and 1 for the others."""
-    owners = [column for column, _ in encoding.features()]
-    used = pd.DataFrame(columns=pd.Index([*dict.fromkeys(owners)], object))
-    weights = np.ones(encoding.width)
-    for name in unpenalized:
-        column = find_column(used, name)
-        if column is None and name.isdecimal():  # a LIBSVM index, or a position from 1
-            column = find_column(used, int(name) - (encoding.columns is not None))
-        if column is None:
-            raise InputError(
-                f"--unpenalized {name} is not among the features, which are "
-                f"{listed(used.columns.tolist())}; see --keep"
-            )
-        weights[[owner == column for owner in owners]] = 0
-    return weights
+    """For columns as they were typed: by name, by LIBSVM index, or by position from 1."""
+    owners = {column for column, _ in encoding.features()}
+    columns = [
+        int(name) - (encoding.columns is not None)
+        if name.isdecimal() and name not in owners
+        else name
+        for name in unpenalized
+    ]
+    return encoding.unpenalising(np.ones(encoding.width), columns)
 
 
 def _event_column(table: pd.DataFrame, given: str) -> tuple[Hashable, str]:

@@ -62,5 +62,5 @@ def _labelled_rows(
     reader: DatasetReader, encoding: FeatureEncoding, weights: str | None, file: Path
 ) -> list[np.ndarray | None]:
     data = reader.read_labelled(encoding, file, weights)
-    X, y, *others = data.rows(~pd.isna(data.y))
+    X, y, *others = data.rows(~pd.isna(data.y))[:4]
     return [X.to_numpy() if isinstance(X, pd.DataFrame) else X, whole_if_possible(y), *others]

@@ -14,6 +14,7 @@ from nclearn_files.layouts import is_libsvm
 from nclearn_files.tables import read_with_kinds
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.encoding import FeatureEncoding
+from nclearn_linear._estimators.survival import survival_array
 from nclearn_linear.jobs.columns import ColumnOptions, read_targets, table_encoding
 from nclearn_tables.encoder import as_numbers
 from nclearn_tables.names import chosen_column, find_column, label
@@ -41,9 +42,10 @@ class DatasetReader:
             as_text = options.kinds | dict.fromkeys(options.drop, "text")
             table = read_with_kinds(source, as_text, **self.dialect)
             with about(path):
-                encoding, table, y, groups = table_encoding(path, table, options, self.note)
-                more = _full_column(table, encoding.weights), _full_column(table, encoding.offset)
-                return encoding, Dataset(encoding.encode(table), y, *more, groups)
+                encoding, kept, y, groups = table_encoding(path, table, options, self.note)
+                more = _full_column(kept, encoding.weights), _full_column(kept, encoding.offset)
+                skipped = len(table) - len(kept)
+                return encoding, Dataset(encoding.encode(kept), y, *more, groups, kept, skipped)
         if options != ColumnOptions():
             raise InputError(f"{path} is a LIBSVM file, so options that name columns do not apply")
         X, y, first = self._libsvm(source, None, None)
@@ -90,8 +92,8 @@ class DatasetReader:
             else:
                 row_weights = _usable_weights(table, encoding)
             X, offsets = _features(encoding, table), _full_column(table, encoding.offset)
-        targets = np.full(len(table), np.nan) if found is None else found
-        return Dataset(X, targets, row_weights, offsets), found is not None
+            targets = _unknown_targets(encoding, table) if found is None else found
+        return Dataset(X, targets, row_weights, offsets, table=table), found is not None
 
     def _table(
         self, encoding: FeatureEncoding, source: io.Source, empty_rows: bool
@@ -147,6 +149,15 @@ def _features(encoding: FeatureEncoding, table: pd.DataFrame) -> pd.DataFrame | 
     if X.shape[1] != encoding.width or np.isnan(X).any():
         raise InputError(f"it must have {encoding.width} columns and no empty cells")
     return X
+
+
+def _unknown_targets(encoding: FeatureEncoding, table: pd.DataFrame) -> np.ndarray:
+    """Those of a survival model still say each row's stratum, if the table does."""
+    unknown = np.full(len(table), np.nan)
+    if encoding.event is None:
+        return unknown
+    name = None if encoding.strata is None else find_column(table, encoding.strata)
+    return survival_array(unknown, unknown, strata=encoding.column_in(table, name))
 
 
 def _full_column(table: pd.DataFrame, name: Hashable) -> np.ndarray | None:

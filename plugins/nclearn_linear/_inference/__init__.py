@@ -1,0 +1,1 @@
+"""Which features to believe, and intervals for their effects."""
