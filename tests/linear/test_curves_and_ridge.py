@@ -5,7 +5,12 @@ from scipy import sparse
 from sklearn.base import clone
 
 import nclearn
-from nclearn import InputError, SparseLinearRegression, SparseLogisticRegression
+from nclearn import (
+    InputError,
+    SparseCoxRegression,
+    SparseLinearRegression,
+    SparseLogisticRegression,
+)
 
 
 def table(effect, rows=500, seed=0):
@@ -45,6 +50,58 @@ def test_a_curve_is_level_beyond_the_data_and_ignores_a_typing_error():
     model = SparseLinearRegression(curves=True).fit(X, y)
     far = model.predict(pd.DataFrame([[a, 0, 0, 0] for a in (2.1, 50, 1e6)], columns=X.columns))
     assert np.ptp(far) == 0 and far[0] == pytest.approx(4, abs=0.5)
+
+
+def survival(log_hazard, seed):
+    random = np.random.default_rng(seed)
+    X = np.c_[random.exponential(size=1500), random.normal(size=1500)]
+    times = random.exponential(np.exp(-log_hazard(X[:, 0]) - 0.5 * X[:, 1]))
+    return X, np.c_[np.minimum(times, 1), times < 1]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_curve_is_found_though_it_is_a_small_share_of_coxs_loss(seed):
+    model = SparseCoxRegression(curves=True)
+    assert model.fit(*survival(lambda x: 0.5 * np.log(x + 0.05), seed)).curved_
+    assert not model.fit(*survival(lambda x: 0.3 * x, seed)).curved_
+
+
+def test_only_the_columns_that_need_more_knots_get_them():
+    def waves(X):
+        return 5 * np.sin(5 * X.a) + 0.5 * np.sin(6 * X.b) + X.c
+
+    model, (X, y) = (
+        SparseLinearRegression(curves=True).fit(*table(waves, 1500)),
+        table(waves, seed=1),
+    )
+    assert np.std(model.predict(X) - y) < 0.27
+    assert np.bincount(model._terms().curves.sources)[2:].tolist() == [5, 5]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_straight_effect_goes_on_beside_a_curve(seed, tmp_path):
+    nclearn.save(SparseLinearRegression(curves=True).fit(*table(bent, seed=seed)), tmp_path / "m")
+    model = nclearn.load(tmp_path / "m")
+    X = pd.DataFrame({"a": 1.0, "b": [-10.0, 0, 10], "c": 0.0, "d": 0.0})
+    assert model.predict(X) == pytest.approx(bent(X), abs=0.3)
+    assert sum(model.terms(X).values()) + model.intercept_ == pytest.approx(model.predict(X))
+
+
+def test_a_typing_error_does_not_ride_on_a_straight_effect():
+    X, y = table(bent)
+    X.loc[0, "b"] = 1e4
+    assert SparseLinearRegression(curves=True).fit(X, y).predict(X).max() < 7
+
+
+@pytest.mark.parametrize(
+    ("effect", "level"),
+    [(bent, [True, False]), (paired, [True, True]), (lambda X: X.a - X.b, [False, False])],
+)
+def test_effects_that_are_held_level_are_flagged(effect, level):
+    X, y = table(effect)
+    terms = SparseLinearRegression(curves=True).fit(X, y)._terms()
+    assert terms.beyond_range(np.array([[3.0, -3, 0, 0]])).tolist() == [[*level, False, False]]
+    assert not terms.beyond_range(table(bent, seed=1)[0].to_numpy()).any()
 
 
 def test_categories_pair_as_one_column(tmp_path):

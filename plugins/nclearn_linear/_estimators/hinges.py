@@ -9,7 +9,8 @@ from scipy import sparse
 from nclearn_linear._arguments import Matrix
 
 _ENDS = 0.005, 0.995  # quantiles beyond which a curve is level, so that outliers do not tilt it
-_KNOTS = 0.1, 0.3, 0.5, 0.7, 0.9
+KNOT_COUNTS = 5, 12, 24, 48  # a column starts with the first
+_NEAR = 0.05  # of the distance between the ends; new rows often pass the old extremes by so little
 _FEWEST_VALUES = 4  # fewer may be two categories and the blank between them
 _PAIRED = 10  # columns
 
@@ -20,6 +21,10 @@ class HingeBasis:
 
     Hinge h is max(0, signs[h]·(feature sources[h] − knots[h])). A row of `shapes`, less its level,
     makes one column's curve from the features and hinges. `pairs` are of those rows.
+
+    A feature with a straight effect goes on past [low, high] by its column of `slopes`, which has a
+    row for each output. `extremes` are the training rows' minima and maxima. Models from earlier
+    releases have neither.
     """
 
     low: np.ndarray
@@ -30,9 +35,11 @@ class HingeBasis:
     shapes: np.ndarray
     levels: np.ndarray
     pairs: np.ndarray
+    slopes: np.ndarray | None = None
+    extremes: np.ndarray | None = None
 
     @classmethod
-    def of(cls, X: np.ndarray) -> "HingeBasis":
+    def of(cls, X: np.ndarray, knot_counts: np.ndarray) -> "HingeBasis":
         """Without pairs. Hinges open outwards, so that a tail can bend on its own."""
         low, high, hinges = X.min(axis=0), X.max(axis=0), []
         for j, column in enumerate(X.T):
@@ -40,12 +47,13 @@ class HingeBasis:
             if len(np.unique(column)) < _FEWEST_VALUES or ends[0] == ends[1]:
                 continue
             low[j], high[j] = ends
-            knots = np.unique(np.quantile(column, _KNOTS, method="nearest"))
+            knots = quantile_knots(column, knot_counts[j])
             for knot in knots[(low[j] < knots) & (knots < high[j])]:
                 hinges.append((j, knot, 1 if np.mean(column <= knot) >= 0.5 else -1))
         sources, knots, signs = np.reshape(hinges, (-1, 3)).T
         no_pairs = np.zeros((0, len(low) + len(knots))), np.zeros(0), np.zeros((0, 2), int)
-        return cls(low, high, sources.astype(int), knots, signs, *no_pairs)
+        extremes = np.array([X.min(axis=0), X.max(axis=0)])
+        return cls(low, high, sources.astype(int), knots, signs, *no_pairs, extremes=extremes)
 
     def straight(self) -> "HingeBasis":
         """Without the hinges that `of` gave it."""
@@ -57,6 +65,16 @@ class HingeBasis:
         hinged = np.c_[clipped, np.maximum(self.signs * (clipped[:, self.sources] - self.knots), 0)]
         curves = hinged @ self.shapes.T - self.levels
         return np.c_[hinged, curves[:, self.pairs[:, 0]] * curves[:, self.pairs[:, 1]]]
+
+    def excess(self, X: np.ndarray) -> np.ndarray:
+        """What clipping takes off."""
+        return X - np.clip(X, self.low, self.high)
+
+    def is_outside(self, X: np.ndarray) -> np.ndarray:
+        """Whether each entry is clearly outside the range of the training rows."""
+        least, most = (self.low, self.high) if self.extremes is None else self.extremes
+        near = _NEAR * (self.high - self.low)
+        return (least - near > X) | (most + near < X)
 
     def paired(self, X: np.ndarray, coefficients: np.ndarray) -> "HingeBasis":
         """With the products of the strongest columns' curves, each of unit deviation."""
@@ -83,6 +101,10 @@ class HingeBasis:
         return [[[j]] for j in single.tolist()] + [
             [of_shape[a], of_shape[b]] for a, b in self.pairs
         ]
+
+
+def quantile_knots(column: np.ndarray, count: int) -> np.ndarray:
+    return np.unique(np.quantile(column, (np.arange(count) + 0.5) / count, method="nearest"))
 
 
 def dense(X: Matrix) -> np.ndarray:

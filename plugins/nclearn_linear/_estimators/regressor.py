@@ -65,10 +65,10 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         "auto" tunes it along with `alpha`, and spares the unpenalised features. It helps where many
         correlated features each do a little, and keeps more of them. With a given `alpha` it is 0.
     curves : bool
-        Let numeric columns bend at five quantiles, and then let the ten strongest columns act in
-        pairs; each step is kept only if it cross-validates clearly better. If one is, effects are
-        level beyond a column's 0.5% and 99.5% points, `coef_` holds only their straight parts, and
-        `terms` gives the whole.
+        Let numeric columns bend at five quantiles, then at up to 48, and then let the ten strongest
+        columns act in pairs; each step is kept only if it cross-validates clearly better. If one
+        is, curves are level beyond a column's 0.5% and 99.5% points while straight effects go on,
+        `coef_` holds only the straight parts, and `terms` gives the whole.
     fit_intercept : bool
     standardize : bool or "auto"
         Penalise as if each feature had unit variance. `coef_` is still for the features as given.

@@ -18,7 +18,10 @@ class Terms:
     curves: HingeBasis | None
 
     def margins(self, X: Matrix) -> np.ndarray:
-        return self._expanded(X) @ self.coefficients.T
+        margins = self._expanded(X) @ self.coefficients.T
+        if self.curves and self.curves.slopes is not None:
+            margins += self.curves.excess(dense(X)) @ self.curves.slopes.T
+        return margins
 
     def by_column(self, X: Matrix, names: list[str]) -> dict[tuple[str, ...], np.ndarray]:
         """The parts of `margins`. Features of one name count as one column."""
@@ -28,7 +31,23 @@ class Terms:
         for j in np.flatnonzero(self.coefficients.any(axis=0)).tolist():
             key = tuple(" + ".join(dict.fromkeys(names[k] for k in own)) for own in parents[j])
             members.setdefault(key, []).append(j)
-        return {key: features[:, own] @ self.coefficients[:, own].T for key, own in members.items()}
+        parts = {
+            key: features[:, own] @ self.coefficients[:, own].T for key, own in members.items()
+        }
+        if self.curves and (slopes := self.curves.slopes) is not None:
+            excess = self.curves.excess(dense(X))
+            for j in np.flatnonzero(slopes.any(axis=0)).tolist():
+                parts[names[j],] = parts.get((names[j],), 0) + np.outer(excess[:, j], slopes[:, j])
+        return parts
+
+    def beyond_range(self, X: Matrix) -> np.ndarray:
+        """For each row and given feature, whether its effect is held level outside its range."""
+        if not self.curves:
+            return np.zeros(X.shape, bool)
+        is_level = self.chosen()
+        if self.curves.slopes is not None:
+            is_level &= ~self.curves.slopes.any(axis=0)
+        return self.curves.is_outside(dense(X)) & is_level
 
     def chosen(self) -> np.ndarray:
         """Whether each given feature has any part in the model."""
