@@ -13,7 +13,8 @@ from benchmarks.page import Section
 from nclearn import SparseCoxRegression, SparseLinearRegression, SparseLogisticRegression
 
 PEERS = ["abess"]
-LOSSES = "squared", "logistic", "poisson", "cox"
+# The deviation of the five effects' sum. For least squares it gives an SNR of 5, as when planted.
+SIGNALS = {"squared": 5**0.5, "logistic": 3.0, "poisson": 1.0, "cox": 1.5}
 # Each file, and its columns that are no measurements.
 DESIGNS = {
     "survival/DBCD.csv.gz": ["time", "event"],
@@ -87,8 +88,8 @@ def count_sets(data, loss, seeds):
             chosen = random.choice(X.shape[1], count, replace=False)
             strong = X[:, chosen] @ random.choice([-1.0, 1.0], count)
             weak = X @ random.normal(size=X.shape[1])
-            margins = strong / (strong.std() or 1) + background * 0.5 * weak / weak.std()
-            model, y = outcome(loss, margins * (2 if loss == "logistic" else 1), random)
+            margins = strong / (strong.std() or 1) + background * weak / weak.std() / 2
+            model, y = outcome(loss, SIGNALS[loss] * margins, random)
             found, took = timed_evidence(model, X, y)
             seconds += took
             sets += len(found.sets)
@@ -122,18 +123,23 @@ def run(setup: Setup, section: Section) -> None:
     )
     section.table(
         ["", "error", "true", "false", "F1"],
-        [[name, f"{a:.3f}", f"{b:.1f}", f"{c:.2f}", f"{d:.3f}"] for name, (a, b, c, d) in scores.items()],
+        [
+            [name, f"{a:.3f}", f"{b:.1f}", f"{c:.2f}", f"{d:.3f}"]
+            for name, (a, b, c, d) in scores.items()
+        ],
     )
     section.at_most("false features above a half", scores["probability above a half"][2], 0.4)
     section.at_least("F1 above a half", scores["probability above a half"][3], 0.92)
     section.at_most("planted: evidence against the fit", seconds[1] / seconds[0], 1, "×")
 
     rows, draws = [], range(40 if setup.quick else 200)
-    for loss in LOSSES:
+    for loss in SIGNALS:
         sets, false, worst, seconds = count_sets(setup.data, loss, range(1 if setup.quick else 3))
         narrow, wide = (coverage(loss, is_wide, draws) for is_wide in (False, True))
         share = seconds[1] / seconds[0]
-        rows.append([loss, f"{false} of {sets}", worst, f"{share:.2f}×", f"{narrow:.1f}%", f"{wide:.1f}%"])
+        rows.append(
+            [loss, f"{false} of {sets}", worst, f"{share:.2f}×", f"{narrow:.1f}%", f"{wide:.1f}%"]
+        )
         section.at_most(f"{loss}: false sets", 100 * false / sets, 5, "%")
         section.at_most(f"{loss}: evidence against the fit", share, 1, "×")
         section.at_least(f"{loss}: the lesser coverage", min(narrow, wide), 90, "%")
@@ -141,8 +147,9 @@ def run(setup: Setup, section: Section) -> None:
     section.text(
         f"""Outcomes are simulated on the standardised columns of DBCD, pd_speech, chem_proc_yield
         and meats, with no effect or with five, each with and without a background of small effects
-        on all columns. A set is false if it holds none of the five. Coverage is that of a confounded
-        treatment's 95% interval, in {len(draws)} draws of 400 rows."""
+        on all columns, half as strong in all. A set is false if it holds none of the five.
+        Coverage is that of a confounded treatment's 95% interval, in {len(draws)} draws of 400
+        rows."""
     )
     header = "false sets", "most false features in a fit", "time against the fit's"
     section.table(["loss", *header, "coverage, 10 columns", "300 columns"], rows)

@@ -51,6 +51,8 @@ from nclearn_linear._estimators.regressor import SparseLinearRegression as Spars
 from nclearn_linear._estimators.transductive import (
     TransductiveLogisticRegression as TransductiveLogisticRegression,
 )
+from nclearn_linear._inference.evidence import Evidence as Evidence
+from nclearn_linear._reporting.page import report as report
 from nclearn_parts._grouped import Grouped as Grouped
 from nclearn_parts._misfit import Misfit as Misfit
 from nclearn_parts._spectral import Spectral as Spectral

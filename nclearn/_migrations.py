@@ -11,7 +11,7 @@ from typing import Any
 from nclearn._encoding import SPLITTERS
 from nclearn._registry import known, lookup
 
-VERSION = 3
+VERSION = 4
 
 
 def migrated(tree: object, version: int) -> object:

@@ -10,8 +10,9 @@ import click
 import nclearn
 from nclearn import InputError, io
 from nclearn_cli import _options, _plots
-from nclearn_cli._terminal import Terminal, printable
+from nclearn_cli._terminal import Terminal
 from nclearn_files.dialect import DialectOptions
+from nclearn_tables.notes import printable
 
 if TYPE_CHECKING:
     from nclearn import Comparison, Penalty, Solver

@@ -7,8 +7,8 @@ import warnings
 import click
 
 import nclearn
-from nclearn_cli._terminal import complain, printable
-from nclearn_tables.notes import naming_flags
+from nclearn_cli._terminal import complain
+from nclearn_tables.notes import naming_flags, printable
 
 
 class _Commands(click.Group):

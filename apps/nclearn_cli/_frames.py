@@ -7,7 +7,8 @@ import click
 import pandas as pd
 
 from nclearn.io import write_table
-from nclearn_cli._terminal import Terminal, printable
+from nclearn_cli._terminal import Terminal
+from nclearn_tables.notes import printable
 
 
 def deliver(

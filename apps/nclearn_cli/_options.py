@@ -201,24 +201,31 @@ columns = click.option(
 )
 
 
-def _as_kinds(
-    context: click.Context, option: click.Parameter, given: tuple[str, ...]
-) -> dict[str, str]:
-    kinds = {}
-    for name, equals, kind in (text.rpartition("=") for text in given):
-        if not equals:
-            raise InputError(f"--kind takes COLUMN=KIND, such as region=category, not {kind!r}")
-        kinds[name] = kind.strip().lower()
-    return kinds
+def pairs(
+    flag: str, name: str, example: str, form: str, help_text: str, read: Callable[[str], str] = str
+) -> Callable[[Command], Command]:
+    """An option that is repeated for each COLUMN=VALUE, and handed over as a dict."""
+
+    def as_dict(
+        context: click.Context, option: click.Parameter, given: tuple[str, ...]
+    ) -> dict[str, str]:
+        found = {}
+        for column, equals, value in (text.rpartition("=") for text in given):
+            if not equals:
+                raise InputError(f"{flag} takes {form}, such as {example}, not {value!r}")
+            found[column] = read(value)
+        return found
+
+    return click.option(flag, name, metavar=form, multiple=True, callback=as_dict, help=help_text)
 
 
-kinds = click.option(
+kinds = pairs(
     "--kind",
     "kinds",
-    metavar="COLUMN=KIND",
-    multiple=True,
-    callback=_as_kinds,
-    help="What a column holds: number, count, category, date, id or text; may be repeated.",
+    "region=category",
+    "COLUMN=KIND",
+    "What a column holds: number, count, category, date, id or text; may be repeated.",
+    lambda kind: kind.strip().lower(),
 )
 layout = click.option(
     "--layout",

@@ -13,7 +13,7 @@ import numpy as np
 from nclearn import Comparison, InputError
 from nclearn.io import atomic_output
 from nclearn.kernels import ignoring
-from nclearn_cli._terminal import printable
+from nclearn_tables.notes import printable
 
 _FORMATS = (".png", ".svg", ".pdf", ".jpg")
 _SCORES = {"rmse": "held-out RMSE, before any averaging", "ndcg": "held-out nDCG@30"}

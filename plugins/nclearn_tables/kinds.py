@@ -67,6 +67,22 @@ def kind_of(column: pd.Series, name: Hashable) -> KindGuess:
     return found
 
 
+def may_be_id(column: pd.Series) -> bool:
+    """A looser guess than `kind_of`'s, for where a wrong one costs nothing."""
+    name_words = words(column.name)
+    last = name_words[-1] if name_words else ""
+    if is_id_name(column.name) or last in _INDEX_WORDS | _RECORDS or _is_short_for_id(last):
+        return True
+    numbers = pd.to_numeric(column, errors="coerce")
+    return (
+        kind_of(numbers if numbers.count() == column.count() else column, column.name).kind == "id"
+    )
+
+
+def _is_short_for_id(word: str) -> bool:
+    return word.endswith("id") and len(word) <= 4  # such as pid, but also paid
+
+
 def _kind_of_text(column: pd.Series, name: Hashable) -> KindGuess:
     dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date")
     if dated or (column.dtype != "category" and dates.formats(column)):
@@ -115,8 +131,7 @@ def _kind_of_numbers(values: np.ndarray, name: Hashable, own_name: Hashable) -> 
     is_named = last in _INDEX_WORDS | _RECORDS or is_id_name(name)
     if is_named and (unique_by_design or is_consecutive or is_long):
         return KindGuess("id", "named as a numbering, and different in every row")
-    is_short_for_id = last.endswith("id") and len(last) <= 4  # such as pid, but also paid
-    is_suspect = is_short_for_id or is_named or (is_long and values.min() > _LONG_CODE)
+    is_suspect = _is_short_for_id(last) or is_named or (is_long and values.min() > _LONG_CODE)
     if unique_by_design or (len(values) > FEW and is_suspect):
         doubt = f"{label(own_name)} is whole and different in every row, and is used"
         fix = option("kinds=", "--kind")

@@ -1,11 +1,14 @@
 """Notes to the user, which name Python's argument in Python and the flag under the command."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from nclearn import InputError, NclearnWarning
 
+# Control characters, those that reorder text, and the halves of undecodable file names.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # One entry for each command that is running. It is the whole process's, so that the command's
 # threads see it too.
 _running_commands: list[None] = []
@@ -24,6 +27,11 @@ def naming_flags() -> Iterator[None]:
 def option(argument: str, flag: str) -> str:
     """How this user would spell an option: `option("keep_totals=True", "--keep-totals")`."""
     return flag if _running_commands else argument
+
+
+def printable(text: object) -> str:
+    """`text` with everything that a terminal would act on spelled out."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def note(message: str) -> None:

@@ -51,8 +51,8 @@ def test_a_loaded_model_is_whole(saved):
 
 
 def test_a_newer_version_is_refused(saved):
-    rewrite(saved[1], "model.json", lambda text: json.dumps(json.loads(text) | {"version": 4}))
-    with pytest.raises(InputError, match=r"version 4.*upgrade"):
+    rewrite(saved[1], "model.json", lambda text: json.dumps(json.loads(text) | {"version": 5}))
+    with pytest.raises(InputError, match=r"version 5.*upgrade"):
         nclearn.load(saved[1])
 
 
@@ -160,7 +160,9 @@ def test_a_damaged_file_is_refused_or_still_right(
         assert np.array_equal(model.user_factors_, nclearn.load(sound).user_factors_)
 
 
-@pytest.mark.parametrize(("kind", "version"), [*product(OLD_KINDS, [1, 2]), *product(KINDS, [3])])
+@pytest.mark.parametrize(
+    ("kind", "version"), [*product(OLD_KINDS, [1, 2]), *product(KINDS, [3, 4])]
+)
 def test_a_file_of_each_format_still_gives_its_answers(root, kind, version):
     folder = root / "tests" / "fixtures"
     _, answers = fitted(kind, "lsp", None, ["no", "sí"])
@@ -283,3 +285,17 @@ def test_lists_series_and_curves_of_format_3_answer_as_they_did(root):
     expected = json.loads((folder / "more-answers-v3.json").read_text("utf-8"))
     for name, found in answers_of_format_3(folder).items():
         assert found == pytest.approx(expected[name], rel=1e-3), name
+
+
+def answers_of_format_4(folder):
+    """Of the parts that version 4 added: strata, baselines, and straight effects among curves."""
+    study = nclearn.load(folder / "study-v4.nclearn")
+    rows = pd.DataFrame({"arm": ["low", "high"], "age": [0.5, 9], "dose": 1.5, "site": ["N", "S"]})
+    return study.predict_survival(rows, [0.2, 1]).ravel().tolist(), study.selected_
+
+
+def test_a_study_of_format_4_answers_as_it_did(root):
+    folder = root / "tests" / "fixtures"
+    chances, selected = answers_of_format_4(folder)
+    expected = json.loads((folder / "more-answers-v4.json").read_text("utf-8"))
+    assert chances == pytest.approx(expected[0], rel=1e-6) and selected == expected[1]

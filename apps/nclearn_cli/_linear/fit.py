@@ -1,13 +1,12 @@
 """`nclearn fit`."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
 import nclearn
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn_cli import _cluster, _options, _plots
 from nclearn_cli._options import FILE
 from nclearn_cli._terminal import Terminal
@@ -23,6 +22,30 @@ from nclearn_files.dialect import DialectOptions
     "--event",
     metavar="COLUMN[=VALUE]",
     help="Fit Cox's model: the target is a time, and this says whether it ended in an event.",
+)
+@click.option(
+    "--entry", metavar="COLUMN", help="With --event: the time after which each row is at risk."
+)
+@click.option(
+    "--strata", metavar="COLUMN", help="With --event: each value gets its own baseline hazard."
+)
+@click.option(
+    "--ties",
+    type=click.Choice(["breslow", "efron"]),
+    help="With --event: the fit's rule for tied times.  [default: breslow]",
+)
+@click.option(
+    "--class",
+    "for_class",
+    metavar="VALUE",
+    help="The class that the effects are for.  [default: the last of two, in sorted order]",
+)
+@_options.pairs(
+    "--baseline",
+    "baselines",
+    "arm=placebo",
+    "COLUMN=VALUE",
+    "The category that a column's others are compared with; may be repeated.",
 )
 @click.option(
     "--unpenalized",
@@ -90,6 +113,7 @@ from nclearn_files.dialect import DialectOptions
 @_options.first_index
 @_options.with_dialect
 @_options.plot("the path and the validation curve, or the columns' curves")
+@click.option("--report", "page", type=FILE, help="Write a report to this .html file.")
 @_options.seed
 @_options.threads
 @_options.with_cluster("whose workers read DATA: a folder or pattern of files")
@@ -101,6 +125,11 @@ def fit(
     data: Path,
     target: str | None,
     event: str | None,
+    entry: str | None,
+    strata: str | None,
+    ties: str | None,
+    for_class: str | None,
+    baselines: dict[str, str],
     unpenalized: tuple[str, ...],
     curves: bool,
     ridge: float | str | None,
@@ -120,18 +149,18 @@ def fit(
     first_index: int | None,
     dialect: DialectOptions,
     plot: Path | None,
+    page: Path | None,
     force: bool,
     **settings: Any,
 ) -> None:
-    """Fit a sparse linear model, and show which features it selects.
+    """Fit a sparse linear model, and show which features to believe.
 
     DATA is a LIBSVM file or a table. In a table, a text column gets a 0/1 feature for each of its
     categories, a date becomes a number, and an empty cell gets its column's mean. Ids and free
     text are left out.
     """
-    from nclearn.kernels import ignoring
     from nclearn_cli._linear import plots, report
-    from nclearn_linear.jobs import columns, fitting, partitions, reading
+    from nclearn_linear.jobs import columns, fitting, partitions, reading, summary
     from nclearn_linear.jobs.groups import read_groups
     from nclearn_tables.names import label
 
@@ -139,6 +168,14 @@ def fit(
         raise InputError("with --scheduler the folds are random, so --subject does not apply")
     if event and (client or loss or offset or unlabeled):
         raise InputError("--event goes with none of --scheduler, --loss, --offset and --unlabeled")
+    if (entry or strata or ties) and not event:
+        raise InputError("--entry, --strata and --ties go with --event")
+    if page and (client or page.suffix.lower() not in (".html", ".htm")):
+        raise InputError("--report names an .html file, and does not go with --scheduler")
+    if page:
+        from nclearn_linear.jobs import reporting
+
+        reporting.check_can_draw()
     if unlabeled and (curves or ridge == "auto"):
         raise InputError("--unlabeled goes with neither --curves nor --ridge auto")
     if loss:
@@ -146,11 +183,13 @@ def fit(
     if standardize and no_standardize:
         raise InputError("give --standardize or --no-standardize, not both")
     _plots.check_plot(plot)
-    _options.check_outputs([model, plot], [data, test, unlabeled, groups], force)
+    _options.check_outputs([model, plot, page], [data, test, unlabeled, groups], force)
     settings = _options.estimator_settings(settings)
 
     reader = reading.DatasetReader(dialect, first_index, terminal.note)
-    named = columns.ColumnOptions(target, event, drop, keep, kinds, subject, weights, offset)
+    named = columns.ColumnOptions(
+        target, event, drop, keep, kinds, subject, weights, offset, entry, strata, baselines
+    )
     if client:
         encoding, rows = partitions.read_partitions(reader, _cluster.partitions(data), named)
     else:
@@ -158,6 +197,8 @@ def fit(
     settings["standardize"] = standardize or (False if no_standardize else "auto")
     if curves:
         settings["curves"] = True
+    if ties:
+        settings["ties"] = ties
     if ridge is not None:
         settings["ridge"] = ridge
     if unpenalized:
@@ -170,6 +211,8 @@ def fit(
     estimator, loss = fitting.estimator_for(
         encoding, rows, loss, bool(unlabeled), settings, terminal.note
     )
+    if for_class is not None:
+        fitting.check_class(estimator, rows, for_class)
     (height, width), kind = rows.X.shape, f"{loss} loss"
     if encoding.event is not None:
         which = f"{label(encoding.event)} = {encoding.event_value}"
@@ -183,20 +226,33 @@ def fit(
     keys = "alpha", "theta", "ridge", "standardize", "converged", "intercept", "objective"
     result |= {key: getattr(estimator, f"{key}_") for key in keys}
 
-    checked, local = {}, None if client else rows
-    if local and not unlabeled:
-        # The fit has said which rows stay together, if it had folds of its own.
-        again = ignoring(NclearnWarning) if settings["alpha"] == "auto" else nullcontext()
-        with terminal.progress("Cross-validating"), again:
-            checked = estimator.cross_check(rows.X, rows.y, **rows.fit_arguments())
-    result |= report.show_scores(terminal, estimator, checked, local, held_out)
-    result |= report.show_features(terminal, estimator, checked, local, is_cox=bool(event))
+    study = summary.Study(
+        estimator,
+        summary.as_fitted(estimator, rows),
+        loss,
+        held_out,
+        for_class,
+        cross_validates=not (client or unlabeled),
+    )
+    with terminal.progress("Cross-validating and weighing the evidence"):
+        study.work_out()
+    for show in (
+        report.show_scores,
+        report.show_features,
+        report.show_evidence,
+        report.show_cautions,
+    ):
+        result |= show(terminal, study)
     scale = f", ridge {estimator.ridge_:.4g}" if estimator.ridge_ else ""
     scale += ", on standardised features" if estimator.standardize_ else ""
     terminal.say(_options.describe_fit(estimator, settings["penalty"], took) + scale)
     if model:
         nclearn.save(estimator, model)
         terminal.note(f"Wrote {model}")
+    if page:
+        with terminal.progress("Writing the report"):
+            reporting.page(study, source=data.name).save(page)
+        terminal.note(f"Wrote {page}")
     if plot and estimator.curved_:
         unit = plots.MARGIN_UNITS.get(loss) or label(encoding.target or "the target")
         plots.draw_curves(plot, estimator, rows, unit)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nclearn_cli._plots import log_scale, panel_grid
-from nclearn_cli._terminal import printable
 from nclearn_linear.jobs.summary import Dataset, SparseLinearModel, partial_effects
+from nclearn_tables.notes import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +92,9 @@ def _draw_effects(
             for name, k in zip(names(features), classes, strict=True)
         ]
         panel.legend(panel.plot(alphas, lines[:, shown[:_MOST_NAMED]]), labels, **_BELOW)
+    if unbounded := [feature for feature, _, _ in model._separating or ()]:
+        reach = 1.5 * np.abs(np.delete(effects, unbounded, axis=2)).max(initial=0) or np.inf
+        panel.set_ylim(*np.clip(panel.get_ylim(), -reach, reach))
     panel.set(title="path", ylabel="effect of one standard deviation")
 
 

@@ -1,63 +1,89 @@
 """What `nclearn fit` prints about its model. Each function also returns its part of the JSON."""
 
-from collections.abc import Mapping
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
 
 from nclearn_cli._terminal import Terminal
 from nclearn_linear.jobs import summary
-from nclearn_linear.jobs.summary import Dataset, PartialEffect, Selection, SparseLinearModel
+from nclearn_linear.jobs.summary import Evidence, PartialEffect, Study
+from nclearn_tables.names import listed
 
 _MOST_LISTED, _MOST_NOTES = 20, 5
 
 
-def show_scores(
-    terminal: Terminal,
-    model: SparseLinearModel,
-    checked: Mapping[str, float],
-    training: Dataset | None,
-    test: Dataset | None,
-) -> dict[str, float]:
-    report = {f"cv_{key}": value for key, value in checked.items() if key != "frequency"}
-    if checked and training:
-        terminal.say(f"Cross-validated {summary.describe_scores(checked, 'no features')}")
-        if caution := summary.score_caution(checked, training):
-            terminal.say(caution)
-    for part, data in (("train", training), ("test", test)):
-        if scores := summary.measure(model, data) if data else {}:
+def show_scores(terminal: Terminal, study: Study) -> dict[str, float]:
+    report = {f"cv_{key}": value for key, value in study.checked.items() if key != "frequency"}
+    if study.checked:
+        terminal.say(f"Cross-validated {summary.describe_scores(study.checked, 'no features')}")
+        if study.score_caution:
+            terminal.say(study.score_caution)
+    for part, data in (("train", study.data if study.is_local else None), ("test", study.test)):
+        if scores := summary.measure(study.model, data) if data else {}:
             terminal.say(f"{part.capitalize()} {summary.describe_scores(scores)}")
             report |= {f"{part}_{name}": value for name, value in scores.items()}
     return report
 
 
-def show_features(
-    terminal: Terminal,
-    model: SparseLinearModel,
-    checked: Mapping[str, Any],
-    training: Dataset | None,
-    is_cox: bool,
-) -> dict[str, object]:
-    chosen = summary.selection(model, training)
-    report: dict[str, object] = {"selected": chosen.names, "cautions": chosen.cautions}
+def show_features(terminal: Terminal, study: Study) -> dict[str, object]:
+    model, chosen, is_cox = study.model, study.selection, study.loss == "cox"
+    report: dict[str, object] = {"selected": chosen.names}
     for key, values in (("coefficients", chosen.coefficients), ("effects", chosen.effects)):
         report[key] = values[0] if len(values) == 1 else values.T
-    if checked:
-        report["frequencies"] = checked["frequency"][chosen.features]
+    if study.checked:
+        report["frequencies"] = study.checked["frequency"][chosen.features]
     if is_cox:
         report["hazard_ratios"] = np.exp(chosen.coefficients[0])
+    if study.place is not None:
+        report |= {"class": model.classes_[study.place], "intercept": study.intercepts}
 
-    if training and model.curved_:
-        report["terms"] = _list_terms(terminal, summary.partial_effects(model, training), is_cox)
+    if study.is_local and model.curved_:
+        report["terms"] = _list_terms(terminal, summary.partial_effects(model, study.data), is_cox)
     else:
         if model.curves:
             terminal.say("Curves did not validate clearly better, so every effect is straight.")
-        _list_features(terminal, model, chosen, checked, is_cox)
-    for caution in chosen.cautions[:_MOST_NOTES]:
-        terminal.say(caution)
+        _list_features(terminal, study)
     return report
+
+
+def show_cautions(terminal: Terminal, study: Study) -> dict[str, object]:
+    for caution in study.selection.cautions[:_MOST_NOTES]:
+        terminal.say(caution)
+    return {"cautions": study.selection.cautions}
+
+
+def show_evidence(terminal: Terminal, study: Study) -> dict[str, object]:
+    if not isinstance(evidence := study.evidence, Evidence):
+        terminal.say(evidence)
+        return {"evidence": None}
+    verdicts = study.verdicts(evidence)
+    has_forced = evidence.features["probability"].hasnans
+    among = ", among the penalized features" if has_forced else ""
+    strong = listed(verdicts.strong, _MOST_LISTED) or "none"
+    terminal.say(f"Strong evidence of an effect{among}: {strong}")
+    for members in verdicts.sets[:_MOST_LISTED]:
+        terminal.say(f"One of these has an effect: {members}")
+    if verdicts.weak:
+        terminal.say(f"Only help to predict, and may be chance: {listed(verdicts.weak)}")
+
+    effects = study.effects(evidence)
+    if len(effects) > _MOST_LISTED // 2:
+        is_wanted = effects["forced"] | effects.index.isin(study.model.selected_)
+        effects = effects[is_wanted][:_MOST_LISTED]
+    for note in evidence.notes:
+        terminal.say(note)
+    lines = [["", row.name, *row.cells] for row in effects.itertuples()]
+    if lines:
+        terminal.table([["", "feature", study.measure, "95% interval", "p"], *lines])
+    if rest := len(evidence.effects) - len(effects):
+        terminal.say(f"  and {rest:,} more, which --report and --json list")
+    found = {
+        "probabilities": evidence.features["probability"].to_dict(),
+        "sets": evidence.sets,
+        "effects": evidence.effects.reset_index().to_dict("records"),
+        "notes": evidence.notes,
+    }
+    return {"evidence": found}
 
 
 def _list_terms(
@@ -71,13 +97,13 @@ def _list_terms(
     return [{"columns": columns, "effect": size, "shape": shape} for columns, size, shape in terms]
 
 
-def _list_features(
-    terminal: Terminal,
-    model: SparseLinearModel,
-    chosen: Selection,
-    checked: Mapping[str, Any],
-    is_cox: bool,
-) -> None:
+def _list_features(terminal: Terminal, study: Study) -> None:
+    model, chosen, checked, is_cox = (
+        study.model,
+        study.selection,
+        study.checked,
+        study.loss == "cox",
+    )
     coefficients, effects = chosen.coefficients[:, :_MOST_LISTED], chosen.effects[:, :_MOST_LISTED]
     columns = {"feature": chosen.names[:_MOST_LISTED]}
     if is_cox:
@@ -86,11 +112,8 @@ def _list_features(
         columns["per standard deviation"] = [f"{ratio:.3g}" for ratio in np.exp(effects[0])]
     else:
         meaning = "the effect is that of one standard deviation"
-        heads = ["coefficient"]
-        if is_classifier(model):
-            heads = [f"for {label}" for label in model.classes_[-len(coefficients) :]]
         columns["feature"].append("(intercept)")
-        for head, own in zip(heads, np.c_[coefficients, np.ravel(model.intercept_)], strict=True):
+        for head, own in zip(study.heads, np.c_[coefficients, study.intercepts], strict=True):
             columns[head] = [f"{value:+.4g}" if value else "0" for value in own]
         if len(coefficients) == 1:
             columns["effect"] = [f"{effect:+.3g}" for effect in effects[0]]

@@ -14,7 +14,8 @@ from nclearn.io import Picture, read_image, write_image
 from nclearn_cli import _options, _plots
 from nclearn_cli._pictures.files import PictureFiles, choose_files
 from nclearn_cli._pictures.plot import Preview, draw_denoising, preview
-from nclearn_cli._terminal import Terminal, complain, printable
+from nclearn_cli._terminal import Terminal, complain
+from nclearn_tables.notes import printable
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -11,7 +11,7 @@ from nclearn import InputError
 from nclearn_files.images import pillow
 from nclearn_files.images.picture import Page, split_alpha
 
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
+SIGNATURE: bytes = b"\x89PNG\r\n\x1a\n"
 _COLOUR_CHUNKS = (b"cICP", b"cHRM", b"gAMA", b"sRGB")
 _GREY, _RGB, _ALPHA = 0, 2, 4  # colour types; alpha is added to either of the others
 _XMP_KEYWORD = b"XML:com.adobe.xmp"

@@ -43,7 +43,7 @@ from nclearn_linear._arguments import (
 )
 from nclearn_linear._estimators import curve_selection, nested_cv
 from nclearn_linear._estimators.dataset import Dataset
-from nclearn_linear._estimators.encoding import FeatureEncoding, is_raw
+from nclearn_linear._estimators.encoding import EXCLUDED, FeatureEncoding, is_raw
 from nclearn_linear._estimators.folds import Fold, make_folds
 from nclearn_linear._estimators.hinges import HingeBasis
 from nclearn_linear._estimators.paths import PenaltyPath, until_explained
@@ -136,7 +136,7 @@ class SparseLinearModel(BaseEstimator):
         False  # whether a given ridge, like a tuned one, skips unpenalised features
     )
     _curves: dict[str, Any] | None = None  # a `HingeBasis` as plain values, and its coefficients
-    # For each feature whose few unusual rows are all of one class: its number, usual value and count.
+    # The features whose few unusual rows are all of one class: number, usual value and count.
     _separating: list[list[Any]] | None = None
 
     @property
@@ -330,8 +330,8 @@ class SparseLinearModel(BaseEstimator):
     ) -> Evidence:
         """Which features have a real effect, and 95% intervals where those hold.
 
-        It takes the arguments that `fit` took, and leaves the model as it is. It covers the squared,
-        logistic and Poisson losses and Cox's model, without curves.
+        It takes the arguments that `fit` took, and leaves the model as it is. It covers the
+        squared, logistic and Poisson losses and Cox's model, without curves.
 
         Parameters
         ----------
@@ -359,7 +359,9 @@ class SparseLinearModel(BaseEstimator):
         )
         likelihood, fit = self._likelihood(data.rows(data.weights), for_class)
         with serial_blas():
-            return weigh(likelihood, fit, self._penalty_weights() == 0, labels, encoding.contrasts())
+            return weigh(
+                likelihood, fit, self._penalty_weights() == 0, labels, encoding.contrasts()
+            )
 
     def _dataset(
         self,
@@ -384,8 +386,12 @@ class SparseLinearModel(BaseEstimator):
             groups = row_groups(X, features, self._scoring.labels(targets), self.schema_)
         if groups is not None and np.shape(groups) != (count,):
             raise InputError(f"groups needs a label for each of {count:,} rows")
+        if sparse.issparse(features):
+            features = sparse.csr_array(features)
+        elif hasattr(self, "feature_names_in_"):
+            features = pd.DataFrame(features, columns=self.feature_names_in_, copy=False)
         return Dataset(
-            sparse.csr_array(features) if sparse.issparse(features) else features,
+            features,
             targets,
             weights_of(sample_weight, count, "sample_weight"),
             offsets_of(offset, count),
@@ -496,6 +502,8 @@ class SparseLinearModel(BaseEstimator):
             if not weights.any():
                 raise InputError("every sample weight is zero")
             sample_loss, encode = self._targets(targets, weights)
+            if (is_excluded := self._penalty_weights() == EXCLUDED).any():
+                features = features @ sparse.diags_array(1.0 - is_excluded)
             used, structure, kept = self._structure(features)
             offsets = offsets_of(offset, len(targets))
             samples = Samples(DesignMatrix(used), *encode(targets, weights), offsets=offsets)

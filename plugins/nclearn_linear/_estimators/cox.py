@@ -288,17 +288,15 @@ def _refuse_dask(*given: object) -> None:
 
 
 def _note_likely_mistakes(X: Features, y: ArrayLike, outcomes: np.ndarray) -> None:
-    for name in y.columns if isinstance(y, pd.DataFrame) else ():
-        if survival.names_censoring(name) and np.array_equal(y[name], outcomes["event"]):
+    for name, column in y.items() if isinstance(y, pd.DataFrame) else ():
+        if survival.names_censoring(name) and np.array_equal(column, outcomes["event"]):
             note(f"{label(name)} = 1 is taken for an event; if it marks censoring, pass 1 minus it")
-    if (
-        isinstance(X, pd.DataFrame)
-        and np.isinf(outcomes["entry"]).all()
-        and len(X) == len(outcomes)
-    ):
-        if (name := survival.entry_among(X, outcomes["time"])) is not None:
-            fix = option("give it as entry=, and not in X", f"give --entry {label(name)}")
-            note(
-                f"{label(name)} looks like the time at which each row starts. This fit has every "
-                f"row at risk from 0, which would mislead; {fix}"
-            )
+    is_from_zero = np.isinf(outcomes["entry"]).all()
+    if not (is_from_zero and isinstance(X, pd.DataFrame) and len(X) == len(outcomes)):
+        return
+    if (name := survival.entry_among(X, outcomes["time"])) is not None:
+        fix = option("give it as entry=, and not in X", f"give --entry {label(name)}")
+        note(
+            f"{label(name)} looks like the time at which each row starts. This fit has every row "
+            f"at risk from 0, which would mislead; {fix}"
+        )

@@ -168,6 +168,7 @@ def _expanded(data: TrainingData, X: np.ndarray, weights: np.ndarray) -> Trainin
         data.options, structure=EntrywiseStructure(weights), standardize=True, ridge=ridge
     )
     samples = replace(data.samples.local(), matrix=DesignMatrix(X))
+    width, penalised = len(weights), weights > 0
     return TrainingData(
-        samples, options, slice(None), data.y, len(weights), weights > 0, X, data.groups
+        samples, options, slice(None), data.y, width, penalised, X, data.groups, data.outcomes
     )

@@ -16,9 +16,8 @@ from nclearn_tables.names import find_columns, label, listed, place_of
 from nclearn_tables.notes import option
 from nclearn_tables.schema import Schema, as_state, from_state
 
-# The other categories' features can do all that the baseline's could. So it never enters, and this
-# keeps a solver from trying it on the way.
-_BASELINE_WEIGHT = 1e6
+# The penalty's weight on a feature that is held at zero, as that of a forced column's baseline is.
+EXCLUDED = 1e12
 
 
 class Contrast(NamedTuple):
@@ -195,7 +194,7 @@ class FeatureEncoding:
             weights[[owner == column for owner in owners]] = 0
         for contrast in self.contrasts():
             if not weights[contrast.features].any():
-                weights[contrast.omitted] = _BASELINE_WEIGHT
+                weights[contrast.omitted] = EXCLUDED
         return weights
 
     def expand_groups(self, groups: object) -> object:

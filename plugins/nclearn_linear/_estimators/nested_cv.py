@@ -39,7 +39,9 @@ def held_out_folds(model: SparseLinearModel, data: Dataset) -> list[HeldOutFold]
     scoring, retune = model._scoring, _should_retune(model, data)
     splitting = model.cv, scoring.stratifies, model.random_state, data.groups
     splits = fold_masks(data.weights, scoring.labels(data.y), *splitting)
-    data, folds = data._replace(X=_indexable(model, data)), []
+    if isinstance(data.X, pd.DataFrame) and model.groups is None:  # only those need the names
+        data = data._replace(X=data.X.to_numpy())
+    folds = []
     for masks in splits:
         training, held_out = map(data.rows, masks)
         # A class with one row can leave its fold's training rows with no other.
@@ -61,12 +63,6 @@ def scores(model: SparseLinearModel, data: Dataset, folds: list[HeldOutFold]) ->
         "folds": len(folds),
         "flattered": bool(len(model.path_)) and not _should_retune(model, data),
     }
-
-
-def _indexable(model: SparseLinearModel, data: Dataset) -> np.ndarray | pd.DataFrame:
-    """The features, with names if the groups may need them."""
-    names = getattr(model, "feature_names_in_", None)
-    return data.X if names is None or model.groups is None else pd.DataFrame(data.X, columns=names)
 
 
 def _should_retune(model: SparseLinearModel, data: Dataset) -> bool:

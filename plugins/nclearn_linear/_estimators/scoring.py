@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.stats import entropy
 from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import roc_auc_score
 
@@ -41,6 +42,10 @@ class Scoring(ABC):
 
     def is_missing(self, y: np.ndarray) -> np.ndarray:
         return pd.isna(y)
+
+    @abstractmethod
+    def describe(self, y: np.ndarray) -> dict[str, str]:
+        """Facts about the targets, for a report."""
 
     def classes_and_amounts(self, y: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
         """The parts of the target that a column might give away."""
@@ -86,6 +91,9 @@ class Scoring(ABC):
 
 class RegressionScoring(Scoring):
     kind, stratifies = "regression", False
+
+    def describe(self, y: np.ndarray) -> dict[str, str]:
+        return {"Target": f"from {y.min():.4g} to {y.max():.4g}, with a mean of {y.mean():.4g}"}
 
     def effective_size(self, y: np.ndarray) -> int:
         return len(y)
@@ -134,6 +142,10 @@ class RegressionScoring(Scoring):
 class ClassificationScoring(Scoring):
     kind = "classes"
 
+    def describe(self, y: np.ndarray) -> dict[str, str]:
+        counts = zip(*np.unique(y, return_counts=True), strict=True)
+        return {"Classes": listed([f"{name} ({count:,})" for name, count in counts], 20)}
+
     def effective_size(self, y: np.ndarray) -> int:
         commonest = int(np.unique(y, return_counts=True)[1].max())
         return min(len(y), 2 * (len(y) - commonest))
@@ -157,6 +169,9 @@ class ClassificationScoring(Scoring):
             "baseline_accuracy": float(totals.max() / totals.sum()),
             "imbalance": _imbalance(totals),
         }
+        if (codes >= 0).all():
+            scores["log_loss"] = _log_loss(model.predict_proba(data.X), codes, data.weights)
+            scores["baseline_log_loss"] = float(entropy(totals))
         if len(classes) == 2:
             scores |= _auc(codes == 1, model.decision_function(data.X), data.weights)
         return scores
@@ -182,9 +197,8 @@ class ClassificationScoring(Scoring):
         codes, scores = np.searchsorted(model.classes_, y), {}
         for prefix, probabilities in (("", ours), ("baseline_", baseline)):
             is_right = probabilities.argmax(axis=1) == codes
-            likelihoods = np.maximum(probabilities[np.arange(len(codes)), codes], 1e-15)
             scores[f"{prefix}accuracy"] = float(np.average(is_right, weights=weights))
-            scores[f"{prefix}log_loss"] = float(np.average(-np.log(likelihoods), weights=weights))
+            scores[f"{prefix}log_loss"] = _log_loss(probabilities, codes, weights)
         scores["imbalance"] = _imbalance(np.bincount(codes, weights))
         return scores | (_auc(codes == 1, ours[:, 1], weights) if ours.shape[1] == 2 else {})
 
@@ -193,6 +207,10 @@ class SurvivalScoring(Scoring):
     """The targets are as `survival_targets` gives them."""
 
     kind = "survival"
+
+    def describe(self, y: np.ndarray) -> dict[str, str]:
+        times = f"up to {y['time'].max():.4g}, with a median of {np.median(y['time']):.4g}"
+        return {"Events": f"{y['event'].sum():,.0f}", "Times": times}
 
     def matched_sets(self, y: ArrayLike) -> np.ndarray | None:
         """Small strata, which would have no pairs left to compare if folds divided them."""
@@ -262,6 +280,11 @@ def class_place(classes: np.ndarray, wanted: object) -> int:
     if (place := class_codes(classes, np.array([wanted], kind))[0]) < 0:
         raise InputError(f"there is no class {wanted!r} for {choices}")
     return int(place)
+
+
+def _log_loss(probabilities: np.ndarray, codes: np.ndarray, weights: np.ndarray | None) -> float:
+    likelihoods = np.maximum(probabilities[np.arange(len(codes)), codes], 1e-15)
+    return float(np.average(-np.log(likelihoods), weights=weights))
 
 
 def _imbalance(totals: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """Selected features that may not mean what they seem to."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,7 @@ def leaks(
     if len(data.y) < _FEWEST_FOR_A_LEAK:
         return []
     owners = [column for column, _ in encoding.features()] if encoding.columns else None
+    members: dict[Hashable, list[int]]
     if owners is None:
         members = {f"feature {encoding.names([j])[0]}": [j] for j in selected[:_MOST_NOTED]}
     else:
@@ -86,7 +88,7 @@ def leaks(
 
 
 def _filled_for_one_class(column: pd.Series | None, classes: np.ndarray) -> bool:
-    """Whether the rows that have a value are of one class, where many others were to be expected."""
+    """Whether the rows with a value are of one class, where many others were to be expected."""
     if not isinstance(column, pd.Series) or not (is_given := column.notna().to_numpy()).any():
         return False
     codes = pd.factorize(classes)[0]

@@ -11,6 +11,8 @@ from nclearn_linear._inference.single_effects import (
     SingleEffect,
     credible_sets,
     fit_single_effects,
+    inclusion_probabilities,
+    with_free_sizes,
 )
 from nclearn_parts._losses import Squared
 
@@ -20,9 +22,9 @@ _USUAL_EFFECTS, _MOST_EFFECTS, _CASES_FOR_AN_EFFECT = 20, 100, 20
 
 
 def inclusion(
-    likelihood: Likelihood, coefficients: np.ndarray, intercept: float, forced: np.ndarray
+    likelihood: Likelihood, coefficients: np.ndarray, intercept: np.ndarray, forced: np.ndarray
 ) -> tuple[np.ndarray, list[list[int]]]:
-    """The probabilities, which are NaN for the features that are `forced`, and the credible sets."""
+    """The probabilities, which are NaN for the `forced` features, and the credible sets."""
     likelihood = _by_subject(likelihood)
     X, deviations = likelihood.X, likelihood.X.std(axis=0)
     probabilities = np.where(forced, np.nan, 0.0)
@@ -56,7 +58,8 @@ def inclusion(
         margins = margins + (adjusted + model.levels(rest - adjusted))[:, 0]
         if np.sqrt(np.mean((margins - last) ** 2)) < _SETTLED:
             break
-    probabilities[free] = posterior.probabilities
+    effects = with_free_sizes(data, posterior)
+    probabilities[free] = inclusion_probabilities(effects, len(free))
     return probabilities, [free[members].tolist() for members in credible_sets(effects, data.X)]
 
 

@@ -13,10 +13,13 @@ from nclearn_linear._solving.risk_sets import RiskSets
 from nclearn_parts._losses import Poisson, Squared
 from nclearn_tables.subjects import labels_of
 
-LinearFit = tuple[np.ndarray, float]  # coefficients and an intercept
+LinearFit = tuple[np.ndarray, np.ndarray]  # coefficients and an intercept
 
 _CASES_FOR_A_SUBJECT = 3  # at most; clustered errors need several subjects for each feature
-_LEAST_CURVATURE = 1e-4  # of the mean; a row that is far on the wrong side has next to none
+_LEAST_CURVATURE = 1e-4  # of the mean
+# A row that is far on the wrong side has a slope but hardly any curvature, and would make a feature
+# that is large there look certain. So no row may ask its margin to move by more than this.
+_LONGEST_STEP = 4.0
 _MOST_CORRELATION = 0.95  # within a subject
 
 
@@ -83,7 +86,10 @@ class Likelihood:
         z = margins + self.offsets
         curvatures = self.loss.curvature(z, self.y)
         curvatures = np.maximum(curvatures, _LEAST_CURVATURE * curvatures.mean())
-        residuals = -self.loss.derivative(z, self.y) / curvatures
+        derivatives = self.loss.derivative(z, self.y)
+        if type(self.loss) is not Squared:
+            curvatures = np.maximum(curvatures, np.abs(derivatives) / _LONGEST_STEP)
+        residuals = -derivatives / curvatures
         model = WorkingModel(margins + residuals, self.weights * curvatures, self.strata, None, 0.0)
         if self.subjects is None:
             return model

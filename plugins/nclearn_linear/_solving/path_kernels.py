@@ -11,8 +11,12 @@ from nclearn_linear._solving import active_set_kernels
 from nclearn_linear._solving.active_set_kernels import violation
 from nclearn_linear._solving.risk_sets import FollowUp, cumulative_hazards
 
-SQUARED, LOGISTIC, POISSON, COX = 0, 1, 2, 3
-OCTAVES, STEPS_PER_OCTAVE = 40, 6
+SQUARED = 0
+LOGISTIC = 1
+POISSON = 2
+COX = 3
+OCTAVES = 40
+STEPS_PER_OCTAVE = 6
 _ROUNDS, _REWEIGHTINGS = 30, 10
 _FIRST_PASSES, _MOST_PASSES = 8, 200  # of coordinate descent, before and without an exact solve
 _FORCING = 0.1

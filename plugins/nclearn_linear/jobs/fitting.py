@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 
 from nclearn import InputError, Penalty, Problem, get_loss, get_penalty
 from nclearn.remote import is_dask
@@ -14,6 +14,7 @@ from nclearn_linear._estimators.cox import SparseCoxRegression
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.regressor import SparseLinearRegression
+from nclearn_linear._estimators.scoring import class_place
 from nclearn_linear._estimators.transductive import TransductiveLogisticRegression
 from nclearn_linear._solving.fitter import Fitter
 from nclearn_tables.values import target_kind
@@ -87,6 +88,13 @@ def _natural_loss(
         return "squared"
     note("The target looks like counts, so the loss is Poisson's (see --loss).")
     return "poisson"
+
+
+def check_class(model: SparseLinearModel, data: Dataset, wanted: str) -> None:
+    """Refuse a wrong --class before the work starts."""
+    if not is_classifier(model):
+        raise InputError("--class goes with a target of classes")
+    class_place(np.unique(np.asarray(data.y)), wanted)
 
 
 def fit(

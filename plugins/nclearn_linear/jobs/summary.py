@@ -1,26 +1,31 @@
-"""What there is to say about a fitted model: its scores, and its selected features or terms."""
+"""What there is to say about a fitted model: its scores, its features, and the evidence."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 
+from nclearn import NclearnWarning
+from nclearn.kernels import ignoring
+from nclearn.remote import is_dask
 from nclearn_linear._estimators.base import SparseLinearModel
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import Scores
 from nclearn_linear._explaining.curves import PartialEffect, partial_effects
-from nclearn_linear._explaining.selection import Selection, selection
+from nclearn_linear._inference.evidence import Evidence
+from nclearn_linear._reporting.study import Study
 
 __all__ = [
     "Dataset",
+    "Evidence",
     "PartialEffect",
-    "Selection",
     "SparseLinearModel",
+    "Study",
+    "as_fitted",
     "describe_scores",
     "measure",
     "partial_effects",
-    "score_caution",
-    "selection",
 ]
 
-_FEW_ROWS = 300  # on 100 rows of noise, one AUC in twenty is above 0.65
+_RARE = 4  # the commonest class over the rarest, from which always naming the first looks good
 _FORMS = {
     "accuracy": "accuracy {:.2%}",
     "auc": "AUC {:.3f}",
@@ -28,41 +33,39 @@ _FORMS = {
     "rmse": "RMSE {:.4g}",
     "r2": "R² {:.4f}",
 }
+_FORMS_IF_RARE = {
+    "auc": _FORMS["auc"],
+    "log_loss": "log loss {:.4g}",
+    "accuracy": _FORMS["accuracy"],
+}
+
+
+def as_fitted(model: SparseLinearModel, data: Dataset) -> Dataset:
+    """The training rows with the weights and the groups that the fit gave them."""
+    if is_dask(data.X):
+        return data
+    # The fit has said which rows stay together, if it had folds of its own.
+    with ignoring(NclearnWarning) if len(model.path_) else nullcontext():
+        seen = model._dataset(data.X, data.y, **data.fit_arguments())
+    return seen._replace(table=data.table, skipped=data.skipped)
 
 
 def measure(model: SparseLinearModel, data: Dataset) -> Scores:
-    """Accuracy and for two classes AUC, RMSE and R², or C, on the rows that have a target."""
+    """Accuracy, log loss and AUC; RMSE and R²; or C; on the rows that have a target."""
     return model._scoring.measure(model, data)
 
 
 def describe_scores(scores: Mapping[str, float], constant: str = "the mean") -> str:
     """`constant` is what a regression's baseline predicts."""
+    is_rare = scores.get("imbalance", 0) >= _RARE
+    forms = _FORMS_IF_RARE if is_rare else _FORMS
 
     def listed(prefix: str) -> str:
-        found = (key for key in _FORMS if prefix + key in scores)
-        return ", ".join(_FORMS[key].format(scores[prefix + key]) for key in found)
+        found = (key for key in forms if prefix + key in scores)
+        return ", ".join(forms[key].format(scores[prefix + key]) for key in found)
 
-    baseline = "the commonest class" if "accuracy" in scores else constant
+    baseline = constant
+    if "accuracy" in scores:
+        baseline = "the classes' shares" if is_rare else "the commonest class"
     baseline = "guessing" if "concordance" in scores else baseline
     return f"{listed('')} (baseline, {baseline}: {listed('baseline_')})"
-
-
-def score_caution(checked: Mapping[str, float], data: Dataset) -> str | None:
-    """What a reader should know about the result of `cross_check`, if anything."""
-    if not _beats_baseline(checked):
-        return "On rows that it has not seen, the model is no better than the baseline."
-    if checked["flattered"]:
-        return "The tuning saw these rows too, so this score flatters a little."
-    if data.X.shape[0] < min(_FEW_ROWS, data.X.shape[1]):
-        return (
-            "With so few rows beside the features, luck can raise this score a good deal, and "
-            "can put a feature in every fold. Confirm both on new rows."
-        )
-    return None
-
-
-def _beats_baseline(checked: Mapping[str, float]) -> bool:
-    if "concordance" in checked:
-        return checked["concordance"] > checked["baseline_concordance"]
-    error = "log_loss" if "log_loss" in checked else "rmse"
-    return checked[error] < checked[f"baseline_{error}"]

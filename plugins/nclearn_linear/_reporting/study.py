@@ -1,0 +1,184 @@
+"""A fitted model with its rows, and all that a report on it needs, each worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier
+
+from nclearn import InputError
+from nclearn.remote import is_dask
+from nclearn_linear._estimators import nested_cv
+from nclearn_linear._estimators.base import SparseLinearModel
+from nclearn_linear._estimators.dataset import Dataset
+from nclearn_linear._estimators.scoring import class_place
+from nclearn_linear._explaining.selection import Selection, selection
+from nclearn_linear._inference.evidence import Evidence
+
+_MOST_NAMED = 8  # members of a set
+_FEW_ROWS = 300  # on 100 rows of noise, one AUC in twenty is above 0.65
+_RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
+
+
+class Verdicts(NamedTuple):
+    """The features by what can be said of them. Each of `sets` is described in words."""
+
+    strong: list[str]
+    sets: list[str]
+    weak: list[str]
+
+
+@dataclass
+class Study:
+    """`data` and `test` hold encoded features. `loss` is its name, or "cox"."""
+
+    model: SparseLinearModel
+    data: Dataset
+    loss: str
+    test: Dataset | None = None
+    for_class: object = None
+    cross_validates: bool = True
+
+    @property
+    def is_local(self) -> bool:
+        """If the rows are on a cluster, only the model itself can be described."""
+        return not is_dask(self.data.X)
+
+    def work_out(self) -> None:
+        """Do the slow parts now."""
+        _ = self.checked, self.evidence
+
+    @cached_property
+    def folds(self) -> list[nested_cv.HeldOutFold]:
+        return nested_cv.held_out_folds(self.model, self.data) if self.cross_validates else []
+
+    @cached_property
+    def checked(self) -> dict[str, Any]:
+        """As from `cross_check`."""
+        return nested_cv.scores(self.model, self.data, self.folds)
+
+    @cached_property
+    def selection(self) -> Selection:
+        chosen = selection(self.model, self.data if self.is_local else None)
+        sign = self._sign
+        return chosen._replace(
+            coefficients=sign * chosen.coefficients, effects=sign * chosen.effects
+        )
+
+    @property
+    def intercepts(self) -> np.ndarray:
+        return self._sign * np.ravel(self.model.intercept_)
+
+    @property
+    def heads(self) -> list[str]:
+        """For the rows of the selection's coefficients."""
+        if not is_classifier(self.model):
+            return ["coefficient"]
+        classes = self.model.classes_
+        return [f"for {name}" for name in (classes if len(classes) > 2 else classes[[self.place]])]
+
+    @property
+    def _sign(self) -> int:
+        """With two classes, the model's own coefficients are for the second."""
+        return -1 if self.place == 0 and len(self.model.classes_) == 2 else 1
+
+    @cached_property
+    def evidence(self) -> Evidence | str:
+        """Or why there is none."""
+        if not self.is_local:
+            return "No evidence is weighed: it takes local data."
+        try:
+            return self.model._evidence(self.data, self.for_class)
+        except InputError as error:
+            return f"No evidence is weighed: {error}."
+
+    @cached_property
+    def place(self) -> int | None:
+        """Among the classes, of the one that the effects are for."""
+        if not is_classifier(self.model) or (self.for_class is None and len(self.model.coef_) > 1):
+            return None
+        return class_place(self.model.classes_, self.for_class)
+
+    @property
+    def measure(self) -> str:
+        """What `effects` are, such as "odds ratio for ill"."""
+        whose = "" if self.place is None else f" for {self.model.classes_[self.place]}"
+        return _RATIOS.get(self.loss, "coefficient") + whose
+
+    @property
+    def has_ratios(self) -> bool:
+        return self.loss in _RATIOS
+
+    def effects(self, evidence: Evidence) -> pd.DataFrame:
+        """In the `measure`, with each row's "name", and its "cells" in print. The "forced" lead."""
+        effects, probabilities = evidence.effects.copy(), evidence.features["probability"]
+        if self.has_ratios:
+            with np.errstate(over="ignore"):
+                effects[["estimate", "low", "high"]] = np.exp(effects[["estimate", "low", "high"]])
+        effects["name"] = [
+            self.name(feature) + ("" if pd.isna(baseline) else f" against {baseline}")
+            for feature, baseline in effects["baseline"].items()
+        ]
+        effects["forced"] = effects.index.isin(probabilities.index[probabilities.isna()])
+        rows = effects[["estimate", "low", "high", "p_value"]].to_numpy()
+        effects["cells"] = [
+            (*in_digits(*row), "< 0.001" if p < 0.001 else f"{p:#.2g}") for *row, p in rows
+        ]
+        return effects.sort_values("forced", ascending=False, kind="stable")
+
+    def verdicts(self, evidence: Evidence) -> Verdicts:
+        strong = [members[0] for members in evidence.sets if len(members) == 1]
+        several = [members for members in evidence.sets if not {*members} & {*strong}]
+        judged = {*strong, *(member for members in several for member in members)}
+        features = evidence.features.iloc[self.selection.features].dropna(subset="probability")
+        return Verdicts(
+            [*map(self.name, strong)],
+            [self._described(members, evidence.features.index) for members in several],
+            [self.name(feature) for feature in features.index if feature not in judged],
+        )
+
+    @staticmethod
+    def name(feature: object) -> str:
+        return feature if isinstance(feature, str) else f"x{feature}"
+
+    def _described(self, members: list[Any], order: pd.Index) -> str:
+        if len(members) <= _MOST_NAMED:
+            return ", ".join(map(self.name, members))
+        first, *_, last = map(self.name, order[order.isin(members)])
+        return (
+            f"{len(members)} features from {first} to {last}, most likely {self.name(members[0])}"
+        )
+
+    @property
+    def score_caution(self) -> str | None:
+        """What a reader should know about the cross-validated scores, if anything."""
+        if not (checked := self.checked):
+            return None
+        if not _beats_baseline(checked):
+            return "On rows that it has not seen, the model is no better than the baseline."
+        if checked["flattered"]:
+            return "The tuning saw these rows too, so this score flatters a little."
+        if self.data.X.shape[0] < min(_FEW_ROWS, self.data.X.shape[1]):
+            return (
+                "With so few rows beside the features, luck can raise this score a good deal, and "
+                "can put a feature in every fold. Confirm both on new rows."
+            )
+        return None
+
+
+def in_digits(value: float, low: float, high: float) -> tuple[str, str]:
+    """An estimate and its interval, with the digits that tell its ends apart."""
+    with np.errstate(all="ignore"):
+        needed = np.log10(np.abs(value) / np.float64(high - low)) + 2
+    digits = int(np.clip(np.ceil(np.nan_to_num(needed)), 3, 8))
+    value_text, *ends = (f"{x:#.{digits}g}".rstrip(".") for x in (value, low, high))
+    return value_text, " to ".join(ends)
+
+
+def _beats_baseline(checked: dict[str, float]) -> bool:
+    if "concordance" in checked:
+        return checked["concordance"] > checked["baseline_concordance"]
+    error = "log_loss" if "log_loss" in checked else "rmse"
+    return checked[error] < checked[f"baseline_{error}"]
