@@ -219,5 +219,5 @@ def test_a_report_from_python_shows_in_a_notebook_and_saves(table, tmp_path):
 
 
 def test_a_ratio_near_one_keeps_the_digits_that_matter():
-    assert in_digits(1.00031, 1.00012, 1.0005) == ("1.00031", "1.00012 to 1.00050")
+    assert in_digits(1.00031, 1.00012, 1.0005) == ("1.0003", "1.0001 to 1.0005")
     assert in_digits(0.5, 0.2501, 0.9) == ("0.500", "0.250 to 0.900")

@@ -110,7 +110,7 @@ def survival_curves(curves: Curves) -> Chart:
     with _drawing(chart) as ax:
         for name, (times, left) in curves.items():
             ax.step(np.r_[0, _thinned(times)], np.r_[1, _thinned(left)], where="post", label=name)
-        ax.legend(loc="lower left")
+        ax.legend(loc="best")
         ax.set(xlabel="time", ylabel="share without an event", ylim=(0, 1.02))
     return chart
 

@@ -124,7 +124,7 @@ class Study:
         effects["forced"] = effects.index.isin(probabilities.index[probabilities.isna()])
         rows = effects[["estimate", "low", "high", "p_value"]].to_numpy()
         effects["cells"] = [
-            (*in_digits(*row), "< 0.001" if p < 0.001 else f"{p:#.2g}") for *row, p in rows
+            (*in_digits(*row), "<0.001" if p < 0.001 else f"{p:#.2g}") for *row, p in rows
         ]
         return effects.sort_values("forced", ascending=False, kind="stable")
 
@@ -171,7 +171,7 @@ class Study:
 def in_digits(value: float, low: float, high: float) -> tuple[str, str]:
     """An estimate and its interval, with the digits that tell its ends apart."""
     with np.errstate(all="ignore"):
-        needed = np.log10(np.abs(value) / np.float64(high - low)) + 2
+        needed = np.log10(np.abs(value) / np.float64(high - low)) + 1.5
     digits = int(np.clip(np.ceil(np.nan_to_num(needed)), 3, 8))
     value_text, *ends = (f"{x:#.{digits}g}".rstrip(".") for x in (value, low, high))
     return value_text, " to ".join(ends)
