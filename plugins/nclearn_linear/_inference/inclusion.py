@@ -9,8 +9,9 @@ from nclearn_linear._inference.likelihood import Likelihood, group_sums
 from nclearn_linear._inference.single_effects import (
     Rotated,
     SingleEffect,
+    ascend,
+    best_of_two_starts,
     credible_sets,
-    fit_single_effects,
     inclusion_probabilities,
     with_free_sizes,
 )
@@ -36,7 +37,7 @@ def inclusion(
 
     margins = X @ coefficients + intercept
     is_quadratic = type(likelihood.loss) is Squared and likelihood.subjects is None
-    for _ in range(1 if is_quadratic else _ROUNDS):
+    for number in range(1 if is_quadratic else _ROUNDS):
         model = likelihood.least_squares(margins)
         fixed = model.whitened(X[:, forced])
         basis = linalg.orth(fixed) if forced.any() else fixed
@@ -48,7 +49,9 @@ def inclusion(
         if freedom < 2 or np.abs(design).max(initial=0) < 1e-8:
             return probabilities, []
         data = Rotated.of(design, response[:, 0], freedom)
-        posterior = fit_single_effects(
+        # A quadratic around unshrunk effects understates what is lost without them, so the empty
+        # start gets its chance only against the penalised fit.
+        posterior = (ascend if number else best_of_two_starts)(
             data, effects, most, likelihood.dispersion_bounds, likelihood.design_effect
         )
         effects, last, margins = posterior.effects, margins, standardised @ posterior.coefficients

@@ -79,7 +79,7 @@ class Posterior(NamedTuple):
     variances: np.ndarray  # against which the evidence was weighed
 
 
-def fit_single_effects(
+def best_of_two_starts(
     data: Rotated,
     effects: list[SingleEffect],
     most: int,
@@ -90,15 +90,15 @@ def fit_single_effects(
 
     `inflation` multiplies the variance against which the evidence is weighed.
     """
-    found = _ascend(data, effects, most, noise_bounds, inflation)
+    found = ascend(data, effects, most, noise_bounds, inflation)
     # Large effects of collinear features can cancel, and hold each other in place.
     if effects and _variances(data, data.y**2, noise_bounds)[2] / inflation < found.deviance:
-        fresh = _ascend(data, [], most, noise_bounds, inflation)
+        fresh = ascend(data, [], most, noise_bounds, inflation)
         return min(found, fresh, key=lambda posterior: posterior.deviance)
     return found
 
 
-def _ascend(
+def ascend(
     data: Rotated,
     effects: list[SingleEffect],
     most: int,
