@@ -11,14 +11,24 @@ from pathlib import Path
 from nclearn import InputError
 from nclearn._output import atomic_output
 from nclearn.kernels import ignoring
-from nclearn_files.images import avif, heic, other_formats, pillow, png, pnm, tiff, tiff_writing
+from nclearn_files.images import (
+    avif,
+    heic,
+    jpeg,
+    other_formats,
+    pillow,
+    png,
+    pnm,
+    tiff,
+    tiff_writing,
+)
 from nclearn_files.images.conversion import ImageFormat, convert_for
 from nclearn_files.images.picture import Page, Picture, pages_with_metadata
 
 _DECODERS: dict[bytes, Callable[[bytes], list[Page]]] = {
     re.escape(png.SIGNATURE): png.decode,
     rb"II[*+]\0|MM\0[*+]": tiff.decode,
-    rb"\xff\xd8\xff": partial(pillow.decode, plugin="Jpeg"),
+    rb"\xff\xd8\xff": jpeg.decode,
     rb"P[1-6][\s#]": pnm.decode,
     rb"BM": partial(pillow.decode, plugin="Bmp"),
     rb"RIFF....WEBP": partial(pillow.decode, plugin="WebP"),
@@ -28,6 +38,7 @@ _DECODERS: dict[bytes, Callable[[bytes], list[Page]]] = {
     rb"....ftyp(hei[cxms]|hev[cxms]|m[is]f1)": heic.decode,
 }
 _HEADER_BYTES = 1 << 20  # enough to tell the format, without reading all of what is no picture
+_DICOM_PLACE = 128  # of its signature
 
 _DISPLAY_FEATURES = ("orientation", "icc", "resolution")
 _LOSSLESS_FEATURES = (*_DISPLAY_FEATURES, "aspect", "1-bit", "16-bit", "alpha")
@@ -208,6 +219,8 @@ def _decoder(start: bytes) -> Callable[[bytes], list[Page]]:
     for signature, decode in _DECODERS.items():
         if re.match(signature, start, re.DOTALL):
             return decode
+    if start[_DICOM_PLACE:].startswith(b"DICM"):
+        raise InputError("it is a DICOM file; convert it to TIFF first, as with ImageJ or pydicom")
     with _silenced():
         if other_formats.recognises(start):
             return other_formats.decode

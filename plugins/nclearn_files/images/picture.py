@@ -32,8 +32,9 @@ class TiffTags:
 class Compression:
     """A JPEG's quantisation tables and chroma subsampling."""
 
-    steps: np.ndarray  # the 8×8 quantisation tables of the luma and any two chroma channels
+    steps: np.ndarray  # each channel's 8×8 table; zeros if it is subsampled in an unusual way
     subsampling: tuple[int, int]  # how many pixels, down and across, share their chroma
+    has_chroma: bool = True  # whether any first three channels were coded as luma and chroma
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""JPEG, BMP, WebP and GIF, and PNG and AVIF up to 8 bits, through Pillow."""
+"""Ordinary JPEG, BMP, WebP and GIF, and PNG and AVIF up to 8 bits, through Pillow."""
 
 from dataclasses import replace
 from importlib import import_module
@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 from PIL import ExifTags, Image
-from PIL.JpegImagePlugin import JpegImageFile
 
 from nclearn import InputError
 from nclearn_files.images import xmp
-from nclearn_files.images.picture import Compression, Page, check_pixel_count, split_alpha
+from nclearn_files.images.picture import Page, check_pixel_count, split_alpha
 
 _ORIENTATION = ExifTags.Base.Orientation
 EXIF_PREFIX = b"Exif\0\0"
@@ -47,25 +46,9 @@ def to_page(image: Image.Image) -> Page:
         alpha,
         cmyk=image.mode == "CMYK",
         from_palette=from_palette,
-        compression=_compression(image),
         unread=("the embedded extra pictures",) if b"MPF\0" in _segment_names(image) else (),
     )
     return with_metadata(page, image.info)
-
-
-def _compression(image: Image.Image) -> Compression | None:
-    """For the usual JPEGs: grey, or luma at full size and two chroma channels of one size."""
-    if not isinstance(image, JpegImageFile) or image.mode not in ("L", "RGB"):
-        return None
-    names, across, down, tables = zip(*image.layer, strict=True)
-    steps = np.array([image.quantization[table] for table in tables], float).reshape(-1, 8, 8)
-    if image.mode == "L":
-        return Compression(steps, (1, 1))
-    is_rgb = image.info.get("adobe_transform") == 0 or bytes(names) == b"RGB"
-    factors = down[0] / down[1], across[0] / across[1]
-    if is_rgb or (down[1], across[1]) != (down[2], across[2]) or not {*factors} <= {1, 2, 4}:
-        return None
-    return Compression(steps, (int(factors[0]), int(factors[1])))
 
 
 def with_metadata(page: Page, info: dict[Any, Any]) -> Page:

@@ -53,20 +53,31 @@ class JpegDeblocker:
     effort: float
 
     def apply(self, tile: np.ndarray, missing: np.ndarray, report: ProgressCallback) -> np.ndarray:
-        (_, channels, height, width), steps = tile.shape, self.compression.steps
-        planes = to_ycbcr(tile[0].astype(np.float32) / 255)
-        luma = denoised(self.method, planes[:1], quantisation_sigma(steps[0]), self.effort)
-        restored = _project(luma[0], planes[0], steps[0])[None]
+        planes, steps = tile[0].astype(np.float32) / 255, self.compression.steps
+        restored = []
+        if len(planes) >= 3:  # the colours go together, and any black ink after them
+            repair = self._luma_and_chroma if self.compression.has_chroma else self._repaired
+            restored, planes, steps = [repair(planes[:3], steps[:3])], planes[3:], steps[3:]
         report(0.7)
-        if channels == 3:
-            chroma = self._chroma(restored, planes[1:])
-            restored = np.tensordot(np.linalg.inv(_TO_YCBCR), np.concatenate([restored, chroma]), 1)
+        if len(planes):
+            restored.append(self._repaired(planes, steps))
         report(1.0)
-        return np.rint(255 * restored.clip(0, 1)).astype(np.uint8)[None, :, :height, :width]
+        return np.rint(255 * np.concatenate(restored).clip(0, 1)).astype(np.uint8)[None]
 
-    def _chroma(self, luma: np.ndarray, decoded: np.ndarray) -> np.ndarray:
+    def _repaired(self, planes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """For planes that were coded as they are."""
+        smooth = denoised(self.method, planes, quantisation_sigma(steps.max(axis=0)), self.effort)
+        return np.array([_project(*one) for one in zip(smooth, planes, steps, strict=True)])
+
+    def _luma_and_chroma(self, colours: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        planes = to_ycbcr(colours)
+        luma = self._repaired(planes[:1], steps[:1])
+        chroma = self._chroma(luma, planes[1:], steps[1:]) if steps[1].any() else planes[1:]
+        return np.tensordot(np.linalg.inv(_TO_YCBCR), np.concatenate([luma, chroma]), 1)
+
+    def _chroma(self, luma: np.ndarray, decoded: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Denoise the chroma at its stored size, with the luma as a guide, and upsample it."""
-        factors, steps = self.compression.subsampling, self.compression.steps[1:]
+        factors = self.compression.subsampling
         stored, guide = _as_stored(decoded, factors), _reduced(luma, factors)
         chroma = stored
         if min(stored.shape[1:]) >= 2 * BLOCK:

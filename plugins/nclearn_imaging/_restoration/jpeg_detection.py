@@ -34,7 +34,7 @@ def detect_compression(samples: np.ndarray) -> Compression | None:
         luma_steps = steps[0].ravel()[1:]
         errors = np.abs(textured - np.rint(textured / luma_steps) * luma_steps).max(axis=1)
         if np.mean(errors <= _ROUNDING) >= _AGREEING:
-            return Compression(steps, _subsampling(planes[1:]))
+            return Compression(steps[: len(planes)], _subsampling(planes[1:]))
     return None
 
 
