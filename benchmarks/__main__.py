@@ -10,6 +10,7 @@ from benchmarks.measuring import Setup
 SUITES = {
     "real_noise": "Real noise",
     "denoising": "Denoising",
+    "stripes": "Stripes and mosaics",
     "restoring": "JPEG, blur and enlarging",
     "tv": "Total variation",
     "shops": "What people take next",

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from numbers import Real
 from typing import Any, TypeVar
@@ -13,25 +14,30 @@ from numpy.typing import ArrayLike
 from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
 from nclearn.remote import is_dask
 from nclearn_files.images.picture import Compression, Picture
+from nclearn_imaging._display import orientation_of, shown_mask, stored_mask, turned_stripes
+from nclearn_imaging._estimation import mosaic
 from nclearn_imaging._estimation.estimator import NoiseEstimator
-from nclearn_imaging._layout import AxisLayout
+from nclearn_imaging._estimation.stripes import has_stripes
+from nclearn_imaging._layout import AxisLayout, LocalOrDask
 from nclearn_imaging._noise import Noise
 from nclearn_imaging._pipeline import tiles
 from nclearn_imaging._pipeline.configuration import (
     DenoiseOptions,
     DenoisePipeline,
     UnusedOptions,
+    mosaic_estimators,
     noise_estimators,
     notes_on,
 )
 from nclearn_imaging._progress import ProgressCallback, ignore_progress
 from nclearn_imaging._restoration import jpeg, jpeg_detection
 from nclearn_imaging._restoration.plug_and_play import effort_for
-from nclearn_tables.notes import note
+from nclearn_tables.notes import note, option
 
 T = TypeVar("T")
 
 _FLAT_TRANSPARENCY = 0.3  # in transparency, at least this share of pixels equal their neighbour
+_MOSAIC_NOTE = "the picture is a sensor's 2×2 mosaic, so its four colour planes were taken apart"
 
 
 def denoise(
@@ -41,7 +47,7 @@ def denoise(
     penalty: str | Penalty = "lsp",
     solver: str | Solver = "auto",
     strength: float | None = None,
-    mask: ArrayLike | None = None,
+    mask: ArrayLike | Picture | None = None,
     channel_axis: int | str | None = "auto",
     *,
     sigma: float | None = None,
@@ -51,6 +57,7 @@ def denoise(
     stack_axis: int | None = None,
     no_data: float | None = None,
     chroma_strength: float | None = None,
+    stripes: str | None = None,
 ) -> Any:
     """Find a picture's noise and remove it. Text and drawings come back as they are.
 
@@ -79,6 +86,7 @@ def denoise(
         For "tv", the penalty's slope at zero; for "lowrank", a factor on the noise level.
     mask : array, optional
         Nonzero where pixels are to be filled in. Of the image's shape, with or without channels.
+        It may also be what `nclearn.io.read_image` returns, which is laid on as a viewer shows it.
     channel_axis : int, None or "auto"
         "auto" takes the last axis, or else the first, if that has at most four entries.
     sigma : float, optional
@@ -97,6 +105,8 @@ def denoise(
     chroma_strength : float, optional
         A factor on the noise in the colours, which otherwise follows `strength`. With `strength=0`
         only colour blotches go, and the grain stays; with `chroma_strength=0` the colours stay.
+    stripes : "columns" or "rows", optional
+        First remove a sensor's stripes: an offset in each column or row, as a viewer shows them.
 
     Returns
     -------
@@ -107,7 +117,8 @@ def denoise(
     Warns
     -----
     NclearnWarning
-        If a given method, penalty, loss or solver had no part in the result.
+        If a given method, penalty, loss or solver had no part in the result, or if the picture has
+        stripes that were not asked to be removed.
 
     Examples
     --------
@@ -123,20 +134,19 @@ def denoise(
     denoising. Yao & Kwok (2018), Efficient learning with a family of nonconvex regularizers.
     """
     options = DenoiseOptions(
-        noise, method, penalty, loss, solver, strength, sigma, rate, chroma_strength
+        noise, method, penalty, loss, solver, strength, sigma, rate, chroma_strength, stripes
     )
     if not isinstance(image, Picture):
         picture = InputImage.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
         done = run(picture, options)
-        for message in notes_on(done.unused):
+        for message in done.notes:
             note(message)
         return done.image
-    no_data = image.no_data if no_data is None else no_data
     restored = []
     for stack in image.stacks:
-        picture = InputImage.of_pages([image.pages[k] for k in stack], mask, no_data)
+        picture = InputImage.of_file(image, stack, mask, no_data)
         done = run(picture, options, compression=image._compression)
-        for message in notes_on(done.unused):
+        for message in done.notes:
             note(message)
         restored.append(done.image)
     return replace(image, pages=in_page_order(image.stacks, restored))
@@ -151,7 +161,7 @@ def in_page_order(stacks: Iterable[Iterable[int]], values: Iterable[Iterable[T]]
 def find_noise(
     image: Any,
     *,
-    mask: ArrayLike | None = None,
+    mask: ArrayLike | Picture | None = None,
     channel_axis: int | str | None = "auto",
     has_alpha: bool | str = "auto",
     stack_axis: int | None = None,
@@ -167,8 +177,7 @@ def find_noise(
         that is as strong, and `rate` the share of pixels that impulses hit.
     """
     if isinstance(image, Picture):
-        no_data = image.no_data if no_data is None else no_data
-        picture = InputImage.of_pages(list(image.pages[:1]), mask, no_data)
+        picture = InputImage.of_file(image, (0,), mask, no_data)
     else:
         picture = InputImage.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
     return picture.pipeline(DenoiseOptions()).noise
@@ -182,6 +191,7 @@ class InputImage:
     layout: AxisLayout
     missing: Any
     no_data: float | None
+    orientation: int = 1  # as in EXIF
 
     @classmethod
     def of(
@@ -193,6 +203,7 @@ class InputImage:
         stack_axis: int | None = None,
         no_data: float | None = None,
     ) -> "InputImage":
+        mask = shown_mask(mask, "the mask") if isinstance(mask, Picture) else mask
         image, mask = (a if a is None or is_dask(a) else np.asarray(a) for a in (image, mask))
         if image.dtype.kind not in "buif":
             raise InputError(f"pixels must be real numbers, not {image.dtype}")
@@ -208,17 +219,68 @@ class InputImage:
 
     @classmethod
     def of_pages(
-        cls, pages: list[np.ndarray], mask: ArrayLike | None, no_data: float | None
+        cls,
+        pages: list[np.ndarray],
+        mask: ArrayLike | None,
+        no_data: float | None,
+        orientation: int,
     ) -> "InputImage":
-        """A stack of a file's pages."""
+        """A stack of a file's pages, with a mask for their stored pixels."""
         stack = np.stack(pages) if len(pages) > 1 else pages[0][None]
-        return cls.of(stack, mask, 3 if stack.ndim == 4 else None, stack_axis=0, no_data=no_data)
+        picture = cls.of(stack, mask, 3 if stack.ndim == 4 else None, stack_axis=0, no_data=no_data)
+        return replace(picture, orientation=orientation)
+
+    @classmethod
+    def of_file(
+        cls,
+        image: Picture,
+        stack: tuple[int, ...],
+        mask: ArrayLike | Picture | None,
+        no_data: float | None,
+    ) -> "InputImage":
+        """The pages of a file that have these numbers."""
+        pages, orientation = [image.pages[k] for k in stack], orientation_of(image, stack[0])
+        if isinstance(mask, Picture):
+            shown = shown_mask(mask, "the mask")
+            mask, messages = stored_mask(shown, "the mask", pages[0].shape, orientation)
+            for message in messages:
+                note(message)
+        return cls.of_pages(pages, mask, image.no_data if no_data is None else no_data, orientation)
 
     def pipeline(self, options: DenoiseOptions) -> DenoisePipeline:
+        given = options.noise if isinstance(options.noise, Noise) else Noise()
+        if given.mosaic and self.missing.shape[1] > 1:
+            raise InputError("the noise is that of a mosaic, but the picture has several channels")
+        if given.mosaic or (self._is_mosaic and not given.channels):
+            estimators = mosaic_estimators(*self._crops, self.no_data)
+            return DenoisePipeline.of(options, estimators, is_mosaic=True)
         return DenoisePipeline.of(options, self.estimators(options.noise))
 
     def estimators(self, noise: str | Noise = "auto") -> list[NoiseEstimator]:
         """The noise estimators, on crops from all over the picture."""
+        return noise_estimators(*self._crops, self.no_data, noise)
+
+    def find_stripes(self) -> list[str]:
+        """The directions, as shown, in which the middle slice has a sensor's stripes."""
+        both = [a[len(a) // 2] for a in (self.layout.colours(self.image), self.missing)]
+        return [way for way in ("columns", "rows") if has_stripes(*self._upright(way, *both))]
+
+    def without_stripes(self, stripes: str) -> "InputImage":
+        from nclearn_imaging._pipeline import destriping  # SciPy is slow to import
+
+        both = self._upright(stripes, self.layout.colours(self.image), self.missing)
+        even = destriping.without_stripes(*both, self.no_data, self._is_mosaic)
+        image = self.layout.with_colours(self.image, self._upright(stripes, even)[0])
+        return replace(self, image=image.rechunk(self.image.chunks) if is_dask(image) else image)
+
+    def _upright(self, stripes: str, *planes: LocalOrDask) -> list[LocalOrDask]:
+        """Views in which such stripes are columns."""
+        are_rows = turned_stripes(stripes, self.orientation) == "rows"
+        return [a.swapaxes(-1, -2) if are_rows else a for a in planes]
+
+    @cached_property
+    def _crops(self) -> tuple[np.ndarray, np.ndarray]:
+        """Samples of the colours, and of where they are missing."""
         crops, missing = map(tiles.sample_crops, (self.layout.colours(self.image), self.missing))
         if is_dask(self.image):
             import dask
@@ -226,7 +288,11 @@ class InputImage:
             crops, missing = dask.compute(crops, missing)
         if missing.all() and self.missing.all():
             raise InputError("every pixel is masked or missing")
-        return noise_estimators(crops, missing, self.no_data, noise)
+        return crops, missing
+
+    @cached_property
+    def _is_mosaic(self) -> bool:
+        return mosaic.is_mosaic(*self._crops)
 
 
 @dataclass(frozen=True)
@@ -238,6 +304,18 @@ class DenoiseResult:
     unused: UnusedOptions
     filled: int = 0
     jpeg_sigma: float = 0.0  # the deviation of the quantisation error, if the picture was deblocked
+    stripes_left: tuple[str, ...] = ()  # "columns" or "rows", as shown
+
+    @property
+    def notes(self) -> list[str]:
+        """For a caller in Python."""
+        found = notes_on(self.unused) + [stripes_note(way) for way in self.stripes_left]
+        return found + [_MOSAIC_NOTE] * self.pipeline.is_mosaic
+
+
+def stripes_note(way: str) -> str:
+    remedy = option(f'stripes="{way}"', f"--stripes {way}")
+    return f"the {way} seem to have a sensor's stripes, which {remedy} removes"
 
 
 def run(
@@ -246,12 +324,26 @@ def run(
     report: ProgressCallback = ignore_progress,
     compression: Compression | None = None,
 ) -> DenoiseResult:
+    """Remove the stripes that the options name, look for others, and denoise."""
+    if is_dask(picture.image):
+        options.require_plugins_on_workers()
+    if options.stripes:
+        picture = picture.without_stripes(options.stripes)
+    left = tuple(way for way in picture.find_stripes() if way != options.stripes)
+    return replace(_denoise(picture, options, report, compression), stripes_left=left)
+
+
+def _denoise(
+    picture: InputImage,
+    options: DenoiseOptions,
+    report: ProgressCallback,
+    compression: Compression | None,
+) -> DenoiseResult:
     """Denoise the picture, or deblock it if JPEG compression outweighs its noise."""
     image, layout = picture.image, picture.layout
     if is_dask(image):
         from nclearn_imaging._pipeline import dask_tiles
 
-        options.require_plugins_on_workers()
         pipeline = picture.pipeline(options)
         lazy = dask_tiles.restore(image, layout, picture.missing, pipeline)
         return DenoiseResult(lazy, pipeline, _unused(options, pipeline, picture))
@@ -259,7 +351,12 @@ def run(
     planes, out = layout.colours(image), layout.colours(restored)
     is_whole = picture.no_data is None and not picture.missing.any()
     # "tv" is chosen for speed or for a very thin picture, and deblocking suits neither.
-    if options.is_automatic and pipeline.method_name != "tv" and is_whole:
+    if (
+        options.is_automatic
+        and pipeline.method_name != "tv"
+        and is_whole
+        and not pipeline.is_mosaic
+    ):
         if not compression and len(planes) == 1:
             compression = jpeg_detection.detect_compression(tiles.sample_crops(planes))
         if compression and jpeg.compression_dominates(compression, pipeline.noise):

@@ -61,6 +61,10 @@ class AxisLayout:
         """The inverse of `planes`."""
         return planes[self._index(0)].transpose(tuple(np.argsort(self._order).tolist()))
 
+    def with_colours(self, array: LocalOrDask, colours: LocalOrDask) -> LocalOrDask:
+        """A new image with these colours, and the transparency of `array`."""
+        return self.image(np.concatenate([colours, self.planes(array)[:, colours.shape[1] :]], 1))
+
     def mask(self, mask: LocalOrDask) -> LocalOrDask:
         """A user's mask as planes that broadcast against the colours."""
         if mask.shape == self.shape:

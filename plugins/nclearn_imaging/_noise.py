@@ -106,6 +106,8 @@ class Noise:
         The full estimate of `sigma`, if less was removed because the picture may be clean.
     channels : tuple of Noise
         Each channel's own, if they show different things. The rest then describes the noisiest.
+    mosaic : bool
+        Whether the `channels` are the four colour planes of a sensor's 2×2 mosaic.
     """
 
     pepper: float = 0.0
@@ -124,6 +126,7 @@ class Noise:
     channels: tuple["Noise", ...] = ()
     scales: tuple[tuple[float, float], ...] = ()
     doubted: float = 0.0
+    mosaic: bool = False
 
     @property
     def rate(self) -> float:
@@ -163,6 +166,9 @@ class Noise:
         )
 
     def __str__(self) -> str:
+        if self.mosaic:
+            noisiest = replace(self, channels=(), mosaic=False)
+            return f"a sensor's 2×2 mosaic, taken as four planes; in the noisiest, {noisiest}"
         if self.channels:
             return "; ".join(f"channel {k}: {own}" for k, own in enumerate(self.channels, 1))
         findings = {

@@ -108,7 +108,8 @@ class PictureBatch:
             files.check_target(source, target)
             return self._restore_file(picture, source, target)
         except InputError as error:
-            complain(message := str(error) if source.stem in str(error) else f"{source}: {error}")
+            is_named = str(source) in str(error) or str(target) in str(error)
+            complain(message := str(error) if is_named else f"{source}: {error}")
             return {"input": source, "error": message}
 
     def _restore_file(self, picture: Picture, source: Path, target: Path) -> dict[str, object]:

@@ -29,6 +29,11 @@ if TYPE_CHECKING:
 )
 @click.option("--sigma", type=float, help="The noise's deviation, in the file's own levels.")
 @click.option("--rate", type=float, help="The share of pixels that impulses hit, such as 0.1.")
+@click.option(
+    "--stripes",
+    type=click.Choice(["columns", "rows"]),
+    help="First remove a sensor's stripes, which run this way as the picture is shown.",
+)
 @batch.method
 @click.option("--strength", type=float, help="More smooths more.  [default: from the image]")
 @click.option(
@@ -43,7 +48,12 @@ if TYPE_CHECKING:
     help="Whether pages are neighbouring slices or frames, which help each other.  "
     "[default: as the file declares]",
 )
-@click.option("--mask", type=FILE, help="A picture that is white where pixels are to be filled in.")
+@click.option(
+    "--mask",
+    type=FILE,
+    help="A picture that is white where pixels are to be filled in, or strokes on a transparent "
+    "layer.",
+)
 @batch.reference
 @_options.method
 @_options.loss_penalty("impulses, in tv")
@@ -77,6 +87,6 @@ def denoise(
     options = DenoiseOptions(**settings)
     if client:
         options.require_plugins_on_workers()
-    job = DenoiseJob(options, mask_picture)
+    job = DenoiseJob(options, mask_picture, str(mask))
     work = batch.PictureBatch(terminal, job, ".denoised", stack, client)
     return work.run(images, output, reference, plot, force, also_read=mask)

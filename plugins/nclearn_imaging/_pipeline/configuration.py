@@ -16,6 +16,7 @@ from nclearn import (
     lookup,
 )
 from nclearn.remote import require_on_workers
+from nclearn_imaging._estimation import mosaic
 from nclearn_imaging._estimation.channels import are_correlated
 from nclearn_imaging._estimation.estimator import NoiseEstimator
 from nclearn_imaging._intensity import IntensityRange
@@ -43,8 +44,11 @@ class DenoiseOptions:
     sigma: float | None = None
     rate: float | None = None
     chroma_strength: float | None = None
+    stripes: str | None = None
 
     def __post_init__(self) -> None:
+        if self.stripes is not None:
+            check_choice("stripes", self.stripes, ("columns", "rows"))
         if not isinstance(self.noise, Noise):
             check_choice("noise", self.noise, KINDS)
         elif self.sigma is not None or self.rate is not None:
@@ -82,8 +86,8 @@ class DenoiseOptions:
 
     @property
     def is_automatic(self) -> bool:
-        """Whether the user gave neither a kind of noise, nor a level, nor a strength."""
-        given = self.strength, self.chroma_strength, self.sigma, self.rate
+        """Whether the user gave no kind of noise, no level, no strength and no stripes."""
+        given = self.strength, self.chroma_strength, self.sigma, self.rate, self.stripes
         return self.noise == "auto" and all(value is None for value in given)
 
 
@@ -103,18 +107,21 @@ def notes_on(unused: UnusedOptions) -> list[str]:
 
 @dataclass(frozen=True)
 class DenoisePipeline:
-    """One `ChannelPipeline` for all channels together, or one for each channel."""
+    """One `ChannelPipeline` for all channels together, or for each channel or mosaic plane."""
 
     channels: tuple[ChannelPipeline, ...]
     method_name: str
+    is_mosaic: bool = False
 
     @classmethod
-    def of(cls, options: DenoiseOptions, estimators: list[NoiseEstimator]) -> "DenoisePipeline":
+    def of(
+        cls, options: DenoiseOptions, estimators: list[NoiseEstimator], is_mosaic: bool = False
+    ) -> "DenoisePipeline":
         each = [options] * len(estimators)
         if isinstance(options.noise, Noise) and options.noise.channels:
             each = [replace(options, noise=noise) for noise in options.noise.channels]
         channels = tuple(map(_channel_pipeline, each, estimators))
-        return cls(channels, method_name_for(options, estimators[0].crops))
+        return cls(channels, method_name_for(options, estimators[0].crops), is_mosaic)
 
     @property
     def noise(self) -> Noise:
@@ -125,7 +132,8 @@ class DenoisePipeline:
         noisiest = max(
             found, key=lambda noise: (noise.rate + noise.sigma / noise.contrast, noise.hot)
         )
-        return replace(noisiest, channels=tuple(found)) if len(found) > 1 else noisiest
+        each = tuple(found) if len(found) > 1 else ()
+        return replace(noisiest, channels=each, mosaic=self.is_mosaic)
 
     @property
     def strength(self) -> float:
@@ -144,14 +152,15 @@ class DenoisePipeline:
         self, tile: np.ndarray, missing: np.ndarray, report: ProgressCallback = ignore_progress
     ) -> np.ndarray:
         count = len(self.channels)
-        parts = zip(
-            self.channels, np.split(tile, count, 1), np.split(missing, count, 1), strict=True
-        )
-        restored = [
-            own.apply(part, holes, progress_of_part(report, k, count))
-            for k, (own, part, holes) in enumerate(parts)
-        ]
-        return np.concatenate(restored, axis=1)
+        if count == 1:
+            return self.channels[0].apply(tile, missing, report)
+        parts = mosaic.PLANES if self.is_mosaic else [np.s_[:, k : k + 1] for k in range(count)]
+        restored = np.empty_like(tile)
+        for k, (own, part) in enumerate(zip(self.channels, parts, strict=True)):
+            restored[part] = own.apply(
+                tile[part], missing[part], progress_of_part(report, k, count)
+            )
+        return restored
 
 
 def noise_estimators(
@@ -168,6 +177,14 @@ def noise_estimators(
     if together:
         return [NoiseEstimator(crops, missing, intensity)]
     parts = zip(np.split(crops, channels, 1), np.split(missing, channels, 1), strict=True)
+    return [NoiseEstimator(*part, IntensityRange.of(*part, no_data)) for part in parts]
+
+
+def mosaic_estimators(
+    crops: np.ndarray, missing: np.ndarray, no_data: float | None
+) -> list[NoiseEstimator]:
+    """One for each of a mosaic's four planes."""
+    parts = [(crops[plane].copy(), missing[plane].copy()) for plane in mosaic.PLANES]
     return [NoiseEstimator(*part, IntensityRange.of(*part, no_data)) for part in parts]
 
 

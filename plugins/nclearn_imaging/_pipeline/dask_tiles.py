@@ -22,5 +22,4 @@ def restore(
     restored = da.map_overlap(
         partial(DenoisePipeline.apply, pipeline), *parts, depth=depth, boundary="none", meta=meta
     )
-    whole = da.concatenate([restored, layout.planes(image)[:, planes.shape[1] :]], axis=1)
-    return layout.image(whole).rechunk(image.chunks)
+    return layout.with_colours(image, restored).rechunk(image.chunks)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from nclearn import InputError
 from nclearn_files.images.picture import Compression, Picture
 from nclearn_imaging._denoising import in_page_order
+from nclearn_imaging._display import orientation_of
 from nclearn_imaging._pipeline.configuration import UnusedOptions, notes_on
 from nclearn_imaging._progress import ProgressCallback
 from nclearn_tables.notes import option
@@ -24,10 +25,11 @@ class StackResult(NamedTuple):
     unused: UnusedOptions
     advice: str = ""
     kernel: np.ndarray | None = None
+    remarks: tuple[str, ...] = ()
 
     @property
     def notes(self) -> list[str]:
-        return notes_on(self.unused)
+        return [*notes_on(self.unused), *self.remarks]
 
 
 # It takes a stack's pages, the file's no-data value and its JPEG compression.
@@ -35,6 +37,14 @@ StackJob = Callable[
     [list[np.ndarray], float | None, Compression | None, ProgressCallback], StackResult
 ]
 StackTask = Callable[[ProgressCallback], StackResult]
+
+
+@runtime_checkable
+class Orientable(Protocol):
+    """A job whose options refer to the picture as a viewer shows it."""
+
+    def oriented(self, orientation: int) -> StackJob:
+        """The job for pages that are stored with this EXIF orientation."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,15 @@ class PageStacks:
     def tasks(self, job: StackJob) -> list[StackTask]:
         """One for each stack. Each holds only its own pages, so that it can go to a worker."""
         pages, known = self.picture.pages, (self.picture.no_data, self.picture._compression)
-        return [partial(job, [pages[k] for k in stack], *known) for stack in self.stacks]
+        return [
+            partial(self._job_for(job, stack[0]), [pages[k] for k in stack], *known)
+            for stack in self.stacks
+        ]
+
+    def _job_for(self, job: StackJob, page: int) -> StackJob:
+        return (
+            job.oriented(orientation_of(self.picture, page)) if isinstance(job, Orientable) else job
+        )
 
     def restored(self, results: list[StackResult]) -> Picture:
         pages = in_page_order(self.stacks, [result.pages for result in results])
