@@ -6,7 +6,7 @@
 import sys
 import warnings
 from collections import defaultdict
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ from nclearn_imaging._estimation import mosaic, stripes
 PEERS = []
 _WIDTHS = 4, 6, 8, 12, 16, 24  # of the Gaussian that gives the plain remedy's slow part
 _FALSE_ALARM = 10  # costs as much as so many misses
+_REAL_WEIGHT = 20  # a real striped picture counts as so many drawn ones
 _MARGIN = 0.8  # in fitting, a picture that comes this near every threshold is a false alarm
 
 
@@ -167,7 +168,10 @@ def recognition(setup, section):
     tally = defaultdict(list)
     for kind, truth, image in stripe_examples(photos):
         tally["stripes", kind, truth].append(_has_stripes(image))
-    for kind, truth, images in ("thermal cameras", True, thermal), ("real noise", False, real):
+    for kind, truth, images in (
+        ("thermal cameras, developed on", True, thermal),
+        ("real noise", False, real),
+    ):
         tally["stripes", kind, truth] = [_has_stripes(p) or _has_stripes(p.T) for p in images]
     examples = [*mosaic_examples(photos), *(("real noise", False, image) for image in real)]
     for kind, truth, found in zip(*measured(mosaic.is_mosaic, examples, (0, 1)), strict=True):
@@ -216,7 +220,9 @@ def fit(data):
         photos += pictures.folder(data, name).values()
     shares = np.arange(0.05, 0.9, 0.05)
     grids = shares, shares[:6], shares, [0.001, 0.002, 0.003, 0.005, 0.008]
-    print("LEAST", fitted(*measured(stripes.stripe_features, stripe_examples(photos), 0), grids))
+    thermal = [("thermal", True, grey(p)) for p in pictures.folder(data, "striped").values()]
+    examples = chain(stripe_examples(photos), _REAL_WEIGHT * thermal)
+    print("LEAST", fitted(*measured(stripes.stripe_features, examples, 0), grids))
     found = measured(mosaic.mosaic_strength, mosaic_examples(photos), (0, 1))
     print("LEAST_STRENGTH", fitted(*found, [shares]))
 

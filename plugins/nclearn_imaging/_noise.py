@@ -108,6 +108,8 @@ class Noise:
         Each channel's own, if they show different things. The rest then describes the noisiest.
     mosaic : bool
         Whether the `channels` are the four colour planes of a sensor's 2×2 mosaic.
+    texture : float
+        The share of what looks like noise that is left in, as the scene's own fine texture.
     """
 
     pepper: float = 0.0
@@ -127,6 +129,7 @@ class Noise:
     scales: tuple[tuple[float, float], ...] = ()
     doubted: float = 0.0
     mosaic: bool = False
+    texture: float = 0.0
 
     @property
     def rate(self) -> float:

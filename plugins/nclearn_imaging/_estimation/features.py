@@ -31,7 +31,7 @@ def cell_features(planes: np.ndarray, contrast: float) -> np.ndarray:
     """For planes from 0 to 1, an array with the axes (slices, down, across, features)."""
     height, width = (length // SIDE * SIDE for length in planes.shape[2:])
     planes = planes[..., :height, :width]
-    cells = _cells(planes)
+    cells = cells_of(planes)
     spectra = _spectra(cells) / np.float32(contrast)
     # The mean square root of the magnitudes is robust to an edge, which is strong in few of them.
     levels = 2 * np.log(_luma_and_chroma(_band_means(np.sqrt(np.abs(spectra)))) + _EPSILON**0.5)
@@ -53,7 +53,7 @@ def cell_features(planes: np.ndarray, contrast: float) -> np.ndarray:
 
 def energies(planes: np.ndarray) -> np.ndarray:
     """Each cell's band energies in luma and in chroma. White noise gives its variance."""
-    return _luma_and_chroma(_band_means(np.square(_spectra(_cells(planes)))))
+    return _luma_and_chroma(_band_means(np.square(_spectra(cells_of(planes)))))
 
 
 def counts(mask: np.ndarray) -> np.ndarray:
@@ -65,7 +65,7 @@ def counts(mask: np.ndarray) -> np.ndarray:
     return columns.reshape(slices, down, across, SIDE).sum(axis=-1)
 
 
-def _cells(planes: np.ndarray) -> np.ndarray:
+def cells_of(planes: np.ndarray) -> np.ndarray:
     """The whole cells, with the axes (slices, down, across, channels, pixels)."""
     slices, channels, height, width = planes.shape
     down, across = height // SIDE, width // SIDE
@@ -132,7 +132,7 @@ def _fine_detail_features(grey: np.ndarray) -> list[np.ndarray]:
     """The fine detail's skewness, kurtosis and stationarity, and the gradients' coherence."""
     up, left, right, down = neighbours(grey)[:4]
     fine, dy, dx = (
-        _cells(values)[..., 0, :]
+        cells_of(values)[..., 0, :]
         for values in (grey - (up + left + right + down) / 4, down - up, right - left)
     )
     fine /= np.sqrt(np.square(fine).mean(axis=-1, keepdims=True)) + _EPSILON

@@ -5,15 +5,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 # The four colour planes, as indices of (slices, channels, height, width).
 PLANES = tuple(np.s_[:, :, y::2, x::2] for y in (0, 1) for x in (0, 1))
-LEAST_STRENGTH = 0.4  # fitted by `python -m benchmarks.stripes`
+LEAST_STRENGTH = 0.35  # fitted by `python -m benchmarks.stripes`
 
 _CELL, _ENOUGH_CELLS, _FEWEST_CELLS = 16, 256, 4
 _TAPER = np.hanning(_CELL + 2)[1:-1]  # keeps shading out of the highest frequency
 _MEAN_AND_NYQUIST = np.array([_TAPER, _TAPER * (-1) ** np.arange(_CELL)]) / _TAPER.sum()
 _COLOURED_SHARE = 0.25  # of the cells must show the pattern; a grey thing shows none
 _FAINT = 0.004  # of the contrast: a grey level, which demosaicing or rounding may leave
-# A halftone has few levels or, once it is scanned or compressed, a period of more than two pixels.
-_FEWEST_LEVELS, _LONGER_PERIOD = 8, 1.1
+# A halftone has few levels. Once it is scanned or compressed it still has a period of more than two
+# pixels, or else dots that jump across the contrast, with hardly a pixel in the middle half of it.
+_FEWEST_LEVELS, _LONGER_PERIOD = 8, 1.2
+_MID_TONES, _FEW_MID_TONES, _DOTS = 0.5, 0.01, 0.1
 
 
 def is_mosaic(crops: np.ndarray, missing: np.ndarray) -> bool:
@@ -33,12 +35,15 @@ def mosaic_strength(crops: np.ndarray, missing: np.ndarray) -> float:
     cells = cells[np.ptp(cells, axis=(1, 2)) > 0]
     if len(cells) < _FEWEST_CELLS or len(np.unique(cells[..., :4, :])) < _FEWEST_LEVELS:
         return 0.0
+    low, high = np.quantile(cells[..., :4, :], [0.01, 0.99])
+    mid_tones = np.abs(cells - (low + high) / 2) < _MID_TONES * (high - low) / 2
     near, far = _mean_steps(cells, 2), _mean_steps(cells, 4)
-    if np.median(near) > _LONGER_PERIOD * np.median(far):
+    is_periodic = np.mean(near > _LONGER_PERIOD * far) > _COLOURED_SHARE
+    if is_periodic or (mid_tones.mean() < _FEW_MID_TONES and near.mean() > _DOTS * (high - low)):
         return 0.0
     spectra = np.abs(_MEAN_AND_NYQUIST @ cells @ _MEAN_AND_NYQUIST.T)
     amplitudes = np.maximum(spectra[:, 1, 1], np.minimum(spectra[:, 0, 1], spectra[:, 1, 0]))
-    faint = _FAINT * np.ptp(np.quantile(cells[..., :4, :], [0.01, 0.99])) + np.finfo(float).tiny
+    faint = _FAINT * (high - low) + np.finfo(float).tiny
     return float(np.quantile(amplitudes / (near + faint), 1 - _COLOURED_SHARE))
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from nclearn_imaging._estimation.block_dct import DctBlocks
 from nclearn_imaging._estimation.correlated_noise import blotchiness, camera_noise
+from nclearn_imaging._estimation.features import cells_of, counts, energies
 from nclearn_imaging._estimation.network import NoisePrediction
 from nclearn_imaging._estimation.sample import NoiseSample
-from nclearn_imaging._estimation.white_noise import photon_curve, white_levels
+from nclearn_imaging._estimation.white_noise import bin_numbers, photon_curve, white_levels
 from nclearn_imaging._filters import ramp
 from nclearn_imaging._noise import CAMERA_BLOTCHINESS, SLIGHT_NOISE, Noise, NoiseCurve, NoiseHints
 
@@ -24,6 +25,13 @@ _TOLERATED_NOISE = 6.5 / 255
 _QUANTISATION_NOISE = 0.6  # in grey levels: rounding and dithering give this much
 _MOST_INPAINTED = 0.02  # inpainted pixels lack fine noise, and so look like correlated noise
 _FEWEST_BLOCKS = 12
+# In pure noise, the flattest tenth of the cells have about 0.87 of the usual level; in photographs
+# of grass or stone, under 0.75. On real cameras' noise they exceed the prediction by 1.3 at most.
+_FLATTEST, _EVEN_GRAIN, _LEAST_EXCESS = 0.1, 0.78, 1.4
+_MIDDLE_BANDS = slice(2, 4)
+# A level that is measured so includes the scene's fine texture. Speckled photographs do best with
+# between none and a tenth of the grain left in, and a radar picture with more.
+_TEXTURE = 0.07
 _LUMA_TO_CHROMA = 1 / 6  # at least; any less and patches are shrunk beyond float32's precision
 
 
@@ -37,7 +45,11 @@ def fit_noise_model(noise: Noise, sample: NoiseSample, hints: NoiseHints) -> Noi
     found = replace(
         noise, typical=float(np.mean(sample.planes.clip(0, 1))), floor=floor, ceiling=ceiling
     )
-    if hints.kind == "camera" or (hints.kind == "auto" and _is_correlated(prediction)):
+    is_coarse = hints.kind == "photon" and blotchiness(prediction) > CAMERA_BLOTCHINESS
+    if (hints.kind == "camera" or is_coarse) and (excess := _unexplained(sample)) > 1:
+        raised = replace(prediction, luma=excess * prediction.luma)
+        found = camera_noise(replace(found, texture=_TEXTURE), raised, sample.planes.shape[1])
+    elif hints.kind == "camera" or (hints.kind == "auto" and _is_correlated(prediction)):
         found = camera_noise(found, prediction, sample.planes.shape[1])
     else:
         found = _white_noise(found, sample, hints)
@@ -64,6 +76,24 @@ def _is_correlated(prediction: NoisePrediction) -> bool:
     is_likeliest = probability["camera"] > probability["gaussian"] + probability["photon"]
     is_blotchy = blotchiness(prediction) > CAMERA_BLOTCHINESS
     return is_likeliest and is_blotchy and prediction.inpainted < _MOST_INPAINTED
+
+
+def _unexplained(sample: NoiseSample) -> float:
+    """The factor by which grain that covers the whole picture exceeds the prediction, or else 1.
+
+    The network takes most of a coarse speckle for texture. Once the user has called it noise, what
+    even the flattest cells of each brightness hold is noise.
+    """
+    prediction = sample.prediction
+    inpainted = counts(sample.missing)
+    intact = inpainted <= np.median(inpainted)
+    bands = energies(sample.planes)[intact][:, _MIDDLE_BANDS] / prediction.luma[_MIDDLE_BANDS] ** 2
+    levels = np.sqrt(bands.mean(axis=1))
+    bins = bin_numbers(cells_of(sample.planes).mean(axis=(-1, -2))[intact])
+    floors = {k: np.quantile(levels[bins == k], _FLATTEST) for k in np.unique(bins)}
+    floor, usual = np.median([floors[k] for k in bins]), np.median(levels)
+    is_grain = floor > _EVEN_GRAIN * usual and floor > _LEAST_EXCESS
+    return float(usual) if is_grain else 1.0
 
 
 def _clipping_level(sample: NoiseSample, end: float) -> float | None:

@@ -31,7 +31,7 @@ class StripeFeatures(NamedTuple):
     size: float
 
 
-LEAST = StripeFeatures(0.4, 0.1, 0.4, 0.002)  # fitted by `python -m benchmarks.stripes`
+LEAST = StripeFeatures(0.2, 0.1, 0.5, 0.005)  # fitted by `python -m benchmarks.stripes`
 
 
 def has_stripes(channels: LocalOrDask, missing: LocalOrDask) -> bool:

@@ -7,10 +7,10 @@ The step between two neighbouring columns, averaged over the rows where the scen
 The offsets and the error are Gaussian. The few faulty columns, and the few upright edges that the
 scene itself has, get a nonconvex penalty, so that they are found at their full height. This is the
 mean-shift outlier model of She & Owen (2011), Outlier detection using nonconvex penalized
-regression.
+regression. If the stripes are stronger at some brightnesses, as after histogram equalisation, that
+tone curve is undone first.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,7 @@ from scipy.sparse.linalg import LinearOperator
 from nclearn import Entrywise, InputError, Problem, get_penalty, solve
 from nclearn.remote import is_dask
 from nclearn_imaging._estimation.white_noise import NORMAL_MAD
-from nclearn_imaging._filters import box_mean, dct_matrix
+from nclearn_imaging._filters import box_max, box_mean, dct_matrix, median_filter
 from nclearn_imaging._intensity import IntensityRange
 from nclearn_imaging._layout import LocalOrDask
 from nclearn_parts._misfit import Misfit
@@ -29,7 +29,14 @@ _SMALLEST = 16  # pixels each way; with fewer, a stripe cannot be told from the 
 _ENOUGH_ROWS = 1024
 _CLIPPED_COLUMNS = 0.05  # an extreme value that so many columns reach is no stripe's own
 _LEAST_VARIANCE = 1e-9  # in squared ranges, for pictures without noise
-# The rest did best on the development photographs of `benchmarks.stripes`.
+_BINS = 12  # of brightness; one more at each end reaches beyond any hot pixel
+_LEVELS = np.r_[-2e6, np.linspace(0, 1, _BINS + 1), 2e6]
+_GAIN_PRIOR, _GAIN_LIMITS = (
+    2000,
+    (0.2, 4),
+)  # a bin with few pixels or faint stripes keeps a gain of 1
+_EVEN_GAIN, _UNEVEN_BINS = 0.2, 3  # gains that stray less from 1, or in fewer bins, may be chance
+# The rest did best on photographs other than those that `benchmarks.stripes` reports on.
 _REWEIGHTINGS = 3
 _FLAT_SHARE = 0.2  # of the pixels, which get the full weight
 _SHADING_RADIUS, _SHADING_WEIGHT = 4, 10  # shading does not average out along a column
@@ -62,28 +69,57 @@ def _destripe_slices(
     result, stride = planes.copy(), period * -(-planes.shape[2] // (period * _ENOUGH_ROWS))
     for number, first in np.ndindex(len(planes), period):
         part = np.s_[number : number + 1, :, :, first::period]
-        given, holes = planes[part], missing[part]
-        rows, absent = given[:, :, ::stride], holes[:, :, ::stride]
-        intensity = _with_clipping(IntensityRange.of(rows, absent, no_data), rows)
-        absent = absent | intensity.no_data_mask(rows)
-        offsets = intensity.span * _channel_offsets(intensity.normalise(rows, absent)[0], absent[0])
-        kept = holes | intensity.no_data_mask(given)
-        result[part] = np.where(kept, given, _subtract(given, offsets[:, None]))
+        result[part] = _destripe(planes[part], missing[part], no_data, stride)
     return result
 
 
-def _with_clipping(intensity: IntensityRange, rows: np.ndarray) -> IntensityRange:
-    """Clipped pixels show no stripes, and so are treated as having no data."""
+def _destripe(
+    given: np.ndarray, missing: np.ndarray, no_data: float | None, stride: int
+) -> np.ndarray:
+    """One slice, with offsets from every `stride`-th row."""
+    rows, absent = given[:, :, ::stride], missing[:, :, ::stride]
+    intensity = IntensityRange.of(rows, absent, no_data)
     ends = intensity.black, intensity.white
-    clipped = [end for end in ends if (rows == end).any(axis=2).mean() > _CLIPPED_COLUMNS]
-    return replace(intensity, no_data=(*intensity.no_data, *clipped))
+    clipping = [end for end in ends if (rows == end).any(axis=2).mean() > _CLIPPED_COLUMNS]
+    kept, clipped = missing | intensity.no_data_mask(given), np.isin(given, clipping)
+    unit = intensity.normalise(given, kept)[0]
+    sample, unusable = unit[:, ::stride], (kept | clipped)[0, :, ::stride]
+
+    offsets = _channel_offsets(sample, unusable)
+    gains = _gains(sample, offsets, unusable)
+    if np.sum(np.abs(gains - 1) > _EVEN_GAIN) < _UNEVEN_BINS:
+        even = unit - offsets[:, None].astype(np.float32)
+    else:  # undo the tone curve, under which the stripes are offsets no longer
+        linear = np.r_[0, np.cumsum(np.diff(_LEVELS) / np.pad(gains, 1, "edge"))]
+        offsets = _channel_offsets(np.interp(sample, _LEVELS, linear).astype(np.float32), unusable)
+        even = np.interp(np.interp(unit, _LEVELS, linear) - offsets[:, None], linear, _LEVELS)
+    if clipping:  # such a pixel only has a bound, within which it follows its neighbours
+        around = median_filter(np.where(clipped[0], unit, even))
+        bounded = around.clip(np.minimum(unit, even), np.maximum(unit, even))
+        even = np.where(clipped[0], bounded, even)
+    return np.where(kept, given, _add(given, intensity.span * (even - unit).astype(float)))
 
 
-def _subtract(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def _add(values: np.ndarray, change: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "f":
-        return values - offsets.astype(values.dtype)
+        return (values + change).astype(values.dtype)
     limits = np.iinfo(values.dtype)
-    return np.clip(values - np.rint(offsets), limits.min, limits.max).astype(values.dtype)
+    return np.clip(values + np.rint(change), limits.min, limits.max).astype(values.dtype)
+
+
+def _gains(channels: np.ndarray, offsets: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """How strongly the offsets show in each bin of brightness, by weighted least squares."""
+    even = np.where(absent, channels, channels - offsets[:, None]).astype(np.float32)
+    bins = (box_mean(even, 2)[..., 1:] * _BINS).clip(0, _BINS - 1).astype(int).ravel()
+    detail = box_mean(np.gradient(channels, axis=1) ** 2, 2)[..., 1:]  # stripes add none to it
+    floor = max(float(np.median(detail)), _LEAST_VARIANCE)
+    weights = ~box_max(absent, 2)[..., 1:] / np.maximum(detail, floor)
+    steps = np.diff(offsets)[:, None]
+    shown, expected = (
+        np.bincount(bins, (weights * steps * other).ravel(), _BINS)
+        for other in (np.diff(channels), steps)
+    )
+    return ((shown + _GAIN_PRIOR) / (expected + _GAIN_PRIOR)).clip(*_GAIN_LIMITS)
 
 
 def _channel_offsets(channels: np.ndarray, absent: np.ndarray) -> np.ndarray:

@@ -61,6 +61,8 @@ class ChannelPipeline:
             stabilised, self.method, self.noise, self.chroma_strength or 1.0
         )
         restored = self.stabiliser.inverse(restored, prefilled.planes)
+        if self.noise.texture:
+            restored = restored + np.float32(self.noise.texture) * (prefilled.planes - restored)
         if not (self.strength and self.chroma_strength):
             restored = _luma_or_chroma_only(prefilled, restored, luma=bool(self.strength))
         kept = (_untouched(given, prefilled, stabilised, restored, rims) | no_data) & ~missing
