@@ -191,7 +191,7 @@ def recognition(setup, section):
 
 
 def _has_stripes(image):
-    return stripes.has_stripes(image[None], np.zeros((1, *image.shape), bool))
+    return stripes.stripe_size(image[None], np.zeros((1, *image.shape), bool)) > 0
 
 
 def run(setup: Setup, section: Section) -> None:

@@ -17,7 +17,7 @@ from nclearn_files.images.picture import Compression, Picture
 from nclearn_imaging._display import orientation_of, shown_mask, stored_mask, turned_stripes
 from nclearn_imaging._estimation import mosaic
 from nclearn_imaging._estimation.estimator import NoiseEstimator
-from nclearn_imaging._estimation.stripes import has_stripes
+from nclearn_imaging._estimation.stripes import stripe_size
 from nclearn_imaging._layout import AxisLayout, LocalOrDask
 from nclearn_imaging._noise import Noise
 from nclearn_imaging._pipeline import tiles
@@ -260,10 +260,12 @@ class InputImage:
         """The noise estimators, on crops from all over the picture."""
         return noise_estimators(*self._crops, self.no_data, noise)
 
-    def find_stripes(self) -> list[str]:
-        """The directions, as shown, in which the middle slice has a sensor's stripes."""
+    def find_stripes(self, removed: str | None) -> str | None:
+        """The direction, as shown, of the middle slice's strongest stripes that are not removed."""
         both = [a[len(a) // 2] for a in (self.layout.colours(self.image), self.missing)]
-        return [way for way in ("columns", "rows") if has_stripes(*self._upright(way, *both))]
+        ways = [way for way in ("columns", "rows") if way != removed]
+        size, way = max((stripe_size(*self._upright(way, *both)), way) for way in ways)
+        return way if size else None
 
     def without_stripes(self, stripes: str) -> "InputImage":
         from nclearn_imaging._pipeline import destriping  # SciPy is slow to import
@@ -304,13 +306,17 @@ class DenoiseResult:
     unused: UnusedOptions
     filled: int = 0
     jpeg_sigma: float = 0.0  # the deviation of the quantisation error, if the picture was deblocked
-    stripes_left: tuple[str, ...] = ()  # "columns" or "rows", as shown
+    stripes_left: str | None = None  # "columns" or "rows", as shown
 
     @property
     def notes(self) -> list[str]:
         """For a caller in Python."""
-        found = notes_on(self.unused) + [stripes_note(way) for way in self.stripes_left]
-        return found + [_MOSAIC_NOTE] * self.pipeline.is_mosaic
+        found = notes_on(self.unused)
+        if self.stripes_left:
+            found.append(stripes_note(self.stripes_left))
+        if self.pipeline.is_mosaic:
+            found.append(_MOSAIC_NOTE)
+        return found
 
 
 def stripes_note(way: str) -> str:
@@ -329,7 +335,7 @@ def run(
         options.require_plugins_on_workers()
     if options.stripes:
         picture = picture.without_stripes(options.stripes)
-    left = tuple(way for way in picture.find_stripes() if way != options.stripes)
+    left = picture.find_stripes(options.stripes)
     return replace(_denoise(picture, options, report, compression), stripes_left=left)
 
 

@@ -9,7 +9,7 @@ from PIL import ExifTags, Image, ImageOps
 import nclearn
 from pictures import GREY, spoil
 
-QUICK = "--noise", "none", "--method", "tv", "-o", "out.png"
+QUICK = "--noise", "none", "-o", "out.png"
 SCENE = GREY[:32, :48] // 2
 STROKE = np.zeros(SCENE.shape, bool)
 STROKE[5:7, 3:20] = True
@@ -27,10 +27,8 @@ def shown(name):
 
 
 def assert_filled(cli):
-    assert (
-        f"{STROKE.sum()} pixels to fill"
-        in (done := cli("denoise", "a.png", "--mask", "m.png", *QUICK)).out
-    )
+    done = cli("denoise", "a.png", "--mask", "m.png", "--method", "tv", *QUICK)
+    assert f"{STROKE.sum()} pixels to fill" in done.out
     assert shown("out.png").max() < 140
     return done
 
@@ -82,7 +80,7 @@ def test_stripes_are_named_and_removed_as_shown(cli):
     clean = 60 + GREY // 2
     save("a.png", spoil(clean + np.random.default_rng(1).normal(0, 8, 128), sigma=1), 6)
     done = cli("denoise", "a.png", *QUICK, "--json")
-    assert json.loads(done.out)["images"][0]["stripes"] == ["rows"]
+    assert json.loads(done.out)["images"][0]["stripes"] == "rows"
     assert "--stripes rows" in cli("denoise", "a.png", *QUICK, "--force").err
     done = cli("denoise", "a.png", *QUICK, "--stripes", "rows", "--force")
     assert not done.err and np.std(shown("out.png") - np.rot90(clean * 1.0, -1)) < 4

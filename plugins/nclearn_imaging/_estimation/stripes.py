@@ -34,9 +34,10 @@ class StripeFeatures(NamedTuple):
 LEAST = StripeFeatures(0.2, 0.1, 0.5, 0.005)  # fitted by `python -m benchmarks.stripes`
 
 
-def has_stripes(channels: LocalOrDask, missing: LocalOrDask) -> bool:
-    """Whether the columns of one slice have offsets."""
-    return bool(np.greater(stripe_features(channels, missing), LEAST).all())
+def stripe_size(channels: LocalOrDask, missing: LocalOrDask) -> float:
+    """That feature if the columns of one slice have offsets, and otherwise 0."""
+    features = stripe_features(channels, missing)
+    return features.size if np.greater(features, LEAST).all() else 0.0
 
 
 def stripe_features(channels: LocalOrDask, missing: LocalOrDask) -> StripeFeatures:

@@ -14,7 +14,7 @@ tone curve is undone first.
 from functools import partial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, ndimage, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from nclearn import Entrywise, InputError, Problem, get_penalty, solve
@@ -41,6 +41,7 @@ _REWEIGHTINGS = 3
 _FLAT_SHARE = 0.2  # of the pixels, which get the full weight
 _SHADING_RADIUS, _SHADING_WEIGHT = 4, 10  # shading does not average out along a column
 _THRESHOLD, _THETA = 3.0, 10.0  # of the log-sum penalty, in standard errors
+_PLAIN = 5  # deviations of a step, which chance does not reach
 _TOLERANCE = 1e-3
 
 
@@ -66,7 +67,7 @@ def _destripe_slices(
     planes: np.ndarray, missing: np.ndarray, no_data: float | None, period: int
 ) -> np.ndarray:
     """With a `period` of 2, only columns of the same colours in a mosaic are compared."""
-    result, stride = planes.copy(), period * -(-planes.shape[2] // (period * _ENOUGH_ROWS))
+    result, stride = planes.copy(), 1 + planes.shape[2] // _ENOUGH_ROWS
     for number, first in np.ndindex(len(planes), period):
         part = np.s_[number : number + 1, :, :, first::period]
         result[part] = _destripe(planes[part], missing[part], no_data, stride)
@@ -91,6 +92,7 @@ def _destripe(
         even = unit - offsets[:, None].astype(np.float32)
     else:  # undo the tone curve, under which the stripes are offsets no longer
         linear = np.r_[0, np.cumsum(np.diff(_LEVELS) / np.pad(gains, 1, "edge"))]
+        linear -= linear[1]
         offsets = _channel_offsets(np.interp(sample, _LEVELS, linear).astype(np.float32), unusable)
         even = np.interp(np.interp(unit, _LEVELS, linear) - offsets[:, None], linear, _LEVELS)
     if clipping:  # such a pixel only has a bound, within which it follows its neighbours
@@ -158,15 +160,25 @@ def _offsets(plane: np.ndarray, absent: np.ndarray) -> np.ndarray:
     operator = LinearOperator(
         design.shape, lambda x: whiten(design @ x), lambda z: adjoint @ whiten(z, "T"), dtype=float
     )
+    edges, faults = _plain_outliers(steps, _PLAIN * np.sqrt(2 * variance + error))
     penalty = get_penalty("lsp", theta=_THETA)
     problem = Problem(
         Misfit(whiten(steps), operator=operator),
         Entrywise(penalty, penalty.alpha_for(_THRESHOLD)),
-        np.zeros(design.shape[1]),
+        np.r_[edges / edge_units, faults / fault_unit],
     )
     outliers = solve(problem, tol=_TOLERANCE, warn=False).solution
     gaussian = variance * (D.T @ whiten(whiten(steps - design @ outliers), "T"))
     return odd_even + gaussian + fault_unit * outliers[width - 1 :]
+
+
+def _plain_outliers(steps: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """A start for the solver, which would otherwise share a tall edge out among faults."""
+    profile = np.r_[0, np.cumsum(steps)]
+    faults = profile - ndimage.median_filter(profile, 3, mode="mirror")
+    faults *= np.abs(faults) > least
+    edges = steps - np.diff(faults)
+    return edges * (np.abs(edges) > least), faults
 
 
 def _column_steps(differences: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

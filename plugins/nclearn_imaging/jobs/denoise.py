@@ -44,7 +44,6 @@ class DenoiseJob:
             mask, remarks = stored_mask(mask, self._mask_name, pages[0].shape, orientation)
         picture = InputImage.of_pages(pages, mask, no_data, orientation)
         done = run(picture, options, report, compression)
-        remarks += [self._if_striped[way] for way in done.stripes_left]
         found = _findings(done) | {"stripes_removed": options.stripes}
         summary = _description(done) + (f", {done.filled:,} pixels to fill" if done.filled else "")
         if done.jpeg_sigma:
@@ -60,6 +59,7 @@ class DenoiseJob:
         advice = self._if_unsure if found["unsure"] else self._if_slight if is_slight else ""
         if done.stripes_left:  # more smoothing would only smear them
             advice = ""
+            remarks.append(self._if_striped[done.stripes_left])
         return StackResult(
             list(done.image), found, summary, done.unused, advice, remarks=tuple(remarks)
         )
@@ -86,7 +86,7 @@ def _findings(done: DenoiseResult) -> dict[str, object]:
         "hot_pixels": noise.hot,
         "jpeg_sigma": done.jpeg_sigma,
         "unsure": any(own.doubted for own in noise.channels or [noise]),
-        "stripes": list(done.stripes_left),
+        "stripes": done.stripes_left,
         "mosaic": noise.mosaic,
         "filled": done.filled,
         "method": done.pipeline.method_name if is_changed else None,
