@@ -89,9 +89,14 @@ def test_a_mosaic_is_denoised_plane_by_plane():
         result = denoise(noisy, method="tv")
         assert np.array_equal(denoise(da.from_array(noisy, 33), method="tv").compute(), result)
         assert np.abs(denoise(noisy, find_noise(noisy), "tv") * 1.0 - result).max() <= 1
-        even = destripe(spoil(clean + OFFSETS[:93], sigma=1))
     assert np.array_equal(result[1::2, ::2], denoise(noisy[1::2, ::2], method="tv"))
-    assert psnr(result, clean) > psnr(noisy, clean) and error(even, clean) < 4.5
+    assert psnr(result, clean) > psnr(noisy, clean)
+
+
+def test_a_mosaic_loses_its_stripes_and_keeps_its_colours():
+    clean = bayer(np.dstack([SCENE] * 3))
+    with pytest.warns(NclearnWarning, match="mosaic"):
+        assert error(destripe(spoil(clean + OFFSETS, sigma=1)), clean) < 2
 
 
 def test_other_fine_patterns_are_no_mosaic():
