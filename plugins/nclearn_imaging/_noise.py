@@ -108,6 +108,8 @@ class Noise:
         Each channel's own, if they show different things. The rest then describes the noisiest.
     mosaic : bool
         Whether the `channels` are the four colour planes of a sensor's 2×2 mosaic.
+    aliased : bool
+        Whether this is one such plane, in which fine detail shows as single pixels.
     texture : float
         The share of what looks like noise that is left in, as the scene's own fine texture.
     """
@@ -129,6 +131,7 @@ class Noise:
     scales: tuple[tuple[float, float], ...] = ()
     doubted: float = 0.0
     mosaic: bool = False
+    aliased: bool = False
     texture: float = 0.0
 
     @property

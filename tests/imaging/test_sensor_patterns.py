@@ -89,8 +89,12 @@ def test_a_mosaic_is_denoised_plane_by_plane():
         result = denoise(noisy, method="tv")
         assert np.array_equal(denoise(da.from_array(noisy, 33), method="tv").compute(), result)
         assert np.abs(denoise(noisy, find_noise(noisy), "tv") * 1.0 - result).max() <= 1
-    assert np.array_equal(result[1::2, ::2], denoise(noisy[1::2, ::2], method="tv"))
     assert psnr(result, clean) > psnr(noisy, clean)
+
+
+def test_aliased_detail_in_a_mosaic_is_not_taken_for_noise():
+    noisy = spoil(bayer(np.dstack([data.grass()[:128, :128]] * 3)), sigma=3)
+    assert find_noise(noisy).sigma < 0.7 * find_noise(noisy[::2, 1::2]).sigma
 
 
 def test_a_mosaic_loses_its_stripes_and_keeps_its_colours():

@@ -16,7 +16,7 @@ from nclearn_imaging._estimation.impulses import (
     without_impulses,
 )
 from nclearn_imaging._estimation.network import NoisePrediction
-from nclearn_imaging._estimation.noise_model import fit_noise_model
+from nclearn_imaging._estimation.noise_model import at_level, fit_noise_model
 from nclearn_imaging._estimation.salt_and_pepper import (
     detect_salt_and_pepper,
     salt_and_pepper_rates,
@@ -34,15 +34,20 @@ _LEAST_HOT = 0.25  # of the contrast; fainter specks may be the picture's own
 # reaches, and one for noise that is known to have such outliers.
 _SURELY_HOT, _LIKELY_HOT = 6, 2.5
 _FEWEST_HOT = 3
+_BRIGHTER = 1.3  # the photon noise of a mosaic's brightest plane, over that of its darkest
 
 
 @dataclass(frozen=True)
 class NoiseEstimator:
-    """Estimates the noise in crops of a picture. Estimates under different hints share the work."""
+    """Estimates the noise in crops of a picture. Estimates under different hints share the work.
+
+    `mosaic_bound` is given for a plane of a mosaic: the most noise that it can hold, in its units.
+    """
 
     crops: np.ndarray
     missing: np.ndarray
     intensity: IntensityRange
+    mosaic_bound: float | None = None
 
     def estimate(self, hints: NoiseHints) -> Noise:
         """Estimate whatever `hints` leave open, on the scale from 0 to 1."""
@@ -52,7 +57,13 @@ class NoiseEstimator:
         if known < _FEWEST_PIXELS * self.crops.shape[1] and not (hints.assume_noise or hints.rate):
             return Noise()
         with serial_blas():
-            return _estimate(*self._sample_and_outliers, hints)
+            if self.mosaic_bound is None or hints.assume_noise or hints.rate:
+                return _estimate(*self._sample_and_outliers, hints)
+            # Aliased detail also looks like impulses, and like hot pixels.
+            noise = _estimate(*self._sample_and_outliers, replace(hints, rate=0))
+        noise = replace(noise, aliased=True, hot=float(self._sample_and_outliers[1].mean()))
+        bound = self.mosaic_bound / self.intensity.span * (_BRIGHTER if noise.curve.grows else 1)
+        return at_level(noise, bound, bound) if noise.sigma > bound else noise
 
     @cached_property
     def _unknown(self) -> np.ndarray:
@@ -99,8 +110,8 @@ def _estimate(sample: NoiseSample, outliers: np.ndarray, hints: NoiseHints) -> N
 
 
 def hot_pixels(planes: np.ndarray, noise: Noise) -> np.ndarray:
-    """Where there is no other noise, only pixels far outside the range count as hot or dead."""
-    if not noise.sigma:
+    """Without other noise, or amid aliased detail, only pixels far outside the range count."""
+    if not noise.sigma or noise.aliased:
         return extreme_outliers(planes)
     sigmas = _LIKELY_HOT if noise.hot or noise.blotchiness > CAMERA_BLOTCHINESS else _SURELY_HOT
     least, parts = _LEAST_HOT * noise.contrast, np.split(planes, planes.shape[1], axis=1)

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 PLANES = tuple(np.s_[:, :, y::2, x::2] for y in (0, 1) for x in (0, 1))
 LEAST_STRENGTH = 0.35  # fitted by `python -m benchmarks.stripes`
 
+_PATCH, _FEWEST_PATCHES, _LEAST_COMPONENTS = 6, 200, 4
 _CELL, _ENOUGH_CELLS, _FEWEST_CELLS = 16, 256, 4
 _TAPER = np.hanning(_CELL + 2)[1:-1]  # keeps shading out of the highest frequency
 _MEAN_AND_NYQUIST = np.array([_TAPER, _TAPER * (-1) ** np.arange(_CELL)]) / _TAPER.sum()
@@ -45,6 +46,23 @@ def mosaic_strength(crops: np.ndarray, missing: np.ndarray) -> float:
     amplitudes = np.maximum(spectra[:, 1, 1], np.minimum(spectra[:, 0, 1], spectra[:, 1, 0]))
     faint = _FAINT * (high - low) + np.finfo(float).tiny
     return float(np.quantile(amplitudes / (near + faint), 1 - _COLOURED_SHARE))
+
+
+def noise_bound(crops: np.ndarray, absent: np.ndarray) -> float:
+    """The most noise that the mosaic can hold, from the least principal components of its patches.
+
+    In one plane alone, aliased detail looks like noise. The four together tell them apart.
+    """
+    windows, holes = (
+        sliding_window_view(a[:, 0], (_PATCH, _PATCH), (1, 2))[:, ::4, ::4].reshape(-1, _PATCH**2)
+        for a in (crops, absent | (crops == crops.min()) | (crops == crops.max()))
+    )
+    patches = windows[~holes.any(axis=1)].astype(float)
+    if len(patches) < _FEWEST_PATCHES:
+        return np.inf
+    variances = np.linalg.eigvalsh(np.cov(patches.T))[:_LEAST_COMPONENTS]
+    shortfall = 1 - np.sqrt(_PATCH**2 / len(patches))  # of a sample's least singular values
+    return float(np.sqrt(max(variances.mean(), 0)) / shortfall)
 
 
 def _cells(crops: np.ndarray) -> np.ndarray:

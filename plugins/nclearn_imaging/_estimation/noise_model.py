@@ -55,7 +55,7 @@ def fit_noise_model(noise: Noise, sample: NoiseSample, hints: NoiseHints) -> Noi
         found = _white_noise(found, sample, hints)
 
     if hints.sigma is not None:
-        given = _at_level(found, hints.sigma, hints.sigma)
+        given = at_level(found, hints.sigma, hints.sigma)
         has_shape = given.scales or given.curve.grows
         return given if has_shape else replace(given, curve=NoiseCurve(hints.sigma**2))
     if hints.assume_noise:
@@ -67,7 +67,7 @@ def fit_noise_model(noise: Noise, sample: NoiseSample, hints: NoiseHints) -> Noi
     if confidence * level < _QUANTISATION_NOISE * sample.step and not found.curve.grows:
         confidence = 0.0
     left = (1 - confidence) * found.sigma > SLIGHT_NOISE * noise.contrast
-    scaled = _at_level(found, confidence * found.sigma, confidence * found.chroma)
+    scaled = at_level(found, confidence * found.sigma, confidence * found.chroma)
     return replace(scaled, doubted=found.sigma if left else 0.0)
 
 
@@ -127,7 +127,7 @@ def _is_signal_dependent(curve: NoiseCurve, blocks: DctBlocks) -> bool:
     return bool(most > _LEAST_VARIATION**2 * least)
 
 
-def _at_level(noise: Noise, sigma: float, chroma: float) -> Noise:
+def at_level(noise: Noise, sigma: float, chroma: float) -> Noise:
     """The same kind of noise at another strength."""
     if not sigma:
         return Noise(noise.pepper, noise.salt, noise.random, contrast=noise.contrast)

@@ -185,7 +185,9 @@ def mosaic_estimators(
 ) -> list[NoiseEstimator]:
     """One for each of a mosaic's four planes."""
     parts = [(crops[plane].copy(), missing[plane].copy()) for plane in mosaic.PLANES]
-    return [NoiseEstimator(*part, IntensityRange.of(*part, no_data)) for part in parts]
+    absent = missing | IntensityRange.of(crops, missing, no_data).no_data_mask(crops)
+    bound = mosaic.noise_bound(crops, absent)
+    return [NoiseEstimator(*part, IntensityRange.of(*part, no_data), bound) for part in parts]
 
 
 def _channel_pipeline(options: DenoiseOptions, estimator: NoiseEstimator) -> ChannelPipeline:
