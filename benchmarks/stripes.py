@@ -95,6 +95,7 @@ def mosaic_examples(photos):
         yield "grey", False, image
         yield "grey with noise of 20", False, pictures.gaussian(image, 20)
         yield "grey with salt and pepper", False, pictures.salt_and_pepper(image, 0.2)
+        yield "dark, with sparse specks", False, pictures.salt_and_pepper(image // 16, 0.01)
         yield "grey with stripes", False, striped(image, 8, seed)
         yield from (("halftones", False, dots) for dots in halftones(image[:192, :192]))
         if photo.ndim == 3:

@@ -93,8 +93,9 @@ def test_a_mosaic_is_denoised_plane_by_plane():
 
 
 def test_aliased_detail_in_a_mosaic_is_not_taken_for_noise():
-    noisy = spoil(bayer(np.dstack([data.grass()[:128, :128]] * 3)), sigma=3)
-    assert find_noise(noisy).sigma < 0.7 * find_noise(noisy[::2, 1::2]).sigma
+    clean = bayer(np.dstack([data.camera()[330:490, 220:380]] * 3))  # a tripod's thin glints
+    with pytest.warns(NclearnWarning, match="mosaic"):
+        assert psnr(denoise(noisy := spoil(clean, sigma=5)), clean) > psnr(noisy, clean)
 
 
 def test_a_mosaic_loses_its_stripes_and_keeps_its_colours():

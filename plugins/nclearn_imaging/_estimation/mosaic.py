@@ -12,6 +12,7 @@ _CELL, _ENOUGH_CELLS, _FEWEST_CELLS = 16, 256, 4
 _TAPER = np.hanning(_CELL + 2)[1:-1]  # keeps shading out of the highest frequency
 _MEAN_AND_NYQUIST = np.array([_TAPER, _TAPER * (-1) ** np.arange(_CELL)]) / _TAPER.sum()
 _COLOURED_SHARE = 0.25  # of the cells must show the pattern; a grey thing shows none
+_SPECKS = 0.1  # of the pixels of one colour in a cell, at each end
 _FAINT = 0.004  # of the contrast: a grey level, which demosaicing or rounding may leave
 # A halftone has few levels. Once it is scanned or compressed it still has a period of more than two
 # pixels, or else dots that jump across the contrast, with hardly a pixel in the middle half of it.
@@ -74,12 +75,16 @@ def _cells(crops: np.ndarray) -> np.ndarray:
 
 
 def _filled(cells: np.ndarray, holes: np.ndarray) -> np.ndarray:
-    """With each hole at the mean of its colour in the cell, so that a mask makes no pattern."""
+    """With each hole at the mean of its colour in the cell, and each colour winsorised.
+
+    Neither a mask nor a few hot pixels or stars then make a pattern.
+    """
     shape = len(cells), _CELL // 2, 2, _CELL // 2, 2
     known = (np.isfinite(cells) & ~holes).reshape(shape)
     values = np.where(known, cells.reshape(shape), 0).astype(float)
     sums, counts = (a.sum(axis=(1, 3), keepdims=True) for a in (values, known))
     filled = np.where(known, values, sums / np.maximum(counts, 1))
+    filled = filled.clip(*np.quantile(filled, [_SPECKS, 1 - _SPECKS], axis=(1, 3), keepdims=True))
     return filled.reshape(cells.shape)[counts.all(axis=(1, 2, 3, 4))]
 
 
