@@ -270,8 +270,8 @@ class InputImage:
     def without_stripes(self, stripes: str) -> "InputImage":
         from nclearn_imaging._pipeline import destriping  # SciPy is slow to import
 
-        both = self._upright(stripes, self.layout.colours(self.image), self.missing)
-        even = destriping.without_stripes(*both, self.no_data, self._is_mosaic)
+        planes, missing = self._upright(stripes, self.layout.colours(self.image), self.missing)
+        even = destriping.without_stripes(planes, missing, self.no_data, self._is_mosaic)
         image = self.layout.with_colours(self.image, self._upright(stripes, even)[0])
         return replace(self, image=image.rechunk(self.image.chunks) if is_dask(image) else image)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from nclearn_imaging._layout import LocalOrDask
 
+_CHANCE = 3  # over the root of the number of columns: the agreement that chance may give
 _BANDS, _BAND_ROWS = 4, 32
 _MOST_COLUMNS, _FEWEST_PIXELS = 1024, 96
 
@@ -65,8 +66,11 @@ def stripe_features(channels: LocalOrDask, missing: LocalOrDask) -> StripeFeatur
     steps = np.median(bands, axis=0)
     band_signs, signs = np.sign(bands), np.sign(steps)
     autocorrelation = np.correlate(signs, signs, "full")[len(signs) :] / len(signs)
+    agreement = float(np.mean(band_signs[: _BANDS // 2] * band_signs[_BANDS // 2 :]))
+    if agreement < _CHANCE / np.sqrt(len(steps)):
+        return nothing
     return StripeFeatures(
-        float(np.mean(band_signs[: _BANDS // 2] * band_signs[_BANDS // 2 :])),
+        agreement,
         float(-autocorrelation[0]),
         float(1 - autocorrelation[1:].max()),
         float(np.median(np.abs(steps)) / contrast),

@@ -128,7 +128,7 @@ def _channel_offsets(channels: np.ndarray, absent: np.ndarray) -> np.ndarray:
     """Three channels are taken as luma and chroma, since stripes are often in the luma alone."""
     if len(channels) != 3 or absent.all(axis=(1, 2)).any():
         return np.array(list(map(_offsets, channels, absent)))
-    mixed, anywhere = np.tensordot(dct_matrix(3), channels, 1), absent.any(axis=0)
+    mixed, anywhere = np.tensordot(dct_matrix(3), channels, 1), np.asarray(absent.any(axis=0))
     return dct_matrix(3).T @ [_offsets(plane, anywhere) for plane in mixed]
 
 
