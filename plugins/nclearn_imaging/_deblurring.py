@@ -1,15 +1,15 @@
 """`deblur` and `find_blur`: blind and non-blind deconvolution of a whole picture."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
+from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver, check_number
 from nclearn.kernels import in_threads, serial_blas
 from nclearn_files.images.picture import Compression, Picture
 from nclearn_imaging._denoising import InputImage
@@ -27,9 +27,16 @@ from nclearn_imaging._progress import ProgressCallback, ignore_progress, progres
 from nclearn_imaging._restoration.deconvolution import NonBlindDeconvolution
 from nclearn_imaging._restoration.jpeg import quantisation_sigma
 from nclearn_imaging._restoration.kernel_estimation import estimate_kernel
-from nclearn_imaging._restoration.kernel_validation import KernelCandidate, extent_of
+from nclearn_imaging._restoration.kernel_given import given_blur, kernel_for
+from nclearn_imaging._restoration.kernel_shapes import Shape
+from nclearn_imaging._restoration.kernel_validation import (
+    KernelCandidate,
+    KernelJudge,
+    best_of,
+    extent_of,
+)
 from nclearn_imaging._restoration.plug_and_play import LEAST_EFFORT, denoised, effort_for
-from nclearn_tables.notes import note
+from nclearn_tables.notes import note, option
 
 _SMALLEST = 48  # pixels across
 # Kernel sizes. The first are always tried, and the later ones until a kernel is accepted. A picture
@@ -37,7 +44,6 @@ _SMALLEST = 48  # pixels across
 _FIRST_SIDES, _LATER_SIDES = (21, 31), (45, 65, 95)
 _NARROWEST, _CROP_SIDES, _WIDEST_CROP = 4, 12, 800
 _FULL_SUPPORT = 0.8  # of its side; a kernel that fills more may have been truncated
-_SMALL_KERNEL_MARGIN = 0.05
 _CHECKED_SIDE, _CHECKED_GRID = 320, 3
 _MODEL_ERROR = 1.6 / 255  # the error of an estimated kernel, as a share of the range
 _VISIBLE_NOISE, _LEAST_NOISE = 2 / 255, 0.3 / 255
@@ -50,12 +56,16 @@ DIAGNOSES = {
     "sharp": "it is sharp, at least in parts",
     "unexplained": "no single blur explains it, as when parts move or edges are few",
 }
+DOUBT = "the blur that was found is doubtful, and the result may be worse than the original"
 
 
 def deblur(
     image: Any,
     kernel: ArrayLike | None = None,
     *,
+    defocus: float | None = None,
+    motion: Sequence[float] | None = None,
+    strength: float = 1.0,
     penalty: str | Penalty = "lsp",
     theta: float | None = None,
     method: str | Denoiser = "auto",
@@ -64,7 +74,8 @@ def deblur(
     """Find a picture's blur, from camera shake or missed focus, and undo it.
 
     The blur must be the same in the whole frame. A sharp picture comes back as it is, with a
-    warning; and so does one that no single blur explains.
+    warning; and so does one that no single blur explains. A doubtful blur is undone, with a
+    warning.
 
     Parameters
     ----------
@@ -73,7 +84,16 @@ def deblur(
         four channels is transparency, and is left alone.
     kernel : array of shape (rows, columns), optional
         The blur, such that convolving the scene with it gives the picture. It is scaled to a sum
-        of 1, and undone without a check.
+        of 1, and undone without a check. A measured one loses its constant background, and its
+        padding if it has the picture's size.
+    defocus : float, optional
+        In place of `kernel`: the radius in pixels of the disc of missed focus.
+    motion : (length, angle), optional
+        In place of `kernel`: straight motion, in pixels and in degrees anticlockwise from the
+        horizontal.
+    strength : float
+        From 0.1 to 10. Above 1 the result is sharper, with more noise and ringing; below 1 it is
+        smoother.
     penalty, method, solver
         As for `denoise`, whose method is the prior on the sharp picture. They have no part in
         finding the blur.
@@ -99,12 +119,15 @@ def deblur(
     Zhang et al. (2021), Plug-and-play image restoration with deep denoiser prior.
     """
     options = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
-    given, results = checked_kernel(kernel), []
+    check_strength(strength)
+    given, results = given_blur(kernel, defocus, motion), []
     for blurred in _blurred_pages(image):
-        results.append(done := blurred.deblur(given, options))
+        results.append(done := blurred.deblur(given, strength, options))
         if done.diagnosis != "blurred":
             message = f"{DIAGNOSES[done.diagnosis]}, so the picture is left as it is"
             warnings.warn(message, NclearnWarning, stacklevel=2)
+        if done.is_doubtful:
+            warnings.warn(DOUBT, NclearnWarning, stacklevel=2)
         for message in notes_on(done.unused):
             note(message)
     if isinstance(image, Picture):
@@ -117,6 +140,8 @@ def find_blur(image: ArrayLike | Picture) -> np.ndarray:
     candidate = _blurred_pages(image)[0].best_kernel()
     if candidate.diagnosis == "unexplained":
         warnings.warn(DIAGNOSES[candidate.diagnosis], NclearnWarning, stacklevel=2)
+    if candidate.is_doubtful:
+        warnings.warn(DOUBT, NclearnWarning, stacklevel=2)
     return _trimmed(candidate.kernel) if candidate.diagnosis == "blurred" else np.ones((1, 1))
 
 
@@ -126,18 +151,8 @@ def _blurred_pages(image: ArrayLike | Picture) -> list["BlurredImage"]:
     return [BlurredImage.of(np.asarray(image), "auto", None)]
 
 
-def checked_kernel(kernel: ArrayLike | None) -> np.ndarray | None:
-    """The kernel, padded to odd sides and normalised to a sum of 1."""
-    if kernel is None:
-        return None
-    values = np.asarray(kernel)
-    if values.ndim != 2 or values.dtype.kind not in "buif" or not np.isfinite(values).all():
-        raise InputError(
-            f"a kernel is a table of finite numbers, not {values.dtype} {values.shape}"
-        )
-    if not (total := values.sum(dtype=float)) > 0:
-        raise InputError("a kernel's entries must add up to more than 0")
-    return np.pad(values / total, [(0, 1 - side % 2) for side in values.shape]).astype(np.float32)
+def check_strength(strength: float) -> None:
+    check_number(option("strength", "--strength"), strength, at_least=0.1, at_most=10)
 
 
 def _trimmed(kernel: np.ndarray) -> np.ndarray:
@@ -155,6 +170,8 @@ class DeblurResult:
     kernel: np.ndarray
     noise: float  # in the picture's units
     unused: UnusedOptions
+    shape: Shape | None = None
+    is_doubtful: bool = False
 
 
 @dataclass(frozen=True)
@@ -209,22 +226,24 @@ class BlurredImage:
 
     def deblur(
         self,
-        kernel: np.ndarray | None,
+        blur: np.ndarray | Shape | None,
+        strength: float,
         options: DenoiseOptions,
         report: ProgressCallback = ignore_progress,
     ) -> DeblurResult:
         image, first, noise = self.picture.image.copy(), 0.0, self.noise * self.span
         method = method_for(options, self._planes[None])
-        if kernel is None:
+        is_doubtful = False
+        if blur is None:
             candidate, first = self.best_kernel(), _ESTIMATION_SHARE
             if candidate.diagnosis != "blurred":
-                unused = dict.fromkeys(options.choices, "no blur was undone")
+                chosen = [*options.choices, *(["strength"] if strength != 1 else [])]
+                unused = dict.fromkeys(chosen, "no blur was undone")
                 return DeblurResult(image, candidate.diagnosis, np.ones((1, 1)), noise, unused)
-            kernel = _trimmed(candidate.kernel).astype(np.float32)
-        elif np.any(np.greater(kernel.shape, self._planes.shape[1:])):
-            raise InputError(f"the kernel, of {kernel.shape}, is larger than the picture")
+            blur, is_doubtful = candidate.shape or _trimmed(candidate.kernel), candidate.is_doubtful
+        kernel = kernel_for(blur, self._planes.shape[1:])
         effort = effort_for(2 * self._planes[0].size)
-        deconvolution = NonBlindDeconvolution(kernel, self._sigma, method, effort)
+        deconvolution = NonBlindDeconvolution(kernel, self._sigma / strength, method, effort)
         out, tiles = self.picture.layout.colours(image)[0], deconvolution.tiles(self._planes.shape)
         for number, (read, written, inner) in enumerate(tiles):
             advance = progress_of_part(
@@ -234,7 +253,8 @@ class BlurredImage:
             sharp = deconvolution.apply(planes, planes >= self.clipped_from, advance)
             out[:, *written] = self._denormalised(sharp[:, *inner])
         unused = options.unused_by(method, method_name_for(options, self._planes[None]))
-        return DeblurResult(image, "blurred", kernel, noise, unused)
+        shape = None if isinstance(blur, np.ndarray) else blur
+        return DeblurResult(image, "blurred", kernel, noise, unused, shape, is_doubtful)
 
     def _denormalised(self, unit: np.ndarray) -> np.ndarray:
         """Sharp detail may exceed the input's range, but not 0 or a saturated white."""
@@ -246,30 +266,33 @@ class BlurredImage:
         return np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
 
     def best_kernel(self) -> KernelCandidate:
-        """Estimate kernels of several sizes, and return the one that validates best."""
+        return best_of(self.candidates())
+
+    def candidates(self) -> list[KernelCandidate]:
+        """A disc and a line if the spectrum allows them, and free kernels of several sizes."""
         narrow = min(self._planes.shape[1:])
         crops = [self._grey(place) for place in self._crop_grid(_CHECKED_SIDE, _CHECKED_GRID)]
-        candidate_of = partial(self._candidate, crops)
         with serial_blas():
+            judge = KernelJudge(crops, self._grey_noise, self._sigma)
             firsts = {min(side, narrow // _NARROWEST | 1) for side in _FIRST_SIDES}
-            candidates = in_threads(candidate_of, sorted(firsts))
+            found = in_threads(lambda side: judge(self._free_kernel(side)), sorted(firsts))
+            found += judge.shapes()
             for side in (side for side in _LATER_SIDES if _NARROWEST * side <= narrow):
-                best = max(candidates, key=_ranking)
-                is_whole = extent_of(best.kernel) < _FULL_SUPPORT * len(best.kernel)
+                best = best_of(found)
+                is_whole = best.shape or extent_of(best.kernel) < _FULL_SUPPORT * len(best.kernel)
                 if best.diagnosis == "sharp" or (best.diagnosis == "blurred" and is_whole):
                     break
-                candidates.append(candidate_of(side))
-        return max(candidates, key=_ranking)
+                found.append(judge(self._free_kernel(side)))
+        return found
 
-    def _candidate(self, crops: list[np.ndarray], side: int) -> KernelCandidate:
-        """Estimate a kernel on the crop with the strongest edges, and validate it on `crops`."""
+    def _free_kernel(self, side: int) -> np.ndarray:
+        """Estimate a kernel on the crop with the strongest edges."""
         places = self._crop_grid(min(_CROP_SIDES * side, _WIDEST_CROP), 5)
         grey = np.nan_to_num(max(map(self._grey, places), key=_edge_strength), nan=1.0)
         noise = self._grey_noise
         if noise > _VISIBLE_NOISE:
             grey = denoised(LowRank(), grey[None], noise, LEAST_EFFORT)[0]
-        kernel = estimate_kernel((grey - grey.min()) / (np.ptp(grey) or 1.0), side)
-        return KernelCandidate.of(kernel, crops, noise, self._sigma)
+        return estimate_kernel((grey - grey.min()) / (np.ptp(grey) or 1.0), side)
 
     def _grey(self, place: tuple[slice, ...]) -> np.ndarray:
         """The luma of a crop, with NaN where it is saturated."""
@@ -286,13 +309,6 @@ class BlurredImage:
             starts = np.linspace(0, max(length - side, 0), max(count, 1)).astype(int)
             along.append([slice(start, start + side) for start in starts])
         return list(product(*along))
-
-
-def _ranking(candidate: KernelCandidate) -> tuple[int, float]:
-    """The smallest kernel is wrong more often, so its correlation must be clearly higher."""
-    handicap = _SMALL_KERNEL_MARGIN if len(candidate.kernel) < _FIRST_SIDES[-1] else 0
-    rank = ["unexplained", "sharp", "blurred"].index(candidate.diagnosis)
-    return rank, candidate.correlation - handicap
 
 
 def _edge_strength(grey: np.ndarray) -> float:

@@ -13,12 +13,40 @@ from nclearn_cli._pictures import batch
 from nclearn_cli._terminal import Terminal
 
 
+def _length_and_angle(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        length, angle = map(float, text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a length and an angle, such as 15,30") from None
+    return length, angle
+
+
 @click.command()
 @batch.pictures("deblurred")
 @click.option(
     "--kernel",
     type=FILE,
     help="The blur: a small picture of it, or a table in .npy, .csv or .txt.  [default: found]",
+)
+@click.option(
+    "--defocus", type=float, metavar="RADIUS", help="The blur is a disc of this radius, in pixels."
+)
+@click.option(
+    "--motion",
+    metavar="LENGTH,ANGLE",
+    callback=_length_and_angle,
+    help="The blur is a straight line: in pixels, and degrees anticlockwise from the horizontal.",
+)
+@click.option(
+    "--strength",
+    type=float,
+    default=1.0,
+    metavar="NUMBER",
+    help="From 0.1 to 10. More is sharper, with more noise and ringing.  [default: 1]",
 )
 @batch.method
 @batch.reference
@@ -30,6 +58,9 @@ from nclearn_cli._terminal import Terminal
 def deblur(
     terminal: Terminal,
     kernel: Path | None,
+    defocus: float | None,
+    motion: tuple[float, float] | None,
+    strength: float,
     method: str,
     penalty: str | Penalty,
     theta: float | None,
@@ -39,13 +70,14 @@ def deblur(
     """Find the blur of shaken or unfocused pictures, and undo it.
 
     The blur must be the same in the whole frame. A sharp picture is left as it is, and so is one
-    that no single blur explains. Folders, reruns and metadata are treated as by `nclearn denoise`.
+    that no single blur explains. A doubtful result comes with a warning. Folders, reruns and
+    metadata are treated as by `nclearn denoise`.
     """
     from nclearn_imaging.jobs.deblur import DeblurJob
     from nclearn_imaging.jobs.denoise import DenoiseOptions, with_theta
 
     prior = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
-    job = DeblurJob(_read_kernel(kernel) if kernel else None, prior)
+    job = DeblurJob(_read_kernel(kernel) if kernel else None, defocus, motion, strength, prior)
     return batch.PictureBatch(terminal, job, ".deblurred", stack=False).run(
         also_read=kernel, **options
     )

@@ -1,7 +1,7 @@
-"""Validating an estimated blur kernel, by two tests that its estimation did not use.
+"""Judging whether undoing a kernel would improve a picture.
 
 The zeros of a true kernel show as stripes or rings in the picture's power spectrum. And
-deconvolving with a wrong kernel gives steeper edges than any real picture has.
+deconvolving with a wrong kernel rings beyond the picture's range.
 """
 
 from dataclasses import dataclass
@@ -11,13 +11,26 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from nclearn_imaging._restoration.convolution import BlurDataTerm
+from nclearn_imaging._restoration.kernel_shapes import Shape
+from nclearn_imaging._restoration.kernel_spectrum import PowerSpectrum
 
-# These thresholds separate the right kernels from the wrong ones on the development scenes, whether
-# sharp, shaken, out of focus, rotated or partly blurred.
+# The log odds that a kernel helps, and the thresholds on them and on a free kernel's correlation.
+# benchmarks/calibration/blur_judge.py fits all of these.
+WEIGHTS = {
+    "correlation": 7.51,
+    "free_correlation": -1.27,
+    "evidence": 0.89,
+    "overshoot": -1.07,
+    "noise": -2.29,
+    "extent": -0.43,
+    "is_shape": -0.11,
+    "constant": -18.22,
+}
+_LEAST_SCORE, _SURE_SCORE, _LEAST_CORRELATION = -0.35, 1.75, 0.55
+
 _SHARP_PEAK, _SHARP_SPREAD = 0.3, 1.0  # a kernel's largest entry, and its deviation in pixels
-_CLEAR_CORRELATION, _WEAK_CORRELATION = 0.48, 0.2
-_IMPLAUSIBLE_GRADIENT, _PLAUSIBLE_GRADIENT = 0.95, 0.3  # as shares of the range per pixel
-_PEAK_QUANTILE = 0.999  # a quantile
+_SLIGHT_EVIDENCE = 0.02  # a shape that is this much less likely than no blur is not tried
+_LEAST_OVERSHOOT = 1e-3  # of the range
 _SMOOTHNESS = 100.0  # times the noise's variance, on the squared differences
 _BLOCK, _BROAD = 96, 3.5  # pixels; and frequencies, over which a scene's own spectrum is smooth
 _ABOVE_NOISE = 3
@@ -25,32 +38,83 @@ _ABOVE_NOISE = 3
 
 @dataclass(frozen=True)
 class KernelCandidate:
-    kernel: np.ndarray
-    correlation: float  # between the kernel's spectrum and the picture's
-    peak_gradient: float
+    """A kernel that hardly blurs has no `features`. A free kernel has no `shape`."""
 
-    @classmethod
-    def of(
-        cls, kernel: np.ndarray, crops: list[np.ndarray], noise: float, sigma: float
-    ) -> "KernelCandidate":
-        """`crops` are grey, and NaN where clipped. `sigma` is the noise and the kernel's error."""
-        if _is_delta(kernel):
-            return cls(kernel, 0.0, 0.0)
-        correlation = _spectral_correlation(
-            [np.nan_to_num(crop, nan=1.0) for crop in crops], kernel, noise
-        )
-        return cls(kernel, correlation, max(_peak_gradient(crop, kernel, sigma) for crop in crops))
+    kernel: np.ndarray
+    shape: Shape | None
+    features: dict[str, float]
+
+    @property
+    def score(self) -> float:
+        if not self.features:
+            return -np.inf
+        if not self.shape and self.features["correlation"] < _LEAST_CORRELATION:
+            return -np.inf
+        return sum(weight * self.features[name] for name, weight in WEIGHTS.items())
 
     @property
     def diagnosis(self) -> str:
         """One of "sharp", "blurred" and "unexplained"."""
-        if _is_delta(self.kernel):
+        if not self.features:
             return "sharp"
-        needed = (
-            _WEAK_CORRELATION if self.peak_gradient < _PLAUSIBLE_GRADIENT else _CLEAR_CORRELATION
-        )
-        is_shown = self.correlation >= needed and self.peak_gradient < _IMPLAUSIBLE_GRADIENT
-        return "blurred" if is_shown else "unexplained"
+        return "blurred" if self.score >= _LEAST_SCORE else "unexplained"
+
+    @property
+    def is_doubtful(self) -> bool:
+        return _LEAST_SCORE <= self.score < _SURE_SCORE
+
+
+def best_of(candidates: list[KernelCandidate]) -> KernelCandidate:
+    """Only a sure candidate overrules an estimate that found the picture sharp."""
+    best = max(candidates, key=lambda candidate: candidate.score)
+    sharp = [candidate for candidate in candidates if candidate.diagnosis == "sharp"]
+    return sharp[0] if sharp and best.score < _SURE_SCORE else best
+
+
+class KernelJudge:
+    """`crops` are grey, and NaN where clipped. `sigma` is the noise and the kernel's error."""
+
+    def __init__(self, crops: list[np.ndarray], noise: float, sigma: float) -> None:
+        self._clipped, self._crops = np.isnan(crops), list(np.nan_to_num(crops, nan=1.0))
+        self._noise, self._sigma = noise, sigma
+        self._spectrum = PowerSpectrum(self._crops, noise)
+
+    def __call__(self, kernel: np.ndarray, shape: Shape | None = None) -> KernelCandidate:
+        if _is_delta(kernel):
+            return KernelCandidate(kernel, shape, {})
+        correlation = _spectral_correlation(self._crops, kernel, self._noise)
+        features = {
+            "correlation": correlation,
+            "free_correlation": 0.0 if shape else correlation,
+            "evidence": np.arcsinh(self._spectrum.evidence(kernel) / _SLIGHT_EVIDENCE),
+            "overshoot": np.log(self._overshoot(kernel) + _LEAST_OVERSHOOT),
+            "noise": np.log(self._sigma),
+            "extent": np.log(extent_of(kernel)),
+            "is_shape": float(shape is not None),
+            "constant": 1.0,
+        }
+        return KernelCandidate(kernel, shape, features)
+
+    def shapes(self) -> list[KernelCandidate]:
+        """The likeliest disc and line, unless the spectrum speaks against them."""
+        return [
+            self(shape.kernel, shape)
+            for shape in (self._spectrum.best_defocus(), self._spectrum.best_motion())
+            if self._spectrum.evidence(shape.kernel) > -_SLIGHT_EVIDENCE
+            and not _is_delta(shape.kernel)
+        ]
+
+    def _overshoot(self, kernel: np.ndarray) -> float:
+        """The RMS excess over the picture's range after deconvolution, away from highlights."""
+        sharp = np.array([quick_deconvolution(crop, kernel, self._sigma) for crop in self._crops])
+        is_far = ~ndimage.maximum_filter(self._clipped, extent_of(kernel), axes=(1, 2))
+        excess = sharp - sharp.clip(0, 1)
+        return float(np.sqrt(np.mean((excess[is_far] if is_far.any() else excess) ** 2)))
+
+
+def quick_deconvolution(grey: np.ndarray, kernel: np.ndarray, sigma: float) -> np.ndarray:
+    data_term = BlurDataTerm(grey, kernel)
+    return data_term.tikhonov(_SMOOTHNESS * sigma**2, 15)[data_term.grid.frame]
 
 
 def extent_of(kernel: np.ndarray) -> int:
@@ -91,11 +155,3 @@ def _spectral_correlation(crops: list[np.ndarray], kernel: np.ndarray, noise: fl
     informative = (smoothed(seen) > _ABOVE_NOISE) & (laplacian > 0.05) & (laplacian < 5)
     one, other = ((v - smoothed(v))[informative] for v in (np.log(expected), np.log(seen + 1e-3)))
     return float(one @ other / np.sqrt((one @ one) * (other @ other) + 1e-9))
-
-
-def _peak_gradient(crop: np.ndarray, kernel: np.ndarray, sigma: float) -> float:
-    """The steepest gradients after deconvolution, away from saturated highlights."""
-    data_term = BlurDataTerm(np.nan_to_num(crop, nan=1.0), kernel)
-    deconvolved = data_term.tikhonov(_SMOOTHNESS * sigma**2, 15)[data_term.grid.frame]
-    near_clipped = ndimage.maximum_filter(np.isnan(crop), extent_of(kernel))
-    return float(np.quantile(np.hypot(*np.gradient(deconvolved)) * ~near_clipped, _PEAK_QUANTILE))
