@@ -11,6 +11,7 @@ SUITES = {
     "real_noise": "Real noise",
     "denoising": "Denoising",
     "restoring": "JPEG, blur and enlarging",
+    "focus": "Missed focus and wrong blurs",
     "tv": "Total variation",
     "shops": "What people take next",
     "ranking": "Recommendations",

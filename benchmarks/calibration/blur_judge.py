@@ -18,7 +18,11 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks import restoring
 from benchmarks.calibration.blur_shots import shots
 from nclearn_imaging._deblurring import BlurredImage
-from nclearn_imaging._restoration.kernel_validation import WEIGHTS, quick_deconvolution
+from nclearn_imaging._restoration.kernel_validation import (
+    LEAST_CORRELATION,
+    WEIGHTS,
+    quick_deconvolution,
+)
 
 _SHOTS = 220
 _VISIBLE = 0.5  # dB
@@ -88,9 +92,7 @@ def main():
 
     weights = fitted_weights(table)
     table["score"] = table[weights.index] @ weights
-    free = table[table.is_shape == 0]
-    correlation = best_cut(free.correlation, free.gain)
-    table = table[(table.is_shape == 1) | (table.correlation >= correlation)]
+    table = table[(table.is_shape == 1) | (table.correlation >= LEAST_CORRELATION)]
     best = table.loc[table.groupby("shot").score.idxmax()]
     is_worse = best.gain < -_VISIBLE
     cuts = np.arange(0, 6, 0.05)
@@ -98,8 +100,7 @@ def main():
     undisputed = best[~best.is_disputed]
     least = best_cut(undisputed.score, undisputed.gain)
     print(f"WEIGHTS = {weights.to_dict()}")
-    thresholds = f"{least:.2f}, {sure:.2f}, {correlation:.2f}"
-    print(f"_LEAST_SCORE, _SURE_SCORE, _LEAST_CORRELATION = {thresholds}")
+    print(f"_LEAST_SCORE, _SURE_SCORE = {least:.2f}, {sure:.2f}")
     is_tried = (best.score >= least) & ~best.is_disputed
     verdict = np.select([best.score >= sure, is_tried], ["undone", "warned"], "left")
     print(pd.crosstab(verdict, pd.cut(best.gain, [-np.inf, -3, -_VISIBLE, _VISIBLE, np.inf])))

@@ -14,7 +14,7 @@ from nclearn_imaging._restoration.convolution import BlurDataTerm
 from nclearn_imaging._restoration.kernel_shapes import Shape
 from nclearn_imaging._restoration.kernel_spectrum import PowerSpectrum
 
-# The log odds that a kernel helps, and the thresholds on them and on a free kernel's correlation.
+# The log odds that a kernel helps, and those from which it is undone with a warning and without.
 # benchmarks/calibration/blur_judge.py fits all of these.
 WEIGHTS = {
     "correlation": 7.51,
@@ -26,8 +26,10 @@ WEIGHTS = {
     "is_shape": -0.11,
     "constant": -18.22,
 }
-_LEAST_SCORE, _SURE_SCORE, _LEAST_CORRELATION = -0.35, 1.75, 0.55
+_LEAST_SCORE, _SURE_SCORE = -0.30, 1.90
 
+# A free kernel with less leaves echoes where the camera turned. It costs one good result in 100.
+LEAST_CORRELATION = 0.4
 _SHARP_PEAK, _SHARP_SPREAD = 0.3, 1.0  # a kernel's largest entry, and its deviation in pixels
 _SLIGHT_EVIDENCE = 0.02  # a shape that is this much less likely than no blur is not tried
 _LEAST_OVERSHOOT = 1e-3  # of the range
@@ -48,7 +50,7 @@ class KernelCandidate:
     def score(self) -> float:
         if not self.features:
             return -np.inf
-        if not self.shape and self.features["correlation"] < _LEAST_CORRELATION:
+        if not self.shape and self.features["correlation"] < LEAST_CORRELATION:
             return -np.inf
         return sum(weight * self.features[name] for name, weight in WEIGHTS.items())
 
