@@ -170,7 +170,7 @@ class DeblurResult:
     kernel: np.ndarray
     noise: float  # in the picture's units
     unused: UnusedOptions
-    shape: Shape | None = None
+    shape: Shape | None = None  # the likeliest, if none was undone
     is_doubtful: bool = False
 
 
@@ -239,7 +239,8 @@ class BlurredImage:
             if candidate.diagnosis != "blurred":
                 chosen = [*options.choices, *(["strength"] if strength != 1 else [])]
                 unused = dict.fromkeys(chosen, "no blur was undone")
-                return DeblurResult(image, candidate.diagnosis, np.ones((1, 1)), noise, unused)
+                diagnosis, shape = candidate.diagnosis, candidate.shape
+                return DeblurResult(image, diagnosis, np.ones((1, 1)), noise, unused, shape)
             blur, is_doubtful = candidate.shape or _trimmed(candidate.kernel), candidate.is_doubtful
         kernel = kernel_for(blur, self._planes.shape[1:])
         effort = effort_for(2 * self._planes[0].size)

@@ -68,7 +68,7 @@ class PowerSpectrum:
         """Straight motion leaves a dip in the cepstrum, at the offset between its ends."""
 
         def motion(offset: np.ndarray) -> Motion:
-            length = max(float(np.hypot(*offset)), 1)
+            length = float(np.clip(np.hypot(*offset), 1, self._side / 2))
             angle = float(np.degrees(np.arctan2(-offset[0], offset[1])))
             return Motion(round(length, 1), round(angle % 180, 1))
 

@@ -9,7 +9,7 @@ from nclearn_imaging._deblurring import DIAGNOSES, DOUBT, BlurredImage, check_st
 from nclearn_imaging._pipeline.configuration import DenoiseOptions
 from nclearn_imaging._progress import ProgressCallback
 from nclearn_imaging._restoration.kernel_given import given_blur
-from nclearn_imaging._restoration.kernel_shapes import Defocus, Motion
+from nclearn_imaging._restoration.kernel_shapes import Defocus, Motion, Shape
 from nclearn_imaging._restoration.kernel_validation import extent_of
 from nclearn_imaging.jobs.pages import StackResult
 
@@ -44,19 +44,26 @@ class DeblurJob:
         advice = "if you know the blur, give it with --defocus, --motion or --kernel"
         if done.diagnosis != "blurred":
             summary = f"{DIAGNOSES[done.diagnosis]}; left as it is"
+            advice += f"; the likeliest is {_flag(shape)}" if shape else ""
             return StackResult([done.image], found, summary, done.unused, advice, done.kernel)
         if isinstance(shape, Defocus):
             found |= {"kind": "defocus", "defocus": shape.radius}
-            summary = f"undid {shape} (--defocus {shape.radius:g})"
         elif isinstance(shape, Motion):
             found |= {"kind": "motion", "motion": [shape.length, shape.angle]}
-            summary = f"undid {shape} (--motion {shape.length:g},{shape.angle:g})"
         else:
             found["kind"] = "free" if self._blur is None else "given"
-            which = "a blur" if self._blur is None else "the given blur,"
-            summary = f"undid {which} {size} pixels across"
+        which = "a blur" if self._blur is None else "the given blur,"
+        summary = (
+            f"undid {shape} ({_flag(shape)})" if shape else f"undid {which} {size} pixels across"
+        )
         if done.is_doubtful:
             found["warning"] = DOUBT
             summary += f"; warning: {DOUBT}"
         advice = advice if done.is_doubtful else ""
         return StackResult([done.image], found, summary, done.unused, advice, done.kernel)
+
+
+def _flag(shape: Shape) -> str:
+    if isinstance(shape, Defocus):
+        return f"--defocus {shape.radius:g}"
+    return f"--motion {shape.length:g},{shape.angle:g}"
