@@ -1,7 +1,6 @@
 """Missed focus and straight motion, and how well `deblur` judges its own result."""
 
 import warnings
-from itertools import cycle
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from benchmarks.measuring import Setup
 from benchmarks.page import Section
 
 PEERS = []
-_SIDE, _BORDER = 320, 20
+_SIDE, _BORDER = 256, 20
 _FIRST_PAGE = 100  # the seeds below it were developed on
 _RADII = [2.5, 4.5, 6.5, 3.5, 5.5, 8]
 _MOTIONS = [(7, 0), (15, 60), (21, 135), (11, 110), (18, 90), (25, 20)]
@@ -34,7 +33,7 @@ def scores(scene, kernel):
 
 
 def shapes(setup, section):
-    count, each = (3, 1) if setup.quick else (6, 2)
+    count = 2 if setup.quick else 6
     photos = [*pictures.folder(setup.data, "kodak").values()][6 : 6 + count]
     scenes = {
         "print": [blurs.printed_page(_FIRST_PAGE + k, _SIDE) for k in range(count)],
@@ -47,7 +46,7 @@ def shapes(setup, section):
     rows = []
     for kind, (kernels, goal) in kinds.items():
         for name, chosen in scenes.items():
-            found = np.array([*map(scores, np.repeat(chosen, each, axis=0), cycle(kernels))])
+            found = np.array([*map(scores, chosen, kernels)])
             short = found[:, 2] - found[:, 1]
             figures = (f"{x:.2f}" for x in [*found[:, :3].mean(axis=0), short.max()])
             rows.append([f"{kind} on {name}", *figures, f"{found[:, 3].sum():.0f} of {len(found)}"])

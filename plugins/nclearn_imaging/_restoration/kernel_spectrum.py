@@ -103,7 +103,7 @@ class PowerSpectrum:
         weighted = basis * (self._weights * (seen / (seen + _ABOVE_NOISE)) ** 2)
         start = np.log(np.maximum(seen - 1, 0.3) / passed)
         scene = np.linalg.solve(weighted @ basis.T + ridge[1:, 1:], weighted @ start)
-        logs = np.float32([*scene, 0])  # the last is the noise's
+        logs = np.array([*scene, 0], np.float32)  # the last is the noise's
         for _ in range(_SCORING_STEPS):  # Fisher's
             signal, noise = passed * np.exp((logs[:-1] @ basis).clip(-30, 30)), np.exp(logs[-1])
             expected = signal + noise
