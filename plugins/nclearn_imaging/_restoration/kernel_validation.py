@@ -31,6 +31,9 @@ _LEAST_SCORE, _SURE_SCORE = -0.30, 1.90
 # A free kernel with less leaves echoes where the camera turned. It costs one good result in 100.
 LEAST_CORRELATION = 0.4
 _SHARP_PEAK, _SHARP_SPREAD = 0.3, 1.0  # a kernel's largest entry, and its deviation in pixels
+# Of the range per pixel. No development shot with steeper edges gained from a doubtful kernel.
+_STEEP, _EDGE_QUANTILE = 0.2, 0.999
+_EDGE_SMOOTHING, _HIGHLIGHT_RIM = 0.7, 9  # pixels
 _SLIGHT_EVIDENCE = 0.02  # a shape that is this much less likely than no blur is not tried
 _LEAST_OVERSHOOT = 1e-3  # of the range
 _SMOOTHNESS = 100.0  # times the noise's variance, on the squared differences
@@ -67,7 +70,7 @@ class KernelCandidate:
 
 
 def best_of(candidates: list[KernelCandidate]) -> KernelCandidate:
-    """Only a sure candidate overrules an estimate that found the picture sharp."""
+    """Only a sure candidate overrules one which says that the picture is sharp."""
     best = max(candidates, key=lambda candidate: candidate.score)
     sharp = [candidate for candidate in candidates if candidate.diagnosis == "sharp"]
     return sharp[0] if sharp and best.score < _SURE_SCORE else best
@@ -82,7 +85,7 @@ class KernelJudge:
         self._spectrum = PowerSpectrum(self._crops, noise)
 
     def __call__(self, kernel: np.ndarray, shape: Shape | None = None) -> KernelCandidate:
-        if _is_delta(kernel):
+        if kernel.size == 1 or _is_delta(kernel):
             return KernelCandidate(kernel, shape, {})
         correlation = _spectral_correlation(self._crops, kernel, self._noise)
         features = {
@@ -98,13 +101,20 @@ class KernelJudge:
         return KernelCandidate(kernel, shape, features)
 
     def shapes(self) -> list[KernelCandidate]:
-        """The likeliest disc and line, unless the spectrum speaks against them."""
-        return [
+        """The likeliest disc and line if the spectrum allows them, and no blur if the edges do."""
+        no_blur = [self(np.ones((1, 1), np.float32))] if self._has_steep_edges() else []
+        return no_blur + [
             self(shape.kernel, shape)
             for shape in (self._spectrum.best_defocus(), self._spectrum.best_motion())
             if self._spectrum.evidence(shape.kernel) > -_SLIGHT_EVIDENCE
             and not _is_delta(shape.kernel)
         ]
+
+    def _has_steep_edges(self) -> bool:
+        smoothed = ndimage.gaussian_filter(self._crops, _EDGE_SMOOTHING, axes=(1, 2))
+        slopes = np.hypot(*np.gradient(smoothed, axis=(1, 2)))
+        is_far = ~ndimage.maximum_filter(self._clipped, _HIGHLIGHT_RIM, axes=(1, 2))
+        return bool(np.quantile(slopes * is_far, _EDGE_QUANTILE) > _STEEP)
 
     def _overshoot(self, kernel: np.ndarray) -> float:
         """The RMS excess over the picture's range after deconvolution, away from highlights."""
