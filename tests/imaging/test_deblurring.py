@@ -85,6 +85,7 @@ def test_streaks_in_a_sharp_picture_are_no_blur():
 
 def test_doubt_reaches_python_the_terminal_and_json(cli, monkeypatch):
     monkeypatch.setattr(kernel_validation, "_SURE_SCORE", np.inf)
+    monkeypatch.setattr(kernel_validation, "_STEEP", np.inf)
     iio.imwrite("a.png", shot := shot_of(CAMERA[:100, :100], RISING)[0])
     for job in (nclearn.deblur, nclearn.find_blur):
         with pytest.warns(NclearnWarning, match="doubtful"):

@@ -14,6 +14,7 @@ from nclearn_imaging._restoration.kernel_shapes import Defocus, Motion
 _TILE = 128
 _LOWEST, _HIGHEST = 2.5, 0.5  # of the frequencies used: cycles in a tile, and in a pixel
 _ABOVE_NOISE = 2  # weaker frequencies count little in the first guess at the scene's spectrum
+_LEAST_SIGNAL = 0.02  # of the weight of all frequencies
 _SCORING_STEPS = 3
 _FILLED = 0.05  # of the kernel's envelope: a tone curve and a real lens fill in the zeros
 _LEAST_RADIUS, _RADIUS_STEP = 1.5, 1.07  # a coarser step could miss the rings
@@ -49,6 +50,11 @@ class PowerSpectrum:
         # Low frequencies are few, but they hold the clearest zeros.
         self._weights = np.float32(1 / rate[used] / np.sum(1 / rate[used]))
         self._without_blur = self._misfit(np.ones((1, 1), np.float32))
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether next to nothing rises above the noise, so that any blur would fit."""
+        return bool(self._weights @ (self._power[self._used] > _ABOVE_NOISE) < _LEAST_SIGNAL)
 
     def evidence(self, kernel: np.ndarray) -> float:
         """How much higher the log likelihood of a frequency is with this blur than without."""

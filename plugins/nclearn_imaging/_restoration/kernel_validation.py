@@ -85,7 +85,7 @@ class KernelJudge:
         self._spectrum = PowerSpectrum(self._crops, noise)
 
     def __call__(self, kernel: np.ndarray, shape: Shape | None = None) -> KernelCandidate:
-        if kernel.size == 1 or _is_delta(kernel):
+        if kernel.size == 1 or _is_delta(kernel) or self._spectrum.is_blank:
             return KernelCandidate(kernel, shape, {})
         correlation = _spectral_correlation(self._crops, kernel, self._noise)
         features = {
