@@ -12,6 +12,7 @@ SUITES = {
     "denoising": "Denoising",
     "stripes": "Stripes and mosaics",
     "restoring": "JPEG, blur and enlarging",
+    "focus": "Missed focus and wrong blurs",
     "tv": "Total variation",
     "shops": "What people take next",
     "ranking": "Recommendations",
