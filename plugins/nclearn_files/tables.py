@@ -1,7 +1,8 @@
 """Reading a table of numbers and text."""
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Unpack
 
 import numpy as np
@@ -15,7 +16,7 @@ from nclearn_files.source import PathLike, reading
 from nclearn_files.table_file import TableFile
 from nclearn_tables.cells import MISSING_SPELLINGS, escape_executable, normalised
 from nclearn_tables.names import label, place_of
-from nclearn_tables.notes import note, option
+from nclearn_tables.notes import CellError, about, note, option
 
 
 def read_table(
@@ -75,6 +76,21 @@ def read_with_kinds(
             keys = TableFile(path, Dialect(**dialect), quiet=True).keys
             text = [keys[place_of(keys, name, isinstance(name, str))] for name in text]
     return read_table(path, text=list(map(str, text)), empty_rows=empty_rows, **dialect)
+
+
+@contextmanager
+def about_lines(
+    path: PathLike, dialect: DialectOptions, empty_rows: bool = False
+) -> Iterator[None]:
+    """Put the file's name, and for a `CellError` its line, in front of complaints about its table."""
+    with about(path):
+        try:
+            yield
+        except CellError as error:
+            with ignoring(NclearnWarning):
+                file = TableFile(path, Dialect(**dialect), quiet=True)
+                rows = file.load(range(file.width), empty_rows=empty_rows).index
+            raise InputError(f"line {file.first_line + rows[error.row]}: {error}") from None
 
 
 def with_fills(

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
 from nclearn import InputError, NclearnWarning
@@ -37,6 +37,14 @@ def printable(text: object) -> str:
 def note(message: str) -> None:
     """Tell the user something about their data."""
     warnings.warn(message, NclearnWarning, stacklevel=3)
+
+
+class CellError(InputError):
+    """A complaint about one `row` of a table, by its label. A file's reader adds the line."""
+
+    def __init__(self, message: str, row: Hashable = None) -> None:
+        super().__init__(message)
+        self.row = row
 
 
 @contextmanager
