@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.measuring import Setup
 from benchmarks.page import Section
-from nclearn.io import read_ratings, read_table
+from nclearn.io import read_ratings, read_table, with_fills, write_table
 
 PEERS = ["pandas"]
 
@@ -44,6 +44,7 @@ def run(setup: Setup, section: Section) -> None:
         growth = longer.seconds / ours.seconds / (sizes[1] / sizes[0])
         section.at_most("time per byte at ten million against one million", growth, 1.25, "×")
     tables(setup, section)
+    wide_table(setup, section)
 
 
 def tables(setup: Setup, section: Section) -> None:
@@ -65,3 +66,27 @@ def tables(setup: Setup, section: Section) -> None:
         rows.append([name, we, they])
         section.at_most(f"{name} against pandas", we.seconds / they.seconds, 2, "×")
     section.table([f"a table of {count:,} rows", "`read_table`", "`pandas.read_csv`"], rows)
+
+
+def wide_table(setup: Setup, section: Section) -> None:
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(20, 10_000)).round(3)).add_prefix("x")
+    holes = random.random(table.shape) < 0.1
+    fills = table.where(holes)
+    with tempfile.TemporaryDirectory() as folder:
+        table.mask(holes).to_csv(path := Path(folder) / "table.csv", index=False)
+
+        def fill() -> pd.DataFrame:
+            write_table(Path(folder) / "filled.csv", filled := with_fills(path, fills))
+            return filled
+
+        jobs = partial(read_table, path), fill, partial(pd.read_csv, path)
+        reading, filling, theirs = (setup.time(job, len) for job in jobs)
+    section.table(
+        ["a wide table", "`read_table`", "`with_fills` and `write_table`", "`pandas.read_csv`"],
+        [["20 × 10,000, with holes", reading, filling, theirs]],
+    )
+    for name, ours in ("reading", reading), ("filling and writing", filling):
+        section.at_most(
+            f"{name} a wide table against pandas", ours.seconds / theirs.seconds, 4, "×"
+        )

@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
+from nclearn_files.parsing import float_columns
 from nclearn_tables import amounts
 from nclearn_tables.cells import (
     as_id,
     clean,
     decimal_mark,
     is_code,
+    is_error,
     is_missing,
     is_number,
     is_word,
+    spell_infinity,
     to_number,
 )
 from nclearn_tables.confusables import skeleton
@@ -37,7 +40,7 @@ class ParsedColumns:
     """The cells as pandas parsed them, indexed by how far below the first row each row is."""
 
     def __init__(self, file: "TableFile", frame: pd.DataFrame) -> None:
-        self._file, self._frame = file, frame
+        self._file, self._frame, self._dtypes = file, frame, frame.dtypes.tolist()
 
     @property
     def index(self) -> pd.Index:
@@ -53,7 +56,7 @@ class ParsedColumns:
         frame, (most_rows, most_columns) = self._frame, _SEARCHED_FOR_TOTALS
         height, columns = len(frame), columns[:most_columns]
         rows = np.arange(height) if height <= most_rows else np.r_[0, height - 3 : height]
-        text_columns = [c for c in columns if frame.dtypes.iloc[c].kind == "O"]
+        text_columns = [c for c in columns if self._dtypes[c].kind == "O"]
         labels: dict[int, str] = {}
         for cells in (frame.iloc[:, column] for column in text_columns):
             seen = {c for c in cells.iloc[rows].tolist() if isinstance(c, str) and _has_letters(c)}
@@ -75,7 +78,9 @@ class ParsedColumns:
             return sum(is_word(cell) and not amounts.parse_amount(cell) for cell in cells)
 
         table = np.column_stack([numbers(c) for c in columns])
-        totals, doubtful = summary_rows(labels, table, count_texts)
+        totals, doubtful = summary_rows(
+            labels, np.where(np.isinf(table), np.nan, table), count_texts
+        )
         lines = self._file.first_line + frame.index
         self._frame = frame.drop(frame.index[totals]) if totals else frame
         return lines[totals].tolist(), lines[doubtful].tolist()
@@ -94,13 +99,13 @@ class ParsedColumns:
             for place, cells in enumerate(rows)
             if place in loaded or "".join(cells).strip()
         }
-        return pd.DataFrame(list(kept.values()), list(kept), dtype=object)
+        return pd.DataFrame(np.array(list(kept.values()), object), list(kept), dtype=object)
 
     def text(self, column: int, ids: bool = False) -> pd.Categorical:
         """A column's cleaned cells, with the empty ones missing and confusable ones merged."""
         codes, cells = self._factorized(column)
         # Integer ids need no cleaning, which would take as long as parsing them.
-        if not (ids and self._frame.dtypes.iloc[column] == np.int64):
+        if not (ids and self._dtypes[column] == np.int64):
             cells = list(map(as_id, cells)) if ids else cells
             absent = {word for word in self._missing_words if not (ids and is_number(word))}
             keys = [None if cell in absent else skeleton(cell) or None for cell in cells]
@@ -121,36 +126,54 @@ class ParsedColumns:
 
     def numbers_or_words(self, column: int) -> np.ndarray | pd.Series:
         """A column as floats, or as strings if it is mostly text or holds codes or amounts."""
-        kind = self._frame.dtypes.iloc[column].kind
-        if kind in "iu" and self._frame.iloc[:, column].abs().max() > 2**53:  # too long for floats
+        if column in self._floats:
+            return self._without_marks(self._floats[column])
+        kind = self._dtypes[column].kind
+        if kind in "iu" and (self._frame.iloc[:, column].abs() > 2**53).any():  # beyond floats
             return self.words(column)
         if kind in "biuf":
-            return self.numbers(column)
+            return self._without_marks(self._frame.iloc[:, column].to_numpy(float, na_value=np.nan))
         if kind in "Mm" or self._file.format == "arff" or self._file.starts_with_words(column):
             return self.words(column)
         codes, cells = self._factorized(column)
         missing = self._missing_among_numbers(cells)
         given = [cell for cell, absent in zip(cells, missing, strict=True) if not absent]
-        if not all(map(is_number, given)) and all(map(amounts.parse_amount, given)):
-            return np.where(missing, np.nan, np.array(cells, object))[codes]  # such as $5 and <2
+        if not all(map(is_number, given)):
+            if all(map(amounts.parse_amount, given)) or amounts.example(given):  # such as $5, 8 kg
+                return np.where(missing, np.nan, np.array(cells, object))[codes]
+            if any(map(is_number, given)):
+                cells = list(map(spell_infinity, cells))
         if self._is_mostly_text(codes, cells, missing):
             return self.words(column)
-        return self._checked(column, self._to_floats(column, codes, cells, missing))
+        return self._without_marks(self._to_floats(column, codes, cells, missing))
 
     def numbers(self, column: int) -> np.ndarray:
-        """A column as floats, with NaN where missing."""
-        values = self._frame.iloc[:, column]
-        if values.dtype.kind in "biuf":
-            return self._checked(column, values.to_numpy(float, na_value=np.nan))
-        codes, cells = self._factorized(column)
-        missing = self._missing_among_numbers(cells)
-        return self._checked(column, self._to_floats(column, codes, cells, missing))
+        """A column as finite floats, with NaN where missing. 48% is 48."""
+        if self._dtypes[column].kind in "biuf":
+            numbers = self._frame.iloc[:, column].to_numpy(float, na_value=np.nan)
+        else:
+            codes, cells = self._factorized(column)
+            missing = self._missing_among_numbers(cells)
+            cells = [spell_infinity(cell.removesuffix("%").strip()) for cell in cells]
+            numbers = self._to_floats(column, codes, cells, missing)
+        if (infinite := np.isinf(numbers := self._without_marks(numbers))).any():
+            where = self.where(int(infinite.argmax()), column)
+            fix = option("missing=", "--missing")
+            raise InputError(f"{where}: the value is infinite; mend it, or name it with {fix}")
+        return numbers
+
+    @cached_property
+    def _floats(self) -> dict[int, np.ndarray]:
+        columns = [column for column, dtype in enumerate(self._dtypes) if dtype == np.float64]
+        return float_columns(self._frame, columns)
 
     def _is_mostly_text(self, codes: np.ndarray, cells: list[str], missing: np.ndarray) -> bool:
         counts = np.bincount(codes, minlength=len(cells))
         if missing.all():
             return len({*cells} - {""}) > 1  # such as None and -
         textual = np.array([not is_number(cell) for cell in cells]) & ~missing
+        if (~textual & ~missing).any():  # among numbers, any share of errors is refused
+            textual &= ~np.array([is_error(cell) for cell in cells])
         garbled = all(re.search(r"\d", cells[k]) for k in np.flatnonzero(textual))
         coded = sum(cells[k].isalnum() and cells[k].isupper() for k in np.flatnonzero(textual))
         if garbled and coded >= _FEWEST_CODES:  # such as 4A6F00, some of which are all digits
@@ -173,16 +196,12 @@ class ParsedColumns:
             )
         return np.where(missing, np.nan, parsed)[codes]
 
-    def _checked(self, column: int, numbers: np.ndarray) -> np.ndarray:
-        """The numbers with the user's missing values as NaN. An infinite one is an error."""
-        if self._file.missing:  # -999 is also -999.0
-            marks = [to_number(word, ".") for word in self._file.missing]
-            numbers = np.where(np.isin(numbers, np.array(marks, float)), np.nan, numbers)
-        if (infinite := np.isinf(numbers)).any():
-            where = self.where(int(infinite.argmax()), column)
-            fix = option("missing=", "--missing")
-            raise InputError(f"{where}: the value is infinite; mend it, or name it with {fix}")
-        return numbers
+    def _without_marks(self, numbers: np.ndarray) -> np.ndarray:
+        """The numbers with the user's missing values as NaN. -999 is also -999.0."""
+        if not self._file.missing:
+            return numbers
+        marks = [to_number(spell_infinity(word), ".") for word in self._file.missing]
+        return np.where(np.isin(numbers, np.array(marks, float)), np.nan, numbers)
 
     def _decimal(self, column: int, codes: np.ndarray, cells: list[str]) -> str:
         """The column's decimal mark. It is an error if a cell can be read in two ways."""

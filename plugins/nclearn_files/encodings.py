@@ -7,6 +7,7 @@ from itertools import islice
 from nclearn import InputError
 from nclearn_tables.notes import note, option
 
+_DOS_RECORD = 128  # bytes
 _BYTE_ORDER_MARKS = {  # UTF-32's start with UTF-16's, so they come first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,7 +38,9 @@ def as_utf8(content: bytes, encoding: str | None, source: str | None) -> bytes:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not content.isascii():
         content = content.replace(codecs.BOM_UTF8, b"")  # files that were joined have several
-    return content.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+    if b"\x1a" in content[-_DOS_RECORD:]:  # the end-of-file mark of DOS, which may pad a record
+        content = content.rstrip(b"\x1a\n ") + b"\n"
+    return content
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -21,6 +21,7 @@ from nclearn_tables.notes import option
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, str] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _LONGEST_EXACT = 1e15  # a float keeps every digit of a whole number below this
+_WIDE = 500  # columns, from which pandas may spend more on each column than on its cells
 _PART_BYTES = 2**21  # that a thread parses at a time
 
 
@@ -52,13 +53,14 @@ class RowParser:
         typed = {c: kind for c, kind in as_text.items() if c not in words}
         typed |= dict.fromkeys(floats, float)
         attempts = [typed] if floats else []
-        if integers and not self._has_padded_numbers:
+        if integers and not self._is_wide and not self._has_padded_numbers:
             # Told to give integers, pandas would take 12.0 too, and pass all through floats.
             attempts.insert(0, {c: kind for c, kind in typed.items() if c not in integers})
         for types in attempts:
             with suppress(ValueError, OverflowError):
                 frame = self._read(types, floats)
-                if codes := [c for c in floats if self._may_hold_codes(frame[c].to_numpy())]:
+                arrays = float_columns(frame, floats).items()
+                if codes := {c for c, values in arrays if self._may_hold_codes(values)}:
                     floats = [c for c in floats if c not in codes]
                     return self.parse(floats, integers, unused, empty_rows, words)
                 are_words = all(pd.api.types.infer_dtype(frame[c]) == "string" for c in words)
@@ -84,6 +86,14 @@ class RowParser:
             is_kept = keep_separators and lines[row].strip(b" ") and row < last
             empty[row] = not (lines[row].strip(filler) or is_kept)
         return frame[~empty]
+
+    @cached_property
+    def _is_wide(self) -> bool:
+        return self.width >= _WIDE and self.delimited.text.count(b"\n") < _WIDE
+
+    @cached_property
+    def _gaps(self) -> list[str]:
+        return MISSING_SPELLINGS if self.missing is None else ["", *self.missing]
 
     @cached_property
     def _start(self) -> int:
@@ -141,6 +151,8 @@ class RowParser:
         return any(self.delimited.map_chunks(has_zero, start))
 
     def _read(self, types: dict[int, type | str], floats: list[int]) -> pd.DataFrame:
+        if self._is_wide:
+            return self._read_wide(floats)
         options = {
             "sep": self.delimited.separator,
             "names": range(self.width),
@@ -151,9 +163,7 @@ class RowParser:
             "skip_blank_lines": False,  # so that row numbers are line numbers
             "keep_default_na": False,
             "na_filter": bool(floats),
-            "na_values": dict.fromkeys(
-                floats, MISSING_SPELLINGS if self.missing is None else ["", *self.missing]
-            ),
+            "na_values": dict.fromkeys(floats, self._gaps),
         }
 
         def read(part: slice) -> pd.DataFrame:
@@ -171,6 +181,25 @@ class RowParser:
             self._check_widths(empty_too=True)  # pandas made an index of extra cells
             raise InputError(f"line {self.first_line} has more than {self.width} cells")
         return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+
+    def _read_wide(self, floats: list[int]) -> pd.DataFrame:
+        """The rows as one block of floats and one of text, whatever the number of columns."""
+        self._check_widths(empty_too=True)
+        lines = self.delimited.rows(as_typed=True)
+        rows = [row + [""] * (self.width - len(row)) for n, row in lines if n >= self.first_line]
+        cells = np.array(rows, object)
+        texts = cells[:, floats].ravel()
+        given = ~pd.Series(texts, dtype=object).isin(self._gaps).to_numpy()
+        numbers = np.full(len(texts), np.nan)
+        numbers[given] = texts[given].astype(float)
+        if np.isnan(numbers[given]).any() or "_" in "".join(texts):
+            raise ValueError("Python's float takes these, but they are no numbers")
+        others = np.setdiff1d(np.arange(self.width), floats)
+        blocks = [
+            pd.DataFrame(numbers.reshape(len(cells), -1), columns=floats),
+            pd.DataFrame(np.frompyfunc(str.lstrip, 1, 1)(cells[:, others]), None, others, object),
+        ]
+        return pd.concat(blocks, axis=1).sort_index(axis=1)
 
     def _parts(self) -> list[slice]:
         """Runs of whole lines to parse in threads. With quotes there is one, as rows span lines."""
@@ -199,6 +228,13 @@ class RowParser:
                     f"line {line} has {len(cells)} cells where the others have {self.width}: "
                     f"{self.delimited.separator.join(cells)[:60]!r}; mend it, or set {fix}"
                 )
+
+
+def float_columns(frame: pd.DataFrame, columns: list[int]) -> dict[int, np.ndarray]:
+    """These columns by position. A wide frame's are taken at once, and a tall one's uncopied."""
+    if len(columns) > len(frame):
+        return dict(zip(columns, frame.iloc[:, columns].to_numpy().T.copy(), strict=True))
+    return {column: frame.iloc[:, column].to_numpy() for column in columns}
 
 
 def _empty_rows(frame: pd.DataFrame) -> np.ndarray:

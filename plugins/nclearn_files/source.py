@@ -12,6 +12,7 @@ from nclearn import InputError
 from nclearn_files import binary_formats, formats
 from nclearn_files.compression import ZIP, read_decompressed
 from nclearn_files.encodings import as_utf8
+from nclearn_files.workbooks import workbook_as_csv
 from nclearn_tables.notes import about
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def _decode(source: Source, encoding: str | None, sheet: str | int | None) -> tu
     if content.startswith(ZIP):
         if formats.is_sparse_archive(zipfile.ZipFile(io.BytesIO(content))):
             return "npz", formats.sparse_archive(content)
-        return "xlsx", binary_formats.workbook_as_csv(content, sheet, str(source))
+        return "xlsx", workbook_as_csv(content, sheet, str(source))
     text = as_utf8(content, encoding, str(source))
     formats.refuse_unsupported(text)
     if formats.is_arff(text):

@@ -151,7 +151,7 @@ class TableFile:
         """Parse every row, keeping the `text` columns as they are written. Totals are left out."""
         if not self.delimited:
             return ParsedColumns(self, self._frame)
-        used = [c for c in range(self.width) if c not in unused]
+        text, used = set(text), [c for c in range(self.width) if c not in unused]
         others = [c for c in used if c not in text]
         floats = list(filter(self._is_plain_float, others))
         integers = [c for c in text if all(row[c].isdecimal() for row in self.sample)]
@@ -197,7 +197,8 @@ class TableFile:
         absent = (self.missing or MISSING) | {""}
         if self.decimal != "," and are_plain_numbers(distinct) and absent.isdisjoint(distinct):
             return uniques.astype(float)[codes]
-        texts = [clean(cell) for cell in distinct]
+        percent = "%" if self.format == "xlsx" else ""  # there, a percentage is a number's format
+        texts = [clean(cell).removesuffix(percent) for cell in distinct]
         values = [None if {t, t.lower()} & absent else t for t in texts]
         numbers = []
         for value in values:
@@ -210,16 +211,19 @@ class TableFile:
     def _is_plain_float(self, column: int) -> bool:
         """Whether pandas's own parser reads the column as `ParsedColumns.numbers` would."""
         assert self.delimited
+        if self.decimal == "," or (self.delimited.separator == ";" and self.decimal is None):
+            return False
         cells = [row[column] for row in self.sample]
-        is_unusual = any(is_word(c) or is_code(c) or "," in c for c in cells[:30])
-        doubtful = self.delimited.separator == ";" and self.decimal is None
-        return any(map(is_number, cells)) and not (is_unusual or doubtful or self.decimal == ",")
+        if (first := list(filter(None, cells[:30]))) and are_plain_numbers(first):
+            return True
+        is_unusual = any(is_word(c) or is_code(c) or "," in c for c in first)
+        return any(map(is_number, cells)) and not is_unusual
 
     def starts_with_words(self, column: int) -> bool:
         """Whether the sample shows the column to be text."""
         cells = [row[column] for row in self.sample if row[column]]
         are_words = len(cells) > SAMPLE_ROWS / 2 and all(map(is_word, cells))
-        return are_words and not amounts.parse_amount(cells[0])
+        return are_words and not amounts.parse_quantity(cells[0])
 
     @cached_property
     def decimal(self) -> str | None:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from nclearn import InputError, NclearnWarning
 from nclearn.kernels import ignoring
-from nclearn_files.columns import ParsedColumns
 from nclearn_files.dialect import Dialect, DialectOptions
 from nclearn_files.source import PathLike, reading
 from nclearn_files.table_file import TableFile
@@ -53,8 +52,8 @@ def read_table(
         Without a header the columns are numbered from 0.
     """
     with reading(path):
-        _, columns = _load(file := TableFile(path, Dialect(**dialect)), text, empty_rows)
-        table = pd.DataFrame({name: values for name, (_, values) in columns.items()}, copy=False)
+        file = TableFile(path, Dialect(**dialect))
+        table = pd.DataFrame(_columns(file, text, empty_rows), copy=False)
     if file.decimal and any(dtype.kind != "f" for dtype in table.dtypes):
         table.attrs["decimal"] = file.decimal  # for amounts such as 1,234 €, which are still text
     if dialect.get("missing") is None:
@@ -82,7 +81,7 @@ def read_with_kinds(
 def about_lines(
     path: PathLike, dialect: DialectOptions, empty_rows: bool = False
 ) -> Iterator[None]:
-    """Put the file's name, and for a `CellError` its line, in front of complaints about its table."""
+    """Put the file's name, and for a `CellError` its line, in front of complaints about it."""
     with about(path):
         try:
             yield
@@ -103,15 +102,18 @@ def with_fills(
     """
     with reading(path), ignoring(NclearnWarning):  # `read_table` has given the notes
         file = TableFile(path, Dialect(**dialect))
-        loaded, columns = _load(file, list(map(str, file.keys)), empty_rows=True)
-        cells = loaded.as_typed()
-    for name, values in fills.items():
-        given = values.notna().to_numpy()
-        texts = [_formatted(value, file.decimal or ".") for value in values[given].tolist()]
-        cells.loc[loaded.index[given], columns[name][0]] = texts
+        places, loaded = _places(file), file.load(range(file.width), empty_rows=True)
+        typed = loaded.as_typed()
+    texts, values = typed.to_numpy(object, copy=True), fills.to_numpy(object)
+    rows, columns = np.nonzero(pd.notna(values))
+    targets = np.array([places[name] for name in fills.columns], int)[columns]
+    texts[typed.index.get_indexer(loaded.index)[rows], targets] = [
+        _formatted(value, file.decimal or ".") for value in values[rows, columns]
+    ]
+    cells = pd.DataFrame(texts, typed.index, dtype=object)
     if file.format == "text":  # a workbook's text was safe from being run, and has to stay so
         cells.attrs["as_typed"] = True
-        if active := sum(escape_executable(cell) != cell for cell in cells.to_numpy().flat):
+        if active := sum(escape_executable(cell) != cell for cell in texts.flat):
             note(f"{path}: {active:,} cell(s) could run as formulas, so they get an apostrophe")
     return cells.set_axis(file.keys, axis=1)
 
@@ -119,34 +121,38 @@ def with_fills(
 def _formatted(value: object, decimal: str) -> str:
     if not isinstance(value, float):
         return str(value)
-    return repr(value + 0.0).removesuffix(".0").replace(".", decimal)
+    return repr(float(value) + 0.0).removesuffix(".0").replace(".", decimal)
 
 
-def _load(
-    file: TableFile, text: Collection[str], empty_rows: bool
-) -> tuple[ParsedColumns, dict[Hashable, tuple[int, np.ndarray | pd.Series]]]:
-    """The parsed rows, and each column's position and values by its name."""
-    names = file.keys
-    for name, count in Counter(filter(None, names)).items():
+def _places(file: TableFile) -> dict[Hashable, int]:
+    """Each column's position by its name. An unnamed one, unless the first, gets a name."""
+    for name, count in Counter(filter(None, file.keys)).items():
         if count > 1:
             raise InputError(f"{count} columns are named {name!r}")
-    wanted = {normalised(name) for name in text}
-    textual = [c for c, name in enumerate(names) if normalised(str(name)) in wanted]
+    return {f"column {c + 1}" if name == "" and c else name: c for c, name in enumerate(file.keys)}
+
+
+def _columns(
+    file: TableFile, text: Collection[str], empty_rows: bool
+) -> dict[Hashable, np.ndarray | pd.Series]:
+    """Each column's values by its name."""
+    places, wanted = _places(file), {normalised(name) for name in text}
+    textual = {c for c, name in enumerate(file.keys) if wanted and normalised(str(name)) in wanted}
     loaded, found = file.load(textual, empty_rows=empty_rows), {}
-    for column, name in enumerate(names):
+    for name, column in places.items():
         values = loaded.words(column) if column in textual else loaded.numbers_or_words(column)
-        if name != "" or not pd.isna(values).all():  # spreadsheets leave empty columns around
-            found[f"column {column + 1}" if name == "" and column else name] = column, values
-    return loaded, found
+        if file.keys[column] != "" or not pd.isna(values).all():  # spreadsheets leave empty ones
+            found[name] = values
+    return found
 
 
 def _note_kept_missing_words(table: pd.DataFrame, path: PathLike) -> None:
     """Note the words such as NA that were kept as values, because their columns are text."""
     kept = [
         f"{word!r} in {name if isinstance(name, str) else label(name)}"
-        for name, values in table.items()
-        if values.dtype.kind != "f"
-        for word in values[values.isin(MISSING_SPELLINGS)].unique()
+        for name, dtype in table.dtypes.items()
+        if dtype.kind != "f"
+        for word in table[name][table[name].isin(MISSING_SPELLINGS)].unique()
     ]
     if kept:
         fix = option("missing=", "--missing")

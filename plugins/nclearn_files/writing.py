@@ -1,6 +1,7 @@
 """Writing a table as CSV or TSV, safe from formula injection in spreadsheets."""
 
 import os
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -15,6 +16,8 @@ from nclearn_tables.cells import escape_executable, escape_formula
 
 _NOT_TEXT = {".xlsx", ".xls", ".ods", ".parquet", ".gz", ".bz2", ".xz", ".zip", ".npy", ".npz"}
 _CELLS_AT_ONCE = 2**18
+# Text is quoted for every separator, since a spreadsheet may split on another than ours.
+_NEEDS_QUOTES = re.compile(r'[ ,;\t|:"\n\r]')
 
 
 def check_table_format(path: PathLike) -> None:
@@ -65,6 +68,4 @@ def _cell(value: object, escape: Callable[[str], str]) -> str:
     if value is None or value is pd.NA:
         return ""
     text = escape(str(value))
-    # Quoted for every separator, since a spreadsheet may split on another than ours.
-    needs_quotes = any(mark in text for mark in ' ,;\t|:"\n\r')
-    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

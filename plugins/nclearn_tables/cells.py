@@ -13,6 +13,8 @@ MISSING_SPELLINGS = sorted(
     {case(word) for word in MISSING for case in (str.lower, str.upper, str.title)}
 )
 
+_ERROR = re.compile(r"#(?:DIV/0!|NAME\?|(?:VALUE|REF|NUM|NULL|SPILL|CALC|ERROR)!)")
+_INFINITY = re.compile(r"(?i)([-+−]?)(?:inf|infinity|∞)")
 _THOUSANDS_MARKS = " '’\u00a0\u202f"  # besides the point and the comma
 
 
@@ -61,6 +63,16 @@ def escape_executable(text: str) -> str:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
+
+
+def is_error(cell: str) -> bool:
+    """Whether it is what a spreadsheet shows for a formula that failed."""
+    return bool(_ERROR.fullmatch(cell))
+
+
+def spell_infinity(cell: str) -> str:
+    """A word for infinity as a number that overflows to it. Any other cell is unchanged."""
+    return f"{found[1]}1e999" if (found := _INFINITY.fullmatch(cell)) else cell
 
 
 def is_number(cell: str) -> bool:

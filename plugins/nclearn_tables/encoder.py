@@ -15,7 +15,7 @@ from nclearn_tables import amounts, categories, dates
 from nclearn_tables.cells import MISSING
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import find_columns, label, listed, quoted_name
-from nclearn_tables.notes import option
+from nclearn_tables.notes import CellError, note, option
 from nclearn_tables.schema import Schema, of_table
 
 # A column's mean, if it is known; its categories; or how its dates or amounts are written.
@@ -151,7 +151,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         return block, done
 
     def _filled_numbers(self, column: pd.Series, kind: ColumnEncoding) -> tuple[np.ndarray, str]:
-        values = _numbers(column, kind)[:, None]
+        values = _numbers(column, kind if self.fill or isinstance(kind, dict) else None)[:, None]
         if not self.fill or not np.isnan(values).any():
             return values, ""
         if (mean := kind["mean"] if isinstance(kind, dict) else kind) is None:
@@ -212,7 +212,7 @@ def _described(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncod
     if holds_numbers(column) or column.dtype.kind == "b":
         return _mean(_numbers(column, None))
     written = amounts.amount_format(column, decimal)
-    return written | {"mean": _mean(amounts.as_numbers(column, written))}
+    return written | {"mean": _mean(_numbers(column, written))}
 
 
 def _described_dates(column: pd.Series) -> dict[str, Any]:
@@ -233,23 +233,32 @@ def _mean(values: np.ndarray) -> float:
 
 
 def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
+    if isinstance(kind, dict) and "format" in kind:
+        return dates.as_years(column, kind["format"])
     if isinstance(kind, dict):
-        is_date = "format" in kind
-        return (
-            dates.as_years(column, kind["format"]) if is_date else amounts.as_numbers(column, kind)
-        )
-    if column.dtype.kind not in "biuf":
-        given = column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
-        numbers = pd.to_numeric(column.where(given).astype(object), errors="coerce")
-        if (wrong := given & numbers.isna()).any():
-            raise InputError(
-                f"{quoted_name(column.name)} must hold numbers, but has {column[wrong].iloc[0]!r}"
-            )
-        column = numbers
-    values = column.to_numpy(float, na_value=np.nan)
-    if np.isinf(values).any():
-        raise InputError(f"{quoted_name(column.name)} has an infinite value")
+        values = amounts.as_numbers(column, kind)
+        is_plain_percent = kind["after"].strip() == "%" and column.dtype.kind == "f"
+        if is_plain_percent and 0 < column.abs().max() <= 1 < kind.get("mean", 0):
+            note(f"{quoted_name(column.name)} looks like fractions, but 48% was 48 in training")
+    elif column.dtype.kind in "biuf":
+        values = column.to_numpy(float, na_value=np.nan)
+    else:
+        values = _parsed_numbers(column, kind if isinstance(kind, float) else None)
+    if (infinite := np.isinf(values)).any():
+        row = column.index[infinite.argmax()]
+        raise CellError(f"{quoted_name(column.name)} has an infinite value", row)
     return values
+
+
+def _parsed_numbers(column: pd.Series, mean: float | None) -> np.ndarray:
+    given = column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
+    numbers = pd.to_numeric(column.where(given).astype(object), errors="coerce")
+    if not (wrong := given & numbers.isna()).any():
+        return numbers.to_numpy(float, na_value=np.nan)
+    if (fractions := amounts.as_fractions(column, mean)) is not None:
+        return fractions
+    row, cell = next(column[wrong].items())
+    raise CellError(f"{quoted_name(column.name)} must hold numbers, but has {cell!r}", row)
 
 
 def _note(what: str, columns: Sequence[Hashable], joint: str = ": ") -> None:

@@ -47,9 +47,9 @@ def holds_numbers(column: pd.Series) -> bool:
 
 
 def known_numbers(column: pd.Series) -> np.ndarray:
-    """The column's values as floats, without the missing ones."""
+    """The column's values as floats, without the missing and the infinite ones."""
     values = column.to_numpy(float, na_value=np.nan)
-    return values[~np.isnan(values)]
+    return values[np.isfinite(values)]
 
 
 def kind_of(column: pd.Series, name: Hashable) -> KindGuess:
@@ -93,15 +93,19 @@ def _kind_of_text(column: pd.Series, name: Hashable) -> KindGuess:
         bound = ", which counts as its bound" if amount.lstrip()[0] in "<>≤≥" else ""
         fix = option("kinds=", "--kind")
         return KindGuess("number", f"such as {amount}", f"{read}{bound} (see {fix})")
+    doubt = ""
+    if column.dtype != "category" and (units := amounts.mixed_units(distinct)):
+        mixes = f"{label(column.name)} mixes the units {', '.join(units)}"
+        doubt = f"{mixes}, so it is not read as numbers; convert it to one unit"
     counted = f"{len(distinct):,} different in {given:,} cells"
     length = np.mean([str(cell).count(" ") + 1 for cell in distinct[:100]] or [0])  # in words
     least_share = 1 if length < _SENTENCE_WORDS else 0.5
     all_differ = given >= _FEWEST_ROWS and len(distinct) >= least_share * given
     few = len(distinct) <= min(_MOST_CATEGORIES, max(FEW, given // 2))
     if few and not all_differ and name != "":
-        return KindGuess("category", counted)
+        return KindGuess("category", counted, doubt)
     spaced = len(distinct) and np.mean([" " in str(cell) for cell in distinct[:100]]) > 0.5
-    return KindGuess("text" if spaced else "id", counted)
+    return KindGuess("text" if spaced else "id", counted, doubt)
 
 
 def _kind_of_numbers(values: np.ndarray, name: Hashable, own_name: Hashable) -> KindGuess:

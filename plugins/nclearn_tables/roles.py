@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from nclearn_tables.cells import is_error, is_number
 from nclearn_tables.dates import are_yyyymmdd
 from nclearn_tables.kinds import holds_numbers, known_numbers
 from nclearn_tables.names import label
@@ -204,13 +205,17 @@ class RoleFinder:
 
     def find_value(self) -> None:
         """Find the rating or count by name, or else take the next column if it could be one."""
-        usable = [(place, column) for place, column in self.free() if self._may_be_value(place)]
+        usable = [(p, _without_strays(c)) for p, c in self.free() if self._may_be_value(p)]
         for role, keywords in (("rating", RATINGS), ("count", COUNTS)):
             named = [p for p, column in usable if self._is_named_as_value(column, role, keywords)]
             if named:
                 place = min(named, key=lambda p: _name_rank(self.columns[p].name, keywords))
                 return self.take(role, place, "its name")
-        numeric = [(p, column) for p, column in usable if self.kinds[p] in ("number", "count")]
+        numeric = [
+            (place, column)
+            for place, column in usable
+            if self.kinds[place] in ("number", "count") or column is not self.columns[place]
+        ]
         if given := [place for place, _ in numeric if place in self.given_kinds]:
             role = "count" if self.kinds[given[0]] == "count" else "rating"
             return self.take(role, given[0], "given")
@@ -350,6 +355,20 @@ def depends_on(column: pd.Series, ids: pd.Series, share: float = 1, fewest: int 
 
 def _has_spaces(column: pd.Series) -> bool:
     return any(" " in str(cell) for cell in column.dropna().iloc[:_ENOUGH])
+
+
+def _without_strays(column: pd.Series) -> pd.Series:
+    """Numbers with stray words among them, without those. The reader will report the words."""
+    cells = column.dropna()
+    if holds_numbers(column) or not any(is_number(str(cell)) for cell in cells.iloc[:_ENOUGH]):
+        return column
+    counts = cells.astype(str).value_counts()
+    words_found = [cell for cell in counts.index if not is_number(cell)]
+    strays = counts[[cell for cell in words_found if not is_error(cell)]].sum()
+    if not 0 < len(words_found) < len(counts) or strays > (1 - _MOSTLY) * len(cells):
+        return column
+    digits = column.astype(str).str.replace(",", ".")  # near enough to guess from
+    return pd.to_numeric(digits.astype(object), errors="coerce")
 
 
 def _is_mostly_numbers(column: pd.Series) -> bool:

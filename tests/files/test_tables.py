@@ -117,7 +117,6 @@ def test_a_guessed_code_page_is_noted(file):
     ("content", "cause"),
     [
         ("a,b\n" + "1,2\n" * 300 + "3,4x\n", "line 302, column 'b': '4x' is not a number"),
-        ("a,b\n" + "1.5,2\n" * 300 + "inf,2\n", "line 302, column 'a'"),
         ("a,b\n" + "1.5,2\n" * 300 + '"1,5",2\n', "line 302, column 'a': '1,5'"),
         ("a,b\n(1),2\n3,4\n", "line 2, column 'a'"),
         ("a,b\nKöln,1\n".encode() + b"\xff,2\n", "line 3 is neither"),
