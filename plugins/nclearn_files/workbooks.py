@@ -145,7 +145,7 @@ def _unmerge(rows: Rows, ranges: list[str]) -> list[str]:
     first, copied = _first_data_row(rows, covered), []
     for name, down, across in spans:
         value = rows[down[0]][across[0]]
-        is_label = len(rows[down[0]]) == 1 or TOTAL_LABEL.search(value)
+        is_label = len(rows[down[0]]) + covered[down[0]] == 1 or TOTAL_LABEL.search(value)
         if down[0] >= first and (len(down) > 1 or (len(across) > 1 and not is_label)):
             copied.append(name)
             for row in down:

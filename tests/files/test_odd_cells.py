@@ -59,6 +59,7 @@ def test_long_ids_in_parquet_stay_as_written_beside_a_null(tmp_path):
 
 @pytest.mark.parametrize("odd", ["1e-3", "NA", " 7", "007", "inf", '"1,234.5"', "$5"])
 def test_a_wide_table_is_read_as_a_narrow_one_is(file, monkeypatch, odd):
+    monkeypatch.setattr(parsing, "_WIDE", 40)
     header = ",".join(["name", *(f"x{n}" for n in range(parsing._WIDE))])
     rows = [f'"a, {n}"' + f",{n},,{n}.5,-1" * (parsing._WIDE // 4) for n in range(35)]
     path = file("\n".join([header, "", *rows, rows[0].replace(",0,", f",{odd},", 1)]))
