@@ -223,7 +223,7 @@ class TableFile:
         """Whether the sample shows the column to be text."""
         cells = [row[column] for row in self.sample if row[column]]
         are_words = len(cells) > SAMPLE_ROWS / 2 and all(map(is_word, cells))
-        return are_words and not amounts.parse_quantity(cells[0])
+        return are_words and not (amounts.parse_amount(cells[0]) or amounts.example(set(cells)))
 
     @cached_property
     def decimal(self) -> str | None:

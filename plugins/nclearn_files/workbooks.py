@@ -111,7 +111,7 @@ def _as_shown(cell: "ReadOnlyCell") -> str:
     value = cell.value
     if isinstance(value, datetime) and value.time() == time():
         return str(value.date())
-    if cell.data_type == "n" and _is_percentage(cell):
+    if cell.data_type == "n" and cell.has_style and _is_percentage(cell):
         digits = np.format_float_positional(100.0 * value, 15, fractional=False, trim="-")
         return f"{digits}%"
     return str(value)

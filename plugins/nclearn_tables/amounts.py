@@ -73,11 +73,13 @@ def _parse_all(distinct: Iterable[object]) -> list[re.Match[str]]:
 
     Unit words count only if most cells have one, and the values are too many for categories.
     """
-    found = []
+    found, stems = [], set()
     for cell in _present(distinct):
         if parts := parse_quantity(cell):
             found.append(parts)
-        elif not is_error(cell):
+            if parts.re is _QUANTITY:
+                stems.add(_stem(parts["after"]))
+        if not (parts or is_error(cell)) or len(stems) > _MOST_UNITS:
             return []
     worded = sum(parts.re is _QUANTITY for parts in found)
     return [] if worded and (len(found) <= _FEW_BINS or 2 * worded <= len(found)) else found
@@ -87,7 +89,7 @@ def mixed_units(distinct: Iterable[object]) -> list[str]:
     """The unit words of a column that would hold numbers if it had only one."""
     found = _parse_all(distinct)
     units = _units(found) if any(parts.re is _QUANTITY for parts in found) else []
-    return units if 1 < len(units) <= _MOST_UNITS else []
+    return units if len(units) > 1 else []
 
 
 def example(distinct: Iterable[object]) -> str | None:
