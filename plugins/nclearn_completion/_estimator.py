@@ -26,8 +26,10 @@ from nclearn_completion._model import CompletionModel, RankedItems
 from nclearn_completion._ratings.fitting import CompletionSettings
 from nclearn_completion._state import saved
 from nclearn_files.prediction import PredictionRequest, Predictions
+from nclearn_tables import dates
 from nclearn_tables.notes import option
 from nclearn_tables.schema import Schema, as_state, from_state
+from nclearn_tables.series import times_like
 
 
 def _of_summary(name: str) -> Any:
@@ -138,6 +140,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         "course": "_saved_summary",
         "parts": "_saved_fitted",
         "dated": "_dated",  # whether the times were dates, and are kept as days
+        "date_format": "_date_format",  # how those were written
         "schema": "_saved_schema",  # which columns of a file the command took
         "titles": "_titles",  # and the items' titles that it found there
     }
@@ -145,7 +148,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     _fitted: CompletionModel
     _saved_summary = saved("_summary", FitSummary)
     _saved_fitted = saved("_fitted", CompletionModel)
-    _dated = False
+    _dated, _date_format = False, dates.ISO
     _schema: Schema | None = None
     _titles: dict[str, str] | None = None
     _with_lists = True
@@ -221,7 +224,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         if is_dask(X):
             require_on_workers(penalty=self.penalty, solver=self.solver)
         source = _remote if is_dask(X) else _inputs
-        given, users, items = source.read(X, y, sample_weight, times)
+        numbered, date_format = source.numbered_times(times)
+        given, users, items = source.read(X, y, sample_weight, numbered)
         has_values = source.has_values(X, y)
         implicit = _feedback.is_implicit(given, self.feedback, has_values, settings.automatic)
         if implicit and not self._with_lists:
@@ -235,7 +239,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             fitted, summary = _learning.from_counts(given, settings, progress)
         else:
             fitted, summary = _learning.from_ratings(given, settings, progress, self._with_lists)
-        self._dated = times is not None and source.are_dates(times)
+        self._dated, self._date_format = date_format is not None, date_format or dates.ISO
         return self._set_fitted(fitted, summary, users, items)
 
     def problem(
@@ -494,7 +498,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
 
         The users in them are fitted anew, and the trend is brought up to date. A new item is
         listed only as a repeat or for being popular, until the next `fit`. Without `times`, the
-        events are the latest.
+        events are the latest. Dates are read in the order of day and month that `fit` found.
         """
         check_is_fitted(self)
         if not self._fitted.knows_events:
@@ -509,8 +513,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         events = self._fitted.events
         if events.times is None or times is None:
             times = events.next_times(len(rows), in_turn=False)
-        elif _inputs.are_dates(times) != self._dated:
-            raise InputError(f"times must be {'dates' if self._dated else 'numbers'}, as in fit")
+        else:
+            known = self._date_format if self._dated else None
+            times = times_like(_inputs.time_column(times), events.times, known)
         changed, rows = np.unique(rows, return_inverse=True)
         values = np.ones(len(rows)) if y is None else y
         given = _inputs.checked(rows, columns, values, None, (len(changed), len(items)), times)

@@ -12,8 +12,7 @@ from sklearn.utils import check_random_state
 from nclearn import InputError
 from nclearn_completion import _ids
 from nclearn_completion._low_rank.entries import Ratings
-from nclearn_tables.kinds import holds_numbers
-from nclearn_tables.series import as_times
+from nclearn_tables.series import read_times
 
 # Rows of a user's and an item's id.
 Pairs: TypeAlias = np.ndarray | pd.DataFrame | Sequence[Sequence[Hashable]]
@@ -90,8 +89,15 @@ def has_values(X: object, y: object) -> bool:
     return y is not None or sparse.issparse(X)
 
 
-def are_dates(times: ArrayLike) -> bool:
-    return not holds_numbers(pd.Series(times if isinstance(times, pd.Series) else np.ravel(times)))
+def numbered_times(times: ArrayLike | None) -> tuple[np.ndarray | None, str | None]:
+    """Numbers or days, and the format if they were dates."""
+    return (None, None) if times is None else read_times(time_column(times))
+
+
+def time_column(times: ArrayLike) -> pd.Series:
+    if np.ndim(times) != 1:
+        raise InputError(f"expected a time for each row, not the shape {np.shape(times)}")
+    return pd.Series(times)
 
 
 def checked(
@@ -107,7 +113,7 @@ def checked(
     if times is not None:
         if np.shape(times) != (len(rows),):
             raise InputError(f"expected a time for each of {len(rows)} rows, not {np.shape(times)}")
-        days = as_times(pd.Series(times))
+        days, _ = read_times(pd.Series(times))
     if weights is None:
         return Ratings(rows, columns, values, None, shape, days)
     weights = numbers(weights, len(rows), "weight")

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError, NclearnWarning
-from nclearn.remote import Parts, row_blocks
+from nclearn.remote import Parts, is_dask, row_blocks
 from nclearn_completion import _ids, _inputs
 from nclearn_completion._low_rank import remote_sides
 from nclearn_completion._low_rank.entries import Ratings, SparseRows, T, concatenated, uniform_hash
+from nclearn_tables.series import read_times
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -55,8 +56,16 @@ def has_values(X: dd.DataFrame, y: object) -> bool:
     return y is not None or X.shape[1] == 3
 
 
-def are_dates(times: dd.Series) -> bool:
-    return times.dtype.kind not in "iuf"
+def numbered_times(times: dd.Series | None) -> tuple[dd.Series | None, str | None]:
+    """As for local times. The first partition says how dates are written."""
+    if times is None or not is_dask(times) or times.dtype.kind in "iuf":
+        return times, None
+    _, form = read_times(times.partitions[0].compute())
+    return times.map_partitions(_as_days, form, meta=(times.name, float)), form
+
+
+def _as_days(times: pd.Series, form: str | None) -> pd.Series:
+    return pd.Series(read_times(times, form)[0], times.index, name=times.name)
 
 
 def note_limits(automatic: bool, uses_als: bool) -> None:

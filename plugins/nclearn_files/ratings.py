@@ -12,12 +12,11 @@ from nclearn_files.columns import ParsedColumns
 from nclearn_files.dialect import Dialect, DialectOptions
 from nclearn_files.source import PathLike, reading
 from nclearn_files.table_file import TableFile
+from nclearn_tables import dates
 from nclearn_tables.cells import MISSING_SPELLINGS, normalised
-from nclearn_tables.dates import are_yyyymmdd
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.notes import note, option
 from nclearn_tables.schema import Schema, as_state, describe_roles
-from nclearn_tables.series import as_times
 from nclearn_tables.vocabulary import is_usual_log_name
 
 _ID_ROLES = "user", "item"
@@ -66,9 +65,21 @@ def read_ratings(
         "values" whether one holds values, "named" whether the header named the user and item,
         and "skipped" how many rows had no rating.
     """
+    return read_log(path, dialect, columns, need_ratings, kinds, details)
+
+
+def read_log(
+    path: PathLike,
+    dialect: DialectOptions,
+    columns: Sequence[str | int] | None,
+    need_ratings: bool,
+    kinds: Mapping[Any, str] | None,
+    details: bool,
+    date_format: str = dates.ISO,
+) -> pd.DataFrame:
+    """`read_ratings`, which also takes the `date_format` of an earlier file."""
     with reading(path):
-        if not need_ratings:
-            dialect["keep_totals"] = True
+        dialect = dialect if need_ratings else dialect | {"keep_totals": True}
         file = open_log(path, Dialect(**dialect), columns)
         sample = file.spread_sample()
         schema = Schema.guess(sample, kinds=kinds, layout="ratings", columns=columns)
@@ -93,7 +104,16 @@ def read_ratings(
         absent = 1.0 if need_ratings else np.nan
         table["rating"] = absent if value is None else loaded.numbers(value)
         if "time" in extra:
-            table["time"] = _times(loaded, extra["time"], is_numeric)
+            name = file.keys[extra["time"]]
+            cells = loaded.numbers_or_words if is_numeric else loaded.text
+            column = pd.Series(cells(extra["time"]), name=name)
+            table["time"], date_format = _times(column, is_numeric, date_format)
+            if (is_unread := pd.isna(table["time"]) & column.notna().to_numpy()).any():
+                row = int(is_unread.argmax())
+                note(
+                    f"{path}: {loaded.where(row, extra['time'])}: {column[row]!r} is no time; "
+                    f"{is_unread.sum():,} such row(s) count as having none"
+                )
         if "title" in extra:
             table["title"] = loaded.text(extra["title"])
         ratings = pd.DataFrame(table, copy=False)
@@ -117,6 +137,7 @@ def read_ratings(
         "skipped": unrated,
         "said": roles_noted,
         "schema": as_state(schema),
+        "date_format": date_format,
     }
     return ratings
 
@@ -133,15 +154,14 @@ def open_log(
     return TableFile(path, dialect, is_known_name, quiet)
 
 
-def _times(loaded: ParsedColumns, place: int, is_numeric: bool) -> np.ndarray:
-    """The column as dates, or as its own numbers. A cell that is neither is missing."""
-    if not is_numeric:
-        days = as_times(pd.Series(loaded.text(place)))
-    elif are_yyyymmdd(stamps := pd.to_numeric(loaded.numbers_or_words(place), errors="coerce")):
-        days = as_times(pd.Series(stamps), "%Y%m%d")
-    else:
-        return np.asarray(stamps, float)
-    return np.round(days * _MILLISECONDS_IN_A_DAY).astype("datetime64[ms]")
+def _times(column: pd.Series, is_numeric: bool, known: str) -> tuple[np.ndarray, str]:
+    """As dates, or as its own numbers; and the dates' format. A cell that is neither is missing."""
+    if is_numeric:
+        column = pd.to_numeric(column, errors="coerce")
+        if not dates.are_yyyymmdd(stamps := column.to_numpy(float)):
+            return stamps, known
+    days, form = dates.read(column, known)
+    return np.round(days * _MILLISECONDS_IN_A_DAY).astype("datetime64[ms]"), form
 
 
 def _note_guesses(path: PathLike, schema: Schema, used: list[int], with_doubts: bool) -> bool:

@@ -82,7 +82,7 @@ def read_with_kinds(
 def about_lines(
     path: PathLike, dialect: DialectOptions, empty_rows: bool = False
 ) -> Iterator[None]:
-    """Put the file's name, and for a `CellError` its line, in front of complaints about its table."""
+    """Put the file's name, and a `CellError`'s line, in front of complaints about its table."""
     with about(path):
         try:
             yield

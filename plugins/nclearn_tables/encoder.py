@@ -216,15 +216,10 @@ def _described(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncod
 
 
 def _described_dates(column: pd.Series) -> dict[str, Any]:
-    form, *others = dates.formats(column) or [dates.ISO]
-    years = dates.as_years(column, form)
-    if column.count() and np.isnan(years).all():
+    found = dates.read(column)
+    if column.count() and np.isnan(found.days).all():
         raise InputError(f"{quoted_name(column.name)} has no dates, such as 2024-03-31")
-    if others:
-        order, example = "day" if form.startswith("%d") else "month", column.dropna().iloc[0]
-        taking = [f"{order} to come first in {example!r}"]
-        _note("Write dates as 2024-03-31 to be sure; taking the", taking, " ")
-    return {"format": form, "mean": _mean(years)}
+    return {"format": found.format, "mean": _mean(found.years)}
 
 
 def _mean(values: np.ndarray) -> float:
@@ -236,7 +231,9 @@ def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
     if isinstance(kind, dict):
         is_date = "format" in kind
         return (
-            dates.as_years(column, kind["format"]) if is_date else amounts.as_numbers(column, kind)
+            dates.read(column, kind["format"]).years
+            if is_date
+            else amounts.as_numbers(column, kind)
         )
     if column.dtype.kind not in "biuf":
         given = column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)

@@ -85,7 +85,7 @@ def _is_short_for_id(word: str) -> bool:
 
 def _kind_of_text(column: pd.Series, name: Hashable) -> KindGuess:
     dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date")
-    if dated or (column.dtype != "category" and dates.formats(column)):
+    if dated or (column.dtype != "category" and dates.holds_dates(column)):
         return KindGuess("date", f"such as {column.dropna().iloc[0]}" if column.count() else "")
     distinct, given = column.dropna().unique(), column.count()
     if column.dtype != "category" and (amount := amounts.example(distinct)):

@@ -312,6 +312,19 @@ class RoleFinder:
             place = min(found, key=rank)
             self.take("time", place, "its dates" if self.kinds[place] == "date" else "its numbers")
 
+    def unreadable_times(self) -> pd.Series | None:
+        """A column of text with digits that is named as the events' times, but holds no dates."""
+        for place, column in self.free():
+            is_text = place not in self.given_kinds and self.kinds[place] in (
+                "id",
+                "text",
+                "category",
+            )
+            is_named = place in self._times and not has_word(column.name, OTHER_TIMES)
+            if is_text and is_named and column.astype(str).str.contains(r"\d\D+\d").mean() > 0.5:
+                return column
+        return None
+
     def _may_be_event_time(self, column: pd.Series) -> bool:
         is_other = has_word(column.name, OTHER_TIMES)
         return not is_other and not (column.nunique() > 1 and depends_on(column, self["item"]))

@@ -207,6 +207,11 @@ def _log_schema(roles: RoleFinder, question: str) -> Schema:
         notes.append(
             f"Each row counts once; no rating or count is taken from {listed(unused)} (see {fix})"
         )
+    if "time" not in roles.places and (column := roles.unreadable_times()) is not None:
+        notes.append(
+            f"The times in {quoted_name(column.name)}, such as {column.dropna().iloc[0]!r}, cannot "
+            "be read and are not used; write them as 2024-03-31 13:45"
+        )
     counts = [name for name in unused if has_word(name, COUNTS)]
     if counts and roles.value == "rating" and roles.evidence["rating"] != "given":
         notes.append(f"The ratings are used, and not {listed(counts)} (see {fix})")

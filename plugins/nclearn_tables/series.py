@@ -16,26 +16,41 @@ _NEARLY_ALL = 0.95  # the share of rows whose time must be unique within their s
 _MOST_TRIED = 10  # columns that may name the series
 
 
-def as_times(column: pd.Series, form: str | None = None) -> np.ndarray:
-    """Numbers as they are, and dates as days since 1970. A missing time is NaN."""
+def read_times(column: pd.Series, known: str | None = None) -> tuple[np.ndarray, str | None]:
+    """Numbers as they are; or dates as days since 1970, and their format. A missing time is NaN.
+
+    With a `known` format, numbers are dates too.
+    """
     if column.dtype.kind == "m":
-        return (column / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
-    if holds_numbers(column) and form is None:
+        return (column / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan), dates.ISO
+    if holds_numbers(column) and known is None:
         times = column.to_numpy(float, na_value=np.nan)
         if np.isinf(times).any():
             raise InputError(f"the time in row {np.isinf(times).argmax()} is infinite")
+        return times, None
+    found = dates.read(column, known)
+    if column.count() and np.isnan(found.days).all():
+        first = column.dropna().iloc[:1].tolist()[0]
+        if known:
+            raise InputError(f"times must be dates, as in fit, and {first!r} is none")
+        raise InputError(f"times are dates or numbers, and {first!r} is neither")
+    return found
+
+
+def times_like(column: pd.Series, earlier: np.ndarray, known: str | None) -> np.ndarray:
+    """More times on the scale of the `earlier` ones, which were numbers unless a format is `known`.
+
+    Dates, a spreadsheet's serial days and Unix time are converted into one another.
+    """
+    times, form = read_times(column, known)
+    if known is not None:
         return times
-    codes, distinct = column.factorize()
-    cells = pd.Series(distinct.to_timestamp() if isinstance(distinct, pd.PeriodIndex) else distinct)
-    cells = cells.astype(object) if cells.dtype == "category" else cells
-    days = dates.as_days(cells, form or date_form(cells))
-    if len(days) and np.isnan(days).all():
-        raise InputError(f"times are dates or numbers, and {cells.iloc[0]!r} is neither")
-    return np.r_[days, np.nan][codes]
-
-
-def date_form(column: pd.Series) -> str:
-    return (dates.formats(column) or [dates.ISO])[0]
+    scale, own = dates.scale_of(earlier), dates.DAYS if form else dates.scale_of(times)
+    if scale and own and scale != own:
+        return (times - own.origin) / own.per_day * scale.per_day + scale.origin
+    if form:
+        raise InputError("times must be numbers, as in fit")
+    return times
 
 
 def series_of(table: pd.DataFrame, schema: Schema, names_count: bool) -> tuple[Any, Any] | None:

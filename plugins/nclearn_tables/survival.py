@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError
-from nclearn_tables.cells import normalised
-from nclearn_tables.kinds import holds_numbers
-from nclearn_tables.names import label
-from nclearn_tables.notes import note
+from nclearn_tables import dates
+from nclearn_tables.cells import is_number, normalised
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.kinds import holds_numbers, kind_of
+from nclearn_tables.names import label, quoted_name
+from nclearn_tables.notes import CellError, note
+from nclearn_tables.series import read_times
 from nclearn_tables.vocabulary import has_word, words
 
 _CENSORED = {"cens", "censor", "censored", "censoring", "cnsr", "alive", "survived"}
@@ -22,6 +25,13 @@ _STATUS = {"status", "fustat", "fstat", *_HAPPENED, *_CENSORED}
 _TIMES = {"time", "futime", "lenfol", "duration", "survival", "followup", "tenure", "tstop"}
 _STARTS = {"start", "tstart", "entry", "enter", "begin", "t0", "time0"}
 _FEWEST_STARTS, _CHAINED = 5, 0.9  # different ones, and the share at which another row ends
+_CLOCK = r"(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?"
+_UNKNOWN = {"na", "n/a", "#n/a", "nan", "null", "?", "unknown", "missing"}
+_USUAL_FLAGS = [  # the last of each marks the event
+    *(["0", "1"], ["1"], ["1", "2"], ["false", "true"], ["no", "yes"], ["n", "y"]),
+    *(["", mark] for mark in ("1", "x", "y", "yes", "true")),
+]
+_SERIAL_DAYS = 30_000, 60_000  # 1982 to 2064 in a spreadsheet, and as days longer than most lives
 _UNITS = {"days", "weeks", "months", "years"}
 
 
@@ -57,18 +67,31 @@ def _pair_with(table: pd.DataFrame, target: Hashable) -> tuple[Hashable, Hashabl
     return (target, statuses[0]) if is_time and statuses else None
 
 
+def statuses(column: pd.Series) -> pd.Series:
+    """As `spelling` gives them, and NaN if unknown. Beside one mark alone, a blank is "no"."""
+    spelled = column.astype(object).map(spelling, na_action="ignore")
+    known = spelled.mask(spelled.isin(_UNKNOWN))
+    if known.nunique() != 1:
+        return known
+    return spelled.fillna("") if spelled.nunique() == 1 else spelled
+
+
 def event_value(column: pd.Series, given: str | None = None) -> str:
     """The value that marks an event, as `spelling` gives it."""
-    values, name = sorted({*map(spelling, column.dropna().unique())}), label(column.name)
+    values, name = sorted(statuses(column).dropna().unique()), label(column.name)
     if given is not None:
         if spelling(given) not in values:
             raise InputError(f"{name} never is {given!r}; it holds {', '.join(values[:8])}")
         return spelling(given)
     if len(said := {*values} & _HAPPENED) == 1 and len(values) <= 2:
         return said.pop()
-    is_usual = values in (["0", "1"], ["1"], ["1", "2"], ["false", "true"], ["no", "yes"])
+    is_usual = values in _USUAL_FLAGS
     if is_usual and not names_censoring(column.name):  # such a column is coded either way round
-        if len(values) > 1 and not has_word(column.name, _STATUS):
+        if values[0] == "":
+            note(
+                f"{name} = {values[1]} is taken for an event, and an empty cell for a censored time"
+            )
+        elif len(values) > 1 and not has_word(column.name, _STATUS):
             note(
                 f"{name} = {values[1]} is taken for an event, and {values[0]} for a censored time. "
                 f"If it is the other way round, give --event {name}={values[0]}"
@@ -102,9 +125,39 @@ def entry_among(table: pd.DataFrame, times: np.ndarray) -> Hashable:
 
 
 def events(column: pd.Series, value: str) -> np.ndarray:
-    """1 where the column has the `event_value`, NaN where it is empty, and else 0."""
-    happened = column.map(lambda cell: spelling(cell) == value, na_action="ignore")
-    return happened.to_numpy(float, na_value=np.nan)
+    """1 where the column has the `event_value`, NaN where it is unknown, and else 0."""
+    found = statuses(column)
+    # In a file of censored rows alone, a blank is no more than a gap.
+    is_unknown = found.isna() | ((found == "") & (found != value).all())
+    return np.where(is_unknown, np.nan, found == value)
+
+
+def durations(column: pd.Series) -> np.ndarray:
+    """Numbers as they are, and hours such as 36:15:00 as a spreadsheet counts them, in days."""
+    if holds_numbers(column):
+        if column.count() and column.dropna().between(*_SERIAL_DAYS).all():
+            note(
+                f"{label(column.name)} looks like a spreadsheet's dates; if so, subtract the date "
+                "on which each row's follow-up began"
+            )
+        return column.to_numpy(float, na_value=np.nan)
+    if column.dtype.kind == "m":
+        return read_times(column)[0]
+    cells = column.dropna()
+    is_clock = cells.astype(str).str.fullmatch(_CLOCK)
+    if is_clock.all():
+        return read_times(pd.to_timedelta(column.astype(object)))[0]
+    if kind_of(column, None).kind == "number":
+        encoder = TableEncoder(kinds={column.name: "number"}, fill=False)
+        return encoder.fit_transform(column.to_frame())[:, 0]
+    is_readable = is_clock if is_clock.mean() > 0.5 else cells.astype(str).map(is_number)
+    row = is_readable.idxmin()
+    how = "the days between the start and this date" if dates.holds_dates(column) else "days"
+    raise CellError(
+        f"{quoted_name(column.name)} must hold lengths of time as numbers, such as {how}, but has "
+        f"{str(cells[row])!r}",
+        row,
+    )
 
 
 def spelling(cell: object) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import nclearn
 from oracles import tastes
 
 X, STARS = tastes()
@@ -72,3 +73,13 @@ def test_no_lists_fits_and_ranks_by_ratings_alone(cli):
     ROWS.to_csv("clicks.csv", index=False)
     refused = cli("complete", "clicks.csv", "--no-lists")
     assert refused.status == 2 and "--no-lists fits only ratings" in refused.err
+
+
+def test_a_comma_in_a_basket_is_never_a_thousands_mark(cli):
+    items = np.random.default_rng(0).choice([1, 260, 1260, 7, 8, 9], 200)
+    pairs = np.c_[np.arange(200) // 4, items]
+    nclearn.save(nclearn.MatrixCompletion(alpha=1).fit(pairs), "m")
+    assert json.loads(cli("recommend", "m", "--basket", "1,260", "--json").out)["basket"] == [
+        "1",
+        "260",
+    ]

@@ -221,3 +221,43 @@ def test_a_report_from_python_shows_in_a_notebook_and_saves(table, tmp_path):
 def test_a_ratio_near_one_keeps_the_digits_that_matter():
     assert in_digits(1.00031, 1.00012, 1.0005) == ("1.0003", "1.0001 to 1.0005")
     assert in_digits(0.5, 0.2501, 0.9) == ("0.500", "0.250 to 0.900")
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "more", "cause"),
+    [
+        ("days", -3, "", "column 'days' has a negative time"),
+        ("start", 1e6, "--entry start", "column 'start' must be before column 'days'"),
+        ("site", None, "--strata site", "column 'site' has no stratum"),
+        ("start", None, "--weights start", "column 'start' holds weights"),
+    ],
+)
+def test_a_refusal_names_the_file_the_column_and_the_line(cli, table, column, cell, more, cause):
+    table = table.assign(start=0.5, site="N")
+    table.loc[2, "died"], table.loc[5, column] = np.nan, cell
+    assert (
+        f"t.csv: line 7: {cause}"
+        in fit(cli, table, "--event", "died", "--target", "days", *more.split()).err
+    )
+
+
+def test_times_may_be_hours_on_a_clock_but_not_dates(cli, table):
+    given = "--event", "died", "--target", "days", "--drop", "ill", "--alpha", 0.05, "--json"
+    clock = table.assign(days=[f"{k // 60:.0f}:{k % 60:02.0f}:00" for k in table["days"]])
+    plain, clocked = (json.loads(fit(cli, each, *given).out) for each in (table, clock))
+    assert clocked["coefficients"] == pytest.approx(plain["coefficients"])
+    dated = table.assign(days=pd.Timestamp("2020-01-01") + pd.to_timedelta(table["days"], "D"))
+    assert "days between the start and this date" in fit(cli, dated, *given).err
+
+
+@pytest.mark.parametrize(("event", "censored"), [(1, None), ("x", None), ("Y", "N")])
+def test_events_may_be_marked_as_people_mark_them(cli, table, event, censored):
+    given = "--event", "died", "--drop", "ill", "--alpha", 0.05, "--json"
+    marked = table.assign(died=table["died"].map({1: event, 0: censored}))
+    plain, ours = (json.loads(fit(cli, each, *given).out) for each in (table, marked))
+    assert ours["rows"] == 500 and ours["coefficients"] == plain["coefficients"]
+
+
+def test_an_unknown_status_is_left_out_and_not_censored(cli, table):
+    table["died"] = table["died"].map({1: "dead", 0: "alive"}).mask(table.index < 4, "Unknown")
+    assert "496 rows" in fit(cli, table, "--event", "died", "--alpha", 0.05).out

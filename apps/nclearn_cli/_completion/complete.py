@@ -99,7 +99,9 @@ def complete(
             )
         else:
             log = Log.read(source, columns, kinds, dialect, terminal.note)
-        held_out = read_like(log.schema, test, columns, dialect) if test else None
+        held_out = (
+            read_like(log.schema, test, columns, dialect, True, log.date_format) if test else None
+        )
         del source  # and the file's bytes with it
         job = LogJob(log, held_out, settings, terminal.note)
         report = logs.complete(terminal, job, output, settings["penalty"])

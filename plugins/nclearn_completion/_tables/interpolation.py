@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nclearn_completion._search import is_clear_gain
+from nclearn_tables import dates
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import find_column
 from nclearn_tables.schema import Schema
-from nclearn_tables.series import as_times, date_form, series_of
+from nclearn_tables.series import read_times, series_of
 
 _SKIPS = np.array([1, 2, 4, 8, 16, 32])  # the distances, in steps, at which weights are fitted
 _SLACK = 0.75  # of a step, since months are not all alike
@@ -72,7 +73,7 @@ class TimeAxis:
         elif found := series_of(frame, schema, names_count):
             column, series_column = found
             is_number = holds_numbers(frame[column]) and schema.kinds[column] != "date"
-            form = None if is_number else date_form(frame[column])
+            form = None if is_number else dates.read(frame[column]).format
         else:
             return None
         if not (timeline := cls(column, form, series_column).timeline(frame)):
@@ -92,7 +93,7 @@ class TimeAxis:
         ]
         if None in names or (self.column is None and frame.index.dtype.kind not in "MO"):
             return None
-        times = as_times(
+        times, _ = read_times(
             frame.index.to_series() if self.column is None else frame[names[0]], self.form
         )
         if np.isnan(times).all():

@@ -14,7 +14,7 @@ from nclearn import InputError, NclearnWarning, io
 from nclearn_completion._tables.imputer import LowRankImputer
 from nclearn_files.dialect import DialectOptions
 from nclearn_files.prediction import PredictionRequest, Predictions
-from nclearn_files.tables import read_with_kinds
+from nclearn_files.tables import about_lines, read_with_kinds
 from nclearn_tables.encoder import TableEncoder
 from nclearn_tables.names import label
 from nclearn_tables.notes import about
@@ -97,7 +97,7 @@ class TableJob:
         self.model = LowRankImputer(**own, kinds=table.schema)
 
     def fit(self, progress: Callable[[float], None]) -> None:
-        with about(self._table.source):
+        with about_lines(self._table.source, self._table.dialect, empty_rows=True):
             self.model.fit(self._known, progress=progress)
         # A model's file can hold the kinds as an argument, but not a `Schema`.
         kinds = self._table.schema.kinds

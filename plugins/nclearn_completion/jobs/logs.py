@@ -15,6 +15,8 @@ from nclearn_completion.jobs import Note, describe_error
 from nclearn_files.dialect import DialectOptions
 from nclearn_files.layouts import sampled_schema
 from nclearn_files.prediction import PredictionRequest, Predictions
+from nclearn_files.ratings import read_log
+from nclearn_tables import dates, notes
 from nclearn_tables.cells import normalised
 from nclearn_tables.notes import about
 from nclearn_tables.schema import Schema, from_state
@@ -44,6 +46,7 @@ class Log:
     schema: Schema
     feedback: str
     has_values: bool
+    date_format: str
 
     @classmethod
     def read_on_workers(
@@ -63,7 +66,7 @@ class Log:
             types["time"] = first.rows["time"].dtype
 
         def read(file: Path) -> pd.DataFrame:
-            rows = io.read_ratings(file, columns=columns, kinds=kinds, details=True, **dialect)
+            rows = read_log(file, dialect, columns, True, kinds, True, first.date_format)
             return rows.reindex(columns=list(types)).astype(types)
 
         return replace(first, rows=dask.dataframe.from_map(read, files, meta=types).persist())
@@ -81,7 +84,13 @@ class Log:
         found = rows.attrs
         if not found["said"]:
             note(f"Taking {found['roles']} (see --columns and --layout).")
-        return cls(rows, from_state(found["schema"]), found["feedback"], found["values"])
+        return cls(
+            rows,
+            from_state(found["schema"]),
+            found["feedback"],
+            found["values"],
+            found["date_format"],
+        )
 
 
 class LogJob:
@@ -91,6 +100,7 @@ class LogJob:
         self, log: Log, held_out: pd.DataFrame | None, settings: dict[str, Any], note: Note
     ) -> None:
         self._rows, self._schema, self.held_out, self._note = log.rows, log.schema, held_out, note
+        self._date_format = log.date_format
         self._is_local = isinstance(log.rows, pd.DataFrame)
         self.events = len(log.rows)
         self.users, self.items = (len(log.rows[side].drop_duplicates()) for side in _IDS)
@@ -122,7 +132,7 @@ class LogJob:
         rows = self._rows
         times = rows["time"] if "time" in rows.columns else None
         self.model.fit(rows[_IDS], rows["rating"], times=times, progress=progress)
-        self.model._schema = self._schema
+        self.model._schema, self.model._date_format = self._schema, self._date_format
         if self._is_local and "title" in rows:
             self.model._titles = _titles(rows)
 
@@ -187,6 +197,7 @@ def read_like(
     columns: list[str] | None,
     dialect: DialectOptions,
     need_ratings: bool = True,
+    date_format: str = dates.ISO,
 ) -> pd.DataFrame:
     """More rows for a model. Columns with the names of its training file keep their roles."""
     source = io.Source(path)
@@ -199,9 +210,7 @@ def read_like(
         found = [name for name in wanted if isinstance(name, str) and normalised(name) in names]
         if found == wanted or (found == wanted[:2] and not need_ratings):
             columns = found
-    return io.read_ratings(
-        source, columns=columns, need_ratings=need_ratings, details=need_ratings, **dialect
-    )
+    return read_log(source, dialect, columns, need_ratings, None, need_ratings, date_format)
 
 
 def add_file(
@@ -209,11 +218,14 @@ def add_file(
 ) -> tuple[MatrixCompletion, dict[str, int]]:
     """The saved model with a file's events added; and the numbers of events and of new ids."""
     model = load(saved)
-    rows = read_like(model.schema_, events, columns, dialect)
+    rows = read_like(model.schema_, events, columns, dialect, date_format=model._date_format)
     if model.feedback_ == "ratings" and not rows.attrs["values"]:
         raise InputError(f"{saved} is a model of ratings, but {events} has none")
     users, items = len(model.users_), len(model.items_)
-    model.add(rows[_IDS], rows["rating"], rows.get("time"))
+    if "time" not in rows and model.schema_ and "time" in model.schema_.roles.values():
+        notes.note(f"{events} has no times that can be read, so its events count as the latest")
+    with about(events):
+        model.add(rows[_IDS], rows["rating"], rows.get("time"))
     if "title" in rows:
         model._titles = _titles(rows) | (model._titles or {})
     new_users, new_items = len(model.users_) - users, len(model.items_) - items

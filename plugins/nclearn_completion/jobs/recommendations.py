@@ -1,6 +1,6 @@
 """A saved model's lists as tables, with items known by their titles as well as their ids."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from nclearn import InputError, io
 from nclearn_completion.jobs import Note, logs
 from nclearn_files.dialect import DialectOptions
+from nclearn_tables.cells import as_id
 
 _MOST_SUGGESTED = 5  # items, for a title that matches none or several
 _WIDEST_STOCK = 100  # columns
@@ -113,7 +114,7 @@ class RecommendJob:
     def _basket(self, given: Sequence[str]) -> list[str]:
         """An id or a title may have commas of its own, so each text is tried whole first."""
         found = []
-        for text in given:
+        for text in self._without_thousands(given):
             try:
                 found.append(self._item_id(text))
             except InputError:
@@ -127,6 +128,14 @@ class RecommendJob:
                 "No item of the basket is in the model, so these are the best items overall."
             )
         return found
+
+    def _without_thousands(self, given: Sequence[str]) -> Iterator[str]:
+        """1,260 is two items. Only in a file is it a spreadsheet's way to write 1260."""
+        for text in given:
+            is_listed = (
+                "," in text and as_id(text) != text and text not in self.model.items_.tolist()
+            )
+            yield from text.split(",") if is_listed else [text]
 
     def _item_id(self, given: str) -> str:
         """The item that has this id or, failing that, this id or title in any letter case."""

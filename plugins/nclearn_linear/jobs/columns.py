@@ -11,8 +11,9 @@ from nclearn import InputError
 from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.survival import survival_array
 from nclearn_tables import survival
-from nclearn_tables.encoder import TableEncoder, as_numbers
-from nclearn_tables.names import chosen_column, find_column, label
+from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.names import chosen_column, find_column, label, quoted_name
+from nclearn_tables.notes import CellError
 from nclearn_tables.schema import Schema, column_kinds, of_table
 from nclearn_tables.subjects import labels_of, subject_of, with_subject
 from nclearn_tables.targets import in_known_case, whole_if_possible
@@ -46,9 +47,10 @@ def table_encoding(
     """The encoding; and the rows that have a target, their targets, and their subjects if any."""
     event, event_value = _event_column(table, options.event) if options.event else (None, "")
     target = _target_column(table, options.target, event, note)
-    if (
-        unlabelled := table[[target] if event is None else [target, event]].isna().any(axis=1)
-    ).any():
+    unlabelled = table[target].isna()
+    if event is not None:
+        unlabelled |= np.isnan(survival.events(table[event], event_value))
+    if unlabelled.any():
         note(f"{path}: {unlabelled.sum():,} rows without a target are left out.")
         table = table[~unlabelled]
 
@@ -79,6 +81,7 @@ def table_encoding(
     schema = of_table(table, dict.fromkeys(drop, "text") | options.kinds, roles, keep)
     schema, groups = _subjects(table, schema, target, subject, keep, note)
 
+    is_text = table[target].dtype.kind != "f" and schema.kinds[target] not in _NUMERIC
     baselines = {chosen_column(table, name): value for name, value in options.baselines.items()}
     encoding = replace(
         FeatureEncoding.of_table(table, schema, baselines),
@@ -88,7 +91,7 @@ def table_encoding(
         event=event,
         weights=weights,
         offset=offset,
-        text_target=table[target].dtype.kind != "f" and schema.kinds[target] not in _NUMERIC,
+        text_target=is_text and event is None,
         event_value=event_value,
         table_width=table.shape[1],
     )
@@ -110,17 +113,37 @@ def read_targets(encoding: FeatureEncoding, table: pd.DataFrame) -> np.ndarray |
     event = None if encoding.event is None else find_column(table, encoding.event)
     if target is None or (event is None) != (encoding.event is None):
         return None
+    if event is not None:
+        return _survival_targets(encoding, table, table[target], table[event])
     column, y = table[[target]], table[target].to_numpy()
     is_parsed = encoding.text_target or table[target].dtype.kind == "f"
     if not is_parsed and column_kinds(column)[target] in _NUMERIC:  # amounts, such as $1,200
         y = TableEncoder(kinds={target: "number"}, fill=False).fit_transform(column)[:, 0]
-    if event is None:
-        return y
-    if y.dtype == object:
-        raise InputError(f"the times must be numbers, such as days, but include {y[0]!r}")
-    entry = None if encoding.entry is None else as_numbers(table, [encoding.entry])[:, 0]
-    strata = encoding.column_in(table, encoding.strata)
-    return survival_array(y, survival.events(table[event], encoding.event_value), entry, strata)
+    return y
+
+
+def _survival_targets(
+    encoding: FeatureEncoding, table: pd.DataFrame, cells: pd.Series, status: pd.Series
+) -> np.ndarray:
+    times = survival.durations(cells)
+    _refuse_first(cells, times < 0, "has a negative time")
+    entry, strata = (encoding.column_in(table, name) for name in (encoding.entry, encoding.strata))
+    if entry is not None:
+        starts = survival.durations(entry)
+        _refuse_first(entry, np.isnan(starts), "has no time of entry")
+        _refuse_first(entry, starts >= times, f"must be before {quoted_name(cells.name)}")
+    if strata is not None:
+        _refuse_first(strata, strata.isna().to_numpy(), "has no stratum")
+    events = survival.events(status, encoding.event_value)
+    return survival_array(times, events, None if entry is None else starts, strata)
+
+
+def _refuse_first(column: pd.Series, is_wrong: np.ndarray, fault: str) -> None:
+    if is_wrong.any():
+        others = f", as in {is_wrong.sum() - 1:,} more rows" if is_wrong.sum() > 1 else ""
+        raise CellError(
+            f"{quoted_name(column.name)} {fault}{others}", column.index[is_wrong.argmax()]
+        )
 
 
 def penalty_weights(encoding: FeatureEncoding, unpenalized: tuple[str, ...]) -> np.ndarray:

@@ -11,14 +11,14 @@ from scipy import sparse
 from nclearn import InputError, io
 from nclearn_files.dialect import DialectOptions
 from nclearn_files.layouts import is_libsvm
-from nclearn_files.tables import read_with_kinds
+from nclearn_files.tables import about_lines, read_with_kinds
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.survival import survival_array
 from nclearn_linear.jobs.columns import ColumnOptions, read_targets, table_encoding
 from nclearn_tables.encoder import as_numbers
-from nclearn_tables.names import chosen_column, find_column, label
-from nclearn_tables.notes import about
+from nclearn_tables.names import chosen_column, find_column, quoted_name
+from nclearn_tables.notes import CellError
 from nclearn_tables.targets import whole_if_possible
 
 # A LIBSVM file that is this wide, and has this many features for each entry, has a stray index.
@@ -41,7 +41,7 @@ class DatasetReader:
         if not is_libsvm(source, **self.dialect):
             as_text = options.kinds | dict.fromkeys(options.drop, "text")
             table = read_with_kinds(source, as_text, **self.dialect)
-            with about(path):
+            with about_lines(source, self.dialect):
                 encoding, kept, y, groups = table_encoding(path, table, options, self.note)
                 more = _full_column(kept, encoding.weights), _full_column(kept, encoding.offset)
                 skipped = len(table) - len(kept)
@@ -85,7 +85,7 @@ class DatasetReader:
         if encoding.first_index is not None:
             raise InputError(f"the model learnt from a LIBSVM file, but {path} is a table")
         table = self._table(encoding, source, empty_rows)
-        with about(path):
+        with about_lines(source, self.dialect, empty_rows):
             found = read_targets(encoding, table)
             if weights:
                 row_weights = _full_column(table, chosen_column(table, weights))
@@ -165,7 +165,8 @@ def _full_column(table: pd.DataFrame, name: Hashable) -> np.ndarray | None:
         return None
     values = as_numbers(table, [name])[:, 0]
     if np.isnan(values).any():
-        raise InputError(f"{label(name)} holds weights or offsets, so it cannot have empty cells")
+        message = f"{quoted_name(name)} holds weights or offsets, so it cannot have an empty cell"
+        raise CellError(message, table.index[np.isnan(values).argmax()])
     return values
 
 
