@@ -31,7 +31,7 @@ _MONTH_OF = {
     for place, name in enumerate(_MONTHS.split())
     for length in range(3, len(name) + 1)
 }
-_FILLER = re.compile("(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|at|t|[年月日]")
+_FILLER = re.compile("(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|at|t|[年月日]t?")
 _CLOCK = re.compile(
     r"(?<!\d)(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m\b))\s*(?:([ap])\.?m\b\.?)?"
     r"\s*(?:(?-i:Z|[A-Z]{1,3}T|UTC)\b)?\s*(?:([-+])(\d\d):?(\d\d)?)?",

@@ -46,7 +46,7 @@ def _frame(data: bytes) -> tuple[int, int, int, int]:
     while place + 9 <= len(data) and data[place] == 0xFF:
         marker, length, *frame = struct.unpack_from(">BHBHH", data, place + 1)
         if marker in frames:
-            return marker, *frame  # type: ignore[return-value]
+            return marker, *frame
         place += 1 if marker == 0xFF else 2 + length
     return 0xC0, 8, 0, 0  # Pillow bears with more disorder, or names the damage
 
