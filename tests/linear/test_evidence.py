@@ -181,6 +181,14 @@ def test_the_baseline_of_two_categories_turns_the_feature_round(tmp_path):
     assert effect["baseline"] == "placebo" and effect["low"] < 0.8 < effect["high"]
 
 
+def test_without_an_intercept_each_category_keeps_its_own_level():
+    X, margins = arms(random := np.random.default_rng(0))
+    model, y = simulated("squared", margins + 3, random, unpenalized=["arm"], fit_intercept=False)
+    effects = model.fit(X, y).evidence(X, y).effects
+    for found in model.coef_, effects["estimate"].to_numpy():
+        assert found == pytest.approx([4, 3.4, 3, 1], abs=0.2)
+
+
 def test_rows_without_a_category_are_not_the_baselines():
     X, margins = arms(random := np.random.default_rng(0))
     y = margins + 9 * (is_blank := np.arange(600) < 100) + random.normal(size=600)

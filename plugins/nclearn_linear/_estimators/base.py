@@ -43,7 +43,7 @@ from nclearn_linear._arguments import (
 )
 from nclearn_linear._estimators import curve_selection, nested_cv
 from nclearn_linear._estimators.dataset import Dataset
-from nclearn_linear._estimators.encoding import EXCLUDED, FeatureEncoding, is_raw
+from nclearn_linear._estimators.encoding import EXCLUDED, Contrast, FeatureEncoding, is_raw
 from nclearn_linear._estimators.folds import Fold, make_folds
 from nclearn_linear._estimators.hinges import HingeBasis
 from nclearn_linear._estimators.paths import PenaltyPath, until_explained
@@ -353,15 +353,10 @@ class SparseLinearModel(BaseEstimator):
         if for_class is not None and not is_classifier(self):
             raise InputError("for_class goes with classes")
         check_size(*data.X.shape)
-        labels, encoding = (
-            self._feature_labels(range(self.n_features_in_)),
-            self._feature_encoding(),
-        )
+        labels = self._feature_labels(range(self.n_features_in_))
         likelihood, fit = self._likelihood(data.rows(data.weights), for_class)
         with serial_blas():
-            return weigh(
-                likelihood, fit, self._penalty_weights() == 0, labels, encoding.contrasts()
-            )
+            return weigh(likelihood, fit, self._penalty_weights() == 0, labels, self._contrasts())
 
     def _dataset(
         self,
@@ -537,7 +532,11 @@ class SparseLinearModel(BaseEstimator):
         named = [named] if isinstance(named, str | int) else list(named)
         if not named and weights.all():
             return weights
-        return self._feature_encoding().unpenalising(weights, named)
+        return self._feature_encoding().unpenalising(weights, named, self._contrasts())
+
+    def _contrasts(self) -> list[Contrast]:
+        """Without an intercept, each category has a level of its own and none is a baseline."""
+        return self._feature_encoding().contrasts() if self.fit_intercept else []
 
     def _remote_samples(
         self,

@@ -179,7 +179,9 @@ class FeatureEncoding:
                 found.append(Contrast(members[name], baseline, omitted))
         return found
 
-    def unpenalising(self, weights: np.ndarray, columns: Iterable[Hashable]) -> np.ndarray:
+    def unpenalising(
+        self, weights: np.ndarray, columns: Iterable[Hashable], contrasts: list[Contrast]
+    ) -> np.ndarray:
         """The penalty's `weights` with 0 for these columns' features, but not for a baseline's."""
         owners = [column for column, _ in self.features()]
         choices, weights = list(dict.fromkeys(owners)), weights.copy()
@@ -192,7 +194,7 @@ class FeatureEncoding:
                     f"which are {listed(choices)}; see {option('kinds=', '--keep')}"
                 ) from None
             weights[[owner == column for owner in owners]] = 0
-        for contrast in self.contrasts():
+        for contrast in contrasts:
             if not weights[contrast.features].any():
                 weights[contrast.omitted] = EXCLUDED
         return weights

@@ -155,7 +155,7 @@ def penalty_weights(encoding: FeatureEncoding, unpenalized: tuple[str, ...]) -> 
         else name
         for name in unpenalized
     ]
-    return encoding.unpenalising(np.ones(encoding.width), columns)
+    return encoding.unpenalising(np.ones(encoding.width), columns, encoding.contrasts())
 
 
 def _event_column(table: pd.DataFrame, given: str) -> tuple[Hashable, str]:
