@@ -32,8 +32,8 @@ def read_signals(signals: Path, dictionary: Path, dialect: DialectOptions) -> Co
     with about(signals):
         columns = find_columns(table, entries) if is_named else _number_columns(table)
         found = CodingInput(as_numbers(table, columns), atoms[entries].to_numpy(), columns)
-    if not entries or np.isnan(found.atoms).any():
-        raise InputError(f"{dictionary} must be a table of numbers without empty cells")
+    if not entries or not np.isfinite(found.atoms).all():
+        raise InputError(f"{dictionary} must be a table of numbers without empty or infinite cells")
     if len(columns) != len(entries):
         raise InputError(
             f"{signals} has {len(columns)} numbers in a row, but {dictionary} {len(entries)}"

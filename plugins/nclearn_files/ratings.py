@@ -157,7 +157,7 @@ def open_log(
 def _times(column: pd.Series, is_numeric: bool, known: str) -> tuple[np.ndarray, str]:
     """As dates, or as its own numbers; and the dates' format. A cell that is neither is missing."""
     if is_numeric:
-        column = pd.to_numeric(column, errors="coerce")
+        column = pd.to_numeric(column, errors="coerce").replace([np.inf, -np.inf], np.nan)
         if not dates.are_yyyymmdd(stamps := column.to_numpy(float)):
             return stamps, known
     days, form = dates.read(column, known)

@@ -153,7 +153,8 @@ def of_table(
             found = KindGuess("count", found.evidence, doubt)
         usual = "left out" if found.kind in LEFT_OUT else "feature"
         columns.append(ColumnSchema(name, found.kind, roles.get(name, usual), found.evidence))
-        if found.doubt and name not in keep and columns[-1].role in ("feature", "target"):
+        is_guessed = name not in roles or roles[name] in ("feature", "target")
+        if found.doubt and name not in keep and is_guessed:
             notes.append(found.doubt)
     return Schema(tuple(columns), "table", tuple(notes))
 

@@ -261,3 +261,10 @@ def test_events_may_be_marked_as_people_mark_them(cli, table, event, censored):
 def test_an_unknown_status_is_left_out_and_not_censored(cli, table):
     table["died"] = table["died"].map({1: "dead", 0: "alive"}).mask(table.index < 4, "Unknown")
     assert "496 rows" in fit(cli, table, "--event", "died", "--alpha", 0.05).out
+
+
+def test_infinity_is_refused_only_where_it_is_used(cli, table):
+    table = table[["a", "b", "c"]].assign(c=table["c"].mask(table.index == 3, np.inf))
+    assert fit(cli, table, "--target", "a", "--drop", "c", "--alpha", 0.1).status == 0
+    for target in "a", "c":
+        assert re.search("t.csv: line 5.*'c'.*infinite", fit(cli, table, "--target", target).err)

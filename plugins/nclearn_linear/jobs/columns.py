@@ -14,7 +14,7 @@ from nclearn_tables import survival
 from nclearn_tables.encoder import TableEncoder
 from nclearn_tables.names import chosen_column, find_column, label, quoted_name
 from nclearn_tables.notes import CellError
-from nclearn_tables.schema import Schema, column_kinds, of_table
+from nclearn_tables.schema import Schema, of_table
 from nclearn_tables.subjects import labels_of, subject_of, with_subject
 from nclearn_tables.targets import in_known_case, whole_if_possible
 from nclearn_tables.values import usual_target
@@ -115,11 +115,17 @@ def read_targets(encoding: FeatureEncoding, table: pd.DataFrame) -> np.ndarray |
         return None
     if event is not None:
         return _survival_targets(encoding, table, table[target], table[event])
-    column, y = table[[target]], table[target].to_numpy()
-    is_parsed = encoding.text_target or table[target].dtype.kind == "f"
-    if not is_parsed and column_kinds(column)[target] in _NUMERIC:  # amounts, such as $1,200
-        y = TableEncoder(kinds={target: "number"}, fill=False).fit_transform(column)[:, 0]
-    return y
+    if encoding.text_target:
+        return table[target].to_numpy()
+    encoder = TableEncoder(kinds={target: "number"}, fill=False).fit(table[[target]])
+    written, trained = encoder.columns_[target], encoding.schema.columns if encoding.schema else ()
+    was_plain = any(c.name == encoding.target and c.evidence.startswith("from ") for c in trained)
+    if was_plain and isinstance(written, dict) and "%" in written["after"]:
+        raise InputError(
+            f"{quoted_name(target)} has percentages, but had plain numbers in training, where 48% "
+            "may have been 48 or 0.48; write it as it was then, or leave it out"
+        )
+    return encoder.transform(table[[target]])[:, 0]
 
 
 def _survival_targets(
