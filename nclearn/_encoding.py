@@ -14,7 +14,7 @@ import datetime
 import decimal
 import inspect
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,10 @@ SPLITTERS = {
         "ShuffleSplit",
         "StratifiedShuffleSplit",
         "TimeSeriesSplit",
+        "RepeatedKFold",
+        "RepeatedStratifiedKFold",
         "LeaveOneOut",
+        "LeavePOut",
         "PredefinedSplit",
         "GroupKFold",
         "StratifiedGroupKFold",
@@ -88,7 +91,8 @@ def encode(value: object, arrays: list[np.ndarray]) -> object:
             return {"csr": each(parts), "shape": [int(size) for size in value.shape]}
         case _ if type(value) in SPLITTERS.values():
             names = inspect.signature(type(value)).parameters
-            arguments = {name: encode(getattr(value, name), arrays) for name in names}
+            held = vars(value) | getattr(value, "cvargs", {})  # where repeated ones keep n_splits
+            arguments = {name: encode(held[name], arrays) for name in names}
             return {"splitter": type(value).__name__, "arguments": arguments}
         case np.random.RandomState():
             return {"random": each(value.get_state())}
@@ -102,15 +106,24 @@ def _encode_registered(value: BaseEstimator, arrays: list[np.ndarray]) -> dict[s
     kinds = {"penalty": Penalty, "loss": Loss, "solver": Solver}
     kind = next((kind for kind, base in kinds.items() if isinstance(value, base)), "model")
     if (name := name_of(kind, type(value))) is None:
-        raise InputError(
-            f"cannot save a {type(value).__name__}: no installed plugin registers that {kind}"
-        )
+        cause = f"no installed plugin registers that {kind}"
+        if hasattr(value, "split") or isinstance(value, Iterator):
+            cause = (
+                "a model file holds only scikit-learn's own splitters, or a list of splits; "
+                "set_params(cv=5) lets it be saved, and leaves the fit as it is"
+            )
+        elif kind == "model" and not hasattr(value, "get_params"):
+            cause = "a model file holds only plain values, arrays, and the parts of plugins"
+        raise InputError(f"cannot save a {type(value).__name__}: {cause}")
     if dataclasses.is_dataclass(value):
         arguments = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
         parts = {"arguments": arguments, "state": {}, "fitted": {}}
     else:
         parts = {"arguments": value.get_params(deep=False), **_what_was_learnt(value)}
     node = {"kind": kind, "name": name, "distribution": known(kind)[name].distribution}
+    # scikit-learn has no public way to ask what `set_output` chose. A test guards this name.
+    if output := getattr(value, "_sklearn_output_config", {}).get("transform"):
+        node["output"] = output
     return node | {
         part: {key: encode(item, arrays) for key, item in items.items()}
         for part, items in parts.items()
@@ -191,4 +204,6 @@ def _decode_registered(node: dict[str, Any], array: Callable[[int], np.ndarray])
         if not _is_fitted_attribute(key):
             raise ValueError(f"{key!r} is no fitted attribute")
         setattr(value, key, decode(item, array))
+    if "output" in node:
+        value.set_output(transform=node["output"])
     return value

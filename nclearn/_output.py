@@ -10,6 +10,27 @@ from typing import BinaryIO
 
 from nclearn._errors import InputError
 
+# Both are the whole process's, so that a command's threads see them too.
+_running_commands: list[None] = []
+_new_files: list[Path] = []  # once for each command that found it absent, and has yet to write it
+
+
+@contextmanager
+def guarding_new_files() -> Iterator[None]:
+    """Inside this, `atomic_output` replaces no file that has appeared since `expect_new`."""
+    _running_commands.append(None)
+    try:
+        yield
+    finally:
+        _running_commands.pop()
+        if not _running_commands:
+            _new_files.clear()
+
+
+def expect_new(target: Path) -> None:
+    if _running_commands:
+        _new_files.append(target)
+
 
 @contextmanager
 def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
@@ -47,9 +68,33 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            temporary.replace(target)
+            if target in _new_files:
+                _create(target, temporary)
+                _new_files.remove(target)
+            else:
+                temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def _create(target: Path, complete: Path) -> None:
+    """Give a `complete` file the name `target`, in a way that only one of several writers can."""
+    try:
+        try:
+            os.link(complete, target)
+            return
+        except OSError:  # It exists, or there are no hard links and an empty file claims the name.
+            target.touch(exist_ok=False)
+    except FileExistsError:
+        raise InputError(
+            f"{target} already exists: it was written while this command ran, and is kept; "
+            "name another file, or use --force to replace it"
+        ) from None
+    try:
+        complete.replace(target)
+    finally:
+        if complete.exists():
+            target.unlink()
 
 
 def is_stream(path: Path) -> bool:

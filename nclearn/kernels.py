@@ -82,7 +82,13 @@ def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> li
             _thread.busy = False
             list(pending)  # after an error or Ctrl-C, leave nothing for the other threads
 
-    futures = [_pool().submit(work) for _ in range(helpers)]
+    futures = []
+    try:
+        for _ in range(helpers):
+            futures.append(_pool().submit(work))
+    except RuntimeError as error:  # the pool ends with the main thread; this one then works alone
+        if "shutdown" not in str(error):
+            raise
     try:
         work()
     finally:

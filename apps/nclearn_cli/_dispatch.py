@@ -1,13 +1,16 @@
 """Finds the commands, and turns every mistake into one plain message."""
 
+import glob
 import signal
 import sys
 import warnings
+from itertools import pairwise
 
 import click
 
 import nclearn
 from nclearn_cli._terminal import complain
+from nclearn_files.output import guarding_new_files
 from nclearn_tables.notes import naming_flags, printable
 
 
@@ -21,6 +24,14 @@ class _Commands(click.Group):
             raise nclearn.InputError(f"the command {cmd_name!r} is not a click command")
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and sys.platform == "win32":  # whose shells leave wildcards to programs
+            rest = _with_wildcards_expanded(command, rest)
+        return name, command, rest
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         rows = []
         for name in self.list_commands(ctx):
@@ -32,10 +43,24 @@ class _Commands(click.Group):
             formatter.write_dl(rows)
 
 
+def _with_wildcards_expanded(command: click.Command, arguments: list[str]) -> list[str]:
+    """Unlike click's own expansion, this spares the values of options, as in `--missing ?`."""
+    options = [p for p in command.params if isinstance(p, click.Option) and not p.is_flag]
+    take_values = {name for option in options for name in option.opts}
+    expanded = []
+    for before, argument in pairwise(["", *arguments]):
+        is_pattern = before not in take_values and ("*" in argument or "?" in argument)
+        pattern = argument.replace("[", "[[]")  # on Windows a bracket is no wildcard
+        found = glob.glob(pattern) if is_pattern else []  # noqa: PTH207
+        expanded += sorted(found) or [argument]
+    return expanded
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="nclearn", prog_name="nclearn")
 def cli() -> None:
     """Learning with nonconvex penalties. Each command has its own --help."""
+    click.get_current_context().with_resource(guarding_new_files())
 
 
 def _show_warning(message: Warning | str, category: type, *where: object, **more: object) -> None:

@@ -15,6 +15,7 @@ from nclearn.kernels import in_threads, serial_blas, thread_count
 from nclearn_coding._each import solve_each
 from nclearn_coding._outliers import find_outliers
 from nclearn_coding._problem import Basis, Coding
+from nclearn_tables.frames import of_numbers
 
 _BATCH_SIZE = 128  # signals
 _START_TOLERANCE, _START_ITERATIONS = 1e-2, 1000
@@ -111,7 +112,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """The signals that the codes `X` stand for."""
-        return check_array(X) @ self._atoms()
+        return check_array(of_numbers(X)) @ self._atoms()
 
     def decompose(
         self, X: ArrayLike, *, progress: Callable[[float], None] | None = None
@@ -152,7 +153,8 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def _checked(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray, Penalty, Penalty]:
         """The atoms, the signals, the loss and the penalty."""
-        atoms, signals = self._atoms(), check_array(X, dtype=float, ensure_all_finite="allow-nan")
+        atoms = self._atoms()
+        signals = check_array(of_numbers(X), dtype=float, ensure_all_finite="allow-nan")
         if signals.shape[1] != atoms.shape[1]:
             raise InputError(
                 f"the signals have {signals.shape[1]} entries and the atoms {atoms.shape[1]}; "
@@ -164,7 +166,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return atoms, signals, get_penalty(self.loss), penalty
 
     def _atoms(self) -> np.ndarray:
-        return check_array(self.dictionary, dtype=float, input_name="dictionary")
+        return check_array(of_numbers(self.dictionary), dtype=float, input_name="dictionary")
 
     def _problem(
         self, basis: Basis, signals: np.ndarray, loss: Penalty, penalty: Penalty

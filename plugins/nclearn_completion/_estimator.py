@@ -482,7 +482,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if ratings is None and self._fitted.predictor:
             raise InputError("this is a model of ratings, so fold_in needs one for each item")
-        given = self._one_user(items := list(items), ratings)
+        given = self._one_user(items := _ids.several(items), ratings)
         if items and not len(given):
             raise InputError(f"none of the items that user {user!r} rated is in the model")
         (row,), users = _ids.extended(self.users_, self._index(ROWS), [user], "user")

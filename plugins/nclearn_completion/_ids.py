@@ -10,6 +10,7 @@ import pandas as pd
 from nclearn import InputError
 from nclearn_tables.cells import as_id
 from nclearn_tables.confusables import skeleton
+from nclearn_tables.frames import as_pandas
 
 Ids = Iterable[Hashable]
 
@@ -103,9 +104,9 @@ def is_single(ids: object) -> bool:
 
 def as_list(ids: Any) -> list[Hashable]:
     """One id or many, as a list. A tuple is one id."""
-    return [ids] if is_single(ids) else list(ids)
+    return [ids] if is_single(ids) else several(ids)
 
 
 def several(ids: Any) -> list[Hashable]:
     """As `as_list`, where a collection is expected, so that a tuple is many ids."""
-    return list(ids) if pd.api.types.is_list_like(ids) else [ids]
+    return list(as_pandas(ids)) if pd.api.types.is_list_like(ids) else [ids]

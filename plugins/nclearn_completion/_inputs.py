@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 from nclearn import InputError
 from nclearn_completion import _ids
 from nclearn_completion._low_rank.entries import Ratings
+from nclearn_tables.frames import as_pandas
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.series import as_times
 
@@ -25,6 +26,7 @@ def seed_of(random_state: int | np.random.RandomState | None) -> int:
 
 def id_columns(X: Pairs) -> tuple[np.ndarray | pd.Series, np.ndarray | pd.Series]:
     """The users and the items of an (n, 2) array, list or DataFrame."""
+    X = as_pandas(X)
     if isinstance(X, list | tuple):
         X = pd.DataFrame(list(X), dtype=object) if len(X) else np.empty((0, 2))
     shape = np.shape(X)  # type: ignore[arg-type]

@@ -4,8 +4,16 @@ import os
 from pathlib import Path
 
 from nclearn import InputError
-from nclearn._output import explaining_failure, is_stream, temporary_beside
+from nclearn._output import (
+    expect_new,
+    explaining_failure,
+    guarding_new_files,
+    is_stream,
+    temporary_beside,
+)
 from nclearn_tables.notes import option
+
+__all__ = ["check_output", "guarding_new_files"]
 
 
 def check_output(path: str | os.PathLike[str], *, force: bool = False) -> None:
@@ -38,3 +46,5 @@ def check_output(path: str | os.PathLike[str], *, force: bool = False) -> None:
         probe = temporary_beside(target)
         probe.touch(exist_ok=False)
         probe.unlink()
+        if not force:
+            expect_new(target)

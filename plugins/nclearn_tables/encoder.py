@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from nclearn import InputError, NclearnWarning
 from nclearn_tables import amounts, categories, dates
 from nclearn_tables.cells import MISSING
+from nclearn_tables.frames import as_pandas, measured
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import find_columns, label, listed, quoted_name
 from nclearn_tables.notes import option
@@ -151,7 +152,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         return block, done
 
     def _filled_numbers(self, column: pd.Series, kind: ColumnEncoding) -> tuple[np.ndarray, str]:
-        values = _numbers(column, kind)[:, None]
+        values = _numbers(measured(column), kind)[:, None]
         if not self.fill or not np.isnan(values).any():
             return values, ""
         if (mean := kind["mean"] if isinstance(kind, dict) else kind) is None:
@@ -173,7 +174,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         return np.array(names, object)
 
     def _as_frame(self, X: pd.DataFrame | np.ndarray, reset: bool) -> pd.DataFrame:
-        if not isinstance(X, pd.DataFrame):
+        if not isinstance(X := as_pandas(X), pd.DataFrame):
             X = pd.DataFrame(X).to_numpy() if type(X) in (dict, pd.Series) else X
             kind = object if isinstance(X, list) else None  # or numbers beside text become text
             X = check_array(X, dtype=kind, ensure_all_finite=False, estimator=self)
@@ -207,6 +208,7 @@ def _described(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncod
         readings = [f"{slip!r} as {usual!r}" for slip, usual in slips.items()]
         _note(f"In {quoted_name(column.name)}, reading", readings, " ")
         return found
+    column = measured(column)
     if kind == "date":
         return _described_dates(column)
     if holds_numbers(column) or column.dtype.kind == "b":

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nclearn_tables import amounts, dates
+from nclearn_tables.frames import holds_durations
 from nclearn_tables.names import label
 from nclearn_tables.notes import option
 from nclearn_tables.vocabulary import IDS, SURELY_IDS, TIMES, is_id_name, words
@@ -54,6 +55,8 @@ def known_numbers(column: pd.Series) -> np.ndarray:
 
 def kind_of(column: pd.Series, name: Hashable) -> KindGuess:
     """Guess from the column's values, and from `name` unless that is None."""
+    if holds_durations(column):
+        return KindGuess("number", "durations", f"{label(column.name)} is read as numbers of days")
     if not holds_numbers(column):
         return _kind_of_text(column, name)
     values = known_numbers(column)
@@ -84,7 +87,7 @@ def _is_short_for_id(word: str) -> bool:
 
 
 def _kind_of_text(column: pd.Series, name: Hashable) -> KindGuess:
-    dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date")
+    dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date", "period")
     if dated or (column.dtype != "category" and dates.formats(column)):
         return KindGuess("date", f"such as {column.dropna().iloc[0]}" if column.count() else "")
     distinct, given = column.dropna().unique(), column.count()
@@ -97,7 +100,9 @@ def _kind_of_text(column: pd.Series, name: Hashable) -> KindGuess:
     length = np.mean([str(cell).count(" ") + 1 for cell in distinct[:100]] or [0])  # in words
     least_share = 1 if length < _SENTENCE_WORDS else 0.5
     all_differ = given >= _FEWEST_ROWS and len(distinct) >= least_share * given
-    few = len(distinct) <= min(_MOST_CATEGORIES, max(FEW, given // 2))
+    # Numbers are made a Categorical only to say that they are categories.
+    is_declared = column.dtype == "category" and column.cat.categories.dtype.kind in "iuf"
+    few = len(distinct) <= min(_MOST_CATEGORIES, given if is_declared else max(FEW, given // 2))
     if few and not all_differ and name != "":
         return KindGuess("category", counted)
     spaced = len(distinct) and np.mean([" " in str(cell) for cell in distinct[:100]]) > 0.5

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from nclearn import InputError, check_choice
+from nclearn_tables.frames import as_pandas
 from nclearn_tables.kinds import KINDS, LEFT_OUT, KindGuess, holds_numbers, kind_of
 from nclearn_tables.layout import layout_of
 from nclearn_tables.names import label, listed, place_of, quoted_name
@@ -73,7 +74,7 @@ class Schema:
         """
         if layout is not None:
             check_choice("layout", layout, ["table", "ratings"])
-        question = ""
+        table, question = as_pandas(table), ""
         if layout == "ratings" or columns or (not layout and table.shape[1] <= WIDEST_LOG):
             roles = _find_roles(table, kinds, columns)
             found, doubt = ("ratings", "") if layout or columns else layout_of(roles)
@@ -114,7 +115,7 @@ def column_kinds(table: pd.DataFrame) -> dict[Any, str]:
     A count is whole and never negative. Ids are row numbers, codes by their name, and single words
     that seldom repeat; text is the same with spaces in it.
     """
-    return of_table(table).kinds
+    return of_table(as_pandas(table)).kinds
 
 
 def as_state(schema: Schema) -> dict[str, Any]:

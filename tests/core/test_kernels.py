@@ -92,3 +92,19 @@ def test_the_blas_limit_is_lifted_by_the_last_to_leave():
                 pass
             assert sum(limits()) < sum(before)
         assert limits() == before
+
+
+def test_a_thread_that_outlives_the_main_one_works_alone():
+    code = """
+import os, threading
+os.environ["NCLEARN_THREADS"] = "2"
+from nclearn.kernels import in_threads
+
+def late():
+    threading.main_thread().join()
+    print(in_threads(abs, [-1, -2, -3]))
+
+threading.Thread(target=late).start()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert done.stdout.strip() == "[1, 2, 3]", done.stderr

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn import model_selection
 from sklearn.model_selection import (
     KFold,
     LeaveOneOut,
@@ -299,3 +300,26 @@ def test_a_study_of_format_4_answers_as_it_did(root):
     chances, selected = answers_of_format_4(folder)
     expected = json.loads((folder / "more-answers-v4.json").read_text("utf-8"))
     assert chances == pytest.approx(expected[0], rel=1e-6) and selected == expected[1]
+
+
+@pytest.mark.parametrize("name", ["RepeatedKFold", "RepeatedStratifiedKFold"])
+def test_repeated_splitters_are_kept(tmp_path, name):
+    splitter = getattr(model_selection, name)(n_splits=3, n_repeats=2, random_state=1)
+    nclearn.save(nclearn.SparseLinearRegression(cv=splitter), tmp_path / "model")
+    rows = np.arange(12), np.arange(12) % 2
+    found = nclearn.load(tmp_path / "model").cv
+    assert str(list(found.split(*rows))) == str(list(splitter.split(*rows)))
+
+
+def test_a_splitter_of_ones_own_is_named_as_the_cause(tmp_path):
+    class Own(model_selection.KFold):
+        pass
+
+    with pytest.raises(nclearn.InputError, match=r"Own: .*splitters"):
+        nclearn.save(nclearn.SparseLinearRegression(cv=Own()), tmp_path / "model")
+
+
+def test_set_output_is_kept(tmp_path):
+    coder = nclearn.RobustSparseCoder(np.eye(3)).set_output(transform="pandas")
+    nclearn.save(coder, tmp_path / "model")
+    assert isinstance(nclearn.load(tmp_path / "model").transform(np.eye(3)), pd.DataFrame)

@@ -13,6 +13,7 @@ from nclearn.kernels import serial_blas
 from nclearn_completion._inputs import seed_of
 from nclearn_completion._robust.fitting import OUTLIER_THRESHOLD, RankSearch
 from nclearn_completion._robust.reweighting import MaskedMatrix, regress, weight_table
+from nclearn_tables.frames import of_numbers
 
 _REPORTED_OUTLIER = 4  # times the scale; Gaussian noise exceeds this once in 16,000 entries
 _ANNEALING = 2.0  # divides a row's outlier threshold in each round
@@ -102,7 +103,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """The rows that these scores stand for."""
         check_is_fitted(self)
-        return check_array(X, ensure_min_features=0) @ self.components_
+        return check_array(of_numbers(X), ensure_min_features=0) @ self.components_
 
     def decompose(self, X: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The low-rank part, with the gaps filled; and the outliers.
@@ -145,6 +146,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         return penalty.bent_at(1.0, 1.0) if isinstance(self.penalty, str) else penalty
 
     def _matrix(self, X: ArrayLike, reset: bool) -> np.ndarray:
+        X = of_numbers(X)
         matrix = validate_data(self, X, dtype="numeric", ensure_all_finite="allow-nan", reset=reset)
         return matrix.astype(np.float32 if matrix.dtype.itemsize <= 4 else float, copy=False)
 

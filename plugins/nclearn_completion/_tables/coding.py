@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from nclearn import InputError, NclearnWarning
+from nclearn_completion._tables.skip_patterns import Column
 from nclearn_tables.amounts import spelled
 from nclearn_tables.encoder import ColumnEncoding, TableEncoder
+from nclearn_tables.frames import holds_durations
 from nclearn_tables.names import find_column, label
 from nclearn_tables.notes import option
 
@@ -70,6 +72,15 @@ class ColumnCoding:
                     found[name] = distinct
         return found
 
+    def values(self, features: np.ndarray) -> list[Column]:
+        """Each column as numbers, with NaN for its holes. A category is its place in the list."""
+        return [
+            (name, np.where(np.isnan(block[:, 0]), np.nan, _likeliest(block, code)), code)
+            if isinstance(code, list)
+            else (name, block[:, 0], None)
+            for name, code, block in self._blocks(features)
+        ]
+
     @property
     def column_of(self) -> np.ndarray:
         """For each feature, the number of its column."""
@@ -85,7 +96,11 @@ class ColumnCoding:
             column = result[name := find_column(frame, name)]
             if column.dtype.kind in "iu" and np.abs(block).max(initial=0) > 2**53:
                 continue  # a float would change its last digits
-            if not isinstance(code, list):
+            if not isinstance(code, list) and holds_durations(column):
+                result[name] = np.where(
+                    column.isna(), _durations(block[:, 0]), pd.to_timedelta(column)
+                )
+            elif not isinstance(code, list):
                 result[name] = block[:, 0]
             elif column.hasnans:
                 own = {str(value): value for value in column.dropna().unique()}
@@ -119,6 +134,8 @@ class ColumnCoding:
                 places = _MOST_DECIMALS if decimals is None else decimals
                 values = np.array([spelled(value, code, places) for value in values], object)
             name = find_column(frame, name)
+            if not isinstance(code, list) and holds_durations(frame[name]):
+                values = _durations(values)
             result[name] = pd.Series(values, frame.index).where(frame[name].isna())
         return pd.DataFrame(result, frame.index)
 
@@ -146,6 +163,10 @@ class ColumnCoding:
         first = 0
         for name, code in self.columns.items():
             yield name, code, features[:, first : (first := first + _width(code))]
+
+
+def _durations(days: np.ndarray) -> np.ndarray:
+    return pd.to_timedelta(days, unit="D").round("us").to_numpy("m8[us]")
 
 
 def _width(code: ColumnEncoding) -> int:

@@ -22,8 +22,10 @@ from nclearn_completion._state import saved
 from nclearn_completion._tables import gaussians, low_rank, validation
 from nclearn_completion._tables.coding import ColumnCoding
 from nclearn_completion._tables.interpolation import TimeAxis, TimeInterpolation
+from nclearn_completion._tables.skip_patterns import note_skip_patterns
 from nclearn_files.prediction import PredictionRequest, Predictions
 from nclearn_tables.encoder import ColumnEncoding, TableEncoder
+from nclearn_tables.frames import as_pandas, as_polars
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import label
 from nclearn_tables.notes import note, option
@@ -143,14 +145,14 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_choice(option("method", "--method"), self.method, ("auto", "low-rank", "mixture"))
         self._columns = self._schema = None
         self.__dict__.pop("_interpolation", None)
-        if isinstance(X, pd.DataFrame):
+        if isinstance(X := as_pandas(X), pd.DataFrame):
             encoder = TableEncoder(fill=False, kinds=self.kinds).fit(X)
             self._columns, self._schema = (
                 ColumnCoding.of(X, encoder).columns,
                 as_state(encoder.schema_),
             )
         elif self.kinds:
-            raise InputError("kinds names columns, so X must be a pandas DataFrame")
+            raise InputError("kinds names columns, so X must be a DataFrame")
         table = self._features(X, reset=True)
         self._levels = self._coding().levels(table) if self._columns else None
         counts = len(table) - np.isnan(table).sum(axis=0)
@@ -160,6 +162,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             names = ", ".join(self._feature_names()[counts == 0])
             message = f"columns without any value are filled with 0: {names}"
             warnings.warn(message, NclearnWarning, 2)
+        note_skip_patterns(self._coding().values(table))
         lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
         self._bounds = np.nan_to_num(lowest), np.nan_to_num(highest)
         self.mean_ = np.nansum(table, axis=0) / np.maximum(counts, 1)
@@ -264,14 +267,17 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: ArrayLike | pd.DataFrame) -> np.ndarray | pd.DataFrame:
         """A copy of `X`, of the same or of new rows, with its holes filled."""
         check_is_fitted(self)
+        X = as_pandas(X)
         table = self._filled(self._features(X, reset=False), X)
         if not self._columns:
             return table
         frame = ColumnCoding(self._columns).filled(self._as_frame(X), table)
         # scikit-learn has no public way to ask what `set_output` chose. A test guards this name.
         config = getattr(self, "_sklearn_output_config", {})
-        as_frame = config.get("transform", get_config()["transform_output"]) == "pandas"
-        return frame if as_frame else frame.to_numpy()
+        output = config.get("transform", get_config()["transform_output"])
+        if output == "polars":
+            return as_polars(frame)
+        return frame if output == "pandas" else frame.to_numpy()
 
     def fills(self, X: pd.DataFrame) -> pd.DataFrame:
         """Only what goes into the holes, and NaN elsewhere, as `nclearn complete` writes it.
@@ -280,7 +286,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         or to the nearest of its values if it had only a few. A column that had none is not filled.
         """
         check_is_fitted(self)
-        coding = self._coding()
+        X, coding = as_pandas(X), self._coding()
         if not (self._columns or hasattr(self, "feature_names_in_")):  # it learnt from an array
             coding = ColumnCoding(
                 dict.fromkeys(c for c in X if X[c].dtype.kind in "iuf" and c != "")
@@ -303,6 +309,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             and the "baseline", which is the error of the mean or of the commonest category.
         """
         check_is_fitted(self)
+        X = as_pandas(X)
         coding, table = self._coding(), self._features(X, reset=False)
         standardised, random = self._standardised(table.copy()), self._random()
         refitted = clone(self).set_params(kinds=None)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import Tags, check_random_state
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nclearn import (
@@ -47,7 +48,7 @@ from nclearn_linear._estimators.encoding import EXCLUDED, FeatureEncoding, is_ra
 from nclearn_linear._estimators.folds import Fold, make_folds
 from nclearn_linear._estimators.hinges import HingeBasis
 from nclearn_linear._estimators.paths import PenaltyPath, until_explained
-from nclearn_linear._estimators.row_groups import row_groups
+from nclearn_linear._estimators.row_groups import given_groups, row_groups
 from nclearn_linear._estimators.scoring import Scoring
 from nclearn_linear._estimators.terms import Terms
 from nclearn_linear._estimators.training_data import TrainingData, without_empty_columns
@@ -64,6 +65,7 @@ from nclearn_linear._structures.entries import EntrywiseStructure, Structure
 from nclearn_linear._structures.groups import GroupStructure
 from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._groups import Groups
+from nclearn_tables.frames import as_pandas
 from nclearn_tables.schema import Schema
 
 Progress = Callable[[float], None]
@@ -204,6 +206,7 @@ class SparseLinearModel(BaseEstimator):
         progress : callable, optional
             Called with an estimate of the share of the work that is done.
         """
+        X, y = as_pandas(X), as_pandas(y)
         groups = self._scoring.matched_sets(y) if groups is None else groups
         with serial_blas():
             data = self._with_row_groups(self._prepare(X, y, sample_weight, offset), X, groups)
@@ -377,11 +380,12 @@ class SparseLinearModel(BaseEstimator):
         check_is_fitted(self)
         if is_dask(X):
             raise InputError("this takes local data, not a Dask collection")
+        X, y = as_pandas(X), as_pandas(y)
         features, targets = self._features(X), np.ravel(self._with_follow_up(y, follow_up))
         count = features.shape[0]
         if len(targets) != count or self._scoring.is_missing(targets).any():
             raise InputError(f"y needs a target for each of X's {count:,} rows")
-        groups = self._scoring.matched_sets(targets) if groups is None else groups
+        groups = self._scoring.matched_sets(targets) if groups is None else given_groups(groups)
         if groups is None and isinstance(self.cv, Integral):
             groups = row_groups(X, features, self._scoring.labels(targets), self.schema_)
         if groups is not None and np.shape(groups) != (count,):
@@ -452,7 +456,7 @@ class SparseLinearModel(BaseEstimator):
         if groups is None and makes_folds and data.X is not None and data.y is not None:
             schema = self._encoding.schema if self._encoding else None
             groups = row_groups(given, data.X, data.y, schema)
-        return replace(data, groups=groups)
+        return replace(data, groups=given_groups(groups))
 
     def _given_penalty(self) -> Penalty:
         return get_penalty(self.penalty, theta=None if self.theta == "auto" else self.theta)
@@ -481,12 +485,13 @@ class SparseLinearModel(BaseEstimator):
         offset: ArrayLike | None = None,
     ) -> TrainingData:
         self._check_parameters()
+        X, y = as_pandas(X), as_pandas(y)
         if offset is not None and is_classifier(self):
             raise InputError("an offset goes with regression, not with classes")
         for name in ("_encoding", "_tuned_ridge", "_curves", "_separating"):
             self.__dict__.pop(name, None)
         if (self.kinds or self.baseline) and not isinstance(X, pd.DataFrame):
-            raise InputError("kinds and baseline name columns, so X must be a pandas DataFrame")
+            raise InputError("kinds and baseline name columns, so X must be a DataFrame")
         if self.kinds or self.baseline or is_raw(X):
             self._encoding = FeatureEncoding.of_table(X, self.kinds, self.baseline)
             X = self._encoding.transform(X)
@@ -700,11 +705,20 @@ class SparseLinearModel(BaseEstimator):
         )
 
     def _features(self, X: Features) -> Matrix:
+        X = as_pandas(X)
         if self._encoding:
             X = self._encoding.transform(X)
             if isinstance(X, pd.DataFrame) and not hasattr(self, "feature_names_in_"):
                 X = X.to_numpy()  # it learnt from Dask's blocks, which had no names
         return validate_data(self, X, reset=False, **FEATURES)
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Unless `set_fit_request` says otherwise, `fit` asks for `groups` if its `cv` does."""
+        request = super().get_metadata_routing()
+        if request.fit.requests.get("groups") is None:
+            of_splitter = get_routing_for_object(self.cv).split.requests.get("groups")
+            request.fit.add_request(param="groups", alias=of_splitter or False)
+        return request
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -30,6 +30,7 @@ from nclearn_linear._solving.risk_sets import Cox, RiskSets
 from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._losses import Poisson
 from nclearn_tables import survival
+from nclearn_tables.frames import as_pandas
 from nclearn_tables.names import label, listed
 from nclearn_tables.notes import note, option
 
@@ -151,6 +152,7 @@ class SparseCoxRegression(SparseLinearModel):
             each other.
         """
         _refuse_dask(X, y)
+        X, y = as_pandas(X), as_pandas(y)
         outcomes = survival_targets(y, entry, strata)
         _note_likely_mistakes(X, y, outcomes)
         return super().fit(

@@ -12,6 +12,7 @@ from nclearn import InputError
 from nclearn_linear._arguments import Features
 from nclearn_tables import categories
 from nclearn_tables.encoder import ColumnEncoding, TableEncoder
+from nclearn_tables.frames import as_pandas
 from nclearn_tables.names import find_columns, label, listed, place_of
 from nclearn_tables.notes import option
 from nclearn_tables.schema import Schema, as_state, from_state
@@ -143,7 +144,7 @@ class FeatureEncoding:
     @staticmethod
     def column_in(X: Features, name: Hashable) -> pd.Series | None:
         """One that is no feature, such as the `offset`, if there is such and X is a table."""
-        if name is None or not isinstance(X, pd.DataFrame):
+        if name is None or not isinstance(X := as_pandas(X), pd.DataFrame):
             return None
         return X[find_columns(X, [name])[0]]
 
@@ -231,7 +232,7 @@ def is_raw(X: object) -> bool:
     """Whether this is a DataFrame that cannot be taken for numbers as it is."""
     if not isinstance(X, pd.DataFrame):
         return False
-    if any(dtype.kind == "M" for dtype in X.dtypes):
+    if any(dtype.kind in "Mm" or dtype == "category" for dtype in X.dtypes):
         return True
     try:
         return bool(np.isnan(X.to_numpy(float)).any())

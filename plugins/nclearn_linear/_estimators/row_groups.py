@@ -2,13 +2,26 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nclearn_linear._arguments import Features, Matrix
+from nclearn_tables.frames import as_pandas
 from nclearn_tables.names import label
 from nclearn_tables.notes import note, option
 from nclearn_tables.schema import Schema
 from nclearn_tables.subjects import agree_beyond_chance, can_be_folded, labels_of, subject_of
+
+
+def given_groups(groups: ArrayLike | None) -> ArrayLike | None:
+    """The user's labels, in a form that can be sorted. A row without one is its own group."""
+    if np.ndim(given := as_pandas(groups)) != 1:
+        return given
+    labels = pd.Series(given if isinstance(given, list | pd.Series) else np.asarray(given))
+    if labels.hasnans:
+        note(f"{labels.isna().sum():,} rows have no label in groups, so each is its own group")
+    is_mixed = pd.api.types.infer_dtype(labels).startswith("mixed")
+    return labels_of(labels) if labels.hasnans or is_mixed else np.asarray(given)
 
 
 def row_groups(

@@ -23,6 +23,7 @@ from nclearn_linear._solving.fitter import FitOptions, Fitter
 from nclearn_linear._solving.remote import AnySamples
 from nclearn_linear._structures.entries import Structure
 from nclearn_parts._group_input import GroupsLike, GroupWeights
+from nclearn_tables.frames import as_pandas
 
 _STAGES = (0, 1 / 27, 1 / 9, 1 / 3, 1)  # shares of gamma
 _DRIFT, _MOST_WEAKENINGS = 0.03, 5
@@ -116,6 +117,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         """Fit to labelled and unlabelled rows. Any value in `y`, −1 too, is a label."""
         check_number("gamma", self.gamma, at_least=0)
         check_number("ridge", self.ridge, at_least=0)
+        X, X_unlabeled = as_pandas(X), as_pandas(X_unlabeled)
         report = progress or (lambda done: None)
         semi = X_unlabeled is not None and (
             is_dask(X_unlabeled) or np.shape(X_unlabeled)[:1] != (0,)
