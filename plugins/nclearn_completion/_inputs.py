@@ -29,7 +29,7 @@ def id_columns(X: Pairs) -> tuple[np.ndarray | pd.Series, np.ndarray | pd.Series
     X = as_pandas(X)
     if isinstance(X, list | tuple):
         X = pd.DataFrame(list(X), dtype=object) if len(X) else np.empty((0, 2))
-    shape = np.shape(X)  # type: ignore[arg-type]
+    shape = np.shape(X)
     if sparse.issparse(X) or len(shape) != 2 or shape[1] != 2:
         raise InputError(
             f"X must have two columns, user and item ids, not shape {shape}; "

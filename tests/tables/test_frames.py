@@ -96,6 +96,9 @@ def test_durations_are_days_and_periods_are_dates():
     table = pd.DataFrame({"stay": pd.to_timedelta(np.arange(30) * 12, unit="h"), "month": months})
     expected = np.c_[np.arange(30) / 2, 2020 + np.arange(30) / 12]
     assert np.allclose(TableEncoder().fit_transform(table), expected, rtol=0, atol=0.01)
+    table.loc[10, "stay"] = pd.NaT
+    filled = LowRankImputer().set_output(transform="pandas").fit_transform(table)
+    assert abs(filled["stay"][10] - pd.Timedelta(days=5)) < pd.Timedelta(days=1)
 
 
 @pytest.mark.parametrize("gap", [0.0, np.nan])

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from nclearn_completion._search import is_clear_gain
+from nclearn_tables.frames import measured
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.names import find_column
 from nclearn_tables.schema import Schema
@@ -72,7 +73,7 @@ class TimeAxis:
         elif found := series_of(frame, schema, names_count):
             column, series_column = found
             is_number = holds_numbers(frame[column]) and schema.kinds[column] != "date"
-            form = None if is_number else date_form(frame[column])
+            form = None if is_number else date_form(measured(frame[column]))
         else:
             return None
         if not (timeline := cls(column, form, series_column).timeline(frame)):

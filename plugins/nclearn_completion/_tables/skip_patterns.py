@@ -16,7 +16,7 @@ from nclearn_tables.notes import note
 # A column's name, its numbers or the codes of its categories, and any categories.
 Column = tuple[Hashable, np.ndarray, list[str] | None]
 
-_FALSE_ALARMS = 1e-3  # the share of tables with gaps at random that may get a note
+_FALSE_ALARMS = 1e-4  # the share of tables with gaps at random that may get a note
 _MOST_LEVELS = 12  # a column with so few numbers may hold codes
 _SHORTEST_TAIL = 8  # rows; fewer could not be significant
 _SHARP = 0.75  # of the usual share of answers, which is reached right beyond a real limit
@@ -86,7 +86,7 @@ def _by_levels(
     never = ~np.array([known[own].any(axis=0) for own in rows])
     (questions,) = np.nonzero(never.any(axis=0))
     answers = known[:, questions][np.concatenate(rows)].sum(axis=0)
-    for question, count in zip(questions, answers, strict=True):
+    for question, count in zip(questions.tolist(), answers, strict=True):
         (skipping,) = np.nonzero(never[:, question])
         size, choices = sizes[skipping].sum(), _log_binomial(len(levels), len(skipping))
         condition = f"{name} is {listed([levels[level] for level in skipping])}"
@@ -96,13 +96,13 @@ def _by_levels(
 def _in_tail(
     condition: str, values: np.ndarray, order: np.ndarray, known: np.ndarray
 ) -> Iterator[_Group]:
-    """A tail is compared with as many rows next to it, so that a gradual rise in gaps is none."""
-    for question in np.flatnonzero(~known[order[:_SHORTEST_TAIL]].any(axis=0)):
+    """A tail is compared with the rows next to it, so that a gradual rise in gaps is none."""
+    for question in np.flatnonzero(~known[order[:_SHORTEST_TAIL]].any(axis=0)).tolist():
         answered = known[order, question]
         limit = values[answered.argmax()]
         size = int(np.argmax(values == limit))
-        near = answered[: 2 * size]
-        if size and answered[size:][: size // 2 + 1].mean() >= _SHARP * answered[size:].mean():
+        near = answered[: size + size // 2]
+        if size > 1 and near[size:].mean() >= _SHARP * answered[size:].mean():
             log_p = _log_p(size, len(near), near.sum())
             yield _Group(question, size, f"{condition} {limit:.10g}", log_p)
 
