@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 from nclearn import InputError
 from nclearn_completion import _ids
 from nclearn_completion._low_rank.entries import Ratings
+from nclearn_tables.frames import as_pandas
 from nclearn_tables.series import read_times
 
 # Rows of a user's and an item's id.
@@ -24,9 +25,10 @@ def seed_of(random_state: int | np.random.RandomState | None) -> int:
 
 def id_columns(X: Pairs) -> tuple[np.ndarray | pd.Series, np.ndarray | pd.Series]:
     """The users and the items of an (n, 2) array, list or DataFrame."""
+    X = as_pandas(X)
     if isinstance(X, list | tuple):
         X = pd.DataFrame(list(X), dtype=object) if len(X) else np.empty((0, 2))
-    shape = np.shape(X)  # type: ignore[arg-type]
+    shape = np.shape(X)
     if sparse.issparse(X) or len(shape) != 2 or shape[1] != 2:
         raise InputError(
             f"X must have two columns, user and item ids, not shape {shape}; "
@@ -95,7 +97,7 @@ def numbered_times(times: ArrayLike | None) -> tuple[np.ndarray | None, str | No
 
 
 def time_column(times: ArrayLike) -> pd.Series:
-    if np.ndim(times) != 1:
+    if np.ndim(times := as_pandas(times)) != 1:
         raise InputError(f"expected a time for each row, not the shape {np.shape(times)}")
     return pd.Series(times)
 
