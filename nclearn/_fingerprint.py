@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 
 def fingerprint(function: Callable[..., Any], options: str) -> str:
@@ -34,7 +35,7 @@ def fingerprint(function: Callable[..., Any], options: str) -> str:
 
 
 def _is_compiled(value: Any) -> bool:
-    return type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
+    return isinstance(value, Dispatcher)
 
 
 def _namespace_behind(value: Any, package: str) -> dict[str, Any] | None:

@@ -14,7 +14,6 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 from nclearn._errors import InputError
-from nclearn._fingerprint import fingerprint
 from nclearn._warnings import ignoring
 
 __all__ = ["ignoring", "in_threads", "kernel", "serial_blas", "spans", "thread_count"]
@@ -22,8 +21,6 @@ __all__ = ["ignoring", "in_threads", "kernel", "serial_blas", "spans", "thread_c
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# Everything that lets loops vectorise, but not the assumption that NaN and infinity never occur.
-_FAST_MATH = "reassoc", "contract", "arcp", "nsz"
 _thread = threading.local()
 
 
@@ -32,18 +29,9 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     It is compiled anew after a change to its module, or to any whose kernels or constants it uses.
     """
-    import numba
+    from nclearn._compiling import compiled  # numba is slow to import
 
-    options: dict[str, Any] = {"nogil": True, "fastmath": set(_FAST_MATH), "error_model": "numpy"}
-    name = function.__qualname__
-    # numba names its files after the function, once, as caching is switched on.
-    function.__qualname__ += "_" + fingerprint(function, repr(options | {"fastmath": _FAST_MATH}))
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        return numba.njit(**options)(function)
-    finally:
-        function.__qualname__ = name
+    return compiled(function)
 
 
 def thread_count() -> int:

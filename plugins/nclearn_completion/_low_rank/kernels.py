@@ -93,7 +93,7 @@ def regress(
     `diagonal` approximates each Hessian's diagonal. Where it is zero, the coefficient is fixed.
     """
     width, real = own.shape[1], own.dtype.type
-    work = np.zeros((5, width), own.dtype)
+    work = np.empty((5, width), own.dtype)
     residual, direction, hessian_product, move, scaling = (
         work[0],
         work[1],
@@ -133,18 +133,24 @@ def regress(
             own[row, k] += relaxation * move[k]
 
 
-@kernel
 def predict(
     rows: np.ndarray, columns: np.ndarray, own: np.ndarray, other: np.ndarray
 ) -> np.ndarray:
     """own[i]·other[j] for each pair (i, j)."""
     out = np.empty(len(rows))
+    _predict(out, rows.astype(np.int32), columns.astype(np.int32), own, other)
+    return out
+
+
+@kernel
+def _predict(
+    out: np.ndarray, rows: np.ndarray, columns: np.ndarray, own: np.ndarray, other: np.ndarray
+) -> None:
     for e in range(len(rows)):
         i, j, total = rows[e], columns[e], 0.0
         for k in range(own.shape[1]):
             total += own[i, k] * other[j, k]
         out[e] = total
-    return out
 
 
 @kernel

@@ -87,9 +87,9 @@ def match(
     pixels, patch = guide.ravel(), np.empty(size * size, np.float32)
     padded = np.full((1, deep * tall * wide + 63), np.inf, np.float32)
     distances = padded[0, : deep * tall * wide].reshape(deep, tall, wide)
-    chosen, positions = np.zeros(distances.size, np.int64), np.empty(distances.shape, np.int64)
-    for z, y, x in np.ndindex(distances.shape):
-        positions[z, y, x] = z * slice_stride + y * width + x
+    chosen, positions = np.zeros(distances.size, np.int64), np.empty(distances.size, np.int64)
+    for k in range(len(positions)):
+        positions[k] = k // (tall * wide) * slice_stride + k // wide % tall * width + k % wide
     for g in range(len(corners)):
         z, y, x = corners[g, 0], corners[g, 1], corners[g, 2]
         front = min(max(z - deep // 2, 0), slices - deep)
@@ -101,9 +101,9 @@ def match(
             _distances(pixels, width, side, own, first, patch, distances[layer])
         distances[z - front, y - top, x - left] = 0
         _nearest(padded, distances.size, groups.shape[1], chosen)
-        origin, flat = front * slice_stride + top * width + left, positions.ravel()
+        origin = front * slice_stride + top * width + left
         for k in range(groups.shape[1]):
-            groups[g, k] = origin + flat[chosen[k]]
+            groups[g, k] = origin + positions[chosen[k]]
 
 
 @kernel
@@ -182,9 +182,10 @@ def shrink(
     count, length = groups.shape[1], len(rows) * len(side)
     by_members = count < length and not as_leverage
     X = np.zeros((-(-count // WIDTH) * WIDTH, -(-length // WIDTH) * WIDTH), np.float32)
-    transposed, removed = np.zeros(X.shape[::-1], np.float32), np.zeros_like(X)
+    transposed, removed = np.zeros(X.shape[::-1], np.float32), np.zeros(X.shape, np.float32)
     order, padded = (count, X.shape[0]) if by_members else (length, X.shape[1])
-    work, spare = np.zeros((5, padded, padded), np.float32), np.zeros((padded, 2 * padded), "f4")
+    work = np.zeros((5, padded, padded), np.float32)
+    spare = np.zeros((padded, 2 * padded), np.float32)
     weights = np.empty((1, length), np.float32)
     for g in range(len(groups)):
         _gather(pixels, rows, side, groups[g], X)

@@ -81,7 +81,9 @@ def moments(
     out: np.ndarray,
 ) -> None:
     """Each column's weighted mean, and its weighted sum of squares around that mean."""
-    total = weights.sum()
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i]
     for position, j in enumerate(columns):
         first, end = pointers[j], pointers[j + 1]
         mean = dot(values, rows, first, end, weights) / total if total else 0.0

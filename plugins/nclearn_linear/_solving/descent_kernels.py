@@ -135,7 +135,9 @@ def descend(
     The quadratic's gradient is linear + H·(w − start) + ridge∘w. A block of several features takes
     a proximal step in the metric majorant·diagonal; the majorant grows when that overshoots.
     """
-    longest = np.max(starts[1:] - starts[:-1])
+    longest = 0
+    for block in range(len(starts) - 1):
+        longest = max(longest, starts[block + 1] - starts[block])
     target, before, move = np.empty(longest), np.empty(longest), np.empty(longest)
     full_sweep = True
     for done in range(passes):
@@ -188,7 +190,8 @@ def descend(
                 for k, a in enumerate(range(first, end)):
                     _update(values, rows, model, is_gram, a, -move[k], state)
             else:
-                w[first:end] = target[: end - first]
+                for a in range(first, end):  # assigning a slice takes seconds to compile
+                    w[a] = target[a - first]
             majorant[block] = max(majorant[block], 0.75 * needed)
         if worst <= tolerance and full_sweep:
             return done + 1

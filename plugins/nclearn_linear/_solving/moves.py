@@ -10,7 +10,7 @@ import numpy as np
 
 from nclearn_linear._solving.loss import LinearLoss
 from nclearn_linear._solving.quadratic import CentredColumns
-from nclearn_linear._solving.sample_losses import one_output, positive_curvature
+from nclearn_linear._solving.sample_losses import OutputLoss, each_output, positive_curvature
 from nclearn_linear._structures.partition import Partition
 
 _MOVES_AT_ONCE = 20  # at least; after a failure, a third as many are tried
@@ -24,9 +24,11 @@ _JITTER = 1e-9  # of the diagonal, so that equal columns can be factorised
 class LocalModel:
     """The quadratic model at `x`, in the coefficients of one output."""
 
-    def __init__(self, loss: LinearLoss, partition: Partition, x: np.ndarray, output: int) -> None:
+    def __init__(
+        self, loss: LinearLoss, partition: Partition, x: np.ndarray, output: int, own: OutputLoss
+    ) -> None:
         self._loss, self._partition, self._x, self._output = loss, partition, x, output
-        sample_loss, z, y = one_output(loss.sample_loss, loss.margins(x), loss.samples.y, output)
+        sample_loss, z, y = own
         self._is_logarithmic = sample_loss.binary or sample_loss.bound is None
         curvatures = positive_curvature(sample_loss, z, y) * loss.samples.weights
         self._columns = CentredColumns(loss, partition.members, sample_loss, curvatures)
@@ -159,9 +161,11 @@ def neighbours(
     loss: LinearLoss, partition: Partition, x: np.ndarray, cheap: bool
 ) -> Iterator[np.ndarray]:
     """The single moves of each output, and then its swaps."""
+    if not partition.count:
+        return
     models = []
-    for output in range(len(x) if partition.count else 0):
-        models.append(LocalModel(loss, partition, x, output))
+    for output, own in enumerate(each_output(loss.sample_loss, loss.margins(x), loss.samples.y)):
+        models.append(LocalModel(loss, partition, x, output, own))
         yield from models[-1].single_moves()
     for model in models:
         yield from model.swaps(cheap)

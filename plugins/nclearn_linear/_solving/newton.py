@@ -13,7 +13,7 @@ import numpy as np
 from nclearn import Loss, State
 from nclearn_linear._solving import descent_kernels
 from nclearn_linear._solving.quadratic import CentredColumns, Quadratic
-from nclearn_linear._solving.sample_losses import one_output, positive_curvature
+from nclearn_linear._solving.sample_losses import OutputLoss, each_output, positive_curvature
 from nclearn_linear._structures.partition import Partition
 
 if TYPE_CHECKING:
@@ -42,8 +42,9 @@ class WorkingSetNewton:
             yield State(x, objective, worst / problem.unit)
 
             margins, x = self._loss.margins(x).copy(), x.copy()
-            for output in range(len(x)):
-                self._improve(x[output], margins, output, gradient[output], *checks[output], worst)
+            turns = each_output(self._loss.sample_loss, margins, self._loss.samples.y)
+            for k, output in enumerate(turns):
+                self._improve(x[k], margins[k], output, gradient[k], *checks[k], worst)
             self._loss.remember(x, margins)
             before, objective = objective, problem.objective(x)
             stalls = stalls + 1 if objective >= before else 0
@@ -76,7 +77,7 @@ class WorkingSetNewton:
         self,
         x: np.ndarray,
         margins: np.ndarray,
-        output: int,
+        output: OutputLoss,
         gradient: np.ndarray,
         violations: np.ndarray,
         active: np.ndarray,
@@ -84,8 +85,8 @@ class WorkingSetNewton:
     ) -> None:
         """One Newton step for one output, changing `x` and `margins` in place."""
         loss, samples = self._loss, self._loss.samples
-        sample_loss, z, y = one_output(loss.sample_loss, margins, samples.y, output)
-        if len(margins) > 1:
+        sample_loss, z, y = output
+        if len(samples.y) > 1:
             derivatives = sample_loss.derivative(z, y) * samples.weights
             gradient = loss.gradient_from(derivatives[None], x[None])[
                 0
@@ -119,7 +120,7 @@ class WorkingSetNewton:
                 ):
                     self._damping = self._damping / 2 if step == 1 else _DAMPING
                     x += step * direction
-                    margins[output] += step * margin_change
+                    margins += step * margin_change
                     return
 
     def _curvatures(self, sample_loss: Loss, z: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -306,6 +306,7 @@ def follow_path(
     """
     (Z, y, weights, follow_up), (outputs, height) = data, margins.shape
     exp_margins, normalisers = np.empty((outputs, height)), np.empty(height)
+    earlier, later = np.empty(height), np.zeros((outputs, height))
     is_narrow = len(Z) <= _LARGEST_HESSIAN
     for k in range(outputs):
         _exponentiate(family, margins[k], 0.0, margins[k], exp_margins[k])
@@ -314,13 +315,15 @@ def follow_path(
         full_sweep = is_narrow
         for _ in range(_ROUNDS):
             unsettled, steepest[s] = 0, 0.0
+            # The others' sum has two parts, since subtracting from a total would lose digits.
+            for i in range(height):
+                earlier[i] = outputs == 1
+            for k in range(outputs - 1, 0, -1):
+                for i in range(height):
+                    later[k - 1, i] = later[k, i] + exp_margins[k, i]
             for k in range(outputs):
                 for i in range(height):
-                    normalisers[i] = outputs == 1
-                for other in range(outputs):
-                    if other != k:
-                        for i in range(height):
-                            normalisers[i] += exp_margins[other, i]
+                    normalisers[i] = earlier[i] + later[k, i]
                 own = Z, y[k], weights, follow_up
                 settled, steep = _improve(
                     x[k],
@@ -336,6 +339,8 @@ def follow_path(
                     full_sweep,
                 )
                 unsettled, steepest[s] = unsettled + (not settled), max(steepest[s], steep)
+                for i in range(height):
+                    earlier[i] += exp_margins[k, i]
             if full_sweep and not unsettled:
                 break
             full_sweep = is_narrow or not unsettled

@@ -85,7 +85,9 @@ def hazard_steps(
     By Efron's rule tied rows leave the risk set a fraction at a time, and by Breslow's all at once.
     """
     first, last, efron = follow_up
-    count = last.max() + 1 if len(last) else 0
+    count = 0
+    for time in last:  # compiles much sooner than last.max()
+        count = max(count, time + 1)
     ending, starting, failing, failed, tied = np.zeros((5, count))
     for i in range(len(risks)):
         risk = weights[i] * risks[i]

@@ -3,6 +3,7 @@
 Targets and margins have a row for each output and a column for each sample.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +14,8 @@ from nclearn_linear._solving.risk_sets import RiskSets
 from nclearn_parts._losses import Logistic, Squared
 
 _BORROWED = 0.05  # of the mean curvature, for rows that have none
+
+OutputLoss = tuple[Loss, np.ndarray, np.ndarray]
 
 
 def log_sum_exp(z: np.ndarray) -> np.ndarray:
@@ -37,13 +40,21 @@ def positive_curvature(sample_loss: Loss, z: np.ndarray, y: np.ndarray) -> np.nd
     return np.where(curvatures > 0, curvatures, _BORROWED * np.abs(curvatures).mean() or 1.0)
 
 
-def one_output(
-    sample_loss: Loss, margins: np.ndarray, y: np.ndarray, output: int
-) -> tuple[Loss, np.ndarray, np.ndarray]:
-    """The loss, its margins and its targets, with the other outputs' margins held fixed."""
+def each_output(sample_loss: Loss, margins: np.ndarray, y: np.ndarray) -> Iterator[OutputLoss]:
+    """Each output's loss, margins and targets, with the other outputs' margins held fixed.
+
+    The caller may change an output's margins in its turn, which those that follow then see.
+    """
     if len(margins) == 1:
-        return sample_loss, margins[0], y[0]
-    return Logistic(), margins[output] - log_sum_exp(np.delete(margins, output, axis=0)), y[output]
+        yield sample_loss, margins[0], y[0]
+        return
+    # The others' sum has two parts, since subtracting from a total would lose digits.
+    later = np.full(margins.shape, -np.inf)
+    np.logaddexp.accumulate(margins[:0:-1], out=later[-2::-1])
+    earlier = later[-1]
+    for own, targets, rest in zip(margins, y, later, strict=True):
+        yield Logistic(), own - np.logaddexp(earlier, rest), targets
+        earlier = np.logaddexp(earlier, own)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ _INNOVATION = (1 - _OVERRELAXATION**2) ** 0.5
 def _moments(
     out: np.ndarray,
     block: np.ndarray,
+    spare: np.ndarray,
     entries: Entries,
     row: int,
     other: np.ndarray,
@@ -37,12 +38,13 @@ def _moments(
             for k in range(last + 1):
                 block[e, k] = root * other[j, k]
             block[e, last] = root * (values[first + e] - other[j, last])
-        if not count:
-            out[:] = 0
-        elif first == pointers[row]:
-            np.dot(block[:count].T, block[:count], out)
-        else:
-            out += np.dot(block[:count].T, block[:count])
+        is_first = first == pointers[row]
+        if count:
+            np.dot(block[:count].T, block[:count], out if is_first else spare)
+        if not (is_first and count):
+            for i in range(last + 1):
+                for k in range(last + 1):
+                    out[i, k] = out[i, k] + spare[i, k] if count else 0
 
 
 @kernel
@@ -96,14 +98,17 @@ def draw(
     """
     size, dtype = means.shape[1], means.dtype
     block = np.empty((_GATHERED, size + 1), dtype)
-    moments = np.zeros((_BATCH, size + 1, size + 1), dtype)
-    matrices = np.zeros((size + 1, size, _BATCH), dtype)
-    mean, drawn = np.zeros((size, _BATCH), dtype), np.zeros((size, _BATCH), dtype)
-    own, point = np.zeros(_BATCH, dtype), np.full(size + 1, -1, dtype)
+    spare = np.empty((size + 1, size + 1), dtype)
+    moments = np.empty((_BATCH, size + 1, size + 1), dtype)
+    matrices = np.empty((size + 1, size, _BATCH), dtype)
+    mean, drawn = np.empty((size, _BATCH), dtype), np.empty((size, _BATCH), dtype)
+    own, point = np.empty(_BATCH, dtype), np.empty(size + 1, dtype)
+    moments[:] = matrices[:] = mean[:] = drawn[:] = own[:] = 0  # compiles sooner than np.zeros
+    point[size] = -1
     for start in range(first, end, _BATCH):
         count = min(_BATCH, end - start)
         for b in range(count):
-            _moments(moments[b], block, entries, start + b, other, precisions[1])
+            _moments(moments[b], block, spare, entries, start + b, other, precisions[1])
             own[b] = precisions[0][start + b]
         for i in range(size):
             for k in range(i + 1):
