@@ -29,6 +29,7 @@ SUITES = {
     "blocks": "Building blocks",
     "guesses": "Guesses about files",
     "reading": "Reading files",
+    "shapes": "Odd shapes and compiling",
     "cluster": "Dask",
     "kernels": "Kernels against the machine",
 }

@@ -56,7 +56,7 @@ def arithmetic():
     count, polynomial = len(groups.corners), removal_polynomial(nclearn.get_penalty("lsp"), 1.0)
     yield (
         "patch matching",
-        patch_kernels.match,
+        patch_kernels._match,
         count * 31 * 32 * 36 * 3,
         lambda: PatchGroups.find(picture[None], GroupingOptions(6, 64, 6)),
     )

@@ -18,5 +18,6 @@ def nclearn_commands() -> dict[str, str]:
         "reproduce": "nclearn_cli._reproduce:reproduce",
         "check": "nclearn_cli._check:check",
         "inspect": "nclearn_cli._inspect:inspect",
+        "prepare": "nclearn_cli._prepare:prepare",
         "plugins": "nclearn_cli._plugins:plugins",
     }

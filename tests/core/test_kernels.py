@@ -1,8 +1,11 @@
+import errno
 import multiprocessing
 import subprocess
 import sys
 
 import pytest
+from numba.core import event
+from numba.core.caching import IndexDataCacheFile
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from nclearn.kernels import in_threads, kernel, serial_blas, spans
@@ -37,6 +40,25 @@ def test_spans_cover_the_range(monkeypatch):
 def test_kernels_run_where_nothing_can_be_cached():
     # A function without a source file has no cache folder, as on a read-only installation.
     assert kernel(eval("lambda a: a + 1"))(2) == 3
+
+
+@pytest.mark.parametrize("step", ["_save_index", "_save_data", "_load_index"])
+def test_a_failing_cache_does_not_end_the_job(monkeypatch, step):
+    def fail(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, step, fail)
+    double = kernel(lambda a: 2 * a)
+    assert double(2) == 4 and double.stats.cache_path is None
+
+
+def test_a_kernel_compiles_once_for_all_constants_and_python_can_still_call_it():
+    inner = kernel(eval("lambda a, negate: -a if negate else a"))
+    outer = kernel(eval("lambda a: inner(a, True) * inner(a, False)", {"inner": inner}))
+    with event.install_recorder("numba:compile") as recorder:
+        assert outer(3) == -9
+    assert sum(happened.is_start for _, happened in recorder.buffer) == 2
+    assert inner(3, True) == -3
 
 
 CALLER = """

@@ -101,8 +101,7 @@ class ImplicitLoss:
 
 
 def _float32_factors(vectors: np.ndarray, roots: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    table = vectors.astype(np.float32)
-    table *= roots.astype(np.float32)
+    table = np.multiply(vectors, roots, dtype=np.float32)
     table /= scales.astype(np.float32)[:, None]
     return table
 
@@ -183,4 +182,6 @@ def _sweep(
 
 
 def _ridges(scales: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    return np.outer(np.float32(scales**2), np.float32(shares)) + np.float32(1 - shares)
+    ridges = np.outer(np.float32(scales**2), np.float32(shares))
+    ridges += np.float32(1 - shares)
+    return ridges

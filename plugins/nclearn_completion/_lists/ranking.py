@@ -14,12 +14,14 @@ T = TypeVar("T")
 
 FEWEST_USERS = 50  # with fewer to evaluate, tuning would only follow noise
 _SCORES_AT_ONCE = 2**20  # bounds the memory of a batch
+# Each batch reads all the items' factors, which for fewer users takes longer than the arithmetic.
+_ENOUGH_USERS, _MOST_SCORES = 96, 2**22
 _SHORT = 300  # for lists up to this length, insertion is quicker than sorting all the scores
 
 
 def in_batches(function: Callable[[np.ndarray], T], users: np.ndarray, width: int) -> list[T]:
     """`function` of each batch of the users, on threads. `width` is the number of items."""
-    batch = max(1, _SCORES_AT_ONCE // width)
+    batch = max(1, _SCORES_AT_ONCE // width, min(_ENOUGH_USERS, _MOST_SCORES // width))
     batches = [users[first : first + batch] for first in range(0, max(len(users), 1), batch)]
     with serial_blas():
         return in_threads(function, batches)

@@ -153,19 +153,23 @@ def _predict(
         out[e] = total
 
 
-@kernel
 def top_k(table: np.ndarray, n: int) -> np.ndarray:
     """The columns of each row's `n` highest finite values, the highest first, padded with −1."""
-    best, values = np.full((len(table), n), -1), np.empty(n, table.dtype)
+    best = np.full((len(table), n), -1)
+    _top_k(best, table, np.empty(n, table.dtype))
+    return best
+
+
+@kernel
+def _top_k(best: np.ndarray, table: np.ndarray, values: np.ndarray) -> None:
     for row in range(len(table)):
         values[:] = -np.inf
         least = values[-1]
         for column, value in enumerate(table[row]):
             if value > least:
-                place = n - 1
+                place = len(values) - 1
                 while place and values[place - 1] < value:
                     values[place], best[row, place] = values[place - 1], best[row, place - 1]
                     place -= 1
                 values[place], best[row, place] = value, column
                 least = values[-1]
-    return best

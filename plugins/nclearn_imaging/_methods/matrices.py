@@ -88,4 +88,5 @@ def invert(A: np.ndarray, work: np.ndarray) -> None:
                 factor = repeat(own, i, k)
                 for j in range(0, size + WIDTH, WIDTH):
                     store(own, k, j, load(own, k, j, LANES) - factor * load(own, i, j, LANES))
-    multiply(work[:, size:], work[:, size:], A, 1.0, 0.0, True)
+    # All three are slices, as above, so that one compiled version serves both products.
+    multiply(work[:, size:], work[:, size:], A[:, :size], 1.0, 0.0, True)

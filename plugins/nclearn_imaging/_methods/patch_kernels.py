@@ -72,7 +72,6 @@ def _nearest(padded: np.ndarray, length: int, count: int, chosen: np.ndarray) ->
                 chosen[sure], chosen[k], sure = chosen[k], chosen[sure], sure + 1
 
 
-@kernel
 def match(
     guide: np.ndarray,
     side: tuple,
@@ -82,14 +81,27 @@ def match(
     groups: np.ndarray,
 ) -> None:
     """Block matching: for each corner (z, y, x), the most similar patches in a search window."""
-    (slices, height, width), size = guide.shape, len(side)
-    deep, tall, wide = window[0], window[1], window[2]
-    pixels, patch = guide.ravel(), np.empty(size * size, np.float32)
-    padded = np.full((1, deep * tall * wide + 63), np.inf, np.float32)
-    distances = padded[0, : deep * tall * wide].reshape(deep, tall, wide)
-    chosen, positions = np.zeros(distances.size, np.int64), np.empty(distances.size, np.int64)
-    for k in range(len(positions)):
-        positions[k] = k // (tall * wide) * slice_stride + k // wide % tall * width + k % wide
+    z, y, x = np.indices(window).reshape(3, -1)
+    positions = z * slice_stride + y * guide.shape[2] + x
+    padded = np.full((1, len(positions) + 63), np.inf, np.float32)
+    distances = padded[0, : len(positions)].reshape(window)
+    work = padded, distances, np.empty(len(side) ** 2, np.float32), np.zeros_like(positions)
+    _match(guide, side, slice_stride, corners, positions, work, groups)
+
+
+@kernel
+def _match(
+    guide: np.ndarray,
+    side: tuple,
+    slice_stride: int,
+    corners: np.ndarray,
+    positions: np.ndarray,
+    work: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    groups: np.ndarray,
+) -> None:
+    (slices, height, width), size, pixels = guide.shape, len(side), guide.ravel()
+    padded, distances, patch, chosen = work
+    deep, tall, wide = distances.shape
     for g in range(len(corners)):
         z, y, x = corners[g, 0], corners[g, 1], corners[g, 2]
         front = min(max(z - deep // 2, 0), slices - deep)
@@ -181,12 +193,14 @@ def shrink(
     """
     count, length = groups.shape[1], len(rows) * len(side)
     by_members = count < length and not as_leverage
-    X = np.zeros((-(-count // WIDTH) * WIDTH, -(-length // WIDTH) * WIDTH), np.float32)
-    transposed, removed = np.zeros(X.shape[::-1], np.float32), np.zeros(X.shape, np.float32)
-    order, padded = (count, X.shape[0]) if by_members else (length, X.shape[1])
+    height, width = -(-count // WIDTH) * WIDTH, -(-length // WIDTH) * WIDTH
+    order, padded = (count, height) if by_members else (length, width)
+    # Each way of making an array is compiled, so one serves for all.
+    pair = np.zeros((2, height, width), np.float32)
+    X, removed, transposed = pair[0], pair[1], np.zeros((1, width, height), np.float32)[0]
     work = np.zeros((5, padded, padded), np.float32)
-    spare = np.zeros((padded, 2 * padded), np.float32)
-    weights = np.empty((1, length), np.float32)
+    spare = np.zeros((1, padded, 2 * padded), np.float32)[0]
+    weights = np.zeros((1, 1, length), np.float32)[0]
     for g in range(len(groups)):
         _gather(pixels, rows, side, groups[g], X)
         scale = max(scales[g], 4e-6 * norm(X) ** 2, 1e-20)  # within float32's precision

@@ -77,7 +77,6 @@ def _back_substitute(factors: np.ndarray, vectors: np.ndarray) -> None:
                 vectors[k, b] -= factors[j, k, b] * vectors[j, b]
 
 
-@kernel
 def draw(
     draws: np.ndarray,
     means: np.ndarray,
@@ -96,14 +95,26 @@ def draw(
     precisions[1][j]. `prior` is the prior's precision. On entry, `means` holds the prior means
     times that. `noise` is standard normal.
     """
+    size = means.shape[1]
+    square, batch = (size + 1, size + 1), (size, _BATCH)
+    tables = (_GATHERED, size + 1), square, (_BATCH, *square), (size + 1, *batch), batch, batch
+    work = tuple(np.zeros(shape, means.dtype) for shape in (*tables, _BATCH, size + 1))
+    _draw((draws, means, squares), (noise, other, prior), entries, precisions, work, first, end)
+
+
+@kernel
+def _draw(
+    results: tuple[np.ndarray, ...],
+    given: tuple[np.ndarray, ...],
+    entries: Entries,
+    precisions: tuple[np.ndarray, np.ndarray],
+    work: tuple[np.ndarray, ...],
+    first: int,
+    end: int,
+) -> None:
+    (draws, means, squares), (noise, other, prior) = results, given
+    block, spare, moments, matrices, mean, drawn, own, point = work
     size, dtype = means.shape[1], means.dtype
-    block = np.empty((_GATHERED, size + 1), dtype)
-    spare = np.empty((size + 1, size + 1), dtype)
-    moments = np.empty((_BATCH, size + 1, size + 1), dtype)
-    matrices = np.empty((size + 1, size, _BATCH), dtype)
-    mean, drawn = np.empty((size, _BATCH), dtype), np.empty((size, _BATCH), dtype)
-    own, point = np.empty(_BATCH, dtype), np.empty(size + 1, dtype)
-    moments[:] = matrices[:] = mean[:] = drawn[:] = own[:] = 0  # compiles sooner than np.zeros
     point[size] = -1
     for start in range(first, end, _BATCH):
         count = min(_BATCH, end - start)
