@@ -19,7 +19,7 @@ _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_w
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    kernel = _Kernel(function, targetoptions=_OPTIONS | {"fastmath": set(_FAST_MATH)})
+    kernel: Any = _Kernel(function, targetoptions=_OPTIONS | {"fastmath": set(_FAST_MATH)})
     name = function.__qualname__
     # numba names its files after the function, once, as the cache is made.
     function.__qualname__ += "_" + fingerprint(function, repr((_OPTIONS, _FAST_MATH)))
@@ -49,7 +49,7 @@ class _OptionalCache(FunctionCache):
 class _Callee(CPUDispatcher):
     """A kernel as other kernels call it: one version serves for every value of a constant."""
 
-    def get_call_template(self, args: Sequence[types.Type], kws: object) -> object:
+    def get_call_template(self, args: Sequence[Any], kws: Any) -> Any:
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
@@ -57,11 +57,11 @@ class _Kernel(CPUDispatcher):
     """A kernel as Python calls it. Converting the arguments is much of what there is to compile."""
 
     @cached_property
-    def _callee(self) -> _Callee:
+    def _callee(self) -> Any:
         """It needs no such conversion; and no cache, since it becomes part of its callers."""
         options = self.targetoptions | {"no_cpython_wrapper": True}
         return _Callee(self.py_func, targetoptions=options)
 
     @property
-    def _numba_type_(self) -> types.Type:
+    def _numba_type_(self) -> Any:
         return types.Dispatcher(self._callee)

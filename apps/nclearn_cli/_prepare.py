@@ -17,7 +17,7 @@ def _pictures(random: np.random.Generator) -> None:
     clean = np.kron(random.uniform(0.2, 0.8, (6, 6, 3)), np.ones((16, 16, 1)))
     colour = clean + random.normal(0, 0.05, clean.shape)
     for picture in (colour, colour[..., 0]):
-        for sigma in (0.01, 0.05, 0.15, 0.3):  # the patches' size depends on it
+        for sigma in (0.05, 0.3):  # the patches' size depends on it
             nclearn.denoise(picture, "gaussian", sigma=sigma)
         nclearn.denoise(picture, "camera")
         nclearn.denoise(picture, "gaussian", "tv", sigma=0.05)
@@ -40,7 +40,10 @@ def _linear_models(random: np.random.Generator) -> None:
         for groups in (None, disjoint, [*disjoint, [0, 1]], [*disjoint, [2, 3]]):
             model = nclearn.SparseLinearRegression(alpha=0.01, groups=groups).fit(features, y)
             nclearn.compare(model.problem(features, y), seconds=0.01)
-    outcomes = np.rec.fromarrays([X[:, 2] <= 0, np.exp(-y)], names="event,time")
+    nclearn.SparseLinearRegression("l1", 0.01, groups=[list(range(12)), [0, 1]]).fit(X, y)
+    large = np.tile(X, (500, 1))  # smaller ones are left to BLAS
+    nclearn.SparseLinearRegression(alpha=0.01).fit(large, large[:, 0])
+    outcomes = np.rec.fromarrays([X[:, 2] <= 0, np.exp(-y)], [("event", bool), ("time", float)])
     survival = nclearn.SparseCoxRegression().fit(X, outcomes)
     survival.score(X, outcomes)
 
@@ -68,10 +71,10 @@ def _coding(random: np.random.Generator) -> None:
 
 
 def _building_blocks(random: np.random.Generator) -> None:
-    for shape in [(16,), (16, 16)]:
+    edges, entries = nclearn.TotalVariation("lsp", 0.1), nclearn.Entrywise("lsp", 0.1)
+    for regularizer, shape in [(entries, (16,)), (edges, (16,)), (edges, (16, 16))]:
         misfit = nclearn.Misfit(random.normal(size=shape))
-        problem = nclearn.Problem(misfit, nclearn.TotalVariation("lsp", 0.1), np.zeros(shape))
-        nclearn.compare(problem, seconds=0.01)
+        nclearn.compare(nclearn.Problem(misfit, regularizer, np.zeros(shape)), seconds=0.01)
 
 
 _JOBS: dict[str, Callable[[np.random.Generator], None]] = {
@@ -89,8 +92,8 @@ def _cache_folder() -> str:
 
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("nclearn")]
     kernels = [value for module in modules for value in vars(module).values() if is_jitted(value)]
-    folders = [kernel.stats.cache_path for kernel in kernels]
-    if not folders or None in folders:
+    folders = [kernel.stats.cache_path or "" for kernel in kernels]
+    if not folders or not all(folders):
         raise nclearn.InputError(
             "the compiled kernels cannot be kept, since no folder for them is writable or its disk "
             "is full; set NUMBA_CACHE_DIR to another, here and for later jobs"

@@ -81,7 +81,7 @@ def match(
     groups: np.ndarray,
 ) -> None:
     """Block matching: for each corner (z, y, x), the most similar patches in a search window."""
-    z, y, x = np.indices(window).reshape(3, -1)
+    z, y, x = np.indices(window.tolist()).reshape(3, -1)
     positions = z * slice_stride + y * guide.shape[2] + x
     padded = np.full((1, len(positions) + 63), np.inf, np.float32)
     distances = padded[0, : len(positions)].reshape(window)

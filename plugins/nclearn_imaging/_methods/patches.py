@@ -69,7 +69,7 @@ class PatchGroups:
         """
         size, depth = grouping.size, grouping.depth
         brightness = planes.mean(axis=1, dtype=np.float32)
-        guide = sum(brightness[k : len(planes) - depth + 1 + k] for k in range(depth))
+        guide = np.asarray(sum(brightness[k : len(planes) - depth + 1 + k] for k in range(depth)))
         places = np.subtract(np.shape(guide), (0, size - 1, size - 1))
         window = np.minimum(places, (_SLICES_SEARCHED, grouping.span - 1, grouping.span))
         corners, batches = _grid(places, (depth, grouping.stride, grouping.stride), phase)

@@ -111,7 +111,7 @@ class GibbsSampler:
         noise = random.standard_normal(side.table.shape, np.float32)
         precisions = np.float32(self._precision) * side.precisions, self.sides[1 - which].precisions
         results = side.table, means, squares
-        given = noise, side.rows.entries, other, precisions, np.float32(side.prior)
+        given = noise, side.rows.entries, other, precisions, side.prior.astype(np.float32)
         in_threads(lambda span: kernels.draw(*results, *given, *span), side.rows.spans())
         if self.heteroscedastic:
             shapes, rates = _DEGREES + side.rows.lengths, _DEGREES + self._precision * squares
