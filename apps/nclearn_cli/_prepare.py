@@ -57,6 +57,7 @@ def _completion(random: np.random.Generator) -> None:
         model = nclearn.MatrixCompletion(method=method).fit(pairs, table[is_seen])
         model.predict(pairs)
         model.recommend([0, -1])
+        model.similar_items(0)
     clicks = nclearn.MatrixCompletion().fit(pairs)
     clicks.predict(pairs)
     for method in ("low-rank", "mixture"):

@@ -138,8 +138,16 @@ def predict(
 ) -> np.ndarray:
     """own[i]·other[j] for each pair (i, j)."""
     out = np.empty(len(rows))
-    _predict(out, rows.astype(np.int32), columns.astype(np.int32), own, other)
+    (rows, own), (columns, other) = _by_rows(rows, own), _by_rows(columns, other)
+    _predict(out, rows, columns, own, other)
     return out
+
+
+def _by_rows(rows: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The types that `_predict` is compiled for, without copying a large table for a few rows."""
+    if not table.flags.c_contiguous and len(rows) < len(table):
+        rows, table = np.arange(len(rows)), table[rows]
+    return rows.astype(np.int32), np.ascontiguousarray(table)
 
 
 @kernel

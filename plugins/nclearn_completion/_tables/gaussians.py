@@ -58,7 +58,7 @@ class GaussianMixture(NamedTuple):
 
         The covariances are summed over the rows, with that Gaussian's `weights`.
         """
-        missing, precisions = np.isnan(table), np.linalg.inv(self.covariances)
+        missing, precisions = np.isnan(table, order="C"), np.linalg.inv(self.covariances)
         offsets = np.ascontiguousarray(np.where(missing, 0.0, table - self.means[:, None]))
         gradients, covariance_sums = offsets @ precisions, np.zeros(precisions.shape)
         log_odds = np.empty(weights.shape)

@@ -110,9 +110,9 @@ class GibbsSampler:
         means, squares = side.draw_prior(random), np.zeros(len(side.table))
         noise = random.standard_normal(side.table.shape, np.float32)
         precisions = np.float32(self._precision) * side.precisions, self.sides[1 - which].precisions
-        results = side.table, means, squares
         given = noise, side.rows.entries, other, precisions, side.prior.astype(np.float32)
-        in_threads(lambda span: kernels.draw(*results, *given, *span), side.rows.spans())
+        arguments = side.table, means, squares, *given
+        in_threads(lambda span: kernels.draw(*arguments, span[0], span[1]), side.rows.spans())
         if self.heteroscedastic:
             shapes, rates = _DEGREES + side.rows.lengths, _DEGREES + self._precision * squares
             side.precisions = (random.chisquare(shapes) / rates).astype(np.float32)
