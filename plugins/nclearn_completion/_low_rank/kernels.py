@@ -93,7 +93,7 @@ def regress(
     `diagonal` approximates each Hessian's diagonal. Where it is zero, the coefficient is fixed.
     """
     width, real = own.shape[1], own.dtype.type
-    work = np.zeros((5, width), own.dtype)
+    work = np.empty((5, width), own.dtype)
     residual, direction, hessian_product, move, scaling = (
         work[0],
         work[1],
@@ -133,33 +133,51 @@ def regress(
             own[row, k] += relaxation * move[k]
 
 
-@kernel
 def predict(
     rows: np.ndarray, columns: np.ndarray, own: np.ndarray, other: np.ndarray
 ) -> np.ndarray:
     """own[i]·other[j] for each pair (i, j)."""
     out = np.empty(len(rows))
+    (rows, own), (columns, other) = _by_rows(rows, own), _by_rows(columns, other)
+    _predict(out, rows, columns, own, other)
+    return out
+
+
+def _by_rows(rows: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The types that `_predict` is compiled for, without copying a large table for a few rows."""
+    if not table.flags.c_contiguous and len(rows) < len(table):
+        rows, table = np.arange(len(rows)), table[rows]
+    return rows.astype(np.int32), np.ascontiguousarray(table)
+
+
+@kernel
+def _predict(
+    out: np.ndarray, rows: np.ndarray, columns: np.ndarray, own: np.ndarray, other: np.ndarray
+) -> None:
     for e in range(len(rows)):
         i, j, total = rows[e], columns[e], 0.0
         for k in range(own.shape[1]):
             total += own[i, k] * other[j, k]
         out[e] = total
-    return out
+
+
+def top_k(table: np.ndarray, n: int) -> np.ndarray:
+    """The columns of each row's `n` highest finite values, the highest first, padded with −1."""
+    best = np.full((len(table), n), -1)
+    _top_k(best, table, np.empty(n, table.dtype))
+    return best
 
 
 @kernel
-def top_k(table: np.ndarray, n: int) -> np.ndarray:
-    """The columns of each row's `n` highest finite values, the highest first, padded with −1."""
-    best, values = np.full((len(table), n), -1), np.empty(n, table.dtype)
+def _top_k(best: np.ndarray, table: np.ndarray, values: np.ndarray) -> None:
     for row in range(len(table)):
         values[:] = -np.inf
         least = values[-1]
         for column, value in enumerate(table[row]):
             if value > least:
-                place = n - 1
+                place = len(values) - 1
                 while place and values[place - 1] < value:
                     values[place], best[row, place] = values[place - 1], best[row, place - 1]
                     place -= 1
                 values[place], best[row, place] = value, column
                 least = values[-1]
-    return best

@@ -72,7 +72,6 @@ def _nearest(padded: np.ndarray, length: int, count: int, chosen: np.ndarray) ->
                 chosen[sure], chosen[k], sure = chosen[k], chosen[sure], sure + 1
 
 
-@kernel
 def match(
     guide: np.ndarray,
     side: tuple,
@@ -82,14 +81,27 @@ def match(
     groups: np.ndarray,
 ) -> None:
     """Block matching: for each corner (z, y, x), the most similar patches in a search window."""
-    (slices, height, width), size = guide.shape, len(side)
-    deep, tall, wide = window[0], window[1], window[2]
-    pixels, patch = guide.ravel(), np.empty(size * size, np.float32)
-    padded = np.full((1, deep * tall * wide + 63), np.inf, np.float32)
-    distances = padded[0, : deep * tall * wide].reshape(deep, tall, wide)
-    chosen, positions = np.zeros(distances.size, np.int64), np.empty(distances.shape, np.int64)
-    for z, y, x in np.ndindex(distances.shape):
-        positions[z, y, x] = z * slice_stride + y * width + x
+    z, y, x = np.indices(window.tolist()).reshape(3, -1)
+    positions = z * slice_stride + y * guide.shape[2] + x
+    padded = np.full((1, len(positions) + 63), np.inf, np.float32)
+    distances = padded[0, : len(positions)].reshape(window)
+    work = padded, distances, np.empty(len(side) ** 2, np.float32), np.zeros_like(positions)
+    _match(guide, side, slice_stride, corners, positions, work, groups)
+
+
+@kernel
+def _match(
+    guide: np.ndarray,
+    side: tuple,
+    slice_stride: int,
+    corners: np.ndarray,
+    positions: np.ndarray,
+    work: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    groups: np.ndarray,
+) -> None:
+    (slices, height, width), size, pixels = guide.shape, len(side), guide.ravel()
+    padded, distances, patch, chosen = work
+    deep, tall, wide = distances.shape
     for g in range(len(corners)):
         z, y, x = corners[g, 0], corners[g, 1], corners[g, 2]
         front = min(max(z - deep // 2, 0), slices - deep)
@@ -101,9 +113,9 @@ def match(
             _distances(pixels, width, side, own, first, patch, distances[layer])
         distances[z - front, y - top, x - left] = 0
         _nearest(padded, distances.size, groups.shape[1], chosen)
-        origin, flat = front * slice_stride + top * width + left, positions.ravel()
+        origin = front * slice_stride + top * width + left
         for k in range(groups.shape[1]):
-            groups[g, k] = origin + flat[chosen[k]]
+            groups[g, k] = origin + positions[chosen[k]]
 
 
 @kernel
@@ -181,11 +193,14 @@ def shrink(
     """
     count, length = groups.shape[1], len(rows) * len(side)
     by_members = count < length and not as_leverage
-    X = np.zeros((-(-count // WIDTH) * WIDTH, -(-length // WIDTH) * WIDTH), np.float32)
-    transposed, removed = np.zeros(X.shape[::-1], np.float32), np.zeros_like(X)
-    order, padded = (count, X.shape[0]) if by_members else (length, X.shape[1])
-    work, spare = np.zeros((5, padded, padded), np.float32), np.zeros((padded, 2 * padded), "f4")
-    weights = np.empty((1, length), np.float32)
+    height, width = -(-count // WIDTH) * WIDTH, -(-length // WIDTH) * WIDTH
+    order, padded = (count, height) if by_members else (length, width)
+    # Each way of making an array is compiled, so one serves for all.
+    pair = np.zeros((2, height, width), np.float32)
+    X, removed, transposed = pair[0], pair[1], np.zeros((1, width, height), np.float32)[0]
+    work = np.zeros((5, padded, padded), np.float32)
+    spare = np.zeros((1, padded, 2 * padded), np.float32)[0]
+    weights = np.zeros((1, 1, length), np.float32)[0]
     for g in range(len(groups)):
         _gather(pixels, rows, side, groups[g], X)
         scale = max(scales[g], 4e-6 * norm(X) ** 2, 1e-20)  # within float32's precision

@@ -21,6 +21,7 @@ _INNOVATION = (1 - _OVERRELAXATION**2) ** 0.5
 def _moments(
     out: np.ndarray,
     block: np.ndarray,
+    spare: np.ndarray,
     entries: Entries,
     row: int,
     other: np.ndarray,
@@ -37,12 +38,13 @@ def _moments(
             for k in range(last + 1):
                 block[e, k] = root * other[j, k]
             block[e, last] = root * (values[first + e] - other[j, last])
-        if not count:
-            out[:] = 0
-        elif first == pointers[row]:
-            np.dot(block[:count].T, block[:count], out)
-        else:
-            out += np.dot(block[:count].T, block[:count])
+        is_first = first == pointers[row]
+        if count:
+            np.dot(block[:count].T, block[:count], out if is_first else spare)
+        if not (is_first and count):
+            for i in range(last + 1):
+                for k in range(last + 1):
+                    out[i, k] = out[i, k] + spare[i, k] if count else 0
 
 
 @kernel
@@ -75,7 +77,6 @@ def _back_substitute(factors: np.ndarray, vectors: np.ndarray) -> None:
                 vectors[k, b] -= factors[j, k, b] * vectors[j, b]
 
 
-@kernel
 def draw(
     draws: np.ndarray,
     means: np.ndarray,
@@ -94,16 +95,31 @@ def draw(
     precisions[1][j]. `prior` is the prior's precision. On entry, `means` holds the prior means
     times that. `noise` is standard normal.
     """
+    size = means.shape[1]
+    square, batch = (size + 1, size + 1), (size, _BATCH)
+    tables = (_GATHERED, size + 1), square, (_BATCH, *square), (size + 1, *batch), batch, batch
+    work = tuple(np.zeros(shape, means.dtype) for shape in (*tables, _BATCH, size + 1))
+    _draw((draws, means, squares), (noise, other, prior), entries, precisions, work, first, end)
+
+
+@kernel
+def _draw(
+    results: tuple[np.ndarray, ...],
+    given: tuple[np.ndarray, ...],
+    entries: Entries,
+    precisions: tuple[np.ndarray, np.ndarray],
+    work: tuple[np.ndarray, ...],
+    first: int,
+    end: int,
+) -> None:
+    (draws, means, squares), (noise, other, prior) = results, given
+    block, spare, moments, matrices, mean, drawn, own, point = work
     size, dtype = means.shape[1], means.dtype
-    block = np.empty((_GATHERED, size + 1), dtype)
-    moments = np.zeros((_BATCH, size + 1, size + 1), dtype)
-    matrices = np.zeros((size + 1, size, _BATCH), dtype)
-    mean, drawn = np.zeros((size, _BATCH), dtype), np.zeros((size, _BATCH), dtype)
-    own, point = np.zeros(_BATCH, dtype), np.full(size + 1, -1, dtype)
+    point[size] = -1
     for start in range(first, end, _BATCH):
         count = min(_BATCH, end - start)
         for b in range(count):
-            _moments(moments[b], block, entries, start + b, other, precisions[1])
+            _moments(moments[b], block, spare, entries, start + b, other, precisions[1])
             own[b] = precisions[0][start + b]
         for i in range(size):
             for k in range(i + 1):
