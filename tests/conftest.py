@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -44,6 +45,7 @@ def cli(capsys, tmp_path, monkeypatch):
             warnings.simplefilter("default", NclearnWarning)  # the command prints them as notes
             status = run([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        err = re.sub("Compiling kernels.*\n", "", err)  # which depends on the tests before
         return SimpleNamespace(status=status, out=out, err=err)
 
     return call

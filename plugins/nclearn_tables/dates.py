@@ -215,8 +215,8 @@ def _in_order(fields: np.ndarray, order: str) -> np.ndarray:
 def _calendar_days(fields: np.ndarray, order: str, first_year: int) -> np.ndarray:
     year, month, day = np.nan_to_num(_in_order(fields, order)).astype(np.int64)
     year = np.where(year < 100, first_year + (year - first_year) % 100, year)
-    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    start, end = ((months + later).astype("datetime64[D]").astype(np.int64) for later in (0, 1))
+    months = np.add.outer([-1, 0], 12 * (year - 1970) + month).astype("datetime64[M]")
+    start, end = months.astype("datetime64[D]").astype(np.int64)  # of this month, and the next
     is_valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
     return np.where(is_valid, start + day - 1, np.nan)
 

@@ -6,10 +6,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
-from sklearn.linear_model import LogisticRegression
 
 import nclearn
 from nclearn import (
@@ -64,8 +64,8 @@ def test_l0_with_the_logistic_loss_ends_at_the_exhaustive_optimum():
     X, y = correlated(3, rows=120, width=6)
 
     def cost(subset):
-        A = np.c_[X[:, list(subset)], np.zeros(120)]
-        margins = LogisticRegression(C=1e8, tol=1e-8).fit(A, y > 0).decision_function(A)
+        A = np.c_[X[:, list(subset)], np.ones(120)]
+        margins = A @ sm.Logit(y > 0, A).fit(disp=0).params
         return np.mean(np.logaddexp(0, np.where(y > 0, -margins, margins))) + 0.01 * len(subset)
 
     found = SparseLogisticRegression("l0", 0.01).fit(X, y > 0)
