@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench weights
+.PHONY: demo test lint docs bench weights
 
 demo: $(VENV)/.plot  ## Denoise the sample pictures
 	$(BIN)/nclearn denoise data/photo.jpg data/camera-noisy.png -o build \
@@ -18,6 +18,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open build/site/index.html to read the manual."
 
 # The peers get an environment of their own. adelie pins an old NumPy, but runs on a new one.
 bench:

@@ -110,9 +110,9 @@ def video(setup, section):
             section.at_most("RobustPCA's time against ALM", ours.seconds / theirs.seconds, 0.1, "×")
             section.at_most("its ghosts", ours.value, 5)
     section.text(
-        """Backgrounds of two surveillance clips, which were developed on: the RMS distance in grey
-        levels from the temporal median, wherever a frame is 38 or more from that, and the time.
-        Changes of exposure count towards it. The inexact ALM stops at a loose 0.001."""
+        """Backgrounds of two surveillance clips, developed on: the RMS distance in grey levels from
+        the temporal median, wherever a frame is 38 or more from that, and the time. The inexact ALM
+        stops at 0.001."""
     )
     section.table(["clip", "`RobustPCA`", "inexact ALM"], rows)
 

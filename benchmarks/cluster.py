@@ -81,9 +81,9 @@ def run(setup: Setup, section: Section) -> None:
             ]
         )
     section.text(
-        f"""lsp logistic regression on {WIDTH} dense features in {BLOCKS} blocks, with one thread
-        to a worker. Bytes are all loopback traffic during the fit, set-up and Dask's own messages
-        included, over the iterations. The client's process also runs the scheduler."""
+        f"""lsp logistic regression on {WIDTH} dense features in {BLOCKS} blocks, with one thread to
+        a worker. Bytes are all loopback traffic, over the iterations. The client also runs the
+        scheduler."""
     )
     section.table(
         ["solver", "workers", "rows", "time", "iterations", "moved per iteration", "client's peak"],

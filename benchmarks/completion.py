@@ -124,12 +124,12 @@ def synthetic_seconds(users, items, count):
 
 def run(setup: Setup, section: Section) -> None:
     section.text(
-        """RMSE in stars, and the time of the fit. Rows are shuffled with seed 0; the first half
-        trains and the last quarter tests, or else 90% and 10%. nclearn's time includes its tuning
-        and its ranking model; its defaults were developed on the third quarter, which overlaps the
-        90% but no test rows. A tuned peer takes the settings that score best on the test rows,
-        which flatters it, and its time is for that one fit. myfm and cmfrec are told who rated
-        what. The 1M copy has 999,714 ratings."""
+        """RMSE in stars, and the time of the fit. nclearn's default is a Bayesian average that
+        starts from the penalised fit; given `alpha`, it is that fit alone. Of the shuffled rows,
+        the first half trains and the last quarter tests, or else 90% and 10%. Our time includes
+        tuning and the lists; our defaults were developed on the third quarter. Tuned peers take the
+        settings that score best on the test rows, and are timed for that one fit. myfm and cmfrec
+        are told who rated what."""
     )
     names = ["100K"] if setup.quick else SETS
     columns = {name: compare(setup.patient(5), section, name) for name in names}

@@ -97,12 +97,11 @@ def run(setup: Setup, section: Section) -> None:
                     if peer is bm3d:
                         section.at_least("the same, above BM3D", ours - theirs, 0, " dB")
     section.text(
-        """Mean PSNR in dB. Noise is added with seed 0, then rounded and clipped to 8 bits. nclearn
-        gets only the picture. The peers are told the noise. For salt and pepper, scikit-image's
-        biharmonic inpainting is told exactly which pixels were hit. For random values, convex TV-ℓ1
-        has a weight that suits the rate. For Gaussian noise, BM3D or colour BM3D gets the same
-        correction for clipping as nclearn applies. bsd68 has ten grey pictures, colour six, and
-        classic eight. The colour pictures were seen before the defaults were final."""
+        """Mean PSNR in dB, with the noise rounded and clipped to 8 bits. nclearn shrinks the
+        singular values of similar patches. Only the peers are told the noise: biharmonic inpainting
+        the pixels that salt and pepper hit, TV-ℓ1 the rate of random values, and BM3D σ, with our
+        correction for clipping. bsd68 has ten grey pictures, colour six (seen), and classic
+        eight."""
     )
     section.table(["set", "noise", "noisy", "nclearn", "peer"], rows)
 

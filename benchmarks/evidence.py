@@ -116,10 +116,9 @@ def run(setup: Setup, section: Section) -> None:
     warnings.simplefilter("ignore")
     scores, seconds = selection_scores(planted.SEEDS[: 1 if setup.quick else None])
     section.text(
-        f"""Ten effects of ±1 are planted among 1,000 correlated columns, as in [Lower
-        minima](#lower-minima) and with AR(0.5) too, on held-out seeds. The error is the test MSE
-        over the noise's variance; the features that `evidence` believes are refitted for it. That
-        takes {seconds[1] / seconds[0]:.2f}× the time of the fit."""
+        f"""Effects are planted as in [Lower minima](#lower-minima), and with AR(0.5) too. The error
+        is the test MSE over the noise's variance, after a refit on the features that `evidence`
+        believes. It takes {seconds[1] / seconds[0]:.2f}× the time of the fit."""
     )
     section.table(
         ["", "error", "true", "false", "F1"],

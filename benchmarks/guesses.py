@@ -62,12 +62,12 @@ def judge(half):
 
 def run(setup: Setup, section: Section) -> None:
     section.text(
-        """A file is right if its layout and the role of every column are. It is asked about if the
-        command stops and names an option, or keeps an id and says that it may be one. The tables
-        are a random sample of R's data sets, half of them with holes added. The exports imitate
-        those of shops, libraries and streaming services, a third of them not in English. A model
-        wrote them and labelled all, without seeing the rules. The files marked "seen" were first
-        scored as a held-out set, and 5.8% were wrong; the rules were mended after that."""
+        """A file is right if its layout and every column's role are. It is asked about if the
+        command stops and names an option, or says that a kept column may be an id. The tables are
+        sampled from R's data sets, half with holes added. The logs are model-written imitations of
+        exports, a third not in English. All are model-labelled. The rules were adjusted to the seen
+        files too, so expect about 6% of new files to be wrong, as of these when they were held
+        out."""
     )
     rows = []
     for half in ("development", "held_out")[: 1 if setup.quick else 2]:

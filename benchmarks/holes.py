@@ -112,10 +112,10 @@ def wide_seconds():
 
 def run(setup: Setup, section: Section) -> None:
     section.text(
-        """A fifth of the numeric cells is hidden. Each entry is the RMSE of the fills in column
-        deviations, over three masks, and the time. The peers get standardised columns, 0/1 columns
-        for categories, and their fills clipped to the range seen. nclearn's defaults were
-        developed on other tables."""
+        """A fifth of the numeric cells is hidden, three times over. Entries are the fills' RMSE in
+        column deviations, and the time. nclearn's default here is a mixture of Gaussians, with no
+        penalty. Peers get standardised columns and dummies, and their fills are clipped to the
+        range seen. The tables are held out."""
     )
     tables = {name: load(setup, name) for name in (["wine", "penguins"] if setup.quick else NAMES)}
     numbers, others = tables["penguins"]

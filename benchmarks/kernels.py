@@ -132,8 +132,7 @@ def run(setup: Setup, section: Section) -> None:
     peak, bandwidth, rows = setup.patient(3).time(measure, repeats=0).value
     section.text(
         f"""On one core, BLAS reaches {peak:.0f} GFLOP/s on a large float32 product and reads
-        {bandwidth:.0f} GB/s from memory. The arithmetic kernels work in float32, on short vectors
-        with many loads to each operation, so the first limit is a distant one for them. The linear
-        models stay in float64, which the centring of features and the line search need."""
+        {bandwidth:.0f} GB/s. The arithmetic kernels work in float32 on short vectors. The linear
+        models need float64 for centring and line search."""
     )
     section.table(["kernel", "speed", "of the limit", "vector registers"], rows)

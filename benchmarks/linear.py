@@ -138,14 +138,13 @@ def run(setup: Setup, section: Section) -> None:
             excess.append(100 * (we.value / they.value - 1))
 
     section.text(
-        """80% of the rows, text at unit norm, an intercept, and 1/100 of the least alpha that gives
-        an empty ℓ1 model. A peer's time is that of its quickest setting that comes within 0.01% of
-        our objective: liblinear at tol 1e-3 or 1e-4, skglm's ProxNewton at 1e-3 to 1e-6, adelie
-        along 5 or 30 alphas. lsp has θ = 1; where skglm ends above our objective, it needs only
-        come that near its own best. The solver was developed on these sets."""
+        """`dc-newton` on 80% of the rows, with text at unit norm, an intercept, and 1/100 of the
+        least alpha that empties an ℓ1 model; lsp has θ = 1. A peer takes its quickest tolerance or
+        path that comes within 0.01% of our objective, or else of its own best. The solver was
+        developed on these sets."""
     )
-    section.table(["ℓ1", "objective", "nclearn", "liblinear", "skglm", "adelie"], convex)
-    section.table(["lsp", "our objective", "nclearn", "skglm's objective", "skglm"], concave)
+    section.table(["ℓ1", "objective", "`dc-newton`", "liblinear", "skglm", "adelie"], convex)
+    section.table(["lsp", "our objective", "`dc-newton`", "skglm's objective", "skglm"], concave)
     section.text(
         f"""As geometric means over the sets that a peer solves, nclearn is
         {geometric_mean(l1_ratios):.1f}× as fast as the fastest peer with ℓ1, and

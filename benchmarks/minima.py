@@ -14,7 +14,7 @@ from nclearn import SparseLinearRegression, SparseLogisticRegression, get_penalt
 
 PEERS: list[str] = []
 SOLVERS = "dc-newton", "gist", "auto", "local-search"
-# The set, the penalty, theta, alpha, and the lowest objective that earlier trials had reached.
+# The set, the penalty, theta, alpha, and the objective to come within 1.5% of.
 LOGISTIC = [
     ("w8a", "laplace", 0.2, 1e-3, 0.0964),
     ("w8a", "laplace", 0.2, 2e-4, 0.0638),
@@ -68,9 +68,9 @@ def run(setup: Setup, section: Section) -> None:
     excess = 100 * planted_excess(planted.SEEDS[: 1 if setup.quick else None])
     section.text(
         """Ten effects are planted among 1,000 columns that correlate as AR(0.9) or by 0.8 in blocks
-        of 50, with 200 or 500 rows and a signal five times the noise. The penalty is mcp with θ of
-        1.5 or 3, at alpha = 0.8·σ·√(2 ln p / n). The table has the objective's excess over the
-        lowest found, with a start at the truth among the tries. The seeds are held out."""
+        of 50, with 200 or 500 rows, an SNR of 5 and held-out seeds. The penalty is mcp with θ of
+        1.5 or 3, at alpha = 0.8·σ·√(2 ln p / n). Entries are the objective's excess over the lowest
+        found, a start at the truth included."""
     )
     summary = {"mean": excess.mean(axis=0), "worst": excess.max(axis=0)}
     section.table(["", *SOLVERS], [[k, *(f"{x:.2f}%" for x in v)] for k, v in summary.items()])

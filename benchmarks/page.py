@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
@@ -15,9 +16,8 @@ from benchmarks import overview
 INTRODUCTION = """\
 # Benchmarks
 
-How nclearn compares with the tools that you might use instead, and with doing nothing. It runs with
-its defaults unless a row says otherwise. Each peer gets its best settings and the quickest
-tolerance that reaches the same quality.
+nclearn runs with its defaults unless a row says otherwise. Each peer gets its best settings and the
+quickest tolerance that reaches the same quality.
 
 {overview}
 
@@ -28,17 +28,17 @@ flatters them.
 `make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
 the folder. A time is that of the whole call, the best of a few warm runs in a process of its
 own, with every core open to both sides. Times vary by up to 2× between runs, so take a ratio
-between 0.7 and 1.4 for a tie. Ratios also differ between kinds of processor, so each section says
-which it ran on.
-"""
+between 0.7 and 1.4 for a tie. Ratios also differ between processors. Unless a section names another,
+the machine was this:
+{machine}"""
+_MACHINE = re.compile(r"\nMachine: .*\n")
 
 
 class Section:
     def __init__(self, title: str, folder: Path, peers: Sequence[str]) -> None:
         self.title, self.folder = title, folder
         self._blocks: list[str] = []
-        versions = ", ".join(map(_version, ["numpy", "numba", *peers]))
-        self._machine = f"Measured on {_machine()}, with {versions}."
+        self._versions = [f"Versions: {', '.join(map(_version, peers))}."] if peers else []
 
     def text(self, text: str) -> None:
         self._add(_paragraph(text))
@@ -73,19 +73,25 @@ class Section:
         print(block, end="\n\n", flush=True)
 
     def __str__(self) -> str:
-        blocks = [f"## {self.title}", *self._blocks, _paragraph(self._machine)]
+        machine = ", ".join([_machine(), _version("numpy"), _version("numba")])
+        blocks = [f"## {self.title}", *self._blocks, *self._versions, f"Machine: {machine}."]
         return "\n\n".join(blocks) + "\n"
 
 
 def write(page: Path, section: Section, order: Sequence[str]) -> None:
     """Replace one section of the page, and keep the others."""
-    old = re.split(
-        r"^(?=## )", page.read_text("utf-8") if page.exists() else "", flags=re.MULTILINE
-    )
-    sections = {text.splitlines()[0][3:]: text.rstrip() + "\n" for text in old[1:]}
-    sections[section.title] = str(section)
-    opening = INTRODUCTION.format(overview=_table(overview.HEADER, overview.rows(sections)))
-    page.write_text("\n".join([opening, *(sections[t] for t in order if t in sections)]), "utf-8")
+    old = page.read_text("utf-8") if page.exists() else ""
+    opening, *texts = re.split(r"^(?=## )", old, flags=re.MULTILINE)
+    sections = {}
+    for text in [*texts, str(section)]:
+        machine = "" if _MACHINE.search(text) else "".join(_MACHINE.findall(opening))
+        sections[text.splitlines()[0][3:]] = text.rstrip() + "\n" + machine
+
+    # The commonest machine is named once, at the top.
+    ((usual, _),) = Counter(_MACHINE.findall("".join(sections.values()))).most_common(1)
+    table = _table(overview.HEADER, overview.rows(sections))
+    kept = (sections[title].replace(usual, "") for title in order if title in sections)
+    page.write_text("\n".join([INTRODUCTION.format(overview=table, machine=usual), *kept]), "utf-8")
 
 
 def _paragraph(text: str) -> str:

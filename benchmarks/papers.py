@@ -23,9 +23,9 @@ RMSES = {"ml-100k": 0.855, "ml-1m": 0.785}
 def run(setup: Setup, section: Section) -> None:
     settings, tables = Settings(setup.data, setup.quick), {}
     section.text(
-        """These are the tables of [`nclearn reproduce`](papers.md). The column "paper" has the
-        paper's figures in the order of ours, and its times are MATLAB's. Seconds are to within 0.1%
-        of the final objective. A speed-up is in the time to get that near the higher of the two."""
+        """The tables of [`nclearn reproduce`](papers.md). "paper" has the paper's figures in the
+        order of ours, with MATLAB's times. Seconds are to within 0.1% of the final objective, and a
+        speed-up is to that near the higher of two."""
     )
     for paper in PAPERS:
         for experiment in experiments(paper):

@@ -96,23 +96,23 @@ def compare(setup, name):
     tuning = Split(rows[: cut * 7 // 8], rows[cut * 7 // 8 : cut], plays)
     job = partial(nclearn.MatrixCompletion().fit, split.X, split.y)
     ours = setup.time(job, lambda model: model, repeats=1)
-    model, tempering = ours.value, 1.0
+    model, weights = ours.value, 1.0
     if not plays:
         ratings = model.user_factors_ @ model.item_factors_.T + model.item_biases_
         ratings += model.mean_ + model.user_biases_[:, None]
-        tempering = ndtr((ratings - split.y.mean()) / (0.8 * split.y.std())) ** 0.3
+        weights = ndtr((ratings - split.y.mean()) / (0.8 * split.y.std())) ** 0.3
 
     def peer(fit, on, settings, repeats=0):
         def both(scores):
             scores = scores()
-            return on.of_scores(scores), on.of_scores(scores * tempering) if on is split else 0
+            return on.of_scores(scores), on.of_scores(scores * weights) if on is split else 0
 
         return setup.time(partial(fit, on, *settings), both, repeats)
 
     cells, chosen = {"nclearn": split.of_model(model)}, {}
     for fit, label in [(popular, "most popular"), (implicit_als, "implicit"), (ease, "EASE")]:
         chosen[fit] = max(GRIDS[fit], key=lambda s, fit=fit: peer(fit, tuning, s).value or (0,))
-        cells[label], cells[f"{label}, tempered"] = (
+        cells[label], cells[f"{label}, weighted"] = (
             peer(fit, split, chosen[fit]).value or [np.nan] * 2
         )
     cells["nclearn, by rating"] = np.nan if plays else split.of_model(model, by="rating")
@@ -136,7 +136,7 @@ def race(setup, section, split, rival, settings):
         if ours.value >= goal[0] - 0.001:
             break
     section.text(
-        "One fit of rank 64 on 1M, untempered, in the fewest sweeps that reach the peer's best:"
+        """One fit of rank 64 on 1M, unweighted, in the fewest sweeps that reach the peer's best:"""
     )
     section.table(
         ["", "nDCG@10", "time"],
@@ -147,11 +147,11 @@ def race(setup, section, split, rival, settings):
 
 def run(setup: Setup, section: Section) -> None:
     section.text(
-        """nDCG@10; higher is better. Rows are shuffled with seed 0, and the last fifth tests. A
-        test rating of 4 or more is wanted, and in Last.fm every test pair. All training items that
-        a user has not had are ranked. The peers are tuned on the last eighth of the training rows,
-        where nclearn's defaults were developed too; the test rows were seen. "Tempered" gives a
-        peer's scores the factor from nclearn's predicted ratings that its own lists have."""
+        """nDCG@10 over all items that a user has not had. The last fifth of the shuffled rows
+        tests, where a rating of 4 or more counts, or in Last.fm any pair. Peers are tuned, and our
+        defaults were developed, on the last eighth of the training rows; the test rows were seen.
+        Our lists multiply a penalised implicit-feedback model by a weight from the predicted
+        rating; "weighted" gives a peer the same."""
     )
     results = {name: compare(setup, name) for name in (["100K"] if setup.quick else GOALS)}
     labels = next(iter(results.values()))[0]

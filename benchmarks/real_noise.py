@@ -92,10 +92,9 @@ def cameras(setup, section):
         section.at_least(name, columns[1].mean(), goal, " dB")
     rows += held_out(setup, section)
     section.text(
-        """Mean PSNR in dB against the average of many shots. OpenCV is non-local means with windows
-        of 7 and 21, at the strengths that score best on each set. MCWNNM's published figure for
-        cc15 is 37.71 (Xu et al. 2017). Sets that are not marked were seen but not tuned on; some of
-        the microscopes' fields of view may also be among those that were developed on."""
+        """Mean PSNR in dB against the average of many shots. OpenCV is non-local means at each
+        set's best strengths. MCWNNM's published figure for cc15 is 37.71 (Xu et al. 2017). Unmarked
+        sets were seen; some of the microscopes' fields of view may have been developed on."""
     )
     section.table(["set", "noisy", "nclearn", "OpenCV, tuned"], rows)
 
@@ -115,10 +114,9 @@ def against_bm3d(setup, section):
         helped = bm3d_in_our_steps(setup, noisy, partial(pictures.psnr, clean=clean))
         found[name] = *each[:2], max(each[2:]), helped
     section.text(
-        """These were developed on. The confocal pictures are the central 256×256. BM3D gets each
+        """These were developed on; confocal pictures are the central 256×256. BM3D gets each
         picture's best σ. In the last column it runs as a [method](plugins.md#a-denoising-method) of
-        nclearn, at its best `strength`, and so gets the same evening of the noise, coarser scales
-        and corrections."""
+        nclearn, with our variance stabilisation and coarser scales."""
     )
     section.table(
         ["picture", "noisy", "nclearn", "BM3D, tuned", "BM3D in nclearn, tuned"],
@@ -167,9 +165,8 @@ def busy_pictures(setup, section):
         before, after = (scores(setup, m, pairs).mean() for m in (np.copy, nclearn.denoise))
         findings.append(f"from {before:.2f} to {after:.2f} dB")
     section.text(
-        f"""Noise must go from busy pictures too. The central 192×192 of 50 pictures of BSD100,
-        which were developed on, with a simulated sensor's demosaiced noise of about 5, 10 and 20
-        levels, go {", ".join(findings[:2])} and {findings[2]}."""
+        f"""Busy pictures (50 crops of BSD100, developed on) with simulated camera noise of about 5,
+        10 and 20 levels go {", ".join(findings[:2])} and {findings[2]}."""
     )
 
 

@@ -215,12 +215,11 @@ def serving():
 
 def run(setup: Setup, section: Section) -> None:
     section.text(
-        """nDCG@10 over all items, for up to 8,000 users who have a training event. Retail's last 28
-        days test; it keeps the rows with a customer, a positive quantity and a product's code. In
-        grocery the last tenth in time tests, in beauty and MovieLens each user's last event, and in
-        CiteULike, which has no times, a random fifth. Every event counts, whatever its rating. The
-        peers are tuned on the same split one step earlier, where our defaults were developed; the
-        test events were seen."""
+        """nDCG@10 over all items, for up to 8,000 users with a training event. nclearn blends its
+        factors with item-to-item links and recent popularity. The test events are retail's last 28
+        days (of product sales with a customer), grocery's last tenth, each user's last in beauty
+        and MovieLens, and a random fifth of CiteULike; they were seen. Peers are tuned, and our
+        defaults were developed, on the same split one step earlier."""
     )
     setup.time(partial(nclearn.MatrixCompletion().fit, [(1, 1), (1, 2), (2, 1)] * 9), repeats=0)
     results = {name: compare(setup.patient(3), name) for name in GOALS}

@@ -20,7 +20,7 @@ from benchmarks.page import Section
 from nclearn_imaging._estimation import mosaic, stripes
 
 PEERS = []
-_WIDTHS = 4, 6, 8, 12, 16, 24  # of the Gaussian that gives the plain remedy's slow part
+_WIDTHS = 4, 6, 8, 12, 16, 24  # of the Gaussian that gives the baseline's slow part
 _FALSE_ALARM = 10  # costs as much as so many misses
 _REAL_WEIGHT = 20  # a real striped picture counts as so many drawn ones
 _MARGIN = 0.8  # in fitting, a picture that comes this near every threshold is a false alarm
@@ -36,7 +36,7 @@ def striped(clean, deviation, seed, noise=3, per_channel=False):
     return pictures.gaussian(clean + offsets, noise)
 
 
-def plain_remedy(image, width):
+def median_destriped(image, width):
     """The median step between neighbouring columns, summed, less its slow part."""
     steps = np.diff(image * 1.0, axis=1, prepend=image[:, :1])
     profile = np.cumsum(np.median(steps, axis=0), axis=0)
@@ -131,17 +131,17 @@ def removal(setup, section):
         def score(images, cleans=cleans):
             return np.mean([*map(pictures.psnr, images, cleans)])
 
-        remedied = max(([plain_remedy(shot, w) for shot in shots] for w in _WIDTHS), key=score)
-        plain = score(map(nclearn.denoise, remedied))
+        destriped = max(([median_destriped(shot, w) for shot in shots] for w in _WIDTHS), key=score)
+        plain = score(map(nclearn.denoise, destriped))
         ours = score(nclearn.denoise(shot, stripes="columns") for shot in shots)
         rows.append([name, *(f"{x:.2f}" for x in (score(shots), plain, ours))])
-        section.at_least(f"{name}, ahead of the plain remedy", ours - plain, 0.5, " dB")
+        section.at_least(f"{name}, ahead of the baseline", ours - plain, 0.5, " dB")
     section.text(
         """Mean PSNR in dB on Kodak's 7 to 12, held out, with column offsets of deviation 8 and
-        noise of 3. The plain remedy sums the median steps between columns and subtracts all but
-        their slow part, at the best width for each row of the table; `denoise` follows it."""
+        noise of 3. The baseline subtracts the summed median differences between columns,
+        high-passed at the best width, and then runs `denoise`."""
     )
-    section.table(["", "input", "plain remedy", '`stripes="columns"`'], rows)
+    section.table(["", "input", "baseline", '`stripes="columns"`'], rows)
 
 
 def mosaics(setup, section):
@@ -178,9 +178,8 @@ def recognition(setup, section):
     for kind, truth, found in zip(*measured(mosaic.is_mosaic, examples, (0, 1)), strict=True):
         tally["a mosaic", kind, truth].append(found[0])
     section.text(
-        f"""How often each is recognised. Apart from the thermal and the really noisy ones, the
-        pictures are made from {len(photos)} of landscapes, buildings and textures, which had no
-        part in fitting the thresholds."""
+        f"""Detection. Apart from the thermal and really noisy pictures, all are made from
+        {len(photos)} held-out landscapes, buildings and textures."""
     )
     section.table(
         ["looking for", "pictures", "should be found", "found"],

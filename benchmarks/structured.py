@@ -219,10 +219,10 @@ def coding(setup: Setup, section: Section, faces, people) -> None:
         )
     section.heading("Robust coding")
     section.text(
-        """Each person's first five ORL faces are unit atoms, and the other 200 faces are signals
-        with pixels replaced at random. A face is recognised as the person whose atoms alone come
-        closest to its reconstruction. Times are per face; HiGHS solves eight of them. Guessing
-        recognises five faces. The defaults were developed on these faces."""
+        """Each person's first five ORL faces are atoms, and the other 200 are signals with pixels
+        replaced at random. A face goes to the person whose atoms reconstruct it best; guessing gets
+        five right. Times are per face, and HiGHS solves eight. The defaults were developed on these
+        faces."""
     )
     section.table(
         ["corrupted", "HiGHS", "ℓ1", "lsp", "ℓ1 above the optimum", "recognised by ℓ1", "by lsp"],

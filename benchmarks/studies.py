@@ -72,9 +72,9 @@ def survival(setup, section):
         section.at_least(f"C on {name}", means[0, 0], goal)
         section.at_most("its time against glmnet's two", means[0, 2] / means[1:, 2].sum(), 1, "×")
     section.text(
-        """Harrell's C, the features kept and the time, where row i tests in fold i mod 3. Guessing
-        has 0.5. glmnet has five inner folds and 30 lambdas, and predicts at `lambda.min`. Our
-        defaults were developed on twenty other tables of SurvSet, and these are held out."""
+        """Harrell's C over three folds, the features kept and the time. On gene data nclearn adds a
+        ridge term, and keeps many features. glmnet has five inner folds and 30 lambdas, at
+        `lambda.min`. These tables are held out."""
     )
     section.table(["", *SURVIVAL], rows)
 
@@ -104,8 +104,8 @@ def curves(setup, section):
         rows.append([f"{name}, {target}", *(f"{t.value:.5g}, {t}" for t in found)])
         section.at_most(f"curves on {name}", found[1].value, 1.03 * trial)
     section.text(
-        """RMSE or log loss on a random quarter of the rows, and the time of the fit. The recipe for
-        curves was tried on these tables before it was built."""
+        """RMSE or log loss on a random quarter of the rows, and the time of the fit. These tables
+        were seen."""
     )
     section.table(["table, target", "straight", "`curves=True`", "gradient boosting"], rows)
 

@@ -94,11 +94,10 @@ def trivial(family, parts):
 
 def run(setup: Setup, section: Section) -> None:
     section.text(
-        """Held-out RMSE or log loss, with the features kept in brackets, and the time of the whole
-        fit. Each is the mean over five random 70:30 splits (one for digits), with raw columns,
-        dummies for categories and means for gaps. glmnet 4.1 runs `cv.glmnet` with its defaults,
-        ten folds, and predicts at `lambda.min`. nclearn has five folds, and its defaults were
-        developed on other splits of these tables; these splits were seen."""
+        """Held-out RMSE or log loss, the features kept, and the time, as means over five 70:30
+        splits (one for digits), with dummies for categories and means for gaps. `cv.glmnet` 4.1 has
+        its default ten folds, at `lambda.min`; nclearn has five. Our defaults were developed on
+        other splits, and these were seen."""
     )
     rows, ratios = [], []
     for name, (target, family) in list(TABLES.items())[: 2 if setup.quick else None]:

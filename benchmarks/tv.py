@@ -49,11 +49,9 @@ def run(setup: Setup, section: Section) -> None:
         ("the noisy input", mean_psnr(np.copy), ""),
     ]
     section.text(
-        """10% salt and pepper on the eight classic images, which were developed on. The first two
-        rows are the paper's model,
-        `method="tv", noise="impulse"`, which finds its own strength. The tuned rows
-        take the weight that scores best. OpenCV is `denoise_TVL1` at 100 iterations. A tight
-        prox has a relative gap of 1e-6, near the limit of float32."""
+        """10% salt and pepper on the eight classic images, developed on. The first two rows are the
+        paper's model, `method="tv", noise="impulse"`; a tight prox has a relative gap of 1e-6.
+        Tuned rows take their best weight. OpenCV is `denoise_TVL1` at 100 iterations."""
     )
     section.table(["method", "mean PSNR", "512×512"], [(a, f"{b:.2f} dB", c) for a, b, c in rows])
     section.at_least("PSNR at 10% salt and pepper", ours[1], 34.2, " dB")

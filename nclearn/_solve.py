@@ -157,6 +157,11 @@ def _choose(problem: Problem, solver: str | Solver) -> Solver:
         algorithm = get_solver(candidate)
         if not (missing := _missing(problem, algorithm)):
             return algorithm
+    if solver == "auto" and not (_has_finite_slope(problem) or problem.offers(NonconvexProx)):
+        raise InputError(
+            "a penalty with an infinite slope at zero needs an exact prox, which only entries, "
+            "disjoint groups and singular values have; try lsp or laplace with a small theta"
+        )
     raise InputError(
         f"the solver {candidate!r} needs {' and '.join(missing)}, which this problem does not "
         f"offer; solvers that fit: {', '.join(solvers_that_fit(problem)) or 'none'}"

@@ -18,6 +18,7 @@ __all__ = ["Parts", "by_blocks", "is_dask", "require_on_workers", "row_blocks"]
 
 
 def is_dask(data: object) -> bool:
+    """Whether `data` is a Dask array or DataFrame."""
     # An xarray has the first of these too, whether or not it holds a Dask array.
     return hasattr(data, "__dask_graph__") and hasattr(data, "to_delayed")
 

@@ -1,7 +1,7 @@
 import os
 import re
 import subprocess
-import sys
+import sysconfig
 import warnings
 from pathlib import Path
 from types import SimpleNamespace
@@ -56,7 +56,7 @@ def process(tmp_path):
     """Run the installed command in a process of its own, with more environment variables."""
 
     def call(*arguments, **variables):
-        command = [Path(sys.executable).with_name("nclearn"), *map(str, arguments)]
+        command = [Path(sysconfig.get_path("scripts"), "nclearn"), *map(str, arguments)]
         environment = os.environ | {name: str(value) for name, value in variables.items()}
         done = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=280

@@ -1,13 +1,16 @@
+import inspect
 import re
 import runpy
 import shlex
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "docs" / "examples").glob("*.py"))
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -26,7 +29,7 @@ def test_the_examples_on_a_page_run(page, cli):
 
 
 @pytest.mark.parametrize(
-    "script", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda p: p.name
+    "script", [p for p in EXAMPLES if p.name != "serve.py"], ids=lambda p: p.name
 )
 def test_a_worked_example_draws_its_picture(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -41,6 +44,32 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_reference_is_that_of_the_docstrings():
-    written = runpy.run_path(str(ROOT / "docs" / "write_reference.py"))["page"]()
-    assert (ROOT / "docs" / "reference.md").read_text("utf-8") == written
+def public_names():
+    for module in ("", ".io", ".kernels", ".protocols", ".remote", ".tables", ".testing"):
+        module = import_module(f"nclearn{module}")
+        for name in module.__all__:
+            if getattr(value := getattr(module, name), "__module__", "").startswith("nclearn"):
+                yield f"{module.__name__}.{name}", value
+
+
+def test_the_reference_lists_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "reference").iterdir())
+    assert set(re.findall(r"^::: (nclearn\S+)", text, re.MULTILINE)) == set(dict(public_names()))
+
+
+def test_every_public_name_and_method_has_a_description():
+    members = dict(public_names())
+    for name, owner in public_names():
+        for member, value in inspect.getmembers(owner) if inspect.isclass(owner) else ():
+            value = getattr(value, "fget", None) or getattr(value, "func", value)
+            is_ours = inspect.isroutine(value) and str(getattr(value, "__module__", "")).startswith(
+                "nclearn"
+            )
+            if is_ours and not member.startswith("_"):
+                members[f"{name}.{member}"] = value
+    assert [name for name, value in members.items() if not inspect.getdoc(value)] == []
+
+
+def test_the_gallery_shows_every_example():
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert [script.name for script in EXAMPLES if f"(examples/{script.name})" not in gallery] == []

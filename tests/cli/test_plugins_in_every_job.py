@@ -76,6 +76,47 @@ def test_its_solver_finds_the_result(name, example):
     assert not np.allclose(JOBS[name](solver=Hasty()), JOBS[name](solver=example.ForwardBackward()))
 
 
+def grouped(groups):
+    return lambda **given: JOBS["regression"](groups=groups, **given)
+
+
+TABLE_ROWS = {
+    "regression and classification": JOBS["classes"],
+    "survival times": JOBS["cox"],
+    "disjoint groups": grouped(np.arange(8) // 2),
+    "trees and overlapping groups": grouped([[0, 1, 2, 3], [2, 3, 4, 5], [5, 6, 7]]),
+    "robust coding": JOBS["coding"],
+    'pictures, with `method="tv"`': JOBS["denoise"],
+    'pictures, with `method="lowrank"`': lambda **given: nclearn.denoise(NOISY, **given),
+    'ratings and holes, with `method="low-rank"`': JOBS["holes"],
+    "purchases and clicks": lambda **given: nclearn.MatrixCompletion(alpha=3.0, **given).fit(PAIRS),
+    "robust PCA": lambda **given: nclearn.RobustPCA().set_params(**given).fit(MATRIX),
+}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("error:.*had no part:nclearn.NclearnWarning")
+@pytest.mark.parametrize("row", TABLE_ROWS)
+def test_the_manual_says_what_reaches_each_job(row, root):
+    def reaches(**given):
+        try:
+            TABLE_ROWS[row](**given)
+        except (ValueError, nclearn.NclearnWarning):
+            return ""
+        return "yes"
+
+    lines = (root / "docs" / "penalties-and-solvers.md").read_text("utf-8").splitlines()
+    (line,) = (line for line in lines if line.startswith(f"| {row} |"))
+    solvers = "adca", "gist", "mowl-qn", "admm", "als", "fancl"
+    found = [reaches(penalty="l0"), *(reaches(solver=solver) for solver in solvers)]
+    assert found == [cell.strip() for cell in line.split("|")[2:-1]]
+
+
+def test_l0_on_overlapping_groups_is_refused_for_what_it_is():
+    with pytest.raises(nclearn.InputError, match="infinite slope at zero needs an exact prox"):
+        TABLE_ROWS["trees and overlapping groups"](penalty="l0")
+
+
 def test_fields_are_set_on_the_command_line(cli, root):
     method = (
         "--penalty",
