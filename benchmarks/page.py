@@ -28,8 +28,8 @@ flatters them.
 `make bench DATA=folder` writes this page; [benchmark-data.md](benchmark-data.md) says how to fill
 the folder. A time is that of the whole call, the best of a few warm runs in a process of its
 own, with every core open to both sides. Times vary by up to 2× between runs, so take a ratio
-between 0.7 and 1.4 for a tie. Ratios also differ between processors. Unless a section names another,
-the machine was this:
+between 0.7 and 1.4 for a tie. Ratios also differ between processors. A section that ran on
+another machine than this one says so.
 {machine}"""
 _MACHINE = re.compile(r"\nMachine: .*\n")
 

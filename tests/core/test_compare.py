@@ -100,3 +100,14 @@ def test_factored_and_general_solvers_share_the_completion_problem():
     problem = nclearn.MatrixCompletion("l1", 3.0).problem(*tastes(40, 20))
     table = nclearn.compare(problem, ["als", "fancl", "nmapg"], tol=1e-3).table
     assert table["converged"].all() and table["gap"].max() < 1e-3
+
+
+def test_no_run_inherits_the_dual_variables_of_another():
+    noisy = np.random.default_rng(0).normal(size=(12, 12))
+
+    def problem():
+        return nclearn.Problem(nclearn.Misfit(noisy), nclearn.TotalVariation("lsp", 0.5), noisy)
+
+    alone = nclearn.solve(problem(), "inexact-nmapg", tol=1e-3).history["objective"]
+    for run in nclearn.compare(problem(), ["inexact-nmapg"] * 2, tol=1e-3).results.values():
+        np.testing.assert_allclose(run.history["objective"], alone)
