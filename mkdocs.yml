@@ -15,7 +15,7 @@ theme:
 
 nav:
   - Start:
-      - index.md
+      - Overview: index.md
       - tutorial.md
       - gallery.md
   - Sparse models:
