@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,7 +10,9 @@ from nclearn import Problem, Result, Solver, State, check_number, get_solver, so
 from nclearn.protocols import Neighbours
 from nclearn_solvers._surrogates import Linearised, Scaled
 
-_WEAKER = 0.1  # times alpha, for the second start; a thirtieth was worse, and so was a path
+# Further starts are the solutions at these multiples of alpha. The first gains most on sparse text,
+# and the second on correlated columns. A thirtieth was worse, and so was a path.
+_WEAKER = 0.1, 0.3
 # Tolerances: enough to tell two minima apart, and to serve as a start.
 _CANDIDATE_TOLERANCE, _START_TOLERANCE = 1e-3, 3e-2
 _LEAST_GAIN = 1e-4  # of the objective; less may be the same minimum, solved a little further
@@ -20,18 +22,18 @@ _LEAST_GAIN = 1e-4  # of the objective; less may be the same minimum, solved a l
 class LocalSearch(Solver):
     """Solve again from other starts, for as long as that leads to a lower stationary point.
 
-    The starts are the solution at a tenth of alpha, and the `Neighbours` of the best point so far
-    if the problem offers them. An iteration is one run of the inner solver. The residual is
-    infinite until the search has ended.
+    The starts are the solutions at a tenth and at three tenths of alpha, and the `Neighbours` of
+    the best point so far if the problem offers them. An iteration is one run of the inner solver.
+    The residual is infinite until the search has ended.
 
     Parameters
     ----------
     inner : str or Solver
     second_start : bool
-        Whether to start from the solution at a tenth of alpha.
+        Whether to start from the solutions at a weaker alpha.
     thorough : bool
-        If False, only the neighbours that are cheap to find and already lower are tried, and the
-        second start only if there is one.
+        If False, only the neighbours that are cheap to find and already lower are tried, and if
+        there is one, the solution at a tenth of alpha.
     max_trials : int
         The most neighbours that are tried from each start.
     """
@@ -54,8 +56,9 @@ class LocalSearch(Solver):
         yield _unfinished(first)
         starts = [first]
         if self.second_start and (self.thorough or any(True for _ in self._trials(problem, first))):
-            weak = self._descend(_weakened(problem), problem.start, _START_TOLERANCE)
-            starts.append(self._descend(problem, weak.solution, _CANDIDATE_TOLERANCE))
+            for weakened in _weakened(problem, _WEAKER if self.thorough else _WEAKER[:1]):
+                weak = self._descend(weakened, problem.start, _START_TOLERANCE)
+                starts.append(self._descend(problem, weak.solution, _CANDIDATE_TOLERANCE))
         best = min(starts, key=lambda result: result.objective)
         for start in starts:
             best = yield from self._search(problem, start, best)
@@ -106,12 +109,15 @@ def _unfinished(result: Result) -> State:
     return State(result.solution, result.objective, math.inf)
 
 
-def _weakened(problem: Problem) -> Problem:
+def _weakened(problem: Problem, factors: Sequence[float]) -> Iterator[Problem]:
     if isinstance(problem, Neighbours):
-        return problem.weakened(_WEAKER)
-    weak = copy.copy(problem)
+        yield from map(problem.weakened, factors)
+        return
     # A nonsmooth loss is part of the regularizer, and scaling both would change nothing. There the
-    # second start is the convex relaxation.
+    # further start is the convex relaxation.
     whole = problem.regularizer
-    weak.regularizer = Scaled(whole, _WEAKER) if problem._has_loss else Linearised(whole)
-    return weak
+    scaled = [Scaled(whole, factor) for factor in factors]
+    for regularizer in scaled if problem._has_loss else [Linearised(whole)]:
+        weak = copy.copy(problem)
+        weak.regularizer = regularizer
+        yield weak
