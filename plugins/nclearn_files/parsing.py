@@ -14,7 +14,7 @@ import pandas as pd
 from nclearn import InputError
 from nclearn.kernels import ignoring, in_threads
 from nclearn_files.delimited import DelimitedText
-from nclearn_tables.cells import MISSING_SPELLINGS
+from nclearn_tables.cells import MISSING_SPELLINGS, are_plain_numbers
 from nclearn_tables.notes import option
 
 # From 3.1 on, pandas parses floats exactly without being asked.
@@ -27,22 +27,50 @@ _PART_BYTES = 2**21  # that a thread parses at a time
 
 @dataclass(frozen=True)
 class RowParser:
-    """Parses the rows from `first_line` on, each of which must have `width` cells."""
+    """Parses the rows from `first_line` on, each of which must have `width` cells.
+
+    The rows are indexed by how far below the first line they are.
+    """
 
     delimited: DelimitedText
     first_line: int
     width: int
     missing: Collection[str] | None = None  # among numbers; None for the usual words
+    keeps_empty_rows: bool = False  # those of bare separators, inside the table
 
-    def parse(
-        self,
-        floats: list[int],
-        integers: list[int],
-        unused: Collection[int],
-        empty_rows: bool,
-        words: list[int],
+    @cached_property
+    def is_wide(self) -> bool:
+        return self.width >= _WIDE and self.delimited.text.count(b"\n") < _WIDE
+
+    def parse_wide(self, candidates: list[int], decimal: str | None) -> pd.DataFrame:
+        """The rows as one block of floats and one of text, whatever the number of columns.
+
+        The floats are those of the `candidates` that hold only plain numbers and gaps. If the
+        `decimal` mark is None, only whole numbers are plain.
+        """
+        self._check_widths(empty_too=True)
+        rows = [
+            [*map(str.lstrip, row), *[""] * (self.width - len(row))]
+            for line, row in self.delimited.rows(as_typed=True)
+            if line >= self.first_line
+        ]
+        cells, gaps, floats = np.array(rows, object), set(self._gaps), {}
+        for column in candidates:
+            if numbers := _plain_floats(cells[:, column].tolist(), gaps, decimal):
+                floats[column] = numbers
+        others = [column for column in range(self.width) if column not in floats]
+        block = np.array(list(floats.values())).reshape(len(floats), len(rows)).T
+        blocks = [
+            pd.DataFrame(block, columns=list(floats)),
+            pd.DataFrame(cells[:, others], columns=others, dtype=object),
+        ]
+        empty = np.isnan(block).all(axis=1) & (cells[:, others] == "").all(axis=1)
+        return self._without_blank_rows(pd.concat(blocks, axis=1).sort_index(axis=1), empty)
+
+    def parse_tall(
+        self, floats: list[int], integers: list[int], words: list[int], unused: Collection[int]
     ) -> pd.DataFrame:
-        """The rows, indexed by how far below the first line they are.
+        """The rows as pandas parses them.
 
         Numbers parse several times faster than text, so the columns that look like `floats` or
         `integers` are tried as such, and pandas is left to infer the type of the `words`, which
@@ -53,7 +81,7 @@ class RowParser:
         typed = {c: kind for c, kind in as_text.items() if c not in words}
         typed |= dict.fromkeys(floats, float)
         attempts = [typed] if floats else []
-        if integers and not self._is_wide and not self._has_padded_numbers:
+        if integers and not self._has_padded_numbers:
             # Told to give integers, pandas would take 12.0 too, and pass all through floats.
             attempts.insert(0, {c: kind for c, kind in typed.items() if c not in integers})
         for types in attempts:
@@ -62,7 +90,7 @@ class RowParser:
                 arrays = float_columns(frame, floats).items()
                 if codes := {c for c, values in arrays if self._may_hold_codes(values)}:
                     floats = [c for c in floats if c not in codes]
-                    return self.parse(floats, integers, unused, empty_rows, words)
+                    return self.parse_tall(floats, integers, words, unused)
                 are_words = all(pd.api.types.infer_dtype(frame[c]) == "string" for c in words)
                 if are_words and all(c in types or frame[c].dtype == np.int64 for c in integers):
                     break
@@ -73,23 +101,19 @@ class RowParser:
         separators = (len(frame) - empty.sum()) * (self.width - 1)
         if b'"' in self.delimited.text or self._count_separators() != separators:
             self._check_widths()  # pandas pads a short row silently
-        return self._without_blank_rows(frame, empty, empty_rows) if empty.any() else frame
+        return self._without_blank_rows(frame, empty)
 
-    def _without_blank_rows(
-        self, frame: pd.DataFrame, empty: np.ndarray, keep_separators: bool
-    ) -> pd.DataFrame:
+    def _without_blank_rows(self, frame: pd.DataFrame, empty: np.ndarray) -> pd.DataFrame:
         """Drop the `empty` rows, except one such as NA,NA or, if asked, one of bare separators."""
+        if not empty.any():
+            return frame
         lines = self.delimited.text[self._start :].split(b"\n")
         filler = b' \t"' + self.delimited.separator.encode()
         last = len(empty) - 1 - np.argmin(empty[::-1])
         for row in np.flatnonzero(empty) if len(lines) - len(frame) in (0, 1) else []:
-            is_kept = keep_separators and lines[row].strip(b" ") and row < last
+            is_kept = self.keeps_empty_rows and lines[row].strip(b" ") and row < last
             empty[row] = not (lines[row].strip(filler) or is_kept)
         return frame[~empty]
-
-    @cached_property
-    def _is_wide(self) -> bool:
-        return self.width >= _WIDE and self.delimited.text.count(b"\n") < _WIDE
 
     @cached_property
     def _gaps(self) -> list[str]:
@@ -151,8 +175,6 @@ class RowParser:
         return any(self.delimited.map_chunks(has_zero, start))
 
     def _read(self, types: dict[int, type | str], floats: list[int]) -> pd.DataFrame:
-        if self._is_wide:
-            return self._read_wide(floats)
         options = {
             "sep": self.delimited.separator,
             "names": range(self.width),
@@ -182,25 +204,6 @@ class RowParser:
             raise InputError(f"line {self.first_line} has more than {self.width} cells")
         return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
 
-    def _read_wide(self, floats: list[int]) -> pd.DataFrame:
-        """The rows as one block of floats and one of text, whatever the number of columns."""
-        self._check_widths(empty_too=True)
-        lines = self.delimited.rows(as_typed=True)
-        rows = [row + [""] * (self.width - len(row)) for n, row in lines if n >= self.first_line]
-        cells = np.array(rows, object)
-        texts = cells[:, floats].ravel()
-        given = ~pd.Series(texts, dtype=object).isin(self._gaps).to_numpy()
-        numbers = np.full(len(texts), np.nan)
-        numbers[given] = texts[given].astype(float)
-        if np.isnan(numbers[given]).any() or "_" in "".join(texts):
-            raise ValueError("Python's float takes these, but they are no numbers")
-        others = np.setdiff1d(np.arange(self.width), floats)
-        blocks = [
-            pd.DataFrame(numbers.reshape(len(cells), -1), columns=floats),
-            pd.DataFrame(np.frompyfunc(str.lstrip, 1, 1)(cells[:, others]), None, others, object),
-        ]
-        return pd.concat(blocks, axis=1).sort_index(axis=1)
-
     def _parts(self) -> list[slice]:
         """Runs of whole lines to parse in threads. With quotes there is one, as rows span lines."""
         text, start = self.delimited.text, self._start
@@ -228,6 +231,15 @@ class RowParser:
                     f"line {line} has {len(cells)} cells where the others have {self.width}: "
                     f"{self.delimited.separator.join(cells)[:60]!r}; mend it, or set {fix}"
                 )
+
+
+def _plain_floats(cells: list[str], gaps: set[str], decimal: str | None) -> list[float] | None:
+    """The cells as floats, or None unless all are plain numbers or gaps."""
+    given = [cell for cell in cells if cell not in gaps]
+    is_text = not given and len({*cells} - {""}) > 1  # such as None and -
+    if is_text or not are_plain_numbers(given, decimal):
+        return None
+    return [np.nan if cell in gaps else float(cell.replace(",", ".")) for cell in cells]
 
 
 def float_columns(frame: pd.DataFrame, columns: list[int]) -> dict[int, np.ndarray]:

@@ -62,11 +62,8 @@ class TableFile:
         quiet: bool = False,
     ) -> None:
         self._path, self._quiet = path, quiet
-        self.dialect, self.missing, self.is_log = (
-            dialect,
-            dialect.missing_words,
-            bool(is_known_name),
-        )
+        self.dialect, self.missing = dialect, dialect.missing_words
+        self.is_log = bool(is_known_name)
         self.names: list[str] | None = None
         self.delimited: DelimitedText | None = None
         self.format, content = decoded(source_of(path), dialect.encoding, dialect.sheet)
@@ -151,18 +148,9 @@ class TableFile:
         """Parse every row, keeping the `text` columns as they are written. Totals are left out."""
         if not self.delimited:
             return ParsedColumns(self, self._frame)
-        text, used = set(text), [c for c in range(self.width) if c not in unused]
-        others = [c for c in used if c not in text]
-        floats = list(filter(self._is_plain_float, others))
-        integers = [c for c in text if all(row[c].isdecimal() for row in self.sample)]
-        # pandas would turn true and false into numbers.
-        words = [
-            c
-            for c in others
-            if self.starts_with_words(c) and self.sample[0][c].lower() not in ("true", "false")
-        ]
-        parser = RowParser(self.delimited, self.first_line, self.width, self.missing)
-        columns = ParsedColumns(self, parser.parse(floats, integers, unused, empty_rows, words))
+        used = [c for c in range(self.width) if c not in unused]
+        parser = RowParser(self.delimited, self.first_line, self.width, self.missing, empty_rows)
+        columns = ParsedColumns(self, self._parse(parser, set(text), used))
         if self.dialect.keep_totals:
             return columns
         totals, doubtful = (", ".join(map(str, lines[:10])) for lines in columns.drop_totals(used))
@@ -177,6 +165,22 @@ class TableFile:
                 f"give {fix}"
             )
         return columns
+
+    def _parse(self, parser: RowParser, text: set[int], used: list[int]) -> pd.DataFrame:
+        others = [c for c in used if c not in text]
+        # Semicolons are usual in the locales that write 1234 as 1.234.
+        decimal = self.decimal or (None if parser.delimited.separator == ";" else ".")
+        if parser.is_wide:
+            return parser.parse_wide(others, decimal)
+        floats = list(filter(self._is_plain_float, others)) if decimal == "." else []
+        integers = [c for c in text if all(row[c].isdecimal() for row in self.sample)]
+        # pandas would turn true and false into numbers.
+        words = [
+            c
+            for c in others
+            if self.starts_with_words(c) and self.sample[0][c].lower() not in ("true", "false")
+        ]
+        return parser.parse_tall(floats, integers, words, {*range(self.width)} - {*used})
 
     def spread_sample(self) -> pd.DataFrame:
         """Rows from all over the file, to guess from. It gives no errors and no notes."""
@@ -210,9 +214,6 @@ class TableFile:
 
     def _is_plain_float(self, column: int) -> bool:
         """Whether pandas's own parser reads the column as `ParsedColumns.numbers` would."""
-        assert self.delimited
-        if self.decimal == "," or (self.delimited.separator == ";" and self.decimal is None):
-            return False
         cells = [row[column] for row in self.sample]
         if (first := list(filter(None, cells[:30]))) and are_plain_numbers(first):
             return True

@@ -29,7 +29,13 @@ _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _WHOLE = re.compile(
     rf"(0|[1-9]\d*|[1-9]\d{{0,2}}(?:[,{_THOUSANDS_MARKS}]\d{{3}})+)(?:[.,]00?)?", re.A
 )
-_PLAIN_NUMBERS = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,14}+)(?:\.[0-9]++)?+\n)*+")
+_PLAIN_WHOLE = r"(?:0|[1-9][0-9]{0,14}+)"
+_PLAIN_NUMBERS = {None: re.compile(rf"(?:-?{_PLAIN_WHOLE}\n)*+")} | {
+    mark: re.compile(
+        rf"(?:-?(?:{_PLAIN_WHOLE}|(?=[{mark}]))(?:[{mark}][0-9]++)?+(?:[eE][-+]?[0-9]++)?+\n)*+"
+    )
+    for mark in ".,"
+}
 _TO_PYTHON = {
     ".": str.maketrans("−", "-", "," + _THOUSANDS_MARKS),
     ",": str.maketrans("−,", "-.", "." + _THOUSANDS_MARKS),
@@ -79,10 +85,10 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
-def are_plain_numbers(cells: Collection[str]) -> bool:
-    """Whether `float` reads every cell as `to_number` does with a point, and none is a code."""
+def are_plain_numbers(cells: Collection[str], decimal: str | None = ".") -> bool:
+    """Whether all are numbers with no mark but the `decimal` one, if any, and none is a code."""
     lines = "\n".join([*cells, ""])  # one match is several times quicker than one for each cell
-    return bool(_PLAIN_NUMBERS.fullmatch(lines)) and lines.count("\n") == len(cells)
+    return bool(_PLAIN_NUMBERS[decimal].fullmatch(lines)) and lines.count("\n") == len(cells)
 
 
 def is_word(cell: str) -> bool:

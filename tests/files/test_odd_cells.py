@@ -57,15 +57,23 @@ def test_long_ids_in_parquet_stay_as_written_beside_a_null(tmp_path):
     assert list(with_fills(path, table[[]])["user"]) == [*written, ""]
 
 
-@pytest.mark.parametrize("odd", ["1e-3", "NA", " 7", "007", "inf", '"1,234.5"', "$5"])
-def test_a_wide_table_is_read_as_a_narrow_one_is(file, monkeypatch, odd):
+@pytest.mark.parametrize("odd", ["1e-3", "NA", " 7", "007", "inf", '"1,234.5"', "$5", "-.5"])
+@pytest.mark.parametrize("marks", [",.", ";,"])
+def test_a_wide_table_is_read_as_a_narrow_one_is(file, monkeypatch, odd, marks):
     monkeypatch.setattr(parsing, "_WIDE", 40)
     header = ",".join(["name", *(f"x{n}" for n in range(parsing._WIDE))])
     rows = [f'"a, {n}"' + f",{n},,{n}.5,-1" * (parsing._WIDE // 4) for n in range(35)]
-    path = file("\n".join([header, "", *rows, rows[0].replace(",0,", f",{odd},", 1)]))
+    text = "\n".join([header, "", *rows, rows[0].replace(",0,", f",{odd},", 1)])
+    path = file(text.translate(str.maketrans(",.", marks)).replace('"1;234,5"', "1.234,5"))
     wide = read_table(path)
     monkeypatch.setattr(parsing, "_WIDE", 10**6)
     pd.testing.assert_frame_equal(wide, read_table(path))
+
+
+def test_a_wide_table_with_semicolons_does_not_guess_at_a_point(file):
+    header = ";".join(f"x{n}" for n in range(parsing._WIDE))
+    with pytest.raises(InputError, match=r"line 2, column 'x0': '1\.234' could have"):
+        read_table(file(f"{header}\n1.234" + ";7" * (parsing._WIDE - 1)))
 
 
 @pytest.mark.parametrize(
