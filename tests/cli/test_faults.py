@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pytest
 
-resource = pytest.importorskip("resource", reason="caps on memory and file size need POSIX")
 NCLEARN = Path(sys.executable).with_name("nclearn")
 
 
 @pytest.fixture
 def capped(tmp_path):
     """Run the command with at most 3 GB of data and 60 s of processor time, and files of `size`."""
+    resource = pytest.importorskip("resource", reason="caps on memory and file size need POSIX")
 
     def call(*arguments, size=None):
         def cap():
@@ -82,6 +82,7 @@ def test_a_disk_that_fills_leaves_the_earlier_file(capped, cli, root, tmp_path, 
     assert (tmp_path / "out").read_bytes() == earlier and len(list(tmp_path.iterdir())) == 1
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_kill_in_mid_write_leaves_the_earlier_model(tmp_path):
     (tmp_path / "model").write_text("earlier", "utf-8")
     program = """
@@ -105,9 +106,10 @@ nclearn.save(nclearn.RobustSparseCoder(numpy.eye(3)), "model")
     ],
 )
 def test_an_unwritable_destination_is_found_before_anything_is_read(cli, arguments):
-    assert "cannot write nowhere/out" in cli(*arguments, "nowhere/out").err
+    assert f"cannot write {Path('nowhere/out')}" in cli(*arguments, "nowhere/out").err
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs a broken pipe's signal")
 def test_a_closed_pipe_ends_quietly(cli, root, tmp_path):
     cli("complete", ratings := root / "data" / "ratings.csv", "--alpha", 100, "--model", "m")
     for arguments in (["predict", "m", ratings, "-q"], ["plugins"]):

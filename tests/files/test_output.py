@@ -7,6 +7,8 @@ import pytest
 from nclearn._errors import InputError
 from nclearn.io import atomic_output, check_output
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs modes, links and named pipes")
+
 
 @pytest.fixture
 def earlier(tmp_path):
@@ -25,7 +27,8 @@ def test_check_names_the_cause_and_leaves_nothing(tmp_path, earlier):
     assert list(tmp_path.iterdir()) == [earlier]
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="root may write anywhere")
+@posix_only
+@pytest.mark.skipif(os.name == "posix" and os.geteuid() == 0, reason="root may write anywhere")
 def test_check_finds_an_unwritable_folder(tmp_path):
     (tmp_path / "locked").mkdir(mode=0o500)
     with pytest.raises(InputError, match="Permission denied"):
@@ -47,6 +50,7 @@ def test_failure_in_mid_write_keeps_the_earlier_file(tmp_path, earlier, failure,
     assert list(tmp_path.iterdir()) == [earlier]
 
 
+@posix_only
 def test_links_and_permissions(tmp_path, earlier):
     usual = earlier.stat().st_mode
     earlier.chmod(0o640)
@@ -59,6 +63,7 @@ def test_links_and_permissions(tmp_path, earlier):
     assert (tmp_path / "new").stat().st_mode == usual
 
 
+@posix_only
 def test_a_pipe_is_written_directly(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     check_output(pipe)
