@@ -19,6 +19,7 @@ ZIP = b"PK\x03\x04"
 # Against decompression bombs: above this size, the compression ratio is limited too.
 _ALWAYS_ALLOWED, _MOST_RATIO = 256 * 2**20, 200
 _MOST_NESTED = 3  # archives inside archives
+_DAMAGE = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 _OPENERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     b"BZh": bz2.BZ2File,
@@ -39,14 +40,7 @@ def read_decompressed(path: str) -> bytes:
             if (inner := _decompress_once(content, file_size)) is None:
                 break
             content = inner
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(f"the archive is damaged or cannot be opened: {error}") from None
     if content[257:262] == b"ustar":
         raise InputError("it is a tar archive; unpack it and name the file inside")

@@ -38,19 +38,24 @@ def read_libsvm(
     Parameters
     ----------
     path : path-like
+        The file.
     n_features : int, optional
         The width of a model's training data. Missing features are zero, and further ones are
         dropped with a warning.
-    first_index : 0 or 1, optional
+    first_index : {0, 1}, optional
         The index of the first feature; pass that of the training file to line up with it. By
         default 1. A file that uses index 0 starts at 0 whatever is passed.
     encoding : str, optional
+        The text's encoding. By default it is detected.
 
     Returns
     -------
-    X : sparse matrix
-    y : array
+    X : scipy.sparse.csr_array
+        The features, with a row for each line.
+    y : ndarray
+        The labels.
     first_index : int
+        The index that the first column of `X` has in the file.
     """
     with reading(path):
         format_name, text = decoded(source_of(path), encoding)

@@ -42,6 +42,7 @@ def read_ratings(
     Parameters
     ----------
     path : path-like
+        The file, in any format that `read_table` reads.
     columns : sequence, optional
         The names, or positions from 1, of the user, item and rating. By default they are found by
         their usual names, or else taken in this order.
@@ -53,8 +54,9 @@ def read_ratings(
         The kinds of some columns, as for `nclearn.tables.Schema.guess`. An "id" is then no rating.
     details : bool
         Add the columns "time" and "title", if the file has the events' times or the items' titles.
-    separator, decimal, encoding, header, missing, sheet, keep_totals
-        As for `read_table`.
+    **dialect
+        `separator`, `decimal`, `encoding`, `header`, `missing`, `sheet` and `keep_totals`, as for
+        `read_table`.
 
     Returns
     -------

@@ -25,7 +25,15 @@ Content: TypeAlias = "bytes | pd.DataFrame | np.ndarray | sparse.coo_array"
 
 
 class Source(os.PathLike[str]):
-    """Give it to `guess_layout` and the readers in place of a path, and they share one reading."""
+    """A file that is read and decoded only once.
+
+    Give it to `guess_layout` and the readers in place of a path, and they share one reading.
+
+    Parameters
+    ----------
+    path : path-like
+        The file. It is opened when a reader first needs it.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self._path = os.fspath(path)

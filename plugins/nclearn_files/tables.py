@@ -30,13 +30,22 @@ def read_table(
     Parameters
     ----------
     path : path-like
+        The file, which may be compressed. Its format is found from its content.
     text : collection of str
         The names, or without a header the numbers, of columns to keep as text whatever they hold.
     empty_rows : bool
         Keep a row that has only separators, as a row of missing values. Blank lines never count.
-    separator, decimal, encoding : str, optional
+
+    Other Parameters
+    ----------------
+    separator : str, optional
+        What separates the cells, or its name, such as "tab". By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected.
+    encoding : str, optional
+        The text's encoding, by Python's name. By default it is detected.
     header : bool, optional
-        Each is found from the file unless it is given.
+        Whether the first row holds the columns' names. By default that is detected.
     missing : collection of str, optional
         What stands for a missing value, in every column, apart from an empty cell. By default NA,
         None, - and the like do among numbers, and nothing does among text.

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,8 @@ _CODE_SUFFIX = re.compile(r"(?i:st|nd|rd|th)|(?![ghlmsLVW])([A-Za-z])\1*")
 _PLURAL = re.compile(r"(?<=\w\w)(?:e?s|en?)$")
 _MOST_UNITS = 5  # in one column; more different words after its numbers are names
 _WITH_A_POINT = "$£¥￥₹₩円元"  # currencies that are written 1,234.50 wherever they stand in front
+_MOST_STRAYS = 3  # different words, such as "unknown", among what would be numbers without them
+_EXAMINED = 200  # different cells, among which such words are sought
 _FEW_BINS = 10  # so few values, such as 0, 1, 2 and >2, lose nothing as categories
 
 
@@ -85,11 +88,29 @@ def _parse_all(distinct: Iterable[object]) -> list[re.Match[str]]:
     return [] if worded and (len(found) <= _FEW_BINS or 2 * worded <= len(found)) else found
 
 
-def mixed_units(distinct: Iterable[object]) -> list[str]:
-    """The unit words of a column that would hold numbers if it had only one."""
+def obstacle(distinct: Iterable[object]) -> str:
+    """Why a column of text that looks like numbers is not read as numbers; or else empty."""
     found = _parse_all(distinct)
-    units = _units(found) if any(parts.re is _QUANTITY for parts in found) else []
-    return units if len(units) > 1 else []
+    if any(parts.re is _QUANTITY for parts in found) and len(units := _units(found)) > 1:
+        mixes = f"mixes the units {', '.join(units)}"
+        return f"{mixes}, so it is not read as numbers; convert it to one unit"
+    cells = list(islice(_present(distinct), _EXAMINED))
+    strays = [cell for cell in cells if not re.search(r"\d", cell)]
+    others = [cell for cell in cells if cell not in strays[:_MOST_STRAYS]]
+    if not strays or len(_parse_all(others)) <= _FEW_BINS or any(map(is_code, others)):
+        return ""
+    fix = option("make it NaN, or give read_table missing=", "give --missing")
+    return f"looks like numbers, but has {strays[0]!r} and is read as text; if that is a gap, {fix}"
+
+
+def caution(distinct: Iterable[object], shown: str) -> str:
+    """What may surprise in how a column of amounts is read, whose `example` is `shown`."""
+    if shown.lstrip()[0] in "<>≤≥":
+        return ", which counts as its bound"
+    plain = (cell for cell in _present(distinct) if is_number(cell) and cell.strip("0.,"))
+    if shown.endswith("%") and (cell := next(plain, None)):
+        return f", and {cell!r} counts as {cell}% too"
+    return ""
 
 
 def example(distinct: Iterable[object]) -> str | None:
@@ -147,11 +168,8 @@ def _refusal(column: pd.Series, cell: str, fault: str) -> CellError:
 def value_of(parts: re.Match[str], decimal: str) -> float | None:
     """The amount with its sign, or None if its digits are no number with this decimal mark."""
     size = to_number(parts["digits"], decimal)
-    return (
-        -size
-        if size is not None and (parts["parenthesis"] or parts["sign"] in ("-", "−"))
-        else size
-    )
+    is_negative = parts["parenthesis"] or parts["sign"] in ("-", "−")
+    return -size if size is not None and is_negative else size
 
 
 def as_numbers(column: pd.Series, form: Mapping[str, str]) -> np.ndarray:

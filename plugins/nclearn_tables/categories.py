@@ -26,10 +26,8 @@ def categories(column: pd.Series) -> tuple[list[str], dict[str, str]]:
     usual: dict[str, str] = {}
     typos = {}
     for text in sorted(counts, key=counts.__getitem__, reverse=True):
-        if (
-            _TYPO_RATIO * counts[text]
-            <= counts[commonest := usual.setdefault(skeleton(text).casefold(), text)]
-        ):
+        commonest = usual.setdefault(skeleton(text).casefold(), text)
+        if _TYPO_RATIO * counts[text] <= counts[commonest]:
             typos[text] = commonest
     return sorted(counts.keys() - typos.keys()), typos
 
@@ -70,15 +68,11 @@ def usual_baseline(column: pd.Series, known: list[str]) -> str:
     """The category to compare the others with: a control if one is so named, or the commonest."""
     found = positions(column, known)
     counts = np.bincount(found[found >= 0], minlength=len(known))
-    return max(zip(known, counts, strict=True), key=lambda c: (c[0].casefold() in _CONTROLS, c[1]))[
-        0
-    ]
+    count_of = dict(zip(known, counts, strict=True))
+    return max(known, key=lambda text: (text.casefold() in _CONTROLS, count_of[text]))
 
 
 def _loose_key(text: str) -> str | float:
     text = skeleton(text).strip().casefold()
-    return (
-        float(text)
-        if len(text) < 16 and text.replace(".", "", 1).isdecimal()
-        else unescape_formula(text)
-    )
+    is_numeric = len(text) < 16 and text.replace(".", "", 1).isdecimal()
+    return float(text) if is_numeric else unescape_formula(text)

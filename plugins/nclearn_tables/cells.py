@@ -13,7 +13,8 @@ MISSING_SPELLINGS = sorted(
     {case(word) for word in MISSING for case in (str.lower, str.upper, str.title)}
 )
 
-_ERROR = re.compile(r"#(?:DIV/0!|NAME\?|(?:VALUE|REF|NUM|NULL|SPILL|CALC|ERROR)!)")
+# Such as #DIV/0!, #NAME?, #WERT! and #¡VALOR!; LibreOffice's Err:502; and a column too narrow.
+_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я./0]{2,}[!?]|Err:\d{3}|#{3,}")
 _INFINITY = re.compile(r"(?i)([-+−]?)(?:inf|infinity|∞)")
 _THOUSANDS_MARKS = " '’\u00a0\u202f"  # besides the point and the comma
 

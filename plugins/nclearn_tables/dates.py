@@ -31,13 +31,20 @@ _MONTH_OF = {
     for place, name in enumerate(_MONTHS.split())
     for length in range(3, len(name) + 1)
 }
-_FILLER = re.compile("(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|at|t|[年月日]t?")
+_FILLER = re.compile("(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|er|of|de|at|t|uhr|[年月日]t?")
 _CLOCK = re.compile(
-    r"(?<!\d)(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m\b))\s*(?:([ap])\.?m\b\.?)?"
-    r"\s*(?:(?-i:Z|[A-Z]{1,3}T|UTC)\b)?\s*(?:([-+])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
+    r"""(?<!\d) (?P<hours>\d\d?)
+    (?: [:h](?P<minutes>\d\d) (?::(?P<seconds>\d\d(?:[.,]\d+)?))? | (?=\s*[ap]\.?\s?m\b) )
+    \s* (?:(?P<half>[ap])\.?\s?m\b\.?)?
+    \s* (?:(?-i:Z|[A-Z]{1,3}T|UTC)\b)?
+    \s* (?:(?P<sign>[-+]) (?P<zone_hours>\d\d|\d\b) :? (?P<zone_minutes>\d\d)?)?
+    (?:\s*\([^\d()]+\))?  # the zone's name, as JavaScript adds it""",
+    re.IGNORECASE | re.VERBOSE,
 )
-_IN_NUMBERS = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})|(\d{4})-(\d\d)")
+_DOTTED_CLOCK = re.compile(r"(?<=\d\d) \d\d?\.\d\d(?:\.\d\d)?$")  # as in 31.3.2024 13.45
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T ](\d\d):?(\d\d):?(\d\d)?")  # as in 20240331T134500
+_THREE_NUMBERS = re.compile(r"\d+([-/.]) ?\d\d?\1 ?\d+")
+_YEAR_AND_MONTH = re.compile(r"\d{4}[-/]\d\d|\d\d[-/](?:19|20)\d\d")
 _SAMPLE_CELLS = 200
 _READABLE_SHARE = 0.9  # of the cells; the others may say "unknown"
 _STRFTIME_FIRST_YEAR = 1969  # of two digits, as strftime reads them
@@ -62,7 +69,21 @@ _SCALES = (
 )
 
 
+class _Fields(NamedTuple):
+    """A date's year, month and day; or if the order `is_open`, its three numbers as written."""
+
+    first: float
+    second: float
+    third: float
+    is_open: bool = False
+
+
+_NO_DATE = _Fields(np.nan, np.nan, np.nan)
+
+
 class Dates(NamedTuple):
+    """A column's dates, and the format in which they were read."""
+
     days: np.ndarray  # since 1970, with NaN for what is no date
     format: str
 
@@ -80,7 +101,7 @@ def holds_dates(column: pd.Series) -> bool:
     serials = sum(bool(re.fullmatch(r"\d{5}(\.\d+)?", str(cell))) for cell in cells)
     allowed, written = (1 - _READABLE_SHARE) * len(cells) + min(serials, len(cells) / 2), []
     for cell in cells:
-        if not np.isnan((fields := _fields(_parts(str(cell))[0]))[0]):
+        if (fields := _fields(_date_and_clock(str(cell))[0])) is not _NO_DATE:
             written.append(fields)
         elif (allowed := allowed - 1) < -1e-9:
             return False
@@ -105,16 +126,17 @@ def read(column: pd.Series, known: str | None = None) -> Dates:
     cells = pd.Series(np.asarray(distinct, object), name=column.name).astype(str).str.strip()
     days, form = np.full(len(cells), np.nan), known or ISO
     if len(cells) and re.match(r"\d{4}-\d\d", cells[0]):  # many times quicker, if it serves
-        plain = cells.str.removesuffix(" UTC")
-        days = _days_since_1970(pd.to_datetime(plain, format=ISO, errors="coerce", utc=True))
+        days = _days_by_pandas(cells.str.removesuffix(" UTC"), ISO)
     if (is_unread := np.isnan(days)).any():
         days[is_unread], form = _read_text(cells[is_unread], form)
+    if known and "%" in known and (is_unread := np.isnan(days)).any():
+        days[is_unread] = _days_by_pandas(cells[is_unread], known)
     return Dates(np.r_[days, np.nan][codes], form)
 
 
 def scale_of(values: np.ndarray) -> Scale | None:
     """The scale on which these numbers are dates, if there is one."""
-    middle = np.median(known) if len(known := values[np.isfinite(values)]) else 0
+    middle = np.median(known) if len(known := values[np.isfinite(values) & (values != 0)]) else 0
     return next((scale for scale in _SCALES if scale.least <= middle < scale.most), None)
 
 
@@ -136,9 +158,14 @@ def _days_since_1970(dates: pd.Series) -> np.ndarray:
     return days.to_numpy(float, na_value=np.nan, copy=True)
 
 
+def _days_by_pandas(cells: pd.Series, form: str) -> np.ndarray:
+    return _days_since_1970(pd.to_datetime(cells, format=form, errors="coerce", utc=True))
+
+
 def _days_of_numbers(values: np.ndarray) -> np.ndarray:
     if not are_yyyymmdd(values) and (scale := scale_of(values)):
-        return (values - scale.origin) / scale.per_day
+        # A formula that refers to an empty cell gives 0, and so do many databases.
+        return np.where(values == 0, np.nan, (values - scale.origin) / scale.per_day)
     is_year, clock = (values >= 1000) & (values < 3000), np.where(values >= 1e13, values % 1e6, 0)
     digits = np.where(is_year, 10_000 * values + 101, _without_clock(values))
     fields = np.c_[digits // 10_000, digits // 100 % 100, digits % 100, np.zeros(len(digits))]
@@ -147,7 +174,7 @@ def _days_of_numbers(values: np.ndarray) -> np.ndarray:
 
 
 def _read_text(cells: pd.Series, known: str) -> Dates:
-    date_parts, clocks = zip(*map(_parts, cells.tolist()), strict=True)
+    date_parts, clocks = zip(*map(_date_and_clock, cells.tolist()), strict=True)
     codes, distinct = pd.factorize(np.array(date_parts, object))
     fields = np.array([_fields(text) for text in distinct])
     is_open = fields[:, 3] == 1
@@ -155,8 +182,8 @@ def _read_text(cells: pd.Series, known: str) -> Dates:
     if is_open.any():
         example = cells.iloc[is_open[codes].argmax()]
         order = _order_for(fields[is_open], order, example, cells.name)
-    years = _in_order(fields, order)[0]
-    first_year = _known_first_year(known) or _first_year(years[years < 100])
+    years, months, _ = _in_order(fields, order)
+    first_year = _known_first_year(known) or _first_year(years[(years < 100) & (months > 0)])
 
     days = _calendar_days(fields, order, first_year or 0)[codes] + np.array(clocks)
     if (is_unread := np.isnan(days)).any():
@@ -166,6 +193,7 @@ def _read_text(cells: pd.Series, known: str) -> Dates:
 
 
 def _known_order(form: str) -> str:
+    """The order in a format, such as "dmy"; empty if it has none."""
     letters = "".join(re.findall("%([dmyY])", form)).lower()
     return next((order for order in (form[:3], letters) if order in _ORDERS), "")
 
@@ -213,6 +241,7 @@ def _in_order(fields: np.ndarray, order: str) -> np.ndarray:
 
 
 def _calendar_days(fields: np.ndarray, order: str, first_year: int) -> np.ndarray:
+    """Days since 1970 for rows of `_Fields`, and NaN for one that is not in the calendar."""
     year, month, day = np.nan_to_num(_in_order(fields, order)).astype(np.int64)
     year = np.where(year < 100, first_year + (year - first_year) % 100, year)
     months = np.add.outer([-1, 0], 12 * (year - 1970) + month).astype("datetime64[M]")
@@ -221,8 +250,12 @@ def _calendar_days(fields: np.ndarray, order: str, first_year: int) -> np.ndarra
     return np.where(is_valid, start + day - 1, np.nan)
 
 
-def _parts(cell: str) -> tuple[str, float]:
+def _date_and_clock(cell: str) -> tuple[str, float]:
     """The text of the date, and the time of day in UTC as a share of a day."""
+    if compact := _COMPACT.match(cell):
+        cell = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + cell[compact.end() :]
+    elif ":" not in cell:
+        cell = _DOTTED_CLOCK.sub(lambda clock: clock[0].replace(".", ":"), cell)
     if not (found := _CLOCK.search(cell)):
         return cell, 0.0
     hours, minutes, seconds, half, sign, zone_hours, zone_minutes = found.groups("0")
@@ -234,23 +267,33 @@ def _parts(cell: str) -> tuple[str, float]:
 
 
 @lru_cache(4096)
-def _fields(text: str) -> tuple[float, float, float, float]:
-    """The year, month and day, and 0; or three numbers whose order is open, and 1; or NaN."""
-    no_date = np.nan, np.nan, np.nan, 0
-    plain = unicodedata.normalize("NFKD", text.casefold())
-    plain = re.sub("[\u0300-\u036f]", "", plain)
+def _fields(text: str) -> _Fields:
+    """The numbers of a date without its clock. A month without a day stands for its first day."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
     words = [word for word in re.findall(r"[^\W\d_]+", plain) if not _FILLER.fullmatch(word)]
     numbers = re.findall("[0-9]+", plain)
-    if len(words) == 1 and words[0] in _MONTH_OF and len(numbers) == 2:
-        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        is_date = len(day) <= 2 and len(year) in (2, 4)
-        return (int(year), _MONTH_OF[words[0]], int(day), 0) if is_date else no_date
-    bare = re.sub(r"^\D*[ ,']|\D*$", "", re.sub("[年月]", "-", plain))
-    if words or not (found := _IN_NUMBERS.fullmatch(bare)):
-        return no_date
-    if found[5]:
-        return int(found[5]), int(found[6]), 1, 0
-    first, second, third = map(int, numbers)
-    if len(found[1]) == 4 and len(found[4]) <= 2:
-        return first, second, third, 0
-    return (first, second, third, 1) if len(found[1]) <= 2 and len(found[4]) in (2, 4) else no_date
+    if not words:
+        return _fields_of_numbers(re.sub(r"^\D*[ ,']|\D*$", "", re.sub("[年月]", "-", plain)))
+    if len(words) > 1 or not (month := _MONTH_OF.get(words[0])):
+        return _NO_DATE
+    if len(numbers) == 1 and re.fullmatch(r"(19|20)\d\d", numbers[0]):
+        return _Fields(int(numbers[0]), month, 1)
+    if len(numbers) != 2:
+        return _NO_DATE
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    is_date = len(day) <= 2 and len(year) in (2, 4)
+    return _Fields(int(year), month, int(day)) if is_date else _NO_DATE
+
+
+def _fields_of_numbers(text: str) -> _Fields:
+    numbers = re.findall(r"\d+", text)
+    if _YEAR_AND_MONTH.fullmatch(text):
+        month, year = sorted(numbers, key=len)
+        return _Fields(int(year), int(month), 1)
+    if not _THREE_NUMBERS.fullmatch(text):
+        return _NO_DATE
+    first, second, third = numbers
+    is_open = len(first) <= 2 and len(third) in (2, 4)
+    if is_open or (len(first) == 4 and len(third) <= 2):
+        return _Fields(int(first), int(second), int(third), is_open)
+    return _NO_DATE

@@ -1,6 +1,5 @@
-"""`TableEncoder`."""
+"""`TableEncoder`, which turns a raw table into features."""
 
-import warnings
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn_tables import amounts, categories, dates
 from nclearn_tables.cells import MISSING
 from nclearn_tables.frames import as_pandas, measured
@@ -41,9 +40,9 @@ class TableEncoder(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    keep : collection of column names
+    keep : collection of str, optional
         Use these although they look like ids or free text.
-    fill : bool
+    fill : bool, default=True
         Give an empty cell its column's mean. An empty or new category gets features of 0, or lies
         between the two if there are only two. If False they are NaN, and dates are left out.
     kinds : dict or Schema, optional
@@ -53,8 +52,9 @@ class TableEncoder(TransformerMixin, BaseEstimator):
     Attributes
     ----------
     schema_ : Schema
+        What each column was taken for, and why.
     kinds_ : dict
-        Of every column.
+        The kind of every column, by its name.
     columns_ : dict
         For each column that is used: its mean, its list of categories, or for dates and amounts a
         dict with how they are written and their "mean".
@@ -81,13 +81,13 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         fill: bool = True,
         blanks: dict[Hashable, float | str] | None = None,
     ) -> Self:
-        """The fitted encoder whose `columns_` and `blanks_` these were. Models keep only those."""
+        """Rebuild a fitted encoder from its `columns_` and `blanks_`, as a saved model does."""
         encoder = cls(fill=fill)
         encoder.columns_, encoder.blanks_ = columns, blanks or {}
         return encoder
 
     def fit(self, X: pd.DataFrame, y: object = None) -> Self:
-        """Decide what each column is."""
+        """Decide what each column of `X` is, and learn its mean or categories. `y` is ignored."""
         X = self._as_frame(X, reset=True)
         if isinstance(self.kinds, Schema):
             self.schema_ = self.kinds
@@ -112,11 +112,11 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             flags = "--keep or --kind" if kind in ("id", "text") else "--kind"
             _note(f"{done} (see {option('kinds=', flags)})", names)
         for doubt in self.schema_.notes[:_MOST_DOUBTS]:
-            warnings.warn(doubt, NclearnWarning, stacklevel=2)
+            note(doubt)
         return self
 
     def transform(self, X: pd.DataFrame) -> np.ndarray:
-        """The features. Columns are matched by name, and further ones are passed over."""
+        """Encode `X` as features. Columns are matched by name, and further ones are ignored."""
         check_is_fitted(self)
         X = self._as_frame(X, reset=False)
         result, place = np.empty((len(X), len(self.features())), order="F"), 0
@@ -169,7 +169,7 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         ]
 
     def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
-        """Such as "age" and "smoker=yes"."""
+        """The features' names, such as "age" and "smoker=yes". `input_features` is ignored."""
         check_is_fitted(self)
         names = [label(c) if k is None else f"{label(c)}={k}" for c, k in self.features()]
         return np.array(names, object)
@@ -232,7 +232,7 @@ def _mean(values: np.ndarray) -> float:
 
 def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
     if isinstance(kind, dict) and "format" in kind:
-        return dates.read(column, kind["format"]).years
+        return _years(column, kind["format"])
     if isinstance(kind, dict):
         values = amounts.as_numbers(column, kind)
         is_plain_percent = kind["after"].strip() == "%" and column.dtype.kind == "f"
@@ -248,8 +248,21 @@ def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
     return values
 
 
+def _is_given(column: pd.Series) -> pd.Series:
+    return column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
+
+
+def _years(column: pd.Series, form: str) -> np.ndarray:
+    years = dates.read(column, form).years
+    unread = column[np.isnan(years)]
+    if len(unread := unread[_is_given(unread).to_numpy()]):
+        such = f"{len(unread):,} cell(s) of {label(column.name)}, such as {str(unread.iloc[0])!r}"
+        note(f"{such}, are no dates, and count as empty")
+    return years
+
+
 def _parsed_numbers(column: pd.Series, mean: float | None) -> np.ndarray:
-    given = column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
+    given = _is_given(column)
     numbers = pd.to_numeric(column.where(given).astype(object), errors="coerce")
     if not (wrong := given & numbers.isna()).any():
         return numbers.to_numpy(float, na_value=np.nan)
@@ -261,4 +274,4 @@ def _parsed_numbers(column: pd.Series, mean: float | None) -> np.ndarray:
 
 def _note(what: str, columns: Sequence[Hashable], joint: str = ": ") -> None:
     if columns:
-        warnings.warn(what + joint + listed(columns), NclearnWarning, stacklevel=3)
+        note(what + joint + listed(columns))

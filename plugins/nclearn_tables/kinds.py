@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from nclearn import InputError
 from nclearn_tables import amounts, dates
 from nclearn_tables.frames import holds_durations
-from nclearn_tables.names import label
+from nclearn_tables.names import label, quoted_name
 from nclearn_tables.notes import option
 from nclearn_tables.vocabulary import IDS, SURELY_IDS, TIMES, is_id_name, words
 
@@ -90,16 +91,18 @@ def _kind_of_text(column: pd.Series, name: Hashable) -> KindGuess:
     dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date", "period")
     if dated or (column.dtype != "category" and dates.holds_dates(column)):
         return KindGuess("date", f"such as {column.dropna().iloc[0]}" if column.count() else "")
-    distinct, given = column.dropna().unique(), column.count()
-    if column.dtype != "category" and (amount := amounts.example(distinct)):
-        read = f"{label(column.name)} is read as numbers, such as {amount!r}"
-        bound = ", which counts as its bound" if amount.lstrip()[0] in "<>≤≥" else ""
-        fix = option("kinds=", "--kind")
-        return KindGuess("number", f"such as {amount}", f"{read}{bound} (see {fix})")
+    try:
+        distinct, given = column.dropna().unique(), column.count()
+    except TypeError as error:
+        raise InputError(f"{quoted_name(column.name)} must hold single values ({error})") from None
     doubt = ""
-    if column.dtype != "category" and (units := amounts.mixed_units(distinct)):
-        mixes = f"{label(column.name)} mixes the units {', '.join(units)}"
-        doubt = f"{mixes}, so it is not read as numbers; convert it to one unit"
+    if column.dtype != "category":
+        if amount := amounts.example(distinct):
+            read = f"{label(column.name)} is read as numbers, such as {amount!r}"
+            doubt = f"{read}{amounts.caution(distinct, amount)} (see {option('kinds=', '--kind')})"
+            return KindGuess("number", f"such as {amount}", doubt)
+        if obstacle := amounts.obstacle(distinct):
+            doubt = f"{label(column.name)} {obstacle}"
     counted = f"{len(distinct):,} different in {given:,} cells"
     length = np.mean([str(cell).count(" ") + 1 for cell in distinct[:100]] or [0])  # in words
     least_share = 1 if length < _SENTENCE_WORDS else 0.5

@@ -35,12 +35,12 @@ def place_of(names: Sequence[Hashable], wanted: Hashable, by_number: bool = True
     if wanted in names and (isinstance(wanted, str) or not by_number):
         return names.index(wanted)
     folded = [normalised(name) if isinstance(name, str) else None for name in names]
-    if normalised(text := str(wanted)) in folded:
+    if folded.count(normalised(text := str(wanted))) == 1:
         return folded.index(normalised(text))
     if by_number and text.strip().isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
     choices = listed(names, 30) if any(folded) else f"1 to {len(names)}"
-    raise InputError(f"there is no column {text!r}; the columns are {choices}")
+    raise InputError(f"there is no column {text!r}; its columns are {choices}")
 
 
 def listed(columns: Sequence[Hashable], most: int = 10) -> str:
@@ -60,10 +60,4 @@ def has_header(table: pd.DataFrame) -> bool:
 
 def chosen_column(table: pd.DataFrame, given: str) -> Hashable:
     """The column that an option names, or gives the position of from 1."""
-    found = find_column(table, given) if has_header(table) else None
-    if found is None and given.isdecimal() and 1 <= int(given) <= table.shape[1]:
-        found = table.columns[int(given) - 1]
-    if found is None:
-        choices = listed(list(table), 30) if has_header(table) else f"1 to {table.shape[1]}"
-        raise InputError(f"there is no column {given!r}; its columns are {choices}")
-    return found
+    return table.columns[place_of(list(table), given)]

@@ -41,6 +41,7 @@ _MOSTLY, _OFTEN = 0.8, 0.5
 _BARE_TITLES = [(word,) for word in ("title", "titel", "titre", "titulo", "titolo", "tytul")]
 _ENGLISH_RATINGS = {"rating", "ratings", "score", "stars", "overall", "rate"}
 _COUNTABLE_WORDS = {*COUNTS, *ITEMS, "play", "view", "listen", "read", "purchase", "order", "total"}
+_TEXT_KINDS = "id", "text", "category"
 _NON_ID_WORDS = {*TIMES, "price", "cost", "unit"}
 
 
@@ -320,11 +321,7 @@ class RoleFinder:
     def unreadable_times(self) -> pd.Series | None:
         """A column of text with digits that is named as the events' times, but holds no dates."""
         for place, column in self.free():
-            is_text = place not in self.given_kinds and self.kinds[place] in (
-                "id",
-                "text",
-                "category",
-            )
+            is_text = self.kinds[place] in _TEXT_KINDS and place not in self.given_kinds
             is_named = place in self._times and not has_word(column.name, OTHER_TIMES)
             if is_text and is_named and column.astype(str).str.contains(r"\d\D+\d").mean() > 0.5:
                 return column

@@ -22,6 +22,8 @@ _KIND_OF_ROLE = {"user": "id", "item": "id", "rating": "number", "count": "count
 
 
 class ColumnSchema(NamedTuple):
+    """A column's name, what it holds, what it is used for, and the evidence for that."""
+
     name: Hashable
     kind: str
     role: str
@@ -39,7 +41,7 @@ class Schema:
         "category", "date", "id" and "text". In a table the roles are "feature", "target",
         "event", "entry", "strata", "subject", "weights", "offset" and "left out"; in a log they
         are "user", "item", "rating", "count", "time", "title" and "unused".
-    layout : "table" or "ratings"
+    layout : {"table", "ratings"}
         The latter is a log of who rated, bought or clicked on what.
     notes : tuple of str
         What the user should check, each with the option that overrules it.
@@ -66,11 +68,18 @@ class Schema:
         Parameters
         ----------
         table : DataFrame
+            A frame of pandas, polars or Arrow.
         kinds : dict, optional
             The kinds of some columns, by name.
-        layout : "table" or "ratings", optional
+        layout : {"table", "ratings"}, optional
+            Whether it is a plain table or a log. By default that is guessed too.
         columns : sequence, optional
             A log's user, item and any rating, by name or by position from 1.
+
+        Returns
+        -------
+        Schema
+            The guesses, with their evidence.
         """
         if layout is not None:
             check_choice("layout", layout, ["table", "ratings"])
@@ -93,10 +102,12 @@ class Schema:
 
     @property
     def kinds(self) -> dict[Any, str]:
+        """Each column's kind, by its name."""
         return {column.name: column.kind for column in self.columns}
 
     @property
     def roles(self) -> dict[Any, str]:
+        """Each column's role, by its name."""
         return {column.name: column.role for column in self.columns}
 
     def __str__(self) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nclearn import InputError
 from nclearn_tables import dates
+from nclearn_tables.frames import measured
 from nclearn_tables.kinds import holds_numbers
 from nclearn_tables.schema import Schema
 from nclearn_tables.vocabulary import TIMES, words
@@ -22,7 +23,7 @@ def read_times(column: pd.Series, known: str | None = None) -> tuple[np.ndarray,
     With a `known` format, numbers are dates too.
     """
     if column.dtype.kind == "m":
-        return (column / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan), dates.ISO
+        return measured(column).to_numpy(float, na_value=np.nan), dates.ISO
     if holds_numbers(column) and known is None:
         times = column.to_numpy(float, na_value=np.nan)
         if np.isinf(times).any():

@@ -10,8 +10,10 @@ from nclearn_tables import vocabulary
 from nclearn_tables.kinds import holds_numbers, known_numbers
 from nclearn_tables.schema import Schema
 
-_SUBJECT_WORDS = """patient subject subj participant respondent person individual child student
-animal mouse rat donor household family customer user speaker pid"""
+_SUBJECT_WORDS = vocabulary.word_list(
+    """patient subject subj participant respondent person individual child student animal mouse rat
+    donor household family customer user speaker pid"""
+)
 _ID_WORDS = {"id", "no", "nr", "number", "code", "name"}
 _SAME_TARGET = "rows that share it have the same target"
 _FEWEST = 8  # subjects; fewer cannot fill the folds, and are more likely sites or treatments
@@ -30,9 +32,7 @@ def subject_of(
     """The column that names each row's subject, and why; or None. Names count if in `kinds`."""
     for name, kind in kinds.items():
         said = set(vocabulary.words(name)) - _ID_WORDS
-        is_named = (
-            kind in ("category", "count") and len(said) == 1 and said <= {*_SUBJECT_WORDS.split()}
-        )
+        is_named = kind in ("category", "count") and len(said) == 1 and said <= {*_SUBJECT_WORDS}
         if (kind == "id" or is_named) and can_be_folded(labels_of(table[name])):
             return name, "an id that repeats"
     places = range(table.shape[1])
@@ -74,9 +74,7 @@ def _determines_target(column: pd.Series, target: np.ndarray | pd.Series) -> boo
     if holds_numbers(column) and (known_numbers(column) % 1).any():
         return False
     labels = labels_of(column)
-    is_many = (
-        column.nunique() >= _CONVINCING
-    )  # or it may be a category that truly decides the target
+    is_many = column.nunique() >= _CONVINCING  # or it may be a category that decides the target
     if not (is_many and can_be_folded(labels) and agree_beyond_chance(labels, target)):
         return False
     if not holds_numbers(column):

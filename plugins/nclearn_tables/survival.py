@@ -11,10 +11,10 @@ from nclearn import InputError
 from nclearn_tables import dates
 from nclearn_tables.cells import is_number, normalised
 from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.frames import measured
 from nclearn_tables.kinds import holds_numbers, kind_of
 from nclearn_tables.names import label, quoted_name
 from nclearn_tables.notes import CellError, note
-from nclearn_tables.series import read_times
 from nclearn_tables.vocabulary import has_word, words
 
 _CENSORED = {"cens", "censor", "censored", "censoring", "cnsr", "alive", "survived"}
@@ -141,12 +141,10 @@ def durations(column: pd.Series) -> np.ndarray:
                 "on which each row's follow-up began"
             )
         return column.to_numpy(float, na_value=np.nan)
-    if column.dtype.kind == "m":
-        return read_times(column)[0]
     cells = column.dropna()
     is_clock = cells.astype(str).str.fullmatch(_CLOCK)
-    if is_clock.all():
-        return read_times(pd.to_timedelta(column.astype(object)))[0]
+    if column.dtype.kind == "m" or is_clock.all():
+        return measured(pd.to_timedelta(column.astype(object))).to_numpy(float, na_value=np.nan)
     if kind_of(column, None).kind == "number":
         encoder = TableEncoder(kinds={column.name: "number"}, fill=False)
         return encoder.fit_transform(column.to_frame())[:, 0]

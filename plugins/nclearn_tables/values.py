@@ -9,32 +9,12 @@ from numpy.typing import ArrayLike
 
 from nclearn_tables.kinds import FEW, holds_numbers
 from nclearn_tables.names import find_column
-from nclearn_tables.vocabulary import words
+from nclearn_tables.vocabulary import word_list, words
 
 TOP_OF_A_SCALE = 10  # grades and stars go no higher
 _TARGET_NAMES = "target", "label", "class", "outcome", "y"
-_COUNT_WORDS = {
-    "count",
-    "counts",
-    "n",
-    "visits",
-    "claims",
-    "cases",
-    "events",
-    "deaths",
-    "accidents",
-}
-_CLASS_WORDS = {
-    "class",
-    "label",
-    "type",
-    "category",
-    "digit",
-    "species",
-    "group",
-    "cluster",
-    "stage",
-}
+_COUNT_WORDS = set(word_list("count counts n visits claims cases events deaths accidents"))
+_CLASS_WORDS = set(word_list("class label type category digit species group cluster stage"))
 _FEWEST_VALUES = 50  # fewer say nothing about their distribution
 _SKEWED, _LONG_TAILED = 0.5, 1.5  # thresholds of skewness
 _TOP_OF_PERCENTAGES = 100  # ratings go no higher even on a scale of percentages

@@ -16,12 +16,12 @@ def _normalised(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
 
 
-def _word_list(text: str) -> list[str]:
+def word_list(text: str) -> list[str]:
     return _normalised(text).split()
 
 
 # Where several columns could have a role, the earlier word wins.
-USERS = _word_list(
+USERS = word_list(
     """user customer member reviewer person viewer client uid cust usr patron borrower household
     shopper buyer purchaser consumer visitor listener reader subscriber rater voter cardholder
     learner customers users partner contact contato avaliador kupującego контрагент pseudo kunde
@@ -33,7 +33,7 @@ USERS = _word_list(
     пользователя покупатель покупателя читатель читателя 用户 客户 顾客 会员 买家 读者 ユーザー
     ユーザ 顧客 会員 利用者 고객 사용자 회원"""
 )
-ITEMS = _word_list(
+ITEMS = word_list(
     """item movie film product book song track artist article anime game business iid isbn asin
     sku stock upc ean gtin prod biblio bib variant lineitem listing video episode album recipe
     items products plu oferty номенклатура restaurant venue beer wine joke app content media
@@ -43,27 +43,27 @@ ITEMS = _word_list(
     товара артикул книга книги фильм фильма 商品 产品 图书 电影 歌曲 作品 書籍 資料 상품 제품"""
 )
 # These are users and items in a log, but they are ordinary columns in many a table too.
-PERHAPS_USERS = _word_list(
+PERHAPS_USERS = word_list(
     """account profile player steam student card cardnumber loyalty device cookie author ausweis
     konto carte tarjeta tessera cartão pas"""
 )
-PERHAPS_ITEMS = _word_list(
+PERHAPS_ITEMS = word_list(
     """course module resource page url post job hotel place show series work material barcode
     candidate kurs cours curso"""
 )
 # Without a user, the things that were bought together have one of these in common.
-BASKETS = _word_list(
+BASKETS = word_list(
     """session order invoice basket cart transaction receipt ticket bestellung bestell auftrag
     auftrags rechnung rechnungs beleg bon commande facture panier pedido factura venta ordine
     fattura bestelling ordre tilaus zamówienie zamówienia заказ заказа чек 订单 注文 伝票 주문"""
 )
-RATINGS = _word_list(
+RATINGS = word_list(
     """rating ratings score stars overall rate star vote bewertung sterne note notation étoiles
     valoración puntuación calificación estrellas nota avaliação voto valutazione beoordeling
     waardering sterren betyg vurdering arvosana ocena hodnocení puan оценка рейтинг 评分 評価
     평점"""
 )
-COUNTS = _word_list(
+COUNTS = word_list(
     """plays playcount listens count counts clicks views visits quantity qty purchases bought
     units scrobbles streams downloads loans checkouts playtime played watched listened menge
     anzahl stück quantité qté cantidad unidades quantidade qtd qtde quantità qta pezzi aantal
@@ -71,31 +71,31 @@ COUNTS = _word_list(
     aufrufe wiedergaben écoutes lectures reproducciones reproduções riproduzioni ascolti freq
     frequency kpl click"""
 )
-TIMES = _word_list(
+TIMES = word_list(
     """timestamp datetime time date ts dt day week month year hour at when epoch unix utc uts
     zeitstempel zeitpunkt datum zeit tag woche horodatage année jahr año jour heure fecha hora
     día data ora dato tijd tijdstip tid tidpunkt päivä pvm aika czas tarih дата время 时间 日期
     日時 日付 日 일시 일자"""
 )
 # Dates that are not those of the event.
-OTHER_TIMES = _word_list(
+OTHER_TIMES = word_list(
     """birth dob born release released published publication due return returned ship shipped
     shipping delivered delivery estimated expiry expires signup registered registration joined
     since updated modified end stopped rückgabe fällig liefer retour livraison devolución
     entrega"""
 )
-TITLES = _word_list(
+TITLES = word_list(
     """title name description desc titel bezeichnung beschreibung titre nom libellé désignation
     título nombre descripción nome descrição titolo descrizione naam omschrijving navn namn nimi
     nazwa tytuł název adı benämning email mail login название наименование 名称 名 タイトル 标题"""
 )
-SURELY_IDS = _word_list("id uuid guid identifier identifiant kennung 编号 番号")
-IDS = SURELY_IDS + _word_list(
+SURELY_IDS = word_list("id uuid guid identifier identifiant kennung 编号 番号")
+IDS = SURELY_IDS + word_list(
     """key code cod no nr num number nummer numéro numero codice código kod kode koodi tunnus
     uri hash sk ref référence referencia referenz kodu n код номер コード 编码 번호 코드"""
 )
 # What describes a user, an item or an order, and so is neither an id nor a rating.
-ATTRIBUTES = _word_list(
+ATTRIBUTES = word_list(
     """price cost amount total subtotal revenue sales discount tax fee preis betrag umsatz prix
     montant precio importe preço valor prezzo importo prijs bedrag pris hinta cena цена сумма
     价格 単価 金额 金額 average avg mean age gender sex zip zipcode postcode postal phone city
@@ -104,26 +104,18 @@ ATTRIBUTES = _word_list(
 )
 _ADDRESS_WORDS = {"e", "email", "mail", "login", "address", "billing"}
 _USUAL = {*USERS, *ITEMS, *RATINGS, *COUNTS, "id", "name", "title", "value"}
-_STOP_WORDS = _word_list("de del du da do di della der des la le el d l of the my 号")
+_STOP_WORDS = word_list("de del du da do di della der des la le el d l of the my 号")
 _KNOWN_WORDS = {*USERS, *ITEMS, *PERHAPS_USERS, *PERHAPS_ITEMS, *BASKETS, *RATINGS, *COUNTS, *TIMES}
-_KNOWN_WORDS |= {
-    *OTHER_TIMES,
-    *TITLES,
-    *IDS,
-    *ATTRIBUTES,
-    "unit",
-    "row",
-    "patient",
-    "subject",
-    "play",
-}
-_KNOWN_WORDS |= {"frame", "added", "created", "steam", "review", "event", "last", "first"}
+_KNOWN_WORDS |= {*OTHER_TIMES, *TITLES, *IDS, *ATTRIBUTES}
+_KNOWN_WORDS.update(
+    word_list("unit row patient subject play frame added created steam review event last first")
+)
 _SHORTEST_PART = 2  # letters in each half of a compound of two known words
 _UNSPACED = "\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7a3"  # scripts that put no spaces between words
 _UNSPACED_WORDS = sorted(word for word in _KNOWN_WORDS if word >= "\u3040")
 _KNOWN_UNSPACED = re.compile(f"({'|'.join(sorted(_UNSPACED_WORDS, key=len, reverse=True))})")
 # These are split off even if the rest of the word is unknown.
-_SUFFIXES = _word_list("nummer number datum timestamp preis menge bewertung")
+_SUFFIXES = word_list("nummer number datum timestamp preis menge bewertung")
 
 
 def words(name: Hashable) -> tuple[str, ...]:

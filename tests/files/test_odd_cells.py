@@ -108,3 +108,33 @@ def test_mixed_units_get_a_note():
     cells = [f"{n} {unit}" for n in range(2, 9) for unit in ("days", "weeks")] * 3
     with pytest.warns(NclearnWarning, match="mixes the units days, weeks"):
         assert TableEncoder().fit(pd.DataFrame({"x": cells})).kinds_ == {"x": "category"}
+
+
+@pytest.mark.parametrize("form", ["{} days", "${}.50"])
+def test_a_word_among_amounts_gets_a_note(file, form):
+    cells = [*map(form.format, range(2, 15)), "unknown"] * 3
+    path = file("x,y\n" + "".join(f"{cell},1\n" for cell in cells))
+    assert (
+        "looks like numbers, but has 'unknown'"
+        in Schema.guess(read_table(path), layout="table").notes[0]
+    )
+    assert (
+        Schema.guess(read_table(path, missing=["unknown"]), layout="table").kinds["x"] == "number"
+    )
+
+
+def test_a_fraction_among_percentages_gets_a_note():
+    for plain, is_noted in ("0.48", True), ("0", False):
+        (note,) = Schema.guess(pd.DataFrame({"x": ["12%", plain, "7%"]})).notes
+        assert (f"{plain!r} counts as {plain}% too" in note) == is_noted
+
+
+@pytest.mark.parametrize("error", ["#WERT!", "#¡VALOR!", "#ДЕЛ/0!", "#####"])
+def test_many_errors_in_any_language_make_no_column_text(file, error):
+    with pytest.raises(InputError, match="line 3, column 'x'"):
+        read_table(file("x,y\n" + f"1.5,1\n{error},2\n2.5,3\n" * 5))
+
+
+def test_a_column_of_lists_is_named():
+    with pytest.raises(InputError, match="column 'x' must hold single values"):
+        TableEncoder().fit(pd.DataFrame({"x": [[1], [2]]}))

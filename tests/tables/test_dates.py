@@ -12,27 +12,9 @@ from nclearn import InputError, NclearnWarning
 from nclearn.tables import TableEncoder, column_kinds
 from nclearn_tables import dates
 
-DAYS = [
-    *(
-        "%Y-%m-%d",
-        "%Y/%m/%d",
-        "%m/%d/%Y",
-        "%d/%m/%Y",
-        "%d.%m.%Y",
-        "%d-%m-%y",
-        "%m/%d/%y",
-        "%d.%m.%y",
-    ),
-    *(
-        "%d %b %Y",
-        "%d-%b-%y",
-        "%B %d, %Y",
-        "%b %d %Y",
-        "%a, %d %B %Y",
-        "%A %d/%m/%Y",
-        "%Y年%m月%d日",
-    ),
-]
+DAYS = ["%Y-%m-%d", "%Y/%m/%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%d-%m-%y", "%m/%d/%y"]
+DAYS += ["%d.%m.%y", "%d %b %Y", "%d-%b-%y", "%B %d, %Y", "%b %d %Y", "%a, %d %B %Y"]
+DAYS += ["%A %d/%m/%Y", "%Y年%m月%d日"]
 CLOCKS = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", ", %I:%M:%S%p", " %H:%M:%S UTC", "T%H:%M:%SZ"]
 MOMENTS = st.datetimes(dt.datetime(1985, 1, 1), dt.datetime(2025, 12, 31))
 
@@ -67,6 +49,15 @@ def test_any_spelling_is_read_whatever_the_first_row(moments, day, clock, is_pad
         ("10/Oct/2000:13:55:36 -0700", "2000-10-10 20:55:36"),
         ("2024-01-31 01:00 PM", "2024-01-31 13:00"),
         ("2024-03", "2024-03-01"),
+        ("March 2024", "2024-03-01"),
+        ("03/2024", "2024-03-01"),
+        ("31.3.2024 13.45", "2024-03-31 13:45"),
+        ("31.03.2024 13:45 Uhr", "2024-03-31 13:45"),
+        ("1er juin 2024 13h45", "2024-06-01 13:45"),
+        ("31/3/2024 1:45 p. m.", "2024-03-31 13:45"),
+        ("20240331T134500Z", "2024-03-31 13:45"),
+        ("2024-03-31 13:45:00 GMT+2", "2024-03-31 11:45"),
+        ("Sun Mar 31 2024 13:45:00 GMT+0530 (India Standard Time)", "2024-03-31 08:15"),
     ],
 )
 def test_rarer_spellings(cell, moment):
@@ -88,6 +79,8 @@ def test_rarer_spellings(cell, moment):
         ["10-20", "20-30"],
         ["45292", "45293", "n"],
         ["2019-20", "2020-21"],
+        ["May 5000", "June 7500"],
+        ["10/5000", "11/7500"],
     ],
 )
 def test_other_text_is_no_date(cells):
@@ -128,6 +121,25 @@ def test_a_short_year_may_come_first():
 )
 def test_numbers_are_read_where_dates_are_expected(cell):
     assert dates.read(pd.Series([cell]), dates.ISO).days == days_of([dt.datetime(2024, 3, 31)])
+
+
+def test_a_zero_among_serial_days_is_a_gap():
+    days = dates.read(pd.Series([0, 0, 45382]), dates.ISO).days
+    assert days == pytest.approx(
+        [np.nan, np.nan, *days_of([dt.datetime(2024, 3, 31)])], nan_ok=True
+    )
+
+
+def test_an_older_models_format_reads_what_it_read():
+    found = dates.read(pd.Series(["31/03/2024 1345"]), "%d/%m/%Y %H%M")
+    assert found.days == pytest.approx(days_of([dt.datetime(2024, 3, 31, 13, 45)]), abs=1e-6)
+
+
+def test_a_cell_that_is_no_date_is_named():
+    encoder = TableEncoder.of({"due": {"format": "dmy", "mean": 2020.0}})
+    with pytest.warns(NclearnWarning) as notes:
+        encoder.transform(pd.DataFrame({"due": ["NA", "31/02/2024", None, "31/03/2024"]}))
+    assert "1 cell(s) of due, such as '31/02/2024', are no dates" in str(notes[0].message)
 
 
 SPELLINGS = {
