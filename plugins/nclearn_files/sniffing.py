@@ -17,6 +17,8 @@ from nclearn_tables.notes import option
 _SEPARATORS = ["::", "\t", ";", "|", ",", SPACES]  # in a tie, the one that is rarer inside cells
 _SAMPLE_BYTES, _SCORED_CELLS = 2**18, 2000  # these limit the work on a very wide table
 _EXAMINED_LINES = 20  # for a preamble, or for decimal commas
+_FEW_UNEVEN = 0.1  # the share of lines with another width that titles and damage may explain
+_UNEVEN_AS_PROSE = 0.2  # above this share, spaces separate words and not cells
 NameTest = Callable[[str], bool]  # whether a cell is a usual name for a column, and so in a header
 
 
@@ -73,14 +75,14 @@ def _score(delimited: DelimitedText) -> tuple[float, ...]:
     even = [cells for _, cells in rows if len(cells) == width]
     cells = [cell for row in even[1:] or even for cell in row][:_SCORED_CELLS]
     uneven = len(rows) - len(even)
-    if delimited.separator == SPACES and uneven > 0.2 * len(rows) + 2:
+    if delimited.separator == SPACES and uneven > _UNEVEN_AS_PROSE * len(rows) + 2:
         return 0, 0  # just words
     if delimited.quoting == csv.QUOTE_NONE and not any(map(is_number, cells)):
         return 0, 0  # more likely one column of quoted text
     # A title, or a few broken lines, must not hand the choice to some other separator.
-    evenness = 1.0 if uneven <= 0.1 * len(rows) and len(rows) > 20 else len(even) / len(rows)
+    is_even = uneven <= _FEW_UNEVEN * len(rows) and len(rows) > _EXAMINED_LINES
     return (
-        evenness,
+        1.0 if is_even else len(even) / len(rows),
         not delimited.has_stray_quotes(),
         not (delimited.separator == "," and _has_decimal_commas(delimited.text)),
         -uneven,  # under the wrong separator, the header has another width

@@ -182,8 +182,8 @@ def _read_text(cells: pd.Series, known: str) -> Dates:
     if is_open.any():
         example = cells.iloc[is_open[codes].argmax()]
         order = _order_for(fields[is_open], order, example, cells.name)
-    years, months, _ = _in_order(fields, order)
-    first_year = _known_first_year(known) or _first_year(years[(years < 100) & (months > 0)])
+    years = _in_order(fields, order)[0][np.isfinite(_calendar_days(fields, order, 2000))]
+    first_year = _known_first_year(known) or _first_year(years[years < 100])
 
     days = _calendar_days(fields, order, first_year or 0)[codes] + np.array(clocks)
     if (is_unread := np.isnan(days)).any():
@@ -212,7 +212,7 @@ def _order_for(fields: np.ndarray, known: str, example: str, name: object) -> st
     usual = ["dmy", "mdy"] if "." in example[:3] else ["mdy", "dmy"]
     usual = ["ymd", *usual] if year_leads else [*usual, "ymd"]
     best = [order for order in usual if counts[order] == max(counts.values())]
-    if known in best:
+    if known in best or not counts[best[0]]:
         return known
     where = "" if name is None else f" of {label(name)}"
     taking = f"taking {_ORDERS[best[0]]} to come first in {example!r}{where}"

@@ -97,20 +97,20 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         self.kinds_ = self.schema_.kinds
         features = [c for c in self.schema_.columns if c.role == "feature"]
         self.columns_ = {
-            name: _described(X[name], kind, X.attrs.get("decimal"))
+            name: _encoding_of(X[name], kind, X.attrs.get("decimal"))
             for name, kind, _, _ in features
             if self.fill or kind != "date"
         }
         self.blanks_ = {
-            name: categories.blank_for(X[name], kind)
-            for name, kind in self.columns_.items()
-            if isinstance(kind, list)
+            name: categories.blank_for(X[name], encoding)
+            for name, encoding in self.columns_.items()
+            if isinstance(encoding, list)
         }
         for kind, done in _WHAT_IS_DONE.items() if self.fill else ():
             guessed = (c for c in self.schema_.columns if c.evidence != "given")
             names = [c.name for c in guessed if c.kind == kind and c.role in _GUESSED_ROLES]
             flags = "--keep or --kind" if kind in ("id", "text") else "--kind"
-            _note(f"{done} (see {option('kinds=', flags)})", names)
+            _note_columns(f"{done} (see {option('kinds=', flags)})", names)
         for doubt in self.schema_.notes[:_MOST_DOUBTS]:
             note(doubt)
         return self
@@ -122,16 +122,16 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         result, place = np.empty((len(X), len(self.features())), order="F"), 0
         gaps: dict[str, list[Hashable]] = {}
         found = find_columns(X, list(self.columns_))
-        for name, (own, kind) in zip(found, self.columns_.items(), strict=True):
-            if isinstance(kind, list):
-                block, done = self._indicators(X[name], kind, self.blanks_.get(own))
+        for name, (own, encoding) in zip(found, self.columns_.items(), strict=True):
+            if isinstance(encoding, list):
+                block, done = self._indicators(X[name], encoding, self.blanks_.get(own))
             else:
-                block, done = self._filled_numbers(X[name], kind)
+                block, done = self._filled_numbers(X[name], encoding)
             gaps.setdefault(done, []).append(name)
             result[:, place : place + block.shape[1]] = block
             place += block.shape[1]
         for done in filter(None, gaps):
-            _note(done, gaps[done], " in ")
+            _note_columns(done, gaps[done], " in ")
         return result
 
     def _indicators(
@@ -142,7 +142,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         blank = categories.usual_blank(known) if blank is None else blank
         if self.fill and isinstance(blank, str) and column.hasnans:
             found[column.isna()], done = known.index(blank), f"Empty cells count as {blank!r}"
-        block = (found[:, None] == np.arange(len(known))[len(known) == 2 :]).astype(float)
+        first = len(known) - len(_indicated(known))
+        block = (found[:, None] == np.arange(first, len(known))).astype(float)
         if not self.fill:
             block[found < 0] = np.nan
         elif (found < 0).any():
@@ -151,12 +152,14 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             done = f"Empty cells and new values {where}"
         return block, done
 
-    def _filled_numbers(self, column: pd.Series, kind: ColumnEncoding) -> tuple[np.ndarray, str]:
-        kind_used = kind if self.fill or isinstance(kind, dict) else None
-        values = _numbers(measured(column), kind_used)[:, None]
+    def _filled_numbers(
+        self, column: pd.Series, encoding: ColumnEncoding
+    ) -> tuple[np.ndarray, str]:
+        used = encoding if self.fill or isinstance(encoding, dict) else None
+        values = _numbers(measured(column), used)[:, None]
         if not self.fill or not np.isnan(values).any():
             return values, ""
-        if (mean := kind["mean"] if isinstance(kind, dict) else kind) is None:
+        if (mean := encoding["mean"] if isinstance(encoding, dict) else encoding) is None:
             raise InputError(f"{quoted_name(column.name)} has empty cells")
         return np.where(np.isnan(values), mean, values), "Empty cells get the training mean"
 
@@ -164,8 +167,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         """Each feature's column, and its category if it has one."""
         return [
             (column, category)
-            for column, kind in self.columns_.items()
-            for category in (kind[len(kind) == 2 :] if isinstance(kind, list) else [None])
+            for column, encoding in self.columns_.items()
+            for category in (_indicated(encoding) if isinstance(encoding, list) else [None])
         ]
 
     def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
@@ -203,26 +206,27 @@ def as_numbers(table: pd.DataFrame, columns: Sequence[Hashable]) -> np.ndarray:
     return TableEncoder.of(dict.fromkeys(columns), fill=False).transform(table)
 
 
-def _described(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncoding:
+def _indicated(known: list[str]) -> list[str]:
+    """The categories that get a feature: all of them, or the second of two."""
+    return known[1:] if len(known) == 2 else known
+
+
+def _encoding_of(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncoding:
     if kind == "category":
-        found, slips = categories.categories(column)
-        readings = [f"{slip!r} as {usual!r}" for slip, usual in slips.items()]
-        _note(f"In {quoted_name(column.name)}, reading", readings, " ")
+        found, typos = categories.categories(column)
+        readings = [f"{typo!r} as {usual!r}" for typo, usual in typos.items()]
+        _note_columns(f"In {quoted_name(column.name)}, reading", readings, " ")
         return found
     column = measured(column)
     if kind == "date":
-        return _described_dates(column)
+        read = dates.read(column)
+        if column.count() and np.isnan(read.days).all():
+            raise InputError(f"{quoted_name(column.name)} has no dates, such as 2024-03-31")
+        return {"format": read.format, "mean": _mean(read.years)}
     if holds_numbers(column) or column.dtype.kind == "b":
         return _mean(_numbers(column, None))
     written = amounts.amount_format(column, decimal)
     return written | {"mean": _mean(_numbers(column, written))}
-
-
-def _described_dates(column: pd.Series) -> dict[str, Any]:
-    found = dates.read(column)
-    if column.count() and np.isnan(found.days).all():
-        raise InputError(f"{quoted_name(column.name)} has no dates, such as 2024-03-31")
-    return {"format": found.format, "mean": _mean(found.years)}
 
 
 def _mean(values: np.ndarray) -> float:
@@ -230,18 +234,18 @@ def _mean(values: np.ndarray) -> float:
     return float(given.mean()) if len(given) else 0.0
 
 
-def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
-    if isinstance(kind, dict) and "format" in kind:
-        return _years(column, kind["format"])
-    if isinstance(kind, dict):
-        values = amounts.as_numbers(column, kind)
-        is_plain_percent = kind["after"].strip() == "%" and column.dtype.kind == "f"
-        if is_plain_percent and 0 < column.abs().max() <= 1 < kind.get("mean", 0):
+def _numbers(column: pd.Series, encoding: ColumnEncoding) -> np.ndarray:
+    if isinstance(encoding, dict) and "format" in encoding:
+        return _years(column, encoding["format"])
+    if isinstance(encoding, dict):
+        values = amounts.as_numbers(column, encoding)
+        is_plain_percent = encoding["after"].strip() == "%" and column.dtype.kind == "f"
+        if is_plain_percent and 0 < column.abs().max() <= 1 < encoding.get("mean", 0):
             note(f"{quoted_name(column.name)} looks like fractions, but 48% was 48 in training")
     elif column.dtype.kind in "biuf":
         values = column.to_numpy(float, na_value=np.nan)
     else:
-        values = _parsed_numbers(column, kind if isinstance(kind, float) else None)
+        values = _parsed_numbers(column, encoding if isinstance(encoding, float) else None)
     if (infinite := np.isinf(values)).any():
         row = column.index[infinite.argmax()]
         raise CellError(f"{quoted_name(column.name)} has an infinite value", row)
@@ -272,6 +276,6 @@ def _parsed_numbers(column: pd.Series, mean: float | None) -> np.ndarray:
     raise CellError(f"{quoted_name(column.name)} must hold numbers, but has {cell!r}", row)
 
 
-def _note(what: str, columns: Sequence[Hashable], joint: str = ": ") -> None:
+def _note_columns(what: str, columns: Sequence[Hashable], joint: str = ": ") -> None:
     if columns:
         note(what + joint + listed(columns))

@@ -26,6 +26,7 @@ _FEW_GAPS = 0.02  # the share of its values that a log may lack
 _FEWEST_IDS = 5  # different users or items
 _MOST_COMPARED = 8  # columns, of which every pair is tried as a user and an item
 _MOSTLY = 0.9  # the share of rows that must agree, for one column to depend on another
+_NEARLY_ALL = 0.95  # the share of ids that must be whole numbers; the rest may be mistyped
 _RELATED = 0.5  # a rank correlation that arbitrary ids do not have with each other or the value
 _MEASUREMENT_WORDS = {*ATTRIBUTES, *TIMES, *COUNTS, *RATINGS}
 _MEASUREMENT_WORDS |= {"weight", "dose", "temperature", "treatment", "block"}
@@ -123,7 +124,7 @@ def _unlike_ids(users: pd.Series, items: pd.Series, value: pd.Series | None) -> 
 def _could_be_ids(column: pd.Series) -> bool:
     if column.hasnans and not identifier_rank(column.name, USERS):
         return False
-    return not holds_numbers(column) or bool((known_numbers(column) % 1 == 0).mean() >= 0.95)
+    return not holds_numbers(column) or bool((known_numbers(column) % 1 == 0).mean() >= _NEARLY_ALL)
 
 
 def _is_repeating_id(column: pd.Series) -> bool:

@@ -138,3 +138,8 @@ def test_many_errors_in_any_language_make_no_column_text(file, error):
 def test_a_column_of_lists_is_named():
     with pytest.raises(InputError, match="column 'x' must hold single values"):
         TableEncoder().fit(pd.DataFrame({"x": [[1], [2]]}))
+
+
+def test_a_row_that_equals_the_only_other_values_is_no_total(file):
+    rows = ["AML,0,0", "CML,3,7", "CLL,0,0", "MDS,0,0", "ALL,3,7"]
+    assert len(read_table(file("\n".join(["type,relapses,visits", *rows])))) == len(rows)

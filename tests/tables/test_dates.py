@@ -110,6 +110,17 @@ def test_a_known_order_holds_unless_the_column_contradicts_it():
         dates.read(pd.Series(["12/01/2026"]))
 
 
+def test_an_open_order_is_day_first_with_points_and_month_first_with_slashes():
+    for cell, month, day in ("03.04.2024", 4, 3), ("03/04/2024", 3, 4):
+        with pytest.warns(NclearnWarning, match="to come first"):
+            assert dates.read(pd.Series([cell])).days == days_of([dt.datetime(2024, month, day)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_impossible_date_settles_no_order():
+    assert dates.read(pd.Series(["2024-01-31", "31/02/2024"])).format == dates.ISO
+
+
 def test_a_short_year_may_come_first():
     moments = pd.date_range("2025-01-01", periods=60)
     with pytest.warns(NclearnWarning, match="the year to come first"):
