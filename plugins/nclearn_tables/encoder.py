@@ -1,6 +1,5 @@
-"""`TableEncoder`."""
+"""`TableEncoder`, which turns a raw table into features."""
 
-import warnings
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn_tables import amounts, categories, dates
 from nclearn_tables.cells import MISSING
 from nclearn_tables.frames import as_pandas, measured
@@ -41,9 +40,9 @@ class TableEncoder(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    keep : collection of column names
+    keep : collection of str, optional
         Use these although they look like ids or free text.
-    fill : bool
+    fill : bool, default=True
         Give an empty cell its column's mean. An empty or new category gets features of 0, or lies
         between the two if there are only two. If False they are NaN, and dates are left out.
     kinds : dict or Schema, optional
@@ -53,8 +52,9 @@ class TableEncoder(TransformerMixin, BaseEstimator):
     Attributes
     ----------
     schema_ : Schema
+        What each column was taken for, and why.
     kinds_ : dict
-        Of every column.
+        The kind of every column, by its name.
     columns_ : dict
         For each column that is used: its mean, its list of categories, or for dates and amounts a
         dict with how they are written and their "mean".
@@ -81,13 +81,13 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         fill: bool = True,
         blanks: dict[Hashable, float | str] | None = None,
     ) -> Self:
-        """The fitted encoder whose `columns_` and `blanks_` these were. Models keep only those."""
+        """Rebuild a fitted encoder from its `columns_` and `blanks_`, as a saved model does."""
         encoder = cls(fill=fill)
         encoder.columns_, encoder.blanks_ = columns, blanks or {}
         return encoder
 
     def fit(self, X: pd.DataFrame, y: object = None) -> Self:
-        """Decide what each column is."""
+        """Decide what each column of `X` is, and learn its mean or categories. `y` is ignored."""
         X = self._as_frame(X, reset=True)
         if isinstance(self.kinds, Schema):
             self.schema_ = self.kinds
@@ -97,41 +97,41 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         self.kinds_ = self.schema_.kinds
         features = [c for c in self.schema_.columns if c.role == "feature"]
         self.columns_ = {
-            name: _described(X[name], kind, X.attrs.get("decimal"))
+            name: _encoding_of(X[name], kind, X.attrs.get("decimal"))
             for name, kind, _, _ in features
             if self.fill or kind != "date"
         }
         self.blanks_ = {
-            name: categories.blank_for(X[name], kind)
-            for name, kind in self.columns_.items()
-            if isinstance(kind, list)
+            name: categories.blank_for(X[name], encoding)
+            for name, encoding in self.columns_.items()
+            if isinstance(encoding, list)
         }
         for kind, done in _WHAT_IS_DONE.items() if self.fill else ():
             guessed = (c for c in self.schema_.columns if c.evidence != "given")
             names = [c.name for c in guessed if c.kind == kind and c.role in _GUESSED_ROLES]
             flags = "--keep or --kind" if kind in ("id", "text") else "--kind"
-            _note(f"{done} (see {option('kinds=', flags)})", names)
+            _note_columns(f"{done} (see {option('kinds=', flags)})", names)
         for doubt in self.schema_.notes[:_MOST_DOUBTS]:
-            warnings.warn(doubt, NclearnWarning, stacklevel=2)
+            note(doubt)
         return self
 
     def transform(self, X: pd.DataFrame) -> np.ndarray:
-        """The features. Columns are matched by name, and further ones are passed over."""
+        """Encode `X` as features. Columns are matched by name, and further ones are ignored."""
         check_is_fitted(self)
         X = self._as_frame(X, reset=False)
         result, place = np.empty((len(X), len(self.features())), order="F"), 0
         gaps: dict[str, list[Hashable]] = {}
         found = find_columns(X, list(self.columns_))
-        for name, (own, kind) in zip(found, self.columns_.items(), strict=True):
-            if isinstance(kind, list):
-                block, done = self._indicators(X[name], kind, self.blanks_.get(own))
+        for name, (own, encoding) in zip(found, self.columns_.items(), strict=True):
+            if isinstance(encoding, list):
+                block, done = self._indicators(X[name], encoding, self.blanks_.get(own))
             else:
-                block, done = self._filled_numbers(X[name], kind)
+                block, done = self._filled_numbers(X[name], encoding)
             gaps.setdefault(done, []).append(name)
             result[:, place : place + block.shape[1]] = block
             place += block.shape[1]
         for done in filter(None, gaps):
-            _note(done, gaps[done], " in ")
+            _note_columns(done, gaps[done], " in ")
         return result
 
     def _indicators(
@@ -142,7 +142,8 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         blank = categories.usual_blank(known) if blank is None else blank
         if self.fill and isinstance(blank, str) and column.hasnans:
             found[column.isna()], done = known.index(blank), f"Empty cells count as {blank!r}"
-        block = (found[:, None] == np.arange(len(known))[len(known) == 2 :]).astype(float)
+        first = len(known) - len(_indicated(known))
+        block = (found[:, None] == np.arange(first, len(known))).astype(float)
         if not self.fill:
             block[found < 0] = np.nan
         elif (found < 0).any():
@@ -151,12 +152,14 @@ class TableEncoder(TransformerMixin, BaseEstimator):
             done = f"Empty cells and new values {where}"
         return block, done
 
-    def _filled_numbers(self, column: pd.Series, kind: ColumnEncoding) -> tuple[np.ndarray, str]:
-        kind_used = kind if self.fill or isinstance(kind, dict) else None
-        values = _numbers(measured(column), kind_used)[:, None]
+    def _filled_numbers(
+        self, column: pd.Series, encoding: ColumnEncoding
+    ) -> tuple[np.ndarray, str]:
+        used = encoding if self.fill or isinstance(encoding, dict) else None
+        values = _numbers(measured(column), used)[:, None]
         if not self.fill or not np.isnan(values).any():
             return values, ""
-        if (mean := kind["mean"] if isinstance(kind, dict) else kind) is None:
+        if (mean := encoding["mean"] if isinstance(encoding, dict) else encoding) is None:
             raise InputError(f"{quoted_name(column.name)} has empty cells")
         return np.where(np.isnan(values), mean, values), "Empty cells get the training mean"
 
@@ -164,12 +167,12 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         """Each feature's column, and its category if it has one."""
         return [
             (column, category)
-            for column, kind in self.columns_.items()
-            for category in (kind[len(kind) == 2 :] if isinstance(kind, list) else [None])
+            for column, encoding in self.columns_.items()
+            for category in (_indicated(encoding) if isinstance(encoding, list) else [None])
         ]
 
     def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
-        """Such as "age" and "smoker=yes"."""
+        """The features' names, such as "age" and "smoker=yes". `input_features` is ignored."""
         check_is_fitted(self)
         names = [label(c) if k is None else f"{label(c)}={k}" for c, k in self.features()]
         return np.array(names, object)
@@ -203,26 +206,27 @@ def as_numbers(table: pd.DataFrame, columns: Sequence[Hashable]) -> np.ndarray:
     return TableEncoder.of(dict.fromkeys(columns), fill=False).transform(table)
 
 
-def _described(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncoding:
+def _indicated(known: list[str]) -> list[str]:
+    """The categories that get a feature: all of them, or the second of two."""
+    return known[1:] if len(known) == 2 else known
+
+
+def _encoding_of(column: pd.Series, kind: str, decimal: str | None) -> ColumnEncoding:
     if kind == "category":
-        found, slips = categories.categories(column)
-        readings = [f"{slip!r} as {usual!r}" for slip, usual in slips.items()]
-        _note(f"In {quoted_name(column.name)}, reading", readings, " ")
+        found, typos = categories.categories(column)
+        readings = [f"{typo!r} as {usual!r}" for typo, usual in typos.items()]
+        _note_columns(f"In {quoted_name(column.name)}, reading", readings, " ")
         return found
     column = measured(column)
     if kind == "date":
-        return _described_dates(column)
+        read = dates.read(column)
+        if column.count() and np.isnan(read.days).all():
+            raise InputError(f"{quoted_name(column.name)} has no dates, such as 2024-03-31")
+        return {"format": read.format, "mean": _mean(read.years)}
     if holds_numbers(column) or column.dtype.kind == "b":
         return _mean(_numbers(column, None))
     written = amounts.amount_format(column, decimal)
     return written | {"mean": _mean(_numbers(column, written))}
-
-
-def _described_dates(column: pd.Series) -> dict[str, Any]:
-    found = dates.read(column)
-    if column.count() and np.isnan(found.days).all():
-        raise InputError(f"{quoted_name(column.name)} has no dates, such as 2024-03-31")
-    return {"format": found.format, "mean": _mean(found.years)}
 
 
 def _mean(values: np.ndarray) -> float:
@@ -230,26 +234,39 @@ def _mean(values: np.ndarray) -> float:
     return float(given.mean()) if len(given) else 0.0
 
 
-def _numbers(column: pd.Series, kind: ColumnEncoding) -> np.ndarray:
-    if isinstance(kind, dict) and "format" in kind:
-        return dates.read(column, kind["format"]).years
-    if isinstance(kind, dict):
-        values = amounts.as_numbers(column, kind)
-        is_plain_percent = kind["after"].strip() == "%" and column.dtype.kind == "f"
-        if is_plain_percent and 0 < column.abs().max() <= 1 < kind.get("mean", 0):
+def _numbers(column: pd.Series, encoding: ColumnEncoding) -> np.ndarray:
+    if isinstance(encoding, dict) and "format" in encoding:
+        return _years(column, encoding["format"])
+    if isinstance(encoding, dict):
+        values = amounts.as_numbers(column, encoding)
+        is_plain_percent = encoding["after"].strip() == "%" and column.dtype.kind == "f"
+        if is_plain_percent and 0 < column.abs().max() <= 1 < encoding.get("mean", 0):
             note(f"{quoted_name(column.name)} looks like fractions, but 48% was 48 in training")
     elif column.dtype.kind in "biuf":
         values = column.to_numpy(float, na_value=np.nan)
     else:
-        values = _parsed_numbers(column, kind if isinstance(kind, float) else None)
+        values = _parsed_numbers(column, encoding if isinstance(encoding, float) else None)
     if (infinite := np.isinf(values)).any():
         row = column.index[infinite.argmax()]
         raise CellError(f"{quoted_name(column.name)} has an infinite value", row)
     return values
 
 
+def _is_given(column: pd.Series) -> pd.Series:
+    return column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
+
+
+def _years(column: pd.Series, form: str) -> np.ndarray:
+    years = dates.read(column, form).years
+    unread = column[np.isnan(years)]
+    if len(unread := unread[_is_given(unread).to_numpy()]):
+        such = f"{len(unread):,} cell(s) of {label(column.name)}, such as {str(unread.iloc[0])!r}"
+        note(f"{such}, are no dates, and count as empty")
+    return years
+
+
 def _parsed_numbers(column: pd.Series, mean: float | None) -> np.ndarray:
-    given = column.notna() & ~column.astype(str).str.strip().str.lower().isin(MISSING)
+    given = _is_given(column)
     numbers = pd.to_numeric(column.where(given).astype(object), errors="coerce")
     if not (wrong := given & numbers.isna()).any():
         return numbers.to_numpy(float, na_value=np.nan)
@@ -259,6 +276,6 @@ def _parsed_numbers(column: pd.Series, mean: float | None) -> np.ndarray:
     raise CellError(f"{quoted_name(column.name)} must hold numbers, but has {cell!r}", row)
 
 
-def _note(what: str, columns: Sequence[Hashable], joint: str = ": ") -> None:
+def _note_columns(what: str, columns: Sequence[Hashable], joint: str = ": ") -> None:
     if columns:
-        warnings.warn(what + joint + listed(columns), NclearnWarning, stacklevel=3)
+        note(what + joint + listed(columns))

@@ -57,15 +57,23 @@ def test_long_ids_in_parquet_stay_as_written_beside_a_null(tmp_path):
     assert list(with_fills(path, table[[]])["user"]) == [*written, ""]
 
 
-@pytest.mark.parametrize("odd", ["1e-3", "NA", " 7", "007", "inf", '"1,234.5"', "$5"])
-def test_a_wide_table_is_read_as_a_narrow_one_is(file, monkeypatch, odd):
+@pytest.mark.parametrize("odd", ["1e-3", "NA", " 7", "007", "inf", '"1,234.5"', "$5", "-.5"])
+@pytest.mark.parametrize("marks", [",.", ";,"])
+def test_a_wide_table_is_read_as_a_narrow_one_is(file, monkeypatch, odd, marks):
     monkeypatch.setattr(parsing, "_WIDE", 40)
     header = ",".join(["name", *(f"x{n}" for n in range(parsing._WIDE))])
     rows = [f'"a, {n}"' + f",{n},,{n}.5,-1" * (parsing._WIDE // 4) for n in range(35)]
-    path = file("\n".join([header, "", *rows, rows[0].replace(",0,", f",{odd},", 1)]))
+    text = "\n".join([header, "", *rows, rows[0].replace(",0,", f",{odd},", 1)])
+    path = file(text.translate(str.maketrans(",.", marks)).replace('"1;234,5"', "1.234,5"))
     wide = read_table(path)
     monkeypatch.setattr(parsing, "_WIDE", 10**6)
     pd.testing.assert_frame_equal(wide, read_table(path))
+
+
+def test_a_wide_table_with_semicolons_does_not_guess_at_a_point(file):
+    header = ";".join(f"x{n}" for n in range(parsing._WIDE))
+    with pytest.raises(InputError, match=r"line 2, column 'x0': '1\.234' could have"):
+        read_table(file(f"{header}\n1.234" + ";7" * (parsing._WIDE - 1)))
 
 
 @pytest.mark.parametrize(
@@ -100,3 +108,38 @@ def test_mixed_units_get_a_note():
     cells = [f"{n} {unit}" for n in range(2, 9) for unit in ("days", "weeks")] * 3
     with pytest.warns(NclearnWarning, match="mixes the units days, weeks"):
         assert TableEncoder().fit(pd.DataFrame({"x": cells})).kinds_ == {"x": "category"}
+
+
+@pytest.mark.parametrize("form", ["{} days", "${}.50"])
+def test_a_word_among_amounts_gets_a_note(file, form):
+    cells = [*map(form.format, range(2, 15)), "unknown"] * 3
+    path = file("x,y\n" + "".join(f"{cell},1\n" for cell in cells))
+    assert (
+        "looks like numbers, but has 'unknown'"
+        in Schema.guess(read_table(path), layout="table").notes[0]
+    )
+    assert (
+        Schema.guess(read_table(path, missing=["unknown"]), layout="table").kinds["x"] == "number"
+    )
+
+
+def test_a_fraction_among_percentages_gets_a_note():
+    for plain, is_noted in ("0.48", True), ("0", False):
+        (note,) = Schema.guess(pd.DataFrame({"x": ["12%", plain, "7%"]})).notes
+        assert (f"{plain!r} counts as {plain}% too" in note) == is_noted
+
+
+@pytest.mark.parametrize("error", ["#WERT!", "#¡VALOR!", "#ДЕЛ/0!", "#####"])
+def test_many_errors_in_any_language_make_no_column_text(file, error):
+    with pytest.raises(InputError, match="line 3, column 'x'"):
+        read_table(file("x,y\n" + f"1.5,1\n{error},2\n2.5,3\n" * 5))
+
+
+def test_a_column_of_lists_is_named():
+    with pytest.raises(InputError, match="column 'x' must hold single values"):
+        TableEncoder().fit(pd.DataFrame({"x": [[1], [2]]}))
+
+
+def test_a_row_that_equals_the_only_other_values_is_no_total(file):
+    rows = ["AML,0,0", "CML,3,7", "CLL,0,0", "MDS,0,0", "ALL,3,7"]
+    assert len(read_table(file("\n".join(["type,relapses,visits", *rows])))) == len(rows)
