@@ -27,30 +27,27 @@ Kinds: TypeAlias = Mapping[Hashable, str] | None
 FEATURES = {"accept_sparse": ["csr", "csc", "coo"], "dtype": [np.float64, np.float32]}
 
 
-def weights_of(given: ArrayLike | None, count: int, name: str) -> np.ndarray:
-    """`count` weights, all 1 unless they are given."""
+def finite_numbers(given: ArrayLike, count: int, name: str, advice: str = "") -> np.ndarray:
+    """`count` of them. A single one stands for all. `advice` is for those that are not finite."""
     try:
-        weights = np.array(1.0 if given is None else given, float)
+        values = np.array(given, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers: {error}") from None
-    if weights.shape not in ((), (count,)):
-        raise InputError(f"{name} must have the shape ({count},), not {weights.shape}")
-    if not np.all(np.isfinite(weights) & (weights >= 0)):
+    if values.shape not in ((), (count,)):
+        raise InputError(f"{name} must have the shape ({count},), not {values.shape}")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} must be finite{advice}")
+    return np.full(count, values)
+
+
+def weights_of(given: ArrayLike | None, count: int, name: str) -> np.ndarray:
+    """`count` weights, all 1 unless they are given."""
+    weights = finite_numbers(1.0 if given is None else given, count, name, " and not negative")
+    if (weights < 0).any():
         raise InputError(f"{name} must be finite and not negative")
-    return np.full(count, weights)
+    return weights
 
 
 def offsets_of(given: ArrayLike | None, count: int) -> np.ndarray | None:
-    if given is None:
-        return None
-    try:
-        offsets = np.array(given, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"offset must be numbers: {error}") from None
-    if offsets.shape not in ((), (count,)):
-        raise InputError(f"offset must have the shape ({count},), not {offsets.shape}")
-    if not np.isfinite(offsets).all():
-        raise InputError(
-            "offset must be finite; an exposure of 0 has no logarithm, so drop its row"
-        )
-    return np.full(count, offsets)
+    advice = "; an exposure of 0 has no logarithm, so drop its row"
+    return None if given is None else finite_numbers(given, count, "offset", advice)

@@ -40,12 +40,26 @@ def test_the_evidence_is_shown_with_no_options_and_follows_the_class(cli, table)
     assert re.search(
         "Strong evidence of an effect: a.*odds ratio for yes", fit(cli, table).out, re.S
     )
+    assert 'makes the class "no" more likely' in fit(cli, table, "--class", "no").out
     yes, no = (json.loads(fit(cli, table, "--class", c, "--json").out) for c in ("yes", "no"))
     assert no["class"] == "no" and no["coefficients"] == [-c for c in yes["coefficients"]]
     assert no["evidence"]["effects"][0]["high"] == pytest.approx(
         -yes["evidence"]["effects"][0]["low"]
     )
     assert "no class 'maybe'" in fit(cli, table, "--class", "maybe").err
+
+
+def test_an_effect_that_is_clearly_significant_is_not_put_down_to_chance(cli):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(400, 30))).add_prefix("x")
+    table["y"] = table.to_numpy() @ random.normal(0, 0.07, 30) + random.normal(size=400)
+    p_values = sm.OLS(table["y"], sm.add_constant(table.iloc[:, :30])).fit().pvalues[1:]
+    out = fit(cli, table, "--penalty", "l1", "--alpha", 0.1).out
+    strong, small, weak = (
+        {*re.findall(r"x\d+", re.search(f"{start}.*", out)[0])}
+        for start in ("Strong evidence", "Smaller, but", "may be chance")
+    )
+    assert small == {*p_values.index[p_values < 0.05 / 30]} - strong and not small & weak
 
 
 @pytest.mark.parametrize("name", ["CNSR", "censorship", "is_censored", "event_free", "zensiert"])
@@ -163,7 +177,7 @@ def test_predict_names_the_rows_that_rest_on_few_or_lie_beyond_a_curve(cli, tabl
             ["hazard ratio", "Kaplan-Meier", "On the test rows"],
         ),
         ("--target days --loss poisson", ["rate ratio", "Calibration", "vary more"]),
-        ("--target a --loss huber", ["No evidence is weighed", "R²"]),
+        ("--target a --loss huber", ["evidence was not computed", "R²"]),
     ],
 )
 def test_the_page_has_its_parts_and_users_text_stays_text(cli, table, arguments, parts):
@@ -175,6 +189,13 @@ def test_the_page_has_its_parts_and_users_text_stays_text(cli, table, arguments,
     assert "<script" not in page and not re.search('(src|href)="(?!data:)', page)
     for chart in re.findall('base64,([^"]+)', page):
         assert not ElementTree.fromstring(base64.b64decode(chart)).findall(".//{*}script")
+
+
+def test_the_page_repeats_the_notes_that_the_fit_would_mislead(cli, table):
+    table = table[["a", "days", "died"]].assign(start=table["b"].rank(pct=True) / 2)
+    for more, caution in [("--event died", "give --entry start"), ("", "censored survival times")]:
+        fit(cli, table, "--target", "days", "--alpha", 0.1, "--report", "r.html", *more.split())
+        assert caution in Path("r.html").read_text("utf-8")
 
 
 def test_the_held_out_scores_are_those_of_peers(table):

@@ -232,6 +232,42 @@ def test_what_is_not_covered_is_refused(settings, arguments, cause):
         model.set_params(**settings).fit(X, y).evidence(X, y, **arguments)
 
 
+@pytest.mark.parametrize(
+    ("loss", "name"), [("cox", "entry"), ("poisson", "offset"), ("logistic", "sample_weight")]
+)
+def test_an_argument_of_the_fit_is_not_forgotten_in_silence(loss, name, tmp_path):
+    X, model, y, random = narrow(loss)
+    given = {name: random.uniform(0.1, 0.9, len(y))}
+    nclearn.save(model.fit(X, y, **given), tmp_path / "m")
+    with pytest.warns(nclearn.NclearnWarning, match=f"fitted with {name}="):
+        nclearn.load(tmp_path / "m").evidence(X, y)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "cox"])
+def test_an_offset_that_fit_would_refuse_is_refused(loss):
+    X, model, y, _ = narrow(loss)
+    with pytest.raises(InputError, match="offset goes with regression"):
+        model.fit(X, y).evidence(X, y, offset=X[:, 0])
+
+
+@pytest.mark.parametrize(("loss", "cause"), [("logistic", "none of the"), ("squared", "numbers")])
+def test_targets_of_another_kind_are_refused(loss, cause):
+    X, model, y, _ = narrow(loss)
+    with pytest.raises(InputError, match=cause):
+        model.fit(X, y).evidence(X, np.where(X[:, 0] > 1, "other", y.astype(str)))
+
+
+def test_rounding_errors_of_an_exact_fit_are_not_significant():
+    X, model, _, _ = narrow("squared")
+    effects = model.fit(X, X[:, 0]).evidence(X, X[:, 0]).effects
+    assert (effects["p_value"] < 0.05).tolist() == [True, False, False, False, False]
+
+
+def test_a_numpy_integer_is_a_position():
+    X, model, y, _ = narrow("squared")
+    assert model.set_params(alpha=1e3, unpenalized=np.int64(3)).fit(X, y).selected_ == [3]
+
+
 def test_a_table_beyond_the_size_is_refused():
     X = sparse.random_array((3000, 3000), density=0.001, format="csr", random_state=0)
     y = np.random.default_rng(0).normal(size=3000)
@@ -243,6 +279,7 @@ def test_a_table_beyond_the_size_is_refused():
     ("settings", "cause"),
     [
         ({"unpenalized": ["dose"]}, "dose is not among.*arm, age"),
+        ({"unpenalized": [True, False]}, "not a mask"),
         ({"penalty_weights": {"arm": 0}}, "unpenalized="),
         ({"baseline": {"arm": "sham"}}, "never is 'sham'"),
         ({"baseline": {"age": 1}}, "no categories"),

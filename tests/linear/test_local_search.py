@@ -183,6 +183,7 @@ def test_max_features_holds_and_spares_a_forced_feature(seed, limit, penalty):
         ({"max_features": 1, "penalty_weights": np.r_[0, 0, np.ones(8)]}, "2 features are unpen"),
         ({"max_features": 3, "curves": True}, "do not go with max_features"),
         ({"penalty": "l0", "solver": "adca"}, "finite slope.*fit: gist, local-search"),
+        ({"penalty": "l0", "groups": [[0, 1], [1, 2]]}, "may not overlap"),
         ({"penalty": "l0", "solver": "dc-newton", "alpha": 0.1}, "finite slope"),
     ],
 )

@@ -63,6 +63,9 @@ def show_evidence(terminal: Terminal, study: Study) -> dict[str, object]:
     terminal.say(f"Strong evidence of an effect{among}: {strong}")
     for members in verdicts.sets[:_MOST_LISTED]:
         terminal.say(f"One of these has an effect: {members}")
+    if verdicts.small:
+        small = listed(verdicts.small, _MOST_LISTED)
+        terminal.say(f"Smaller, but significant even among so many features: {small}")
     if verdicts.weak:
         terminal.say(f"Only help to predict, and may be chance: {listed(verdicts.weak)}")
 
@@ -111,14 +114,15 @@ def _list_features(terminal: Terminal, study: Study) -> None:
         columns["hazard ratio"] = [f"{ratio:.4g}" for ratio in np.exp(coefficients[0])]
         columns["per standard deviation"] = [f"{ratio:.3g}" for ratio in np.exp(effects[0])]
     else:
-        meaning = "the effect is that of one standard deviation"
+        meaning = study.sign_meaning
         columns["feature"].append("(intercept)")
         for head, own in zip(study.heads, np.c_[coefficients, study.intercepts], strict=True):
             columns[head] = [f"{value:+.4g}" if value else "0" for value in own]
         if len(coefficients) == 1:
-            columns["effect"] = [f"{effect:+.3g}" for effect in effects[0]]
+            columns["per standard deviation"] = [f"{effect:+.3g}" for effect in effects[0]]
         else:
-            columns["largest effect"] = [f"{size:.3g}" for size in np.abs(effects).max(axis=0)]
+            sizes = np.abs(effects).max(axis=0)
+            columns["largest per standard deviation"] = [f"{size:.3g}" for size in sizes]
     if checked:
         is_penalised, folds = model._penalty_weights() > 0, checked["folds"]
         columns["chosen in folds"] = [

@@ -66,6 +66,7 @@ from nclearn_linear._structures.groups import GroupStructure
 from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_parts._groups import Groups
 from nclearn_tables.frames import as_pandas
+from nclearn_tables.notes import note
 from nclearn_tables.schema import Schema
 
 Progress = Callable[[float], None]
@@ -127,6 +128,7 @@ class SparseLinearModel(BaseEstimator):
         "ridge": "_tuned_ridge",
         "curves": "_curves",
         "separating": "_separating",
+        "row_arguments": "_row_arguments",
     }
     _scoring: ClassVar[Scoring]
     # The loss that was fitted, if predictions need it. Those of the usual losses are built in.
@@ -140,6 +142,7 @@ class SparseLinearModel(BaseEstimator):
     _curves: dict[str, Any] | None = None  # a `HingeBasis` as plain values, and its coefficients
     # The features whose few unusual rows are all of one class: number, usual value and count.
     _separating: list[list[Any]] | None = None
+    _row_arguments: list[str] | None = None  # those that `fit` was given, such as "offset"
 
     @property
     def selected_(self) -> list[Hashable]:
@@ -351,8 +354,10 @@ class SparseLinearModel(BaseEstimator):
 
     def _evidence(self, data: Dataset, for_class: object) -> Evidence:
         assert data.weights is not None
+        if not data.weights.any():
+            raise InputError("every sample weight is zero")
         if self.curved_:
-            raise InputError("evidence is about straight effects, and this model has curves")
+            raise InputError("this model has curves, and evidence covers only straight effects")
         if for_class is not None and not is_classifier(self):
             raise InputError("for_class goes with classes")
         check_size(*data.X.shape)
@@ -380,6 +385,10 @@ class SparseLinearModel(BaseEstimator):
         count = features.shape[0]
         if len(targets) != count or self._scoring.is_missing(targets).any():
             raise InputError(f"y needs a target for each of X's {count:,} rows")
+        given = self._given_row_arguments(targets, sample_weight, offset)
+        for name in self._row_arguments or ():
+            if name not in given:
+                note(f"the model was fitted with {name}=, but these results are without it")
         groups = self._scoring.matched_sets(targets) if groups is None else given_groups(groups)
         if groups is None and isinstance(self.cv, Integral):
             groups = row_groups(X, features, self._scoring.labels(targets), self.schema_)
@@ -433,6 +442,15 @@ class SparseLinearModel(BaseEstimator):
             raise InputError(f"{type(self).__name__} takes no {' or '.join(follow_up)}")
         return y
 
+    def _given_row_arguments(
+        self, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> list[str]:
+        """The names of the optional arguments that have a value for each row."""
+        if offset is not None and self._scoring.kind != "regression":
+            raise InputError(f"an offset goes with regression, not with {self._scoring.kind}")
+        given = {"sample_weight": sample_weight, "offset": offset}
+        return [name for name, values in given.items() if values is not None]
+
     def _likelihood(self, data: Dataset, for_class: object) -> tuple[Likelihood, LinearFit]:
         """The unpenalised model of these rows, and this fit as a point of it."""
         raise NotImplementedError
@@ -481,8 +499,7 @@ class SparseLinearModel(BaseEstimator):
     ) -> TrainingData:
         self._check_parameters()
         X, y = as_pandas(X), as_pandas(y)
-        if offset is not None and is_classifier(self):
-            raise InputError("an offset goes with regression, not with classes")
+        self._row_arguments = self._given_row_arguments(y, sample_weight, offset)
         for name in ("_encoding", "_tuned_ridge", "_curves", "_separating"):
             self.__dict__.pop(name, None)
         if (self.kinds or self.baseline) and not isinstance(X, pd.DataFrame):
@@ -534,7 +551,9 @@ class SparseLinearModel(BaseEstimator):
         except InputError as error:
             raise InputError(f"{error}; unpenalized= takes columns by name") from None
         named = () if self.unpenalized is None else self.unpenalized
-        named = [named] if isinstance(named, str | int) else list(named)
+        named = [named] if isinstance(named, str | Integral) else list(named)
+        if any(isinstance(name, bool | np.bool_) for name in named):
+            raise InputError("unpenalized takes names or positions, not a mask of True and False")
         if not named and weights.all():
             return weights
         return self._feature_encoding().unpenalising(weights, named, self._contrasts())

@@ -152,7 +152,9 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         if self._custom_loss:
             raise InputError(f"evidence does not cover the loss {self.loss!r}")
         place = class_place(self.classes_, for_class)
-        y = (class_codes(self.classes_, data.y) == place).astype(float)
+        if ((codes := class_codes(self.classes_, data.y)) < 0).any():
+            raise InputError(f"y holds {data.y[codes.argmin()]}, which is none of the classes")
+        y = (codes == place).astype(float)
         # With two classes, the first has a margin of zero.
         margins = np.c_[self.coef_, self.intercept_]
         margins = margins if len(margins) > 1 else np.r_[0 * margins, margins]

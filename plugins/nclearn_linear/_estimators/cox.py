@@ -24,6 +24,7 @@ from nclearn_linear._estimators.survival import (
     survival_targets,
 )
 from nclearn_linear._estimators.training_data import TrainingData
+from nclearn_linear._explaining.cautions import missing_entry
 from nclearn_linear._inference.likelihood import Likelihood, LinearFit
 from nclearn_linear._solving.fitter import Fitter
 from nclearn_linear._solving.risk_sets import Cox, RiskSets
@@ -32,7 +33,7 @@ from nclearn_parts._losses import Poisson
 from nclearn_tables import survival
 from nclearn_tables.frames import as_pandas
 from nclearn_tables.names import label, listed
-from nclearn_tables.notes import note, option
+from nclearn_tables.notes import note
 
 
 class SparseCoxRegression(SparseLinearModel):
@@ -230,10 +231,9 @@ class SparseCoxRegression(SparseLinearModel):
     ) -> TrainingData:
         _refuse_dask(X, y)
         check_choice("ties", self.ties, ["breslow", "efron"])
-        if offset is not None:
-            raise InputError("Cox's model takes no offset")
         outcomes = survival_targets(y)
-        data = super()._prepare(X, outcomes["event"], sample_weight)
+        data = super()._prepare(X, outcomes["event"], sample_weight, offset)
+        self._row_arguments = self._given_row_arguments(outcomes, sample_weight, offset)
         loss = Cox(*numbered_times(outcomes), efron=self.ties == "efron")
         options = replace(data.options, sample_loss=loss, classifies=True)
         if self.standardize == "auto" and isinstance(self.alpha, str):
@@ -246,6 +246,16 @@ class SparseCoxRegression(SparseLinearModel):
         )
         _refuse_dask(y)
         return survival_targets(y, **follow_up)
+
+    def _given_row_arguments(
+        self, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> list[str]:
+        given, y = super()._given_row_arguments(y, sample_weight, offset), np.asarray(y)
+        if y.dtype.names and np.isfinite(y["entry"]).any():
+            given.append("entry")
+        if y.dtype.names and strata_of(y) is not None:
+            given.append("strata")
+        return given
 
     def _likelihood(self, data: Dataset, for_class: object) -> tuple[Likelihood, LinearFit]:
         assert data.weights is not None
@@ -293,12 +303,5 @@ def _note_likely_mistakes(X: Features, y: ArrayLike, outcomes: np.ndarray) -> No
     for name, column in y.items() if isinstance(y, pd.DataFrame) else ():
         if survival.names_censoring(name) and np.array_equal(column, outcomes["event"]):
             note(f"{label(name)} = 1 is taken for an event; if it marks censoring, pass 1 minus it")
-    is_from_zero = np.isinf(outcomes["entry"]).all()
-    if not (is_from_zero and isinstance(X, pd.DataFrame) and len(X) == len(outcomes)):
-        return
-    if (name := survival.entry_among(X, outcomes["time"])) is not None:
-        fix = option("give it as entry=, and not in X", f"give --entry {label(name)}")
-        note(
-            f"{label(name)} looks like the time at which each row starts. This fit has every row "
-            f"at risk from 0, which would mislead; {fix}"
-        )
+    if caution := missing_entry(X, outcomes):
+        note(caution)

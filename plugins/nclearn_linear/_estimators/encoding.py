@@ -190,9 +190,12 @@ class FeatureEncoding:
             try:
                 column = choices[place_of(choices, name, by_number=False)]
             except InputError:
+                known = f"numbered {choices[0]} to {choices[-1]}"
+                if self.columns:
+                    known = f"{listed(choices)}; see {option('kinds=', '--keep')}"
                 raise InputError(
                     f"{option('unpenalized=', '--unpenalized ')}{name} is not among the features, "
-                    f"which are {listed(choices)}; see {option('kinds=', '--keep')}"
+                    f"which are {known}"
                 ) from None
             weights[[owner == column for owner in owners]] = 0
         for contrast in contrasts:

@@ -9,7 +9,16 @@ from sklearn.base import RegressorMixin
 
 from nclearn import InputError, Loss, Penalty, Solver, check_number, get_loss, get_penalty
 from nclearn.remote import by_blocks, is_dask
-from nclearn_linear._arguments import CV, Baselines, Columns, Features, Kinds, Seed, offsets_of
+from nclearn_linear._arguments import (
+    CV,
+    Baselines,
+    Columns,
+    Features,
+    Kinds,
+    Seed,
+    finite_numbers,
+    offsets_of,
+)
 from nclearn_linear._estimators.base import EncodeTargets, SparseLinearModel
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import RegressionScoring
@@ -203,7 +212,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         return sample_loss, partial(_as_targets, sample_loss)
 
     def _likelihood(self, data: Dataset, for_class: object) -> tuple[Likelihood, LinearFit]:
-        loss, y = get_loss(self.loss), np.asarray(data.y, float)
+        loss, y = get_loss(self.loss), finite_numbers(data.y, len(data.y), "y")
         if type(loss) not in (Squared, Poisson):
             raise InputError(f"evidence does not cover the loss {self.loss!r}")
         loss.check_targets(y[None])

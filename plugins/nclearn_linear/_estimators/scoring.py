@@ -275,7 +275,7 @@ def class_place(classes: np.ndarray, wanted: object) -> int:
         return 1
     choices = f"{option('for_class=', '--class')}; the classes are {listed([*map(str, classes)])}"
     if wanted is None:
-        raise InputError(f"evidence is for one class against the rest, so name one with {choices}")
+        raise InputError(f"name one class to compare with the rest, with {choices}")
     kind = object if isinstance(wanted, str) else None
     if (place := class_codes(classes, np.array([wanted], kind))[0]) < 0:
         raise InputError(f"there is no class {wanted!r} for {choices}")

@@ -1,4 +1,4 @@
-"""Selected features that may not mean what they seem to."""
+"""Reasons why a fit, or a selected feature, may not mean what it seems to."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from nclearn_linear._arguments import Features
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.encoding import FeatureEncoding
+from nclearn_tables import survival
 from nclearn_tables.names import label
 from nclearn_tables.notes import option
 
@@ -85,6 +87,31 @@ def leaks(
             f"leave it out{option('', ' with --drop')}."
         )
     return notes
+
+
+def missing_entry(X: Features, outcomes: np.ndarray) -> str | None:
+    """A caution if survival times have no entry, although a column looks like one."""
+    is_from_zero = np.isinf(outcomes["entry"]).all()
+    if not (is_from_zero and isinstance(X, pd.DataFrame) and len(X) == len(outcomes)):
+        return None
+    if (name := survival.entry_among(X, outcomes["time"])) is None:
+        return None
+    fix = option("give it as entry=, and not in X", f"give --entry {label(name)}")
+    return (
+        f"{label(name)} looks like the time at which each row starts. This fit has every row "
+        f"at risk from 0, which would mislead; {fix}."
+    )
+
+
+def ignored_censoring(table: pd.DataFrame, target: Hashable, anywhere: bool = False) -> str | None:
+    """A caution if an ordinary target looks like a part of censored times."""
+    if not (pair := survival.censored_pair(table, target, anywhere)):
+        return None
+    time, status = map(label, pair)
+    return (
+        f"{time} and {status} look like censored survival times, on which this fit would "
+        f"mislead. For Cox's model, give --target {time} --event {status}."
+    )
 
 
 def _filled_for_one_class(column: pd.Series | None, classes: np.ndarray) -> bool:

@@ -107,8 +107,9 @@ def _effects(
             return effects[:0], [f"There are too few {likelihood.case_name} for any intervals."]
     else:
         return effects[:0], [
-            f"Intervals need ten {likelihood.case_name} for each feature. With fewer, only a "
-            f"column that is named by {option('unpenalized=', '--unpenalized')} gets one."
+            f"Intervals need ten {likelihood.case_name} for each feature, and the data counts for "
+            f"{likelihood.cases:,.0f}. A column that is named by "
+            f"{option('unpenalized=', '--unpenalized')} needs fewer."
         ]
 
     # Rows that have none of a column's categories are not its baseline's, and get their own level.

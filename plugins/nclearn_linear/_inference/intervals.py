@@ -13,6 +13,7 @@ _MOST_STEPS, _CONVERGED = 25, 1e-8  # of Newton's method, on standardised featur
 _DIVERGING = 1e-2  # a step that is still so long at the end is on its way to infinity
 _ALIASED = 1e-9  # of a feature's variance, that the earlier ones leave unexplained
 _DIFFERENCE = 1e-4  # for central differences
+_ROUNDING = 1e-14  # of the targets; the residuals of an exact fit are no measure of its errors
 _OVERDISPERSED = 0.01  # the p-value of Pearson's statistic
 _LASSO_SLACK, _NOISE_ROUNDS = 1.1, 5  # those of Belloni, Chernozhukov & Hansen (2014)
 
@@ -118,6 +119,7 @@ def _covariance(
     inverse = np.linalg.pinv(_information(likelihood, design, z), rcond=1e-15, hermitian=True)
     freedom = height - width if type(loss) is Squared else np.inf
     pearson = np.sum(loss.derivative(z, y) ** 2 / np.maximum(loss.curvature(z, y), 1e-300))
+    pearson = max(pearson, _ROUNDING**2 * (y @ y))
     subjects = likelihood.subjects
     if subjects is not None:
         robust, freedom = "clustered by subject", subjects.max()

@@ -15,6 +15,7 @@ from nclearn import InputError
 from nclearn.io import atomic_output
 from nclearn_linear._arguments import Features
 from nclearn_linear._estimators.base import SparseLinearModel
+from nclearn_linear._explaining.cautions import ignored_censoring, missing_entry
 from nclearn_linear._explaining.curves import partial_effects
 from nclearn_linear._inference.evidence import Evidence
 from nclearn_linear._reporting import figures
@@ -90,7 +91,8 @@ def report(
         raise InputError("for_class goes with classes")
     check_can_draw()
     data = model._dataset(X, y, **fit_arguments)
-    held_out = model._dataset(*test[:2], **dict(*test[2:])) if test else None
+    unweighted = {"sample_weight": 1.0}  # test rows need no weights, even if the fit had some
+    held_out = model._dataset(*test[:2], **unweighted | dict(*test[2:])) if test else None
     loss = getattr(model, "loss", "cox")
     name = loss if isinstance(loss, str) else type(loss).__name__.lower()
     study = Study(model, data, name, held_out, for_class, cross_validates=test is None)
@@ -113,6 +115,7 @@ def page(study: Study, target: object = None, source: str = "") -> Report:
         "target": target,
         "source": source,
         "version": nclearn.__version__,
+        "cautions": _cautions(study),
         "facts": _facts(study),
         "validation": validate(study),
         "terms": partial_effects(model, study.data) if model.curved_ else [],
@@ -126,6 +129,20 @@ def page(study: Study, target: object = None, source: str = "") -> Report:
             is_drawn = effects["forced"] | (effects["p_value"].rank(method="first") <= _MOST_DRAWN)
             values["forest"] = figures.forest(effects[is_drawn], study.measure, study.has_ratios)
     return Report(_templates().get_template("report.html").render(values))
+
+
+def _cautions(study: Study) -> list[str]:
+    """With those that the fit gave as notes, since the page's reader has not seen them."""
+    data, target = study.data, study.model._feature_encoding().target
+    found: list[str | None] = []
+    if study.loss == "cox":
+        found.append(missing_entry(data.X, data.y))
+    elif target is not None and data.table is not None:
+        found.append(ignored_censoring(data.table, target))
+    found += study.selection.cautions
+    found.append(None if study.test else study.score_caution)
+    found.append(None if study.model.converged_ else "The fit did not converge.")
+    return [caution for caution in found if caution]
 
 
 def _facts(study: Study) -> dict[str, str]:

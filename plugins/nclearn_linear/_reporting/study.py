@@ -18,15 +18,21 @@ from nclearn_linear._explaining.selection import Selection, selection
 from nclearn_linear._inference.evidence import Evidence
 
 _MOST_NAMED = 8  # members of a set
+_SIGNIFICANT = 0.05
 _FEW_ROWS = 300  # on 100 rows of noise, one AUC in twenty is above 0.65
 _RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
 
 class Verdicts(NamedTuple):
-    """The features by what can be said of them. Each of `sets` is described in words."""
+    """The features by what can be said of them. Each of `sets` is described in words.
+
+    The `small` effects do not stand out from the background of the credible sets, but their
+    p-values pass Bonferroni's correction, so they cannot be put down to chance.
+    """
 
     strong: list[str]
     sets: list[str]
+    small: list[str]
     weak: list[str]
 
 
@@ -74,10 +80,22 @@ class Study:
     @property
     def heads(self) -> list[str]:
         """For the rows of the selection's coefficients."""
-        if not is_classifier(self.model):
+        if len(self.selection.coefficients) == 1:
             return ["coefficient"]
-        classes = self.model.classes_
-        return [f"for {name}" for name in (classes if len(classes) > 2 else classes[[self.place]])]
+        return [f"for {name}" for name in self.model.classes_]
+
+    @property
+    def sign_meaning(self) -> str:
+        """How to read the selection's coefficients."""
+        if self.loss == "cox":
+            return "a positive coefficient goes with a higher hazard, and so with shorter times"
+        if not is_classifier(self.model):
+            scale = "the logarithm of the count" if self.loss == "poisson" else "the prediction"
+            return f"a coefficient is what one unit adds to {scale}"
+        if len(self.selection.coefficients) > 1:
+            return "each class has its own coefficients, and a positive one makes it more likely"
+        name = self.model.classes_[self.place]
+        return f'a positive coefficient makes the class "{name}" more likely'
 
     @property
     def _sign(self) -> int:
@@ -88,11 +106,11 @@ class Study:
     def evidence(self) -> Evidence | str:
         """Or why there is none."""
         if not self.is_local:
-            return "No evidence is weighed: it takes local data."
+            return "The evidence was not computed, since that takes local data."
         try:
             return self.model._evidence(self.data, self.for_class)
         except InputError as error:
-            return f"No evidence is weighed: {error}."
+            return f"The evidence was not computed: {error}."
 
     @cached_property
     def place(self) -> int | None:
@@ -133,10 +151,14 @@ class Study:
         several = [members for members in evidence.sets if not {*members} & {*strong}]
         judged = {*strong, *(member for members in several for member in members)}
         features = evidence.features.iloc[self.selection.features].dropna(subset="probability")
+        others = [feature for feature in features.index if feature not in judged]
+        corrected = evidence.effects["p_value"] * len(evidence.effects)
+        small = [feature for feature in others if corrected.get(feature, 1) < _SIGNIFICANT]
         return Verdicts(
             [*map(self.name, strong)],
             [self._described(members, evidence.features.index) for members in several],
-            [self.name(feature) for feature in features.index if feature not in judged],
+            [*map(self.name, small)],
+            [self.name(feature) for feature in others if feature not in small],
         )
 
     @staticmethod

@@ -9,7 +9,19 @@ from functools import cached_property
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from nclearn import Entrywise, Loss, Penalty, Result, Solver, State, get_penalty, get_solver, solve
+from nclearn import (
+    Entrywise,
+    InputError,
+    Loss,
+    Penalty,
+    Result,
+    Solver,
+    State,
+    get_penalty,
+    get_solver,
+    solve,
+)
+from nclearn.protocols import NonconvexProx
 from nclearn_linear._solving.loss import LinearLoss, Samples
 from nclearn_linear._solving.problem import LinearProblem, NewtonProblem
 from nclearn_linear._solving.remote import AnySamples
@@ -159,6 +171,8 @@ class Fitter:
     def problem(self, penalty: Penalty, alpha: float, start: np.ndarray) -> LinearProblem:
         structure, positive = self.options.structure, self.options.positive
         regularizer = structure.regularizer(penalty, alpha, self.scaling.sizes)
+        if not (regularizer.has_finite_slope or isinstance(regularizer, NonconvexProx)):
+            raise InputError(f"{penalty} has an infinite slope, so groups may not overlap or nest")
         regularizer = Positive(regularizer) if positive else regularizer
         problem = LinearProblem(
             self.loss,

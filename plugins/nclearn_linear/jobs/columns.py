@@ -10,6 +10,7 @@ import pandas as pd
 from nclearn import InputError
 from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.survival import survival_array
+from nclearn_linear._explaining.cautions import ignored_censoring
 from nclearn_tables import survival
 from nclearn_tables.encoder import TableEncoder
 from nclearn_tables.names import chosen_column, find_column, label, quoted_name
@@ -187,12 +188,8 @@ def _target_column(table: pd.DataFrame, given: str | None, event: Hashable, note
         raise InputError("name the column of times with --target")
     if event == target:
         raise InputError("--target names the times and --event the status, in two columns")
-    if event is None and (pair := survival.censored_pair(table, target, anywhere=not given)):
-        time, status = map(label, pair)
-        note(
-            f"{time} and {status} look like censored survival times, on which this fit would "
-            f"mislead. For Cox's model, give --target {time} --event {status}."
-        )
+    if event is None and (caution := ignored_censoring(table, target, anywhere=not given)):
+        note(caution)
     return target
 
 
