@@ -202,7 +202,7 @@ def test_the_held_out_scores_are_those_of_peers(table):
     X, y = table[["a", "b", "arm"]], table["ill"]
     model = nclearn.SparseLogisticRegression(alpha=0.01).fit(X[:250], y[:250])
     train, test = model._dataset(X[:250], y[:250]), model._dataset(X[250:], y[250:])
-    auc, brier, slope, _ = validate(Study(model, train, "logistic", test)).scores
+    auc, brier, slope, _ = validate(Study(model, train, test)).scores
     chances, truth = model.predict_proba(X[250:])[:, 1], y[250:] == "yes"
     assert auc.value == pytest.approx(metrics.roc_auc_score(truth, chances))
     assert brier.value == pytest.approx(metrics.brier_score_loss(truth, chances))
@@ -223,7 +223,7 @@ def test_the_brier_score_under_censoring_is_near_that_without():
     y = np.c_[np.minimum(lives, followed), lives <= followed]
     model = nclearn.SparseCoxRegression(alpha=0).fit(X, y)
     data = model._dataset(X, y)
-    brier = validate(Study(model, data, "cox", data)).scores[1]
+    brier = validate(Study(model, data, data)).scores[1]
     horizon = float(brier.name.split()[-1])
     errors = model.predict_survival(X, [horizon])[:, 0] - (lives > horizon)
     assert brier.value == pytest.approx(np.mean(errors**2), abs=0.005)

@@ -1,5 +1,6 @@
 """`nclearn fit`."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -123,22 +124,11 @@ def fit(
     terminal: Terminal,
     client: object,
     data: Path,
-    target: str | None,
-    event: str | None,
-    entry: str | None,
-    strata: str | None,
     ties: str | None,
     for_class: str | None,
-    baselines: dict[str, str],
     unpenalized: tuple[str, ...],
     curves: bool,
     ridge: float | str | None,
-    drop: tuple[str, ...],
-    keep: tuple[str, ...],
-    kinds: dict[str, str],
-    subject: str | None,
-    weights: str | None,
-    offset: str | None,
     standardize: bool,
     no_standardize: bool,
     test: Path | None,
@@ -164,11 +154,14 @@ def fit(
     from nclearn_linear.jobs.groups import read_groups
     from nclearn_tables.names import label
 
-    if client and subject:
+    named = columns.ColumnOptions(
+        **{field.name: settings.pop(field.name) for field in fields(columns.ColumnOptions)}
+    )
+    if client and named.subject:
         raise InputError("with --scheduler the folds are random, so --subject does not apply")
-    if event and (client or loss or offset or unlabeled):
+    if named.event and (client or loss or named.offset or unlabeled):
         raise InputError("--event goes with none of --scheduler, --loss, --offset and --unlabeled")
-    if (entry or strata or ties) and not event:
+    if (named.entry or named.strata or ties) and not named.event:
         raise InputError("--entry, --strata and --ties go with --event")
     if page and (client or page.suffix.lower() not in (".html", ".htm")):
         raise InputError("--report names an .html file, and does not go with --scheduler")
@@ -187,9 +180,6 @@ def fit(
     settings = _options.estimator_settings(settings)
 
     reader = reading.DatasetReader(dialect, first_index, terminal.note)
-    named = columns.ColumnOptions(
-        target, event, drop, keep, kinds, subject, weights, offset, entry, strata, baselines
-    )
     if client:
         encoding, rows = partitions.read_partitions(reader, _cluster.partitions(data), named)
     else:
@@ -208,9 +198,8 @@ def fit(
     held_out = reader.read_labelled(encoding, test) if test else None
     others = reader.read(encoding, unlabeled)[0] if unlabeled else None
 
-    estimator, loss = fitting.estimator_for(
-        encoding, rows, loss, bool(unlabeled), settings, terminal.note
-    )
+    estimator = fitting.estimator_for(encoding, rows, loss, bool(others), settings, terminal.note)
+    loss = summary.loss_name(estimator)
     if for_class is not None:
         fitting.check_class(estimator, rows, for_class)
     (height, width), kind = rows.X.shape, f"{loss} loss"
@@ -226,23 +215,9 @@ def fit(
     keys = "alpha", "theta", "ridge", "standardize", "converged", "intercept", "objective"
     result |= {key: getattr(estimator, f"{key}_") for key in keys}
 
-    study = summary.Study(
-        estimator,
-        summary.as_fitted(estimator, rows),
-        loss,
-        held_out,
-        for_class,
-        cross_validates=not (client or unlabeled),
-    )
-    with terminal.progress("Cross-validating and weighing the evidence"):
-        study.work_out()
-    for show in (
-        report.show_scores,
-        report.show_features,
-        report.show_evidence,
-        report.show_cautions,
-    ):
-        result |= show(terminal, study)
+    fitted_rows, cross_validates = summary.as_fitted(estimator, rows), not (client or unlabeled)
+    study = summary.Study(estimator, fitted_rows, held_out, for_class, cross_validates)
+    result |= report.show(terminal, study)
     scale = f", ridge {estimator.ridge_:.4g}" if estimator.ridge_ else ""
     scale += ", on standardised features" if estimator.standardize_ else ""
     terminal.say(_options.describe_fit(estimator, settings["penalty"], took) + scale)

@@ -12,10 +12,19 @@ from nclearn_tables.names import listed
 _MOST_LISTED, _MOST_NOTES = 20, 5
 
 
-def show_scores(terminal: Terminal, study: Study) -> dict[str, float]:
-    report = {f"cv_{key}": value for key, value in study.checked.items() if key != "frequency"}
-    if study.checked:
-        terminal.say(f"Cross-validated {summary.describe_scores(study.checked, 'no features')}")
+def show(terminal: Terminal, study: Study) -> dict[str, object]:
+    with terminal.progress("Cross-validating and computing the evidence"):
+        _ = study.cv_scores, study.evidence
+    report: dict[str, object] = {}
+    for part in _scores, _features, _evidence, _cautions:
+        report.update(part(terminal, study))
+    return report
+
+
+def _scores(terminal: Terminal, study: Study) -> dict[str, float]:
+    report = {f"cv_{key}": value for key, value in study.cv_scores.items() if key != "frequency"}
+    if study.cv_scores:
+        terminal.say(f"Cross-validated {summary.describe_scores(study.cv_scores, 'no features')}")
         if study.score_caution:
             terminal.say(study.score_caution)
     for part, data in (("train", study.data if study.is_local else None), ("test", study.test)):
@@ -25,17 +34,17 @@ def show_scores(terminal: Terminal, study: Study) -> dict[str, float]:
     return report
 
 
-def show_features(terminal: Terminal, study: Study) -> dict[str, object]:
+def _features(terminal: Terminal, study: Study) -> dict[str, object]:
     model, chosen, is_cox = study.model, study.selection, study.loss == "cox"
     report: dict[str, object] = {"selected": chosen.names}
     for key, values in (("coefficients", chosen.coefficients), ("effects", chosen.effects)):
         report[key] = values[0] if len(values) == 1 else values.T
-    if study.checked:
-        report["frequencies"] = study.checked["frequency"][chosen.features]
+    if study.cv_scores:
+        report["frequencies"] = study.cv_scores["frequency"][chosen.features]
     if is_cox:
         report["hazard_ratios"] = np.exp(chosen.coefficients[0])
-    if study.place is not None:
-        report |= {"class": model.classes_[study.place], "intercept": study.intercepts}
+    if study.class_index is not None:
+        report |= {"class": model.classes_[study.class_index], "intercept": study.intercepts}
 
     if study.is_local and model.curved_:
         report["terms"] = _list_terms(terminal, summary.partial_effects(model, study.data), is_cox)
@@ -46,13 +55,13 @@ def show_features(terminal: Terminal, study: Study) -> dict[str, object]:
     return report
 
 
-def show_cautions(terminal: Terminal, study: Study) -> dict[str, object]:
+def _cautions(terminal: Terminal, study: Study) -> dict[str, object]:
     for caution in study.selection.cautions[:_MOST_NOTES]:
         terminal.say(caution)
     return {"cautions": study.selection.cautions}
 
 
-def show_evidence(terminal: Terminal, study: Study) -> dict[str, object]:
+def _evidence(terminal: Terminal, study: Study) -> dict[str, object]:
     if not isinstance(evidence := study.evidence, Evidence):
         terminal.say(evidence)
         return {"evidence": None}
@@ -101,12 +110,7 @@ def _list_terms(
 
 
 def _list_features(terminal: Terminal, study: Study) -> None:
-    model, chosen, checked, is_cox = (
-        study.model,
-        study.selection,
-        study.checked,
-        study.loss == "cox",
-    )
+    chosen, cv_scores, is_cox = study.selection, study.cv_scores, study.loss == "cox"
     coefficients, effects = chosen.coefficients[:, :_MOST_LISTED], chosen.effects[:, :_MOST_LISTED]
     columns = {"feature": chosen.names[:_MOST_LISTED]}
     if is_cox:
@@ -116,17 +120,17 @@ def _list_features(terminal: Terminal, study: Study) -> None:
     else:
         meaning = study.sign_meaning
         columns["feature"].append("(intercept)")
-        for head, own in zip(study.heads, np.c_[coefficients, study.intercepts], strict=True):
+        for head, own in zip(study.headings, np.c_[coefficients, study.intercepts], strict=True):
             columns[head] = [f"{value:+.4g}" if value else "0" for value in own]
         if len(coefficients) == 1:
             columns["per standard deviation"] = [f"{effect:+.3g}" for effect in effects[0]]
         else:
             sizes = np.abs(effects).max(axis=0)
             columns["largest per standard deviation"] = [f"{size:.3g}" for size in sizes]
-    if checked:
-        is_penalised, folds = model._penalty_weights() > 0, checked["folds"]
+    if cv_scores:
+        is_penalised, folds = study.model._penalty_weights() > 0, cv_scores["folds"]
         columns["chosen in folds"] = [
-            f"{checked['frequency'][j] * folds:.0f} of {folds}"
+            f"{cv_scores['frequency'][j] * folds:.0f} of {folds}"
             if is_penalised[j]
             else "unpenalized"
             for j in chosen.features[:_MOST_LISTED]

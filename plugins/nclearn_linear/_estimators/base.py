@@ -43,6 +43,7 @@ from nclearn_linear._arguments import (
     weights_of,
 )
 from nclearn_linear._estimators import curve_selection, nested_cv
+from nclearn_linear._estimators.cross_validation import CrossValidation
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.encoding import EXCLUDED, Contrast, FeatureEncoding, is_raw
 from nclearn_linear._estimators.folds import Fold, make_folds
@@ -52,15 +53,15 @@ from nclearn_linear._estimators.row_groups import given_groups, row_groups
 from nclearn_linear._estimators.scoring import Scoring
 from nclearn_linear._estimators.terms import Terms
 from nclearn_linear._estimators.training_data import TrainingData, without_empty_columns
-from nclearn_linear._estimators.tuning import PATH_RECORD, RULES, PathRecord, TunedFit, Tuner
-from nclearn_linear._inference.evidence import Evidence, check_size, weigh
+from nclearn_linear._estimators.tuning import RULES, PathRecord, TunedFit, Tuner
+from nclearn_linear._inference.evidence import Evidence, check_size, evidence_of
 from nclearn_linear._inference.likelihood import Likelihood, LinearFit
 from nclearn_linear._solving import remote
 from nclearn_linear._solving.compiled_path import is_small
 from nclearn_linear._solving.design import DesignMatrix
 from nclearn_linear._solving.fitter import FitOptions, Fitter
 from nclearn_linear._solving.loss import Samples
-from nclearn_linear._solving.search import searched
+from nclearn_linear._solving.search import search_further
 from nclearn_linear._structures.entries import EntrywiseStructure, Structure
 from nclearn_linear._structures.groups import GroupStructure
 from nclearn_parts._group_input import GroupsLike, GroupWeights
@@ -136,9 +137,7 @@ class SparseLinearModel(BaseEstimator):
     _encoding: FeatureEncoding | None = None  # if the features were made from a table or a file
     _tuned_ridge: float | None = None
     _searches = True  # False to retrace a tuned path, which looks for no lower minima either
-    _ridge_skips_unpenalised = (
-        False  # whether a given ridge, like a tuned one, skips unpenalised features
-    )
+    _ridge_skips_unpenalised = False  # whether a given ridge does, like a tuned one
     _curves: dict[str, Any] | None = None  # a `HingeBasis` as plain values, and its coefficients
     # The features whose few unusual rows are all of one class: number, usual value and count.
     _separating: list[list[Any]] | None = None
@@ -146,25 +145,30 @@ class SparseLinearModel(BaseEstimator):
 
     @property
     def selected_(self) -> list[Hashable]:
+        """The names of the features in use, or for an array their positions."""
         check_is_fitted(self)
         return self._feature_labels(np.flatnonzero(self._terms().chosen()))
 
     @property
     def ridge_(self) -> float:
+        """The ridge that was given or tuned."""
         check_is_fitted(self)
         return float(self.ridge) if self._tuned_ridge is None else self._tuned_ridge
 
     @property
     def path_(self) -> np.ndarray:
+        """A record for each setting that the cross-validation tried."""
         return self._path_records.view((PathRecord, self._path_records.dtype))
 
     @property
     def curved_(self) -> bool:
+        """Whether any curves were kept."""
         check_is_fitted(self)
         return self._curves is not None
 
     @property
     def schema_(self) -> Schema | None:
+        """What each column of a raw table was taken for; None for plain numbers."""
         check_is_fitted(self)
         return self._encoding.schema if self._encoding else None
 
@@ -200,7 +204,10 @@ class SparseLinearModel(BaseEstimator):
         ----------
         X : array, sparse matrix, DataFrame or Dask collection
             A DataFrame with text, dates or gaps goes through a `nclearn.tables.TableEncoder`.
-        y, sample_weight : array of shape (n,)
+        y : array of shape (n,)
+            The targets.
+        sample_weight : array of shape (n,), optional
+            The weight of each row's loss.
         offset : array of shape (n,), optional
             For regression: added to the margins. With Poisson's loss, the log of the exposure.
         groups : array of shape (n,), optional
@@ -217,7 +224,7 @@ class SparseLinearModel(BaseEstimator):
             if self.curves:
                 self._fit_curves(data, progress)
             else:
-                self._store(*self._tune_and_fit(data, progress), data)
+                self._tune_and_fit(data, progress)
         return self
 
     def path(
@@ -246,9 +253,8 @@ class SparseLinearModel(BaseEstimator):
             data = other._prepare(X, self._with_follow_up(y, follow_up), sample_weight, offset)
             fitter = Fitter(data.samples, data.options)
             if alphas is None:
-                points = until_explained(
-                    fitter, path := PenaltyPath(fitter, penalty, fitter.slopes())
-                )
+                path = PenaltyPath(fitter, penalty, fitter.slopes())
+                points = until_explained(fitter, path)
                 alphas = [alpha for _, alpha in islice(path, len(points))]
             else:
                 alphas, points = list(alphas), [fitter.origin]
@@ -256,7 +262,8 @@ class SparseLinearModel(BaseEstimator):
                     points.append(fitter.fit(penalty, alpha, points[-1]).solution)
                 del points[0]
         models = [other._coefficients(fitter, x, data) for x in points]
-        return np.array(alphas, float), *(np.array(part) for part in zip(*models, strict=True))  # type: ignore[return-value]
+        coefficients, intercepts = zip(*models, strict=True)
+        return np.array(alphas, float), np.array(coefficients), np.array(intercepts)
 
     def problem(
         self,
@@ -344,6 +351,11 @@ class SparseLinearModel(BaseEstimator):
         for_class : label, optional
             The class whose odds against the rest are meant; by default the second of two.
 
+        Returns
+        -------
+        Evidence
+            Each feature's probability, the credible sets, and the effects with their intervals.
+
         References
         ----------
         Wang, Sarkar, Carbonetto & Stephens (2020), A simple new approach to variable selection in
@@ -363,8 +375,9 @@ class SparseLinearModel(BaseEstimator):
         check_size(*data.X.shape)
         labels = self._feature_labels(range(self.n_features_in_))
         likelihood, fit = self._likelihood(data.rows(data.weights), for_class)
+        forced = self._penalty_weights() == 0
         with serial_blas():
-            return weigh(likelihood, fit, self._penalty_weights() == 0, labels, self._contrasts())
+            return evidence_of(likelihood, fit, forced, labels, self._contrasts())
 
     def _dataset(
         self,
@@ -435,6 +448,13 @@ class SparseLinearModel(BaseEstimator):
         encoding = self._feature_encoding()
         is_array = encoding.columns is None and encoding.first_index is None
         return [*map(int, features)] if is_array else [*encoding.names(features)]
+
+    def _largest_effects_first(self) -> np.ndarray:
+        """The features that have a coefficient, by its size per standard deviation."""
+        coefficients = np.atleast_2d(self.coef_)
+        (features,) = np.nonzero(coefficients.any(axis=0))
+        sizes = np.abs(coefficients * self.deviations_).max(axis=0)
+        return features[np.argsort(-sizes[features], kind="stable")]
 
     def _with_follow_up(self, y: ArrayLike, follow_up: Mapping[str, ArrayLike]) -> ArrayLike:
         """The targets, with Cox's `entry` and `strata` in them."""
@@ -595,10 +615,10 @@ class SparseLinearModel(BaseEstimator):
     def _feature_groups(self) -> object:
         return self._encoding.expand_groups(self.groups) if self._encoding else self.groups
 
-    def _tune_and_fit(self, data: TrainingData, progress: Progress) -> tuple[Fitter, Result]:
+    def _tune_and_fit(self, data: TrainingData, progress: Progress) -> None:
         fitter, rescale = Fitter(data.samples, data.options), self.standardize == "auto"
         chosen = self._tune(data, fitter, lambda share: progress(_TUNING_SHARE * share), rescale)
-        return chosen.fitter, self._finish(chosen, progress)
+        self._final_fit(chosen, data, progress)
 
     def _fit_curves(self, data: TrainingData, progress: Progress) -> None:
         curve_selection.check_curves_apply(data)
@@ -617,13 +637,13 @@ class SparseLinearModel(BaseEstimator):
             data, self._penalty_weights(), tune
         )
         self._path_records = chosen.records
-        self._store(chosen.fitter, self._finish(chosen, progress), expanded)
+        self._final_fit(chosen, expanded, progress)
         if curves:
             self.coef_, further = np.split(self.coef_, [data.width], axis=-1)
             self._curves = {"basis": vars(curves), "coefficients": np.atleast_2d(further)}
             self.deviations_ = self.deviations_[: data.width]
 
-    def _finish(self, chosen: TunedFit, progress: Progress) -> Result:
+    def _final_fit(self, chosen: TunedFit, data: TrainingData, progress: Progress) -> None:
         done = _TUNING_SHARE if len(self.path_) else 0.0
         self.alpha_, self.theta_ = float(chosen.alpha), getattr(chosen.penalty, "theta", None)
         result = chosen.fitter.fit(
@@ -633,10 +653,10 @@ class SparseLinearModel(BaseEstimator):
             progress=lambda share: progress(done + (1 - done) * share),
         )
         if self._searches and not isinstance(self.alpha, str):
-            result = searched(chosen.fitter, chosen.penalty, chosen.alpha, result)
+            result = search_further(chosen.fitter, chosen.penalty, chosen.alpha, result)
         if self._tunes_ridge():
             self._tuned_ridge = float(np.max(chosen.fitter.options.ridge))
-        return result
+        self._store(chosen.fitter, result, data)
 
     def _tune(
         self,
@@ -650,14 +670,11 @@ class SparseLinearModel(BaseEstimator):
         if isinstance(self.alpha, str):
             tuner = self._tuner(data, progress, folds)
             ridge_mask = data.penalised if self._tunes_ridge() else None
-            chosen = tuner.choose(
-                tuner.better_scaled(fitter) if rescale else fitter, self.rule, ridge_mask
-            )
+            fitter = tuner.better_scaled(fitter) if rescale else fitter
+            chosen = tuner.choose(fitter, self.rule, ridge_mask)
         else:
             start = self._warm_point(fitter, data.kept)
-            chosen = TunedFit(
-                fitter, self._given_penalty(), self.alpha, start, np.zeros(0, PATH_RECORD)
-            )
+            chosen = TunedFit(fitter, self._given_penalty(), self.alpha, start)
         self._path_records = chosen.records
         return chosen
 
@@ -665,10 +682,11 @@ class SparseLinearModel(BaseEstimator):
         self, data: TrainingData, progress: Progress, given_folds: RepeatedFolds | None = None
     ) -> Tuner:
         penalty = self._given_penalty()
-        free = self.theta == "auto" and isinstance(self.penalty, str) and hasattr(penalty, "theta")
-        free = free and penalty.has_finite_slope
+        is_free = self.theta == "auto" and isinstance(self.penalty, str)
+        tunes_theta = is_free and hasattr(penalty, "theta") and penalty.has_finite_slope
         folds, repeats = given_folds or self._repeated_folds(data)
-        return Tuner(data.samples, folds, penalty, free, self.n_jobs, repeats, progress)
+        validation = CrossValidation(data.samples, folds, self.n_jobs, repeats)
+        return Tuner(validation, penalty, tunes_theta, progress)
 
     def _repeated_folds(self, data: TrainingData) -> RepeatedFolds:
         repeats = 1
@@ -698,9 +716,9 @@ class SparseLinearModel(BaseEstimator):
         coefficients = np.zeros((len(x), data.width))
         coefficients[:, data.kept], intercepts = fitter.coordinates.model(x)
         coefficients += 0.0  # no negative zeros
-        return (
-            (coefficients, intercepts) if is_classifier(self) else (coefficients[0], intercepts[0])
-        )
+        if is_classifier(self):
+            return coefficients, intercepts
+        return coefficients[0], intercepts[0]
 
     def _store(self, fitter: Fitter, result: Result, data: TrainingData) -> None:
         self.coef_, self.intercept_ = self._coefficients(fitter, result.solution, data)

@@ -29,7 +29,11 @@ ClassWeight = dict[Hashable, float] | str | None
 class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     """Binary or multinomial logistic regression with a nonconvex penalty.
 
-    Minimises the mean log loss + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
+    It minimises:
+
+        mean log loss + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖²
+
+    The parameters and attributes that are not listed here are those of `SparseLinearRegression`.
 
     Parameters
     ----------
@@ -39,13 +43,14 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         Any but "logistic" takes two classes, as targets of 0 and 1. A margin's probability is then
         the one for which that margin has the least expected loss.
 
-    The other parameters, and the attributes, are those of `SparseLinearRegression`, apart from:
-
     Attributes
     ----------
     classes_ : array
-    coef_ : array of shape (1, n_features) for two classes, else (n_classes, n_features)
+        The labels, in sorted order.
+    coef_ : array of shape (1, n_features) or (n_classes, n_features)
+        With two classes, the one row gives the log odds of the second.
     intercept_ : array of shape (1,) or (n_classes,)
+        One for each row of `coef_`.
 
     Examples
     --------
@@ -165,9 +170,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     def _store(self, fitter: Fitter, result: Result, data: TrainingData) -> None:
         super()._store(fitter, result, data)
         if isinstance(data.X, np.ndarray) and data.y is not None and self.coef_.any():
-            sizes = np.abs(self.coef_ * self.deviations_).max(axis=0)
-            selected = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-            rare = rare_features(Dataset(data.X, data.y), selected, classifies=True)
+            rare = rare_features(Dataset(data.X, data.y), self._largest_effects_first(), True)
             if separating := [list(feature[:3]) for feature in rare if feature.separates]:
                 self._separating = separating
 

@@ -39,21 +39,23 @@ from nclearn_tables.notes import note
 class SparseCoxRegression(SparseLinearModel):
     """Cox's proportional hazards with a nonconvex penalty, for times that may be censored.
 
-    Minimises the mean negative log partial likelihood + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
+    It minimises:
+
+        mean negative log partial likelihood + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖²
+
     `y` has two columns, the time and the event (1, or 0 if censored), or is scikit-survival's
-    structured array. The methods that take `y` also take `fit`'s `entry` and `strata`.
+    structured array. The methods that take `y` also take `fit`'s `entry` and `strata`. The
+    parameters and attributes that are not listed here are those of `SparseLinearRegression`.
 
     Parameters
     ----------
     ridge : float or "auto"
         It spares the features whose penalty weight is 0.
     standardize : bool or "auto"
-        "auto" does so if `alpha` is "auto" too.
+        "auto" standardises the features if `alpha` is "auto" too.
     ties : "breslow" or "efron"
         Where many events are tied, Breslow's rule draws the ratios towards 1. The effects of
         `evidence` always follow Efron's.
-
-    The other parameters, and the attributes, are those of `SparseLinearRegression`, apart from:
 
     Attributes
     ----------
@@ -241,9 +243,8 @@ class SparseCoxRegression(SparseLinearModel):
         return replace(data, options=options, outcomes=outcomes)
 
     def _with_follow_up(self, y: ArrayLike, follow_up: Mapping[str, ArrayLike]) -> np.ndarray:
-        super()._with_follow_up(
-            y, {k: v for k, v in follow_up.items() if k not in ("entry", "strata")}
-        )
+        others = {name: own for name, own in follow_up.items() if name not in ("entry", "strata")}
+        super()._with_follow_up(y, others)
         _refuse_dask(y)
         return survival_targets(y, **follow_up)
 

@@ -71,9 +71,7 @@ class _EarlyStopping:
 
     def __init__(self, width: int, patience: int) -> None:
         self._patience = patience
-        self._score_by_chance = (
-            np.sqrt(2 * np.log(width)) + 2
-        )  # the score that noise alone can give
+        self._score_by_chance = np.sqrt(2 * np.log(width)) + 2  # what noise alone can give
         self._training_losses: list[float] = []
         self._least, self._size_at_least, self._worse_count = np.inf, 0.0, 0
 
@@ -138,8 +136,9 @@ class CrossValidation:
     def __init__(
         self, samples: AnySamples, folds: Sequence[Fold], n_jobs: int | None, repeats: int = 1
     ) -> None:
-        self._samples, self._n_jobs, self._repeats = samples, n_jobs, repeats
+        self.samples, self._n_jobs, self._repeats = samples, n_jobs, repeats
         self._sides = [[samples.mapped(side) for side in fold] for fold in folds]
+        self.has_folds = bool(folds)
         self._backend = type(get_active_backend(prefer="threads")[0]).__name__
         self._options: FitOptions | None = None
         self._fitters: list[Fitter] = []
@@ -153,7 +152,7 @@ class CrossValidation:
         progress: Callable[[float], None] = lambda done: None,
     ) -> ValidationCurve:
         """`unit` is a typical penalised size."""
-        compiled = has_compiled_path(self._samples, options, path.penalty)
+        compiled = has_compiled_path(self.samples, options, path.penalty)
         if self._backend == "DaskDistributedBackend":
             require_on_workers(
                 penalty=path.penalty, solver=options.solver, link=options.sample_loss
@@ -163,7 +162,7 @@ class CrossValidation:
         weights /= weights.sum() or 1.0
         # With a ridge the curve is smooth, and its far end is slow to fit.
         patience = 1 if np.any(options.ridge_per_slope) else _PATIENCE
-        stopping, strengths, seen = _EarlyStopping(self._samples.shape[1], patience), [], []
+        stopping, strengths, seen = _EarlyStopping(self.samples.shape[1], patience), [], []
         for strength, found in self._along(folds, path, unit, compiled):
             strengths.append(strength)
             seen.append(found)
@@ -178,10 +177,8 @@ class CrossValidation:
 
     def _folds(self, options: FitOptions, unit: float, compiled: bool) -> list[_FoldPath]:
         if options is not self._options:
-            self._options, self._fitters = (
-                options,
-                [Fitter(rows, options) for rows, _ in self._sides],
-            )
+            self._options = options
+            self._fitters = [Fitter(rows, options) for rows, _ in self._sides]
         both = list(zip(self._fitters, self._sides, strict=True))
         if not compiled:
             return [_GeneralFold(fitter, held_out) for fitter, (_, held_out) in both]
@@ -207,20 +204,20 @@ class CrossValidation:
         """How many strengths the folds take at a time. Those past the path's end are wasted."""
         if not compiled:
             return repeat(1 if self._backend == "ThreadingBackend" else _REMOTE_BATCH)
-        height, width = self._samples.shape
+        height, width = self.samples.shape
         return chain(_WIDE_BATCHES, repeat(2)) if width > height else repeat(_COMPILED_BATCH)
 
     def _advanced(
         self, folds: list[_FoldPath], given: Any, compiled: bool
     ) -> list[tuple[_FoldPath, np.ndarray]]:
         jobs = (delayed(fold.advance)(given) for fold in folds)
-        if not isinstance(self._samples, Samples):  # threads only overlap the waiting for workers
+        if not isinstance(self.samples, Samples):  # threads only overlap the waiting for workers
             return Parallel(self._n_jobs or len(folds), "threading")(jobs)
         if self._backend != "ThreadingBackend" or not (compiled or self._n_jobs in (None, 1)):
             return Parallel(self._n_jobs or -1, prefer="threads")(jobs)
-        worth = _WORTH_COMPILED_THREADS / len(self._samples.y) if compiled else _WORTH_THREADS
-        if compiled and self._samples.shape[1] > self._samples.shape[0]:
+        worth = _WORTH_COMPILED_THREADS / len(self.samples.y) if compiled else _WORTH_THREADS
+        if compiled and self.samples.shape[1] > self.samples.shape[0]:
             worth = _WORTH_WIDE_THREADS
-        if self._n_jobs == 1 or self._samples.entries <= worth:
+        if self._n_jobs == 1 or self.samples.entries <= worth:
             return [fold.advance(given) for fold in folds]
         return in_threads(lambda fold: fold.advance(given), folds)

@@ -35,11 +35,8 @@ class Expansion(NamedTuple):
     chosen: TunedFit
 
     def loss(self) -> LinearLoss:
-        return (
-            self.data.samples.local()
-            .normalised()
-            .loss(self.data.options.sample_loss, self.chosen.fitter.coordinates, None)
-        )
+        samples = self.data.samples.local().normalised()
+        return samples.loss(self.data.options.sample_loss, self.chosen.fitter.coordinates, None)
 
     def coefficients(self) -> np.ndarray:
         assert self.chosen.start is not None

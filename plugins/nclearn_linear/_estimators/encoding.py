@@ -104,11 +104,9 @@ class FeatureEncoding:
         if len(known) > 2:
             return replace(self, baselines=self.baselines | {name: known[place]})
         if place:
-            blank = blanks[name]
-            columns[name], blanks[name] = (
-                known[::-1],
-                blank if isinstance(blank, str) else 1 - blank,
-            )
+            columns[name] = known[::-1]
+            if not isinstance(blank := blanks[name], str):
+                blanks[name] = 1 - blank
         return replace(self, columns=columns, blanks=blanks)
 
     @classmethod

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from nclearn import ConvergenceWarning, InputError, NclearnWarning
 from nclearn.kernels import ignoring
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.folds import fold_masks
+from nclearn_linear._estimators.scoring import HeldOutFold
 
 if TYPE_CHECKING:
     from nclearn_linear._estimators.base import SparseLinearModel
@@ -23,14 +24,6 @@ if TYPE_CHECKING:
 _CHEAP = 100_000  # entries
 _MANY_CASES, _CASES_FOR_A_FEATURE = 2000, 10
 _STRIDE = 3  # of the path's strengths, on the way to a chosen one
-
-
-class HeldOutFold(NamedTuple):
-    """Rows, the model that was fitted without them, and what `Scoring.predict_fold` gave."""
-
-    model: SparseLinearModel
-    rows: Dataset
-    predictions: tuple[np.ndarray, np.ndarray]
 
 
 def held_out_folds(model: SparseLinearModel, data: Dataset) -> list[HeldOutFold]:
@@ -44,18 +37,20 @@ def held_out_folds(model: SparseLinearModel, data: Dataset) -> list[HeldOutFold]
     folds = []
     for masks in splits:
         training, held_out = map(data.rows, masks)
+        if not len(held_out.y):
+            continue
         # A class with one row can leave its fold's training rows with no other.
         with ignoring(NclearnWarning, ConvergenceWarning), suppress(InputError):
             refitted = _refitted(model, training, retune)
-            predictions = scoring.predict_fold(model, refitted, training, held_out)
-            folds.append(HeldOutFold(refitted, held_out, predictions))
+            featureless = training._replace(X=np.zeros((len(training.y), 1)))
+            folds.append(HeldOutFold(refitted, held_out, featureless))
     return folds
 
 
 def scores(model: SparseLinearModel, data: Dataset, folds: list[HeldOutFold]) -> dict[str, Any]:
     """See `SparseLinearModel.cross_check`."""
-    parts = [(fold.rows.y, fold.rows.weights, *fold.predictions) for fold in folds]
-    pooled = parts and model._scoring.pooled(model, *map(np.concatenate, zip(*parts, strict=True)))
+    with ignoring(NclearnWarning, ConvergenceWarning):
+        pooled = model._scoring.cross_validated(model, folds) if folds else {}
     if not pooled:
         return {}
     return pooled | {

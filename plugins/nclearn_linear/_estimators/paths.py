@@ -36,9 +36,7 @@ class PenaltyPath:
             yield penalty, self.fitter.alpha_for(penalty, slope)
 
 
-def follow(
-    fitter: Fitter, path: PenaltyPath | Strengths, loose: bool = True
-) -> Iterator[np.ndarray]:
+def follow(fitter: Fitter, path: PenaltyPath | Strengths, loose: bool) -> Iterator[np.ndarray]:
     """The solutions along a path."""
     x = fitter.null[0]
     for penalty, alpha in path:
@@ -57,12 +55,12 @@ def until_explained(fitter: Fitter, path: PenaltyPath) -> list[np.ndarray]:
     return points
 
 
-def end_of(fitter: Fitter, strengths: Strengths) -> np.ndarray:
+def last_solution(fitter: Fitter, strengths: Strengths) -> np.ndarray:
     """The solution at the last strength, roughly."""
     if not has_compiled_path(fitter.loss.samples, fitter.options, strengths[0][0]):
-        *_, last = follow(fitter, strengths)
+        *_, last = follow(fitter, strengths, loose=True)
         return last
     tables = slope_tables(strengths, fitter.typical_size)
-    return CompiledPath(
-        fitter, DenseRows.of(fitter.loss.samples.local(), fitter), fitter.typical_size
-    ).advance(tables)[0][-1]
+    rows = DenseRows.of(fitter.loss.samples.local(), fitter)
+    points, _, _ = CompiledPath(fitter, rows, fitter.typical_size).advance(tables)
+    return points[-1]

@@ -40,11 +40,14 @@ _FASTEST_SHRINKING = 0.1  # of delta from one pilot to the next, in case one fit
 class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     """Regression with any loss and a nonconvex penalty.
 
-    Minimises mean loss(Xw + b, y) + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
+    It minimises:
+
+        mean loss(Xw + b, y) + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖²
 
     Parameters
     ----------
     penalty : str or Penalty
+        P, such as "lsp", "mcp", "scad", "l1" or "l0".
     alpha : float or "auto"
         "auto" chooses by cross-validated loss along a warm-started path.
     theta : float or "auto"
@@ -53,7 +56,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     solver : str or Solver
         With a given `alpha`, "auto" checks whether adding, dropping or swapping features would
         lower the objective, and if so goes on. "local-search" looks further.
-    groups : optional
+    groups : array, list or dict, optional
         Put the penalty on weight·‖w in the group‖ for each group, given as a label for each
         feature; lists, or a dict, of feature numbers or column names, which may overlap; nested
         lists; or a SciPy linkage. `quadtree` and `tree_from_parents` make such lists. A feature in
@@ -81,6 +84,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         is, curves are level beyond a column's 0.5% and 99.5% points while straight effects go on,
         `coef_` holds only the straight parts, and `terms` gives the whole.
     fit_intercept : bool
+        Whether to fit b, which is never penalised.
     standardize : bool or "auto"
         Penalise as if each feature had unit variance. `coef_` is still for the features as given.
         "auto" does so if `alpha` is "auto" too and it cross-validates clearly better.
@@ -94,6 +98,7 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
         On the largest entry of the least subgradient, for features of unit variance, relative to
         the gradient at the empty model.
     max_iter : int, optional
+        The most iterations of the final fit; by default the solver's own limit.
     warm_start : bool
         Start from the last fit, when `alpha` is given.
     n_jobs : int, optional
@@ -115,7 +120,9 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     Attributes
     ----------
     coef_ : array of shape (n_features,)
+        w, for the features as they were given.
     intercept_ : float
+        b.
     selected_ : list
         The names of the features in use, or for an array their positions.
     alpha_, theta_, ridge_, huber_delta_ : float
@@ -131,8 +138,11 @@ class SparseLinearRegression(RegressorMixin, SparseLinearModel):
     schema_ : Schema or None
         What each column was taken for; None for plain numbers, about which nothing is guessed.
     converged_ : bool
+        Whether the final fit reached `tol`.
     n_iter_ : int
+        Its number of iterations.
     objective_ : float
+        The value that it reached.
     history_ : structured array
         As in `Result`.
 

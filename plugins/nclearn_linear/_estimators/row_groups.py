@@ -24,6 +24,11 @@ def given_groups(groups: ArrayLike | None) -> ArrayLike | None:
     return labels_of(labels) if labels.hasnans or is_mixed else np.asarray(given)
 
 
+def numbered_subjects(labels: np.ndarray) -> np.ndarray:
+    """From 0 upwards, with no number left out. A row without a label is its own subject."""
+    return pd.factorize(labels_of(pd.Series(labels)))[0]
+
+
 def row_groups(
     given: Features, X: Matrix, y: np.ndarray, schema: Schema | None
 ) -> np.ndarray | None:

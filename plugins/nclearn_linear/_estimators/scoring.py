@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,19 @@ from nclearn_tables.targets import in_known_case, whole_if_possible
 
 Scores = dict[str, float]
 
-_FEW_STRATA, _SMALL_STRATUM = (
-    10,
-    20,
-)  # more than so many, of fewer than so many rows, are matched sets
+# More than so many strata, of fewer than so many rows, are matched sets.
+_FEW_STRATA, _SMALL_STRATUM = 10, 20
+
+
+class HeldOutFold(NamedTuple):
+    """Rows, and the model that was fitted without them.
+
+    `training` has the other rows with one column of zeros for their features, for the baseline.
+    """
+
+    model: BaseEstimator
+    rows: Dataset
+    training: Dataset
 
 
 class Scoring(ABC):
@@ -63,30 +72,20 @@ class Scoring(ABC):
 
     def measure(self, model: BaseEstimator, data: Dataset) -> Scores:
         """On the rows that have a target, beside the best that a constant could do on them."""
+        known = self.scorable_rows(data)
+        return self._measure(model, known) if len(known.y) else {}
+
+    def scorable_rows(self, data: Dataset) -> Dataset:
+        """Those that have a target and a positive weight, which is 1 unless it is given."""
         weights = np.ones(len(data.y)) if data.weights is None else data.weights
-        if not (known := ~self.is_missing(data.y) & (weights > 0)).any():
-            return {}
-        return self._measure(model, data._replace(weights=weights).rows(known))
+        return data._replace(weights=weights).rows(~self.is_missing(data.y) & (weights > 0))
 
     @abstractmethod
     def _measure(self, model: BaseEstimator, data: Dataset) -> Scores: ...
 
     @abstractmethod
-    def predict_fold(
-        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """What `pooled` needs from one fold: from the `refitted` model, and from the baseline."""
-
-    @abstractmethod
-    def pooled(
-        self,
-        model: BaseEstimator,
-        y: np.ndarray,
-        weights: np.ndarray,
-        ours: np.ndarray,
-        baseline: np.ndarray,
-    ) -> Scores:
-        """The scores of all folds' predictions together."""
+    def cross_validated(self, model: BaseEstimator, folds: list[HeldOutFold]) -> Scores:
+        """The scores of all the folds' predictions together."""
 
 
 class RegressionScoring(Scoring):
@@ -116,27 +115,19 @@ class RegressionScoring(Scoring):
         explained = 1 - (error / deviation) ** 2 if deviation else np.nan
         return {"rmse": error, "r2": explained, "baseline_rmse": deviation}
 
-    def predict_fold(
-        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The baseline is the same model with an intercept alone."""
-        null = clone(refitted).set_params(
+    def cross_validated(self, model: BaseEstimator, folds: list[HeldOutFold]) -> Scores:
+        y, weights = _pooled_targets(folds)
+        ours = np.concatenate([self._predict(fold.model, fold.rows) for fold in folds])
+        baseline = np.concatenate([self._predict_by_intercept(fold) for fold in folds])
+        return {"rmse": _rmse(y, ours, weights), "baseline_rmse": _rmse(y, baseline, weights)}
+
+    def _predict_by_intercept(self, fold: HeldOutFold) -> np.ndarray:
+        null = clone(fold.model).set_params(
             alpha=0, groups=None, curves=False, penalty_weights=None, solver="auto"
         )
-        no_features = np.zeros((len(training.y), 1))
-        null.fit(no_features, training.y, training.weights, offset=training.offsets)
-        baseline = null.predict(np.zeros((len(held_out.y), 1)), held_out.offsets)
-        return self._predict(refitted, held_out), baseline
-
-    def pooled(
-        self,
-        model: BaseEstimator,
-        y: np.ndarray,
-        weights: np.ndarray,
-        ours: np.ndarray,
-        baseline: np.ndarray,
-    ) -> Scores:
-        return {"rmse": _rmse(y, ours, weights), "baseline_rmse": _rmse(y, baseline, weights)}
+        training = fold.training
+        null.fit(training.X, training.y, training.weights, offset=training.offsets)
+        return null.predict(np.zeros((len(fold.rows.y), 1)), fold.rows.offsets)
 
 
 class ClassificationScoring(Scoring):
@@ -176,24 +167,16 @@ class ClassificationScoring(Scoring):
             scores |= _auc(codes == 1, model.decision_function(data.X), data.weights)
         return scores
 
-    def predict_fold(
-        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Probabilities. The baseline's are the classes' shares."""
-        ours, baseline = np.zeros((2, len(held_out.y), len(model.classes_)))
-        present = np.searchsorted(model.classes_, refitted.classes_)
-        ours[:, present] = refitted.predict_proba(held_out.X)
-        baseline += np.average(training.y[:, None] == model.classes_, 0, training.weights)
-        return ours, baseline
+    def cross_validated(self, model: BaseEstimator, folds: list[HeldOutFold]) -> Scores:
+        """The baseline predicts the classes' shares of the training rows."""
 
-    def pooled(
-        self,
-        model: BaseEstimator,
-        y: np.ndarray,
-        weights: np.ndarray,
-        ours: np.ndarray,
-        baseline: np.ndarray,
-    ) -> Scores:
+        def shares(fold: HeldOutFold) -> np.ndarray:
+            is_of_class = fold.training.y[:, None] == model.classes_
+            return np.tile(np.average(is_of_class, 0, fold.training.weights), (len(fold.rows.y), 1))
+
+        y, weights = _pooled_targets(folds)
+        ours = np.vstack([probabilities_of(model.classes_, f.model, f.rows) for f in folds])
+        baseline = np.vstack([shares(fold) for fold in folds])
         codes, scores = np.searchsorted(model.classes_, y), {}
         for prefix, probabilities in (("", ours), ("baseline_", baseline)):
             is_right = probabilities.argmax(axis=1) == codes
@@ -241,24 +224,20 @@ class SurvivalScoring(Scoring):
         concordance = model.score(data.X, data.y, data.weights)
         return {} if np.isnan(concordance) else _concordance(concordance)
 
-    def predict_fold(
-        self, model: BaseEstimator, refitted: BaseEstimator, training: Dataset, held_out: Dataset
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The concordant pairs, and all comparable ones. Risks compare only within one fold."""
-        concordant, comparable = concordant_pairs(
-            refitted.predict(held_out.X), held_out.y, held_out.weights
-        )
-        return np.array([concordant]), np.array([comparable])
+    def cross_validated(self, model: BaseEstimator, folds: list[HeldOutFold]) -> Scores:
+        """Risks compare only within one fold, so it is the counts of pairs that are pooled."""
+        pairs = [
+            concordant_pairs(own.predict(rows.X), rows.y, rows.weights) for own, rows, _ in folds
+        ]
+        concordant, comparable = np.sum(pairs, axis=0)
+        return _concordance(concordant / comparable) if comparable else {}
 
-    def pooled(
-        self,
-        model: BaseEstimator,
-        y: np.ndarray,
-        weights: np.ndarray,
-        ours: np.ndarray,
-        baseline: np.ndarray,
-    ) -> Scores:
-        return _concordance(ours.sum() / baseline.sum()) if baseline.sum() else {}
+
+def probabilities_of(classes: np.ndarray, model: BaseEstimator, rows: Dataset) -> np.ndarray:
+    """With a column for each of the `classes`, although a fold's model may lack some."""
+    probabilities = np.zeros((len(rows.y), len(classes)))
+    probabilities[:, np.searchsorted(classes, model.classes_)] = model.predict_proba(rows.X)
+    return probabilities
 
 
 def class_codes(classes: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -280,6 +259,12 @@ def class_place(classes: np.ndarray, wanted: object) -> int:
     if (place := class_codes(classes, np.array([wanted], kind))[0]) < 0:
         raise InputError(f"there is no class {wanted!r} for {choices}")
     return int(place)
+
+
+def _pooled_targets(folds: list[HeldOutFold]) -> tuple[np.ndarray, np.ndarray]:
+    """Those of all the held-out rows, and their weights."""
+    y, weights = zip(*((fold.rows.y, fold.rows.weights) for fold in folds), strict=True)
+    return np.concatenate(y), np.concatenate(weights)
 
 
 def _log_loss(probabilities: np.ndarray, codes: np.ndarray, weights: np.ndarray | None) -> float:

@@ -26,29 +26,35 @@ from nclearn_parts._group_input import GroupsLike, GroupWeights
 from nclearn_tables.frames import as_pandas
 
 _STAGES = (0, 1 / 27, 1 / 9, 1 / 3, 1)  # shares of gamma
-_DRIFT, _MOST_WEAKENINGS = 0.03, 5
+_DRIFT = 0.03  # the share of the pseudo-labels that the final fit may change
+_WEAKENING, _MOST_WEAKENINGS = 1 / 3, 5  # of a penalty under which it changes more
+_SPARSE_PILOT_LOSS = 0.8  # of the ridge's; few labelled rows make a smaller gain a matter of luck
 _PILOT_RIDGE = 0.05  # times the rows' variance, per labelled row
 
 
 class TransductiveLogisticRegression(SparseLogisticRegression):
     """Binary logistic regression that also pushes its boundary away from unlabelled rows.
 
-    Minimises mean log loss + gamma·mean T(unlabelled margins) + Σ P(|wⱼ|; alpha), where T is a
-    smooth bump at zero. Left alone, T is least when all rows are far on one side, so a quadratic
-    term holds the boundary where the unlabelled rows have about the labelled rows' class balance.
+    It minimises:
+
+        mean log loss + gamma·mean T(unlabelled margins) + Σ P(|wⱼ|; alpha)
+
+    T is a smooth bump at zero. Left alone, it is least when all rows are far on one side, so a
+    quadratic term holds the boundary where the unlabelled rows have about the labelled rows' class
+    balance.
 
     The start decides which minimum is found. A pilot model, for which gamma rises in steps, guesses
     the labels, and the fit starts from the supervised model of those guesses. The pilot is a ridge
     model, in which many weak features can vote, unless a sparse one cross-validates clearly better.
 
+    `alpha="auto"` cross-validates on the labels and the guesses, and then weakens the penalty until
+    the fit keeps 97% of the guesses. The other parameters are those of `SparseLogisticRegression`,
+    without `loss`, `curves` and `warm_start`.
+
     Parameters
     ----------
     gamma : float
         The weight of all unlabelled rows together, against 1 for the labelled ones.
-
-    The others are those of `SparseLogisticRegression`, but for `loss`. `alpha="auto"`
-    cross-validates on the labels and the guesses, then weakens until the fit keeps 97% of the
-    guesses.
 
     Attributes
     ----------
@@ -114,15 +120,14 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         groups: ArrayLike | None = None,
         progress: Progress | None = None,
     ) -> Self:
-        """Fit to labelled and unlabelled rows. Any value in `y`, −1 too, is a label."""
+        """Fit to labelled rows and those of `X_unlabeled`. Any value in `y`, −1 too, is a label."""
         check_number("gamma", self.gamma, at_least=0)
         check_number("ridge", self.ridge, at_least=0)
         X, X_unlabeled = as_pandas(X), as_pandas(X_unlabeled)
         report = progress or (lambda done: None)
-        semi = X_unlabeled is not None and (
-            is_dask(X_unlabeled) or np.shape(X_unlabeled)[:1] != (0,)
-        )
-        if semi and is_dask(X):  # the labelled rows are the few
+        is_remote = is_dask(X_unlabeled)
+        has_rows = X_unlabeled is not None and (is_remote or np.shape(X_unlabeled)[:1] != (0,))
+        if has_rows and is_dask(X):  # the labelled rows are the few
             import dask
 
             X, y, sample_weight = dask.compute(X, y, sample_weight, traverse=False)
@@ -132,13 +137,12 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
                 raise InputError(
                     f"Only binary classification is supported; y has {len(self.classes_)} classes"
                 )
-            if semi and self.gamma > 0:
+            if has_rows and self.gamma > 0:
                 self._transduce(data, *self._joined(data, X, X_unlabeled), report)
             else:
-                self._store(*self._tune_and_fit(data, report), data)
-        self.transduction_ = (
-            self.predict(X_unlabeled) if semi and not is_dask(X_unlabeled) else self.classes_[:0]
-        )
+                self._tune_and_fit(data, report)
+        is_local = has_rows and not is_remote
+        self.transduction_ = self.predict(X_unlabeled) if is_local else self.classes_[:0]
         return self
 
     def _joined(
@@ -152,9 +156,8 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             _, structure, kept = self._structure(np.zeros((0, X.shape[1])))
             return joined_remotely(X, labelled.samples.local(), others), structure, kept
         others = self._features(others)
-        stacked, structure, kept = self._structure(
-            stack(X, others, np.asarray(others.mean(axis=0)).reshape(1, -1))
-        )
+        anchor = np.asarray(others.mean(axis=0)).reshape(1, -1)
+        stacked, structure, kept = self._structure(stack(X, others, anchor))
         return joined(stacked, labelled.samples.local()), structure, kept
 
     def _transduce(
@@ -173,9 +176,8 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
         pilot = self._pilot(labelled, transduction)
         progress(0.2)
         pseudo_labelled = transduction.pseudo_labelled(pilot, self.gamma)
-        data = TrainingData(
-            pseudo_labelled, options, kept, getattr(pseudo_labelled, "y", [None])[0], labelled.width
-        )
+        targets = getattr(pseudo_labelled, "y", [None])[0]  # none are at hand on a cluster
+        data = TrainingData(pseudo_labelled, options, kept, targets, labelled.width)
         supervised = _PseudoLabelFitter(pseudo_labelled, options, self.gamma)
         penalty, alpha, x = self._fit_pseudo_labels(data, supervised, progress)
         alpha, moved = self._stay_near_pseudo_labels(transduction, supervised, penalty, alpha, x)
@@ -186,15 +188,12 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
 
     def _rescaled(self, labelled: TrainingData) -> TrainingData:
         """The labelled rows settle "auto". In sparse data, they have too few of most features."""
-        if (
-            not self.standardize == self.alpha == "auto"
-            or not labelled.samples.local().matrix.is_dense
-        ):
+        is_tuned = self.standardize == self.alpha == "auto"
+        if not (is_tuned and labelled.samples.local().matrix.is_dense):
             return labelled
-        fitter = Fitter(labelled.samples, labelled.options)
-        return replace(
-            labelled, options=self._tuner(labelled, lambda done: None).better_scaled(fitter).options
-        )
+        tuner = self._tuner(labelled, lambda done: None)
+        fitter = tuner.better_scaled(Fitter(labelled.samples, labelled.options))
+        return replace(labelled, options=fitter.options)
 
     def _fit_pseudo_labels(
         self, data: TrainingData, supervised: _PseudoLabelFitter, progress: Progress
@@ -224,15 +223,13 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
             moved = transduction.fit(penalty, alpha, self.gamma, start).solution
             if not len(self.path_) or transduction.disagreement(start, moved) <= _DRIFT:
                 break
-            alpha = _scaled(penalty, alpha, 1 / 3)
+            alpha = _scaled(penalty, alpha, _WEAKENING)
             x = supervised.fit(penalty, alpha, x)
         return alpha, moved
 
     def _pilot(self, labelled: TrainingData, transduction: Transduction) -> np.ndarray:
-        spreads, share = (
-            transduction.fitter.scaling.spreads,
-            _PILOT_RIDGE / labelled.samples.shape[0],
-        )
+        spreads = transduction.fitter.scaling.spreads
+        share = _PILOT_RIDGE / labelled.samples.shape[0]
         slope = self._sparse_pilot_slope(labelled, share * float(spreads @ spreads))
         # Halfway to standardising: common features would drown the rest, and rare ones are noisy.
         ridge = 0.0 if slope else share * spreads.sum() * spreads
@@ -244,8 +241,9 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
 
     def _sparse_pilot_slope(self, labelled: TrainingData, ridge: float) -> float:
         """The best ℓ1 strength for the labelled rows, or 0 unless it clearly beats a ridge."""
-        samples, options = labelled.samples, replace(labelled.options, solver="auto")
-        fitter = Fitter(samples, options := replace(options, max_features=None))
+        samples = labelled.samples
+        options = replace(labelled.options, solver="auto", max_features=None)
+        fitter = Fitter(samples, options)
         folds, slopes = self._folds(labelled), fitter.slopes()
 
         def losses(slopes: np.ndarray, **changes: Any) -> np.ndarray:
@@ -254,7 +252,7 @@ class TransductiveLogisticRegression(SparseLogisticRegression):
 
         sparse = losses(slopes)
         dense = min(losses(np.zeros(1), ridge=ridge * share)[0] for share in (1, 0.03))
-        return float(slopes[sparse.argmin()]) if sparse.min() < 0.8 * dense else 0.0
+        return float(slopes[sparse.argmin()]) if sparse.min() < _SPARSE_PILOT_LOSS * dense else 0.0
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -278,9 +276,8 @@ class _PseudoLabelFitter:
 
     def __init__(self, pseudo_labelled: AnySamples, options: FitOptions, gamma: float) -> None:
         self.total_weight = 1 + gamma
-        self.fitter = Fitter(
-            pseudo_labelled, replace(options, ridge=options.ridge / self.total_weight)
-        )
+        own = replace(options, ridge=options.ridge / self.total_weight)
+        self.fitter = Fitter(pseudo_labelled, own)
 
     def fit(self, penalty: Penalty, alpha: float, start: np.ndarray | None) -> np.ndarray:
         own = _scaled(penalty, alpha, 1 / self.total_weight)

@@ -2,18 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from nclearn import Entrywise, NclearnWarning, Penalty
 from nclearn_linear._estimators.cross_validation import CrossValidation, ValidationCurve
-from nclearn_linear._estimators.folds import Fold
-from nclearn_linear._estimators.paths import PenaltyPath, Strengths, end_of
+from nclearn_linear._estimators.paths import PenaltyPath, last_solution
 from nclearn_linear._solving.compiled_path import is_small
 from nclearn_linear._solving.fitter import Fitter
-from nclearn_linear._solving.remote import AnySamples
 
 PATH_RECORD = np.dtype(
     [(name, float) for name in ("alpha", "theta", "loss", "curve", "se", "ridge")]
@@ -48,7 +46,7 @@ class TunedFit:
     penalty: Penalty
     alpha: float
     start: np.ndarray | None
-    records: np.ndarray
+    records: np.ndarray = field(default_factory=lambda: np.zeros(0, PATH_RECORD))
     curve: ValidationCurve | None = None
 
     def beats(self, other: "TunedFit", errors: float, share: float) -> bool:
@@ -58,60 +56,41 @@ class TunedFit:
         return _gains_clearly(self.curve, other.curve, errors, share)
 
 
+@dataclass
 class Tuner:
     """`tunes_theta` says whether the penalty's shape is ours to choose."""
 
-    def __init__(
-        self,
-        samples: AnySamples,
-        folds: list[Fold],
-        penalty: Penalty,
-        tunes_theta: bool,
-        n_jobs: int | None,
-        repeats: int,
-        progress: Callable[[float], None],
-    ) -> None:
-        self._samples, self._folds, self._penalty, self._tunes_theta = (
-            samples,
-            folds,
-            penalty,
-            tunes_theta,
-        )
-        self._validation, self._progress = (
-            CrossValidation(samples, folds, n_jobs, repeats),
-            progress,
-        )
-        self._curves: dict[tuple[Fitter, float], ValidationCurve] = {}
+    validation: CrossValidation
+    penalty: Penalty
+    tunes_theta: bool
+    progress: Callable[[float], None]
+    _curves: dict[tuple[Fitter, float], ValidationCurve] = field(default_factory=dict)
 
     def better_scaled(self, given: Fitter) -> Fitter:
         """`given`, unless standardising its features is clearly better."""
         spreads = given.scaling.spreads[given.scaling.spreads > 0]
-        if not self._folds or spreads.max(initial=0) <= _ALIKE * spreads.min(initial=np.inf):
+        are_alike = spreads.max(initial=0) <= _ALIKE * spreads.min(initial=np.inf)
+        if are_alike or not self.validation.has_folds:
             return given
-        standardised = Fitter(self._samples, replace(given.options, standardize=True))
-        ours, theirs = (
-            self._curve(fitter, self._halving_sizes(fitter)[0]) for fitter in (given, standardised)
-        )
+        standardised = Fitter(self.validation.samples, replace(given.options, standardize=True))
+        ours, theirs = self._most_convex(given), self._most_convex(standardised)
         return standardised if _gains_clearly(theirs, ours, _FOR_STANDARDISING, _AS_GOOD) else given
 
     def choose(
         self, fitter: Fitter, rule: str, ridge_mask: np.ndarray | bool | None = None
     ) -> TunedFit:
         """If a ridge is to be tuned too, `ridge_mask` marks the features that it is on."""
-        if not self._folds:
-            strengths = [
-                *islice(PenaltyPath(fitter, self._penalty, fitter.slopes()), _WITHOUT_FOLDS)
-            ]
-            return _tuned(fitter, strengths, np.zeros(0, PATH_RECORD))
-        most_convex = self._curve(fitter, self._halving_sizes(fitter)[0])
+        if not self.validation.has_folds:
+            path = PenaltyPath(fitter, self.penalty, fitter.slopes())
+            strengths = [*islice(path, _WITHOUT_FOLDS)]
+            return TunedFit(fitter, *strengths[-1], last_solution(fitter, strengths))
+        most_convex = self._most_convex(fitter)
         fitters = {} if ridge_mask is None else self._ridges(fitter, ridge_mask)
         curves = [curve for curve in fitters if _gains_clearly(curve, most_convex, _FOR_RIDGE, 0)]
         if not curves:
             curves = self._shapes(fitter)
             fitters = dict.fromkeys(curves, fitter) | fitters
-            if (
-                self._halving_sizes(fitter) == _HALVING_SIZES
-            ):  # else no shape is nearly ℓ1, to fall back on
+            if self._halving_sizes(fitter) == _HALVING_SIZES:  # else none is nearly ℓ1
                 curves = [curve for curve in curves if _is_safe(curve, most_convex)]
         records = _path_records(
             fitters if most_convex in fitters else {most_convex: fitter} | fitters
@@ -125,20 +104,18 @@ class Tuner:
             curve, place = best, int(best.mean.argmin())
         else:
             curve, place = _sparsest(curves, best)
-        return _tuned(fitters[curve], curve.strengths[: place + 1], records, curve)
+        start = last_solution(fitters[curve], curve.strengths[: place + 1])
+        return TunedFit(fitters[curve], *curve.strengths[place], start, records, curve)
 
     def _ridges(
         self, fitter: Fitter, ridge_mask: np.ndarray | bool
     ) -> dict[ValidationCurve, Fitter]:
         """Each has more of a ridge than the last, for as long as that helps."""
-        halving_size, unit = (
-            self._halving_sizes(fitter)[0],
-            (fitter.margin_spread or 1.0) * fitter.typical_size,
-        )
-        least, fitters = self._curve(fitter, halving_size).mean.min(), {}
+        unit = (fitter.margin_spread or 1.0) * fitter.typical_size
+        least, fitters = self._most_convex(fitter).mean.min(), {}
         for ridge in _RIDGES:
             own = fitter.with_ridge(ridge_mask * ridge / unit)
-            fitters[curve := self._curve(own, halving_size)] = own
+            fitters[curve := self._most_convex(own)] = own
             if not curve.mean.min() < least:
                 break
             least = curve.mean.min()
@@ -146,8 +123,8 @@ class Tuner:
 
     def _shapes(self, fitter: Fitter) -> list[ValidationCurve]:
         """Each is more concave than the last, for as long as that does no harm."""
-        curves = [self._curve(fitter, self._halving_sizes(fitter)[0])]
-        for halving_size in self._halving_sizes(fitter)[1:] if self._tunes_theta else ():
+        curves = [self._most_convex(fitter)]
+        for halving_size in self._halving_sizes(fitter)[1:] if self.tunes_theta else ():
             least = min(curve.mean.min() for curve in curves)
             curves.append(self._curve(fitter, halving_size))
             if curves[-1].mean.min() > _increased(least, _MOST_SLACK):
@@ -156,32 +133,26 @@ class Tuner:
 
     def _halving_sizes(self, fitter: Fitter) -> tuple[float, ...]:
         """Nearly ℓ1 is the safest on few rows, and the slowest on much data."""
-        return _HALVING_SIZES if is_small(self._samples, fitter.options) else _HALVING_SIZES[1:]
+        is_cheap = is_small(self.validation.samples, fitter.options)
+        return _HALVING_SIZES if is_cheap else _HALVING_SIZES[1:]
+
+    def _most_convex(self, fitter: Fitter) -> ValidationCurve:
+        return self._curve(fitter, self._halving_sizes(fitter)[0])
 
     def _curve(self, fitter: Fitter, halving_size: float) -> ValidationCurve:
         if (fitter, halving_size) not in self._curves:
             size = halving_size * (fitter.margin_spread or 1.0) * fitter.typical_size
             path = PenaltyPath(
-                fitter, self._penalty, fitter.slopes(), size if self._tunes_theta else None
+                fitter, self.penalty, fitter.slopes(), size if self.tunes_theta else None
             )
-            done, expected = (
-                len(self._curves),
-                1 + (len(_HALVING_SIZES) if self._tunes_theta else 1),
-            )
-            self._curves[fitter, halving_size] = self._validation.curve(
+            done, expected = len(self._curves), 1 + (len(_HALVING_SIZES) if self.tunes_theta else 1)
+            self._curves[fitter, halving_size] = self.validation.curve(
                 fitter.options,
                 path,
                 fitter.typical_size,
-                lambda share: self._progress(min((done + share) / expected, 1)),
+                lambda share: self.progress(min((done + share) / expected, 1)),
             )
         return self._curves[fitter, halving_size]
-
-
-def _tuned(
-    fitter: Fitter, strengths: Strengths, records: np.ndarray, curve: ValidationCurve | None = None
-) -> TunedFit:
-    penalty, alpha = strengths[-1]
-    return TunedFit(fitter, penalty, alpha, end_of(fitter, strengths), records, curve)
 
 
 def _path_records(fitters: dict[ValidationCurve, Fitter]) -> np.ndarray:

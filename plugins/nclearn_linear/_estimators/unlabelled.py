@@ -60,9 +60,8 @@ def joined(stacked: Matrix, labelled: Samples) -> Samples:
     """For the labelled rows, then any unlabelled ones, then the anchor."""
     count = stacked.shape[0] - labelled.shape[0] - 1
     y = np.r_[labelled.y[0], np.full(count, UNLABELLED), ANCHOR][None]
-    return Samples(
-        DesignMatrix(stacked), y, np.r_[labelled.normalised().weights, np.zeros(count + 1)]
-    )
+    weights = np.r_[labelled.normalised().weights, np.zeros(count + 1)]
+    return Samples(DesignMatrix(stacked), y, weights)
 
 
 def joined_remotely(X: Matrix, labelled: Samples, unlabelled: DaskTable) -> RemoteSamples:
@@ -92,9 +91,8 @@ class Transduction:
 
     def _margins(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         """Those of the unlabelled rows, and the cut at which their classes are in balance."""
-        margins = np.concatenate(
-            self._all.collect(partial(_some_margins, self.fitter.coordinates, x))
-        )
+        blocks = self._all.collect(partial(_some_margins, self.fitter.coordinates, x))
+        margins = np.concatenate(blocks)
         share = np.mean(margins > 0)
         wanted = np.clip(share, *self._balance)
         return margins, 0.0 if wanted == share else float(np.quantile(margins, 1 - wanted))

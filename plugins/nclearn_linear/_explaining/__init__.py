@@ -1,1 +1,1 @@
-"""What a fitted model means: its chosen features, its curves, and cautions about them."""
+"""What a fitted model means: the shapes of its curves, and cautions."""

@@ -55,7 +55,7 @@ def check_size(height: int, width: int) -> None:
         )
 
 
-def weigh(
+def evidence_of(
     likelihood: Likelihood,
     fit: LinearFit,
     forced: np.ndarray,

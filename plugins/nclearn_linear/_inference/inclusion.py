@@ -9,8 +9,8 @@ from nclearn_linear._inference.likelihood import Likelihood, group_sums
 from nclearn_linear._inference.single_effects import (
     Rotated,
     SingleEffect,
-    ascend,
     best_of_two_starts,
+    coordinate_ascent,
     credible_sets,
     inclusion_probabilities,
     with_free_sizes,
@@ -51,7 +51,8 @@ def inclusion(
         data = Rotated.of(design, response[:, 0], freedom)
         # A quadratic around unshrunk effects understates what is lost without them, so the empty
         # start gets its chance only against the penalised fit.
-        posterior = (ascend if number else best_of_two_starts)(
+        update = coordinate_ascent if number else best_of_two_starts
+        posterior = update(
             data, effects, most, likelihood.dispersion_bounds, likelihood.design_effect
         )
         effects, last, margins = posterior.effects, margins, standardised @ posterior.coefficients

@@ -43,12 +43,10 @@ def estimates(likelihood: Likelihood, X: np.ndarray) -> Estimates:
     own = slice(len(kept))
     found = np.where(np.abs(step[own]) < _DIVERGING, coefficients[own] / scales, np.nan)
     errors = np.sqrt(np.maximum(np.diag(covariance)[own], 1e-300)) / scales
-    reach, p_values = (
-        stats.t.ppf(0.975, freedom) * errors,
-        2 * stats.t.sf(abs(found) / errors, freedom),
-    )
+    half_widths = stats.t.ppf(0.975, freedom) * errors
+    p_values = 2 * stats.t.sf(abs(found) / errors, freedom)
     table = np.full((X.shape[1], 4), np.nan)
-    table[kept] = np.c_[found, found - reach, found + reach, p_values]
+    table[kept] = np.c_[found, found - half_widths, found + half_widths, p_values]
     return Estimates(table, robust)
 
 
@@ -73,9 +71,7 @@ def _newton(likelihood: Likelihood, design: np.ndarray) -> tuple[np.ndarray, np.
             return loss.value(design @ coefficients + likelihood.offsets, y) @ weights
 
     coefficients = np.zeros(design.shape[1])
-    if (
-        type(loss) is Poisson and likelihood.strata is not None
-    ):  # its steps are too short to get far
+    if type(loss) is Poisson and likelihood.strata is not None:  # from 0, it would take too long
         coefficients[-1] = np.log(y @ weights / (np.exp(likelihood.offsets) @ weights))
     for _ in range(_MOST_STEPS):
         z = design @ coefficients + likelihood.offsets

@@ -3,15 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from nclearn import InputError, Loss
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.hinges import dense
+from nclearn_linear._estimators.row_groups import numbered_subjects
 from nclearn_linear._solving.risk_sets import RiskSets
 from nclearn_parts._losses import Poisson, Squared
-from nclearn_tables.subjects import labels_of
 
 LinearFit = tuple[np.ndarray, np.ndarray]  # coefficients and an intercept
 
@@ -57,11 +56,10 @@ class Likelihood:
         """Of rows that all have weights above zero."""
         assert data.weights is not None
         if not cases or not (np.ptp(y) or isinstance(loss, RiskSets)):
-            raise InputError("the target never varies, so there is no evidence to weigh")
+            raise InputError("the target never varies, so no feature can have an effect")
         weights = data.weights / data.weights.mean()
         offsets = np.zeros(len(y)) if data.offsets is None else data.offsets
-        subjects = labels_of(pd.Series(np.arange(len(y)) if data.groups is None else data.groups))
-        subjects = pd.factorize(subjects)[0]
+        subjects = np.arange(len(y)) if data.groups is None else numbered_subjects(data.groups)
         cases = min(cases / np.mean(weights**2), _CASES_FOR_A_SUBJECT * (subjects.max() + 1))
         strata = np.zeros(len(y), int) if intercept else None
         repeated = subjects if subjects.max() + 1 < len(y) else None

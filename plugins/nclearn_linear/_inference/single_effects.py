@@ -90,15 +90,15 @@ def best_of_two_starts(
 
     `inflation` multiplies the variance against which the evidence is weighed.
     """
-    found = ascend(data, effects, most, noise_bounds, inflation)
+    found = coordinate_ascent(data, effects, most, noise_bounds, inflation)
     # Large effects of collinear features can cancel, and hold each other in place.
     if effects and _variances(data, data.y**2, noise_bounds)[2] / inflation < found.deviance:
-        fresh = ascend(data, [], most, noise_bounds, inflation)
+        fresh = coordinate_ascent(data, [], most, noise_bounds, inflation)
         return min(found, fresh, key=lambda posterior: posterior.deviance)
     return found
 
 
-def ascend(
+def coordinate_ascent(
     data: Rotated,
     effects: list[SingleEffect],
     most: int,
@@ -134,9 +134,8 @@ def ascend(
     small = background * (residual / variances) @ data.X
     deviance = deviance / inflation + 2 * sum(effect.divergence for effect in effects)
     deviance -= 2 * math.lgamma(len(effects) + 1)  # each order of the effects is a mode of its own
-    return Posterior(
-        effects, sum((effect.means for effect in effects), small), deviance, inflation * variances
-    )
+    coefficients = sum((effect.means for effect in effects), small)
+    return Posterior(effects, coefficients, deviance, inflation * variances)
 
 
 def _variances(

@@ -24,6 +24,8 @@ from nclearn_linear._reporting.validation import validate
 from nclearn_tables.names import label
 from nclearn_tables.notes import printable
 
+TestRows = tuple[Features, ArrayLike] | tuple[Features, ArrayLike, Mapping[str, ArrayLike]]
+
 _MOST_DRAWN, _MOST_LISTED = 40, 200  # features
 _MODELS = {
     "squared": "Linear regression",
@@ -56,9 +58,7 @@ def report(
     model: SparseLinearModel,
     X: Features,
     y: ArrayLike,
-    test: tuple[Features, ArrayLike]
-    | tuple[Features, ArrayLike, Mapping[str, ArrayLike]]
-    | None = None,
+    test: TestRows | None = None,
     *,
     for_class: object = None,
     **fit_arguments: ArrayLike,
@@ -67,14 +67,17 @@ def report(
 
     Parameters
     ----------
-    model : a fitted linear estimator
-    X, y, **fit_arguments
-        As they were given to `fit`.
+    model : estimator
+        A fitted linear, logistic or Cox model.
+    X, y : array, sparse matrix or DataFrame
+        The training rows, as they were given to `fit`.
     test : tuple, optional
         X and y of rows to score on, and if need be a dict of their weights, offset, entry or
         strata. Without it, the scores are cross-validated.
     for_class : label, optional
-        As in `evidence`.
+        The class that the effects are for, as in the model's `evidence`.
+    **fit_arguments : array
+        Whatever else `fit` took: `sample_weight`, `offset`, `groups`, `entry` and `strata`.
 
     Returns
     -------
@@ -93,9 +96,7 @@ def report(
     data = model._dataset(X, y, **fit_arguments)
     unweighted = {"sample_weight": 1.0}  # test rows need no weights, even if the fit had some
     held_out = model._dataset(*test[:2], **unweighted | dict(*test[2:])) if test else None
-    loss = getattr(model, "loss", "cox")
-    name = loss if isinstance(loss, str) else type(loss).__name__.lower()
-    study = Study(model, data, name, held_out, for_class, cross_validates=test is None)
+    study = Study(model, data, held_out, for_class, cross_validates=test is None)
     return page(study, getattr(y, "name", None))
 
 

@@ -13,14 +13,27 @@ from nclearn.remote import is_dask
 from nclearn_linear._estimators import nested_cv
 from nclearn_linear._estimators.base import SparseLinearModel
 from nclearn_linear._estimators.dataset import Dataset
-from nclearn_linear._estimators.scoring import class_place
-from nclearn_linear._explaining.selection import Selection, selection
+from nclearn_linear._estimators.scoring import HeldOutFold, class_place
+from nclearn_linear._explaining import cautions
 from nclearn_linear._inference.evidence import Evidence
 
 _MOST_NAMED = 8  # members of a set
 _SIGNIFICANT = 0.05
 _FEW_ROWS = 300  # on 100 rows of noise, one AUC in twenty is above 0.65
 _RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
+
+
+class Selection(NamedTuple):
+    """The selected features: the largest effects come first, and those that rest on few rows last.
+
+    `coefficients` and `effects`, which are per standard deviation, have a row for each output.
+    """
+
+    features: np.ndarray
+    names: list[str]
+    coefficients: np.ndarray
+    effects: np.ndarray
+    cautions: list[str]
 
 
 class Verdicts(NamedTuple):
@@ -38,47 +51,54 @@ class Verdicts(NamedTuple):
 
 @dataclass
 class Study:
-    """`data` and `test` hold encoded features. `loss` is its name, or "cox"."""
+    """`data` and `test` hold encoded features."""
 
     model: SparseLinearModel
     data: Dataset
-    loss: str
     test: Dataset | None = None
     for_class: object = None
     cross_validates: bool = True
+
+    @property
+    def loss(self) -> str:
+        return loss_name(self.model)
 
     @property
     def is_local(self) -> bool:
         """If the rows are on a cluster, only the model itself can be described."""
         return not is_dask(self.data.X)
 
-    def work_out(self) -> None:
-        """Do the slow parts now."""
-        _ = self.checked, self.evidence
-
     @cached_property
-    def folds(self) -> list[nested_cv.HeldOutFold]:
+    def folds(self) -> list[HeldOutFold]:
         return nested_cv.held_out_folds(self.model, self.data) if self.cross_validates else []
 
     @cached_property
-    def checked(self) -> dict[str, Any]:
+    def cv_scores(self) -> dict[str, Any]:
         """As from `cross_check`."""
         return nested_cv.scores(self.model, self.data, self.folds)
 
     @cached_property
     def selection(self) -> Selection:
-        chosen = selection(self.model, self.data if self.is_local else None)
-        sign = self._sign
-        return chosen._replace(
-            coefficients=sign * chosen.coefficients, effects=sign * chosen.effects
-        )
+        model, encoding, notes = self.model, self.model._feature_encoding(), []
+        coefficients = self._sign * np.atleast_2d(model.coef_)
+        features = model._largest_effects_first()
+        if self.is_local:
+            rare = cautions.rare_features(self.data, features, is_classifier(model))
+            targets = model._scoring.classes_and_amounts(self.data.y)
+            notes = cautions.leaks(self.data, features, encoding, *targets)
+            notes += [feature.caution(encoding) for feature in rare]
+            is_rare = np.isin(features, [feature.feature for feature in rare])
+            features = features[np.argsort(is_rare, kind="stable")]
+        coefficients = coefficients[:, features]
+        effects = coefficients * model.deviations_[features]
+        return Selection(features, encoding.names(features), coefficients, effects, notes)
 
     @property
     def intercepts(self) -> np.ndarray:
         return self._sign * np.ravel(self.model.intercept_)
 
     @property
-    def heads(self) -> list[str]:
+    def headings(self) -> list[str]:
         """For the rows of the selection's coefficients."""
         if len(self.selection.coefficients) == 1:
             return ["coefficient"]
@@ -94,13 +114,13 @@ class Study:
             return f"a coefficient is what one unit adds to {scale}"
         if len(self.selection.coefficients) > 1:
             return "each class has its own coefficients, and a positive one makes it more likely"
-        name = self.model.classes_[self.place]
+        name = self.model.classes_[self.class_index]
         return f'a positive coefficient makes the class "{name}" more likely'
 
     @property
     def _sign(self) -> int:
         """With two classes, the model's own coefficients are for the second."""
-        return -1 if self.place == 0 and len(self.model.classes_) == 2 else 1
+        return -1 if self.class_index == 0 and len(self.model.classes_) == 2 else 1
 
     @cached_property
     def evidence(self) -> Evidence | str:
@@ -113,8 +133,8 @@ class Study:
             return f"The evidence was not computed: {error}."
 
     @cached_property
-    def place(self) -> int | None:
-        """Among the classes, of the one that the effects are for."""
+    def class_index(self) -> int | None:
+        """That of the class that the effects are for, if there is one."""
         if not is_classifier(self.model) or (self.for_class is None and len(self.model.coef_) > 1):
             return None
         return class_place(self.model.classes_, self.for_class)
@@ -122,7 +142,7 @@ class Study:
     @property
     def measure(self) -> str:
         """What `effects` are, such as "odds ratio for ill"."""
-        whose = "" if self.place is None else f" for {self.model.classes_[self.place]}"
+        whose = "" if self.class_index is None else f" for {self.model.classes_[self.class_index]}"
         return _RATIOS.get(self.loss, "coefficient") + whose
 
     @property
@@ -176,11 +196,11 @@ class Study:
     @property
     def score_caution(self) -> str | None:
         """What a reader should know about the cross-validated scores, if anything."""
-        if not (checked := self.checked):
+        if not (cv_scores := self.cv_scores):
             return None
-        if not _beats_baseline(checked):
+        if not _beats_baseline(cv_scores):
             return "On rows that it has not seen, the model is no better than the baseline."
-        if checked["flattered"]:
+        if cv_scores["flattered"]:
             return "The tuning saw these rows too, so this score flatters a little."
         if self.data.X.shape[0] < min(_FEW_ROWS, self.data.X.shape[1]):
             return (
@@ -188,6 +208,11 @@ class Study:
                 "can put a feature in every fold. Confirm both on new rows."
             )
         return None
+
+
+def loss_name(model: SparseLinearModel) -> str:
+    loss = getattr(model, "loss", "cox")
+    return loss if isinstance(loss, str) else type(loss).__name__.lower()
 
 
 def in_digits(value: float, low: float, high: float) -> tuple[str, str]:
@@ -199,8 +224,8 @@ def in_digits(value: float, low: float, high: float) -> tuple[str, str]:
     return value_text, " to ".join(ends)
 
 
-def _beats_baseline(checked: dict[str, float]) -> bool:
-    if "concordance" in checked:
-        return checked["concordance"] > checked["baseline_concordance"]
-    error = "log_loss" if "log_loss" in checked else "rmse"
-    return checked[error] < checked[f"baseline_{error}"]
+def _beats_baseline(cv_scores: dict[str, float]) -> bool:
+    if "concordance" in cv_scores:
+        return cv_scores["concordance"] > cv_scores["baseline_concordance"]
+    error = "log_loss" if "log_loss" in cv_scores else "rmse"
+    return cv_scores[error] < cv_scores[f"baseline_{error}"]

@@ -1,6 +1,7 @@
 """How well a model does on rows that it has not seen: discrimination and calibration."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,14 @@ from nclearn import Loss, NclearnWarning
 from nclearn.kernels import ignoring
 from nclearn_linear._estimators.base import SparseLinearModel
 from nclearn_linear._estimators.dataset import Dataset
-from nclearn_linear._estimators.scoring import class_codes
+from nclearn_linear._estimators.row_groups import numbered_subjects
+from nclearn_linear._estimators.scoring import class_codes, probabilities_of
 from nclearn_linear._estimators.survival import concordant_pairs, numbered_times, strata_of
 from nclearn_linear._reporting import figures
 from nclearn_linear._reporting.figures import Chart
 from nclearn_linear._reporting.study import Study
 from nclearn_linear._solving.risk_sets import hazard_steps
 from nclearn_parts._losses import Logistic, Squared
-from nclearn_tables.subjects import labels_of
 
 _DRAWS = 400  # of the bootstrap, or so many fewer as keep it to _MOST_DRAWN rows in all
 _FEWEST_DRAWS, _MOST_DRAWN = 100, 10_000_000
@@ -51,20 +52,18 @@ class HeldOut:
 
     def __init__(self, study: Study) -> None:
         self.parts = [(fold.model, fold.rows) for fold in study.folds]
-        if test := study.test:
-            weights = np.ones(len(test.y)) if test.weights is None else test.weights
-            known = ~study.model._scoring.is_missing(test.y) & (weights > 0)
-            self.parts = [(study.model, test._replace(weights=weights).rows(known))]
+        if study.test:
+            self.parts = [(study.model, study.model._scoring.scorable_rows(study.test))]
 
     def each(self, function: Callable[[SparseLinearModel, Dataset], np.ndarray]) -> np.ndarray:
         with ignoring(NclearnWarning):
             return np.concatenate([function(*part) for part in self.parts])
 
-    @property
+    @cached_property
     def y(self) -> np.ndarray:
         return self.each(lambda _, rows: rows.y)
 
-    @property
+    @cached_property
     def weights(self) -> np.ndarray:
         return self.each(lambda _, rows: np.asarray(rows.weights))
 
@@ -73,8 +72,7 @@ class HeldOut:
         weights, random, values = self.weights, np.random.default_rng(0), []
         subjects = np.arange(len(weights))
         if self.parts[0][1].groups is not None:
-            labels = labels_of(pd.Series(self.each(lambda _, rows: np.asarray(rows.groups))))
-            subjects = pd.factorize(labels)[0]
+            subjects = numbered_subjects(self.each(lambda _, rows: np.asarray(rows.groups)))
         count = subjects.max() + 1
         with np.errstate(all="ignore"):
             for _ in range(np.clip(_MOST_DRAWN // len(weights), _FEWEST_DRAWS, _DRAWS)):
@@ -119,14 +117,9 @@ def _regression(study: Study, held_out: HeldOut) -> Validation:
 
 def _classes(study: Study, held_out: HeldOut) -> Validation:
     classes, weights = study.model.classes_, held_out.weights
-
-    def probabilities_of(model: SparseLinearModel, rows: Dataset) -> np.ndarray:
-        found = np.zeros((len(rows.y), len(classes)))  # a fold may lack a class
-        found[:, np.searchsorted(classes, model.classes_)] = model.predict_proba(rows.X)
-        return found
-
-    probabilities, codes = held_out.each(probabilities_of), class_codes(classes, held_out.y)
-    places = range(len(classes)) if study.place is None else [study.place]
+    probabilities = held_out.each(partial(probabilities_of, classes))
+    codes = class_codes(classes, held_out.y)
+    places = range(len(classes)) if study.class_index is None else [study.class_index]
     pairs = {
         str(classes[k]): (probabilities[:, k], (codes == k).astype(float))
         for k in places
@@ -190,10 +183,11 @@ def _survival(study: Study, held_out: HeldOut) -> Validation:
     if not all(_knows_strata(*part) for part in held_out.parts):
         return Validation(scores, charts)
     horizon = float(f"{np.median(y['time']):.2g}")
-    chances = 1 - held_out.each(
-        lambda model, rows: model.predict_survival(rows.X, [horizon], strata=strata_of(rows.y))[
-            :, 0
-        ]
+    chances = (
+        1
+        - held_out.each(
+            lambda model, rows: model.predict_survival(rows.X, [horizon], strata=strata_of(rows.y))
+        ).ravel()
     )
     points = [
         (_mean(chances[rows], weights[rows]), 1 - _survival_at(y[rows], weights[rows], horizon))

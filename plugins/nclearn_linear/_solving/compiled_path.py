@@ -72,10 +72,8 @@ class DenseRows:
         Z = np.full((samples.shape[1] + 1, len(kept)), float(coordinates.intercept))
         np.subtract(samples.matrix.X.T.take(kept, axis=1), coordinates.centre[:, None], out=Z[:-1])
         Z[:-1] *= coordinates.factors[:, None]
-        y, weights = (
-            samples.y.take(kept, axis=1),
-            samples.weights[kept] / (samples.total_weight() or 1),
-        )
+        y = samples.y.take(kept, axis=1)
+        weights = samples.weights[kept] / (samples.total_weight() or 1)
         offsets = np.zeros(len(kept)) if samples.offsets is None else samples.offsets[kept]
         if isinstance(sample_loss, Cox):
             sample_loss = RiskSets(sample_loss.follow_up(kept), y[0], weights)
@@ -115,9 +113,8 @@ class CompiledPath:
         """The points at the next strengths, their training losses, and their `Fitter.max_score`."""
         fitter, rows = self._fitter, self._rows
         points, steepest = np.empty((len(tables), *self._x.shape)), np.empty(len(tables))
-        tolerances = (
-            LOOSE_FACTOR * fitter.options.tol * np.array([*map(fitter.unit, tables[:, 0].tolist())])
-        )
+        units = np.array([*map(fitter.unit, tables[:, 0].tolist())])
+        tolerances = LOOSE_FACTOR * fitter.options.tol * units
         self._x, self._margins = self._x.copy(), self._margins.copy()  # joblib ships them read-only
         self._gradients = self._gradients.copy()
         state = self._x, self._margins, self._gradients, _FAMILIES[type(fitter.options.sample_loss)]
@@ -130,8 +127,5 @@ class CompiledPath:
         given = data, *self._features, ridges, tables, tolerances
         kernels.follow_path(points, steepest, *state, *given)
         losses = rows.losses(points)
-        return (
-            points,
-            losses,
-            np.array([*map(fitter.score_of, losses.tolist(), steepest.tolist())]),
-        )
+        max_scores = np.array([*map(fitter.score_of, losses.tolist(), steepest.tolist())])
+        return points, losses, max_scores

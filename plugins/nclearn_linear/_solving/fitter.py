@@ -37,6 +37,8 @@ _GRID_RATIO = 0.7  # from one strength to the next
 _DEPTH = 1e-9  # of the path, which collinear features need; others end it far sooner
 _ENTRY_SIZES = np.geomspace(1e-10, 10, 500)  # against the size that would explain the whole target
 _NEGLIGIBLE_LOSS = 0.01  # of the empty model's loss
+_SEPARATED_LOSS, _EXACT_LOSS = 2e-3, 1e-8  # of the same; below these, nothing is left to explain
+_PENALTY_UNITS = 100  # so that the tolerance stays well below the slope, far down a path
 _BOUNDARY_LOSS = 0.69  # the loss of a row on the boundary, just under log 2
 SEPARATED = (
     "the classes are separable and the penalty is flat at the coefficients, so the objective has "
@@ -93,14 +95,13 @@ class Fitter:
 
         best = options.sample_loss.best_margin(mean_target)
         self.origin = np.zeros((len(mean_target), len(means) + 1))
-        level = (
-            np.logaddexp.reduce(samples.collect(Samples.offset_level)) if options.has_offsets else 0
-        )
+        level = 0.0
+        if options.has_offsets:
+            level = np.logaddexp.reduce(samples.collect(Samples.offset_level))
         self.origin[:, -1] = (best - level) * options.intercept
         self.null_loss = max(self.loss.value(self.origin), 0.0)
-        self._null_curvature = float(
-            positive_curvature(options.sample_loss, best, mean_target).max()
-        )
+        curvatures = positive_curvature(options.sample_loss, best, mean_target)
+        self._null_curvature = float(curvatures.max())
         self._curvature = self.margin_spread = 1.0  # log-odds have a scale of their own
         if not options.classifies:
             # To second order, a loss is its curvature times a squared error in the margins.
@@ -112,17 +113,14 @@ class Fitter:
         self._steepest = float(self._first_gradient.max())
         self._least_unit = max(1e-6 * np.sqrt(self.null_loss), 1e-9 * np.abs(self.origin).max())
         competing = self._first_gradient[:-1] > 0.5 * self._first_gradient[:-1].max()
-        self.typical_size = (
-            float(np.median(self.scaling.sizes[competing])) if competing.any() else 1.0
-        )
+        sizes = self.scaling.sizes[competing]
+        self.typical_size = float(np.median(sizes)) if len(sizes) else 1.0
 
     def reweight(self, samples: AnySamples, options: FitOptions) -> None:
         """Go on with other weights or another ridge, in the same coordinates."""
         ridge = np.r_[options.ridge * self.scaling.sizes**2, 0.0] if np.any(options.ridge) else None
-        self.options, self.loss = (
-            options,
-            samples.loss(options.sample_loss, self.coordinates, ridge),
-        )
+        self.options = options
+        self.loss = samples.loss(options.sample_loss, self.coordinates, ridge)
 
     def with_ridge(self, per_slope: float | np.ndarray) -> "Fitter":
         other = copy(self)
@@ -163,10 +161,8 @@ class Fitter:
 
     def unit(self, slope: float) -> float:
         """What a residual is relative to: the first gradient, or far down a path the penalty."""
-        steepest = self._steepest
-        return (
-            max(min(steepest, 100 * slope * self.typical_size or steepest), self._least_unit) or 1.0
-        )
+        by_penalty = _PENALTY_UNITS * slope * self.typical_size or np.inf
+        return max(min(self._steepest, by_penalty), self._least_unit) or 1.0
 
     def problem(self, penalty: Penalty, alpha: float, start: np.ndarray) -> LinearProblem:
         structure, positive = self.options.structure, self.options.positive
@@ -232,9 +228,8 @@ class Fitter:
 
     def diverges(self, problem: LinearProblem, x: np.ndarray) -> bool:
         """Whether all rows are confidently right, and scaling the model up would cost nothing."""
-        if not (self.options.classifies and self.options.all_labelled) or np.any(
-            self.options.ridge
-        ):
+        options = self.options
+        if not (options.classifies and options.all_labelled) or np.any(options.ridge):
             return False
         rows = self.loss.samples.shape[0]
         # Under this loss, even the lightest row can hardly be on the wrong side.
@@ -251,7 +246,7 @@ class Fitter:
         return self.score_of(self.loss.value(x), steepest)
 
     def score_of(self, loss: float, steepest: float) -> float:
-        if loss <= self.null_loss * (2e-3 if self.options.classifies else 1e-8):
+        if loss <= self.null_loss * (_SEPARATED_LOSS if self.options.classifies else _EXACT_LOSS):
             return 0.0
         return float(steepest / (2 * loss * self._curvature / self.loss.samples.shape[0]) ** 0.5)
 
@@ -280,6 +275,5 @@ class Fitter:
         """A falling grid of slopes, deep enough to reach the features of the smallest scale."""
         largest, live = self.null[1], self.scaling.sizes[self.scaling.sizes > 0]
         depth = _DEPTH * min(1, self._steepest / live.max(initial=1e-300) / largest)
-        return largest * _GRID_RATIO ** np.arange(
-            1 + np.log(max(depth, 1e-20)) / np.log(_GRID_RATIO)
-        )
+        count = 1 + np.log(max(depth, 1e-20)) / np.log(_GRID_RATIO)
+        return largest * _GRID_RATIO ** np.arange(count)

@@ -83,6 +83,11 @@ class Samples:
         """A fold is the same rows with other weights, so that cross-validation copies nothing."""
         return replace(self, weights=self.weights * factors)
 
+    def take(self, rows: np.ndarray) -> "Samples":
+        matrix = DesignMatrix(self.matrix.X[rows])
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return Samples(matrix, self.y[:, rows], self.weights[rows], offsets=offsets)
+
     def loss(
         self, sample_loss: Loss, coordinates: Coordinates, ridge: np.ndarray | None
     ) -> "LinearLoss":
@@ -101,12 +106,8 @@ class LinearLoss:
         coordinates: Coordinates,
         ridge: np.ndarray | None,
     ) -> None:
-        self.samples, self.sample_loss, self.coordinates, self.ridge = (
-            samples,
-            sample_loss,
-            coordinates,
-            ridge,
-        )
+        self.samples, self.sample_loss = samples, sample_loss
+        self.coordinates, self.ridge = coordinates, ridge
         self._cache: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=4)  # points, margins
         # On a path, each fit starts where the last was scored.
         self._last_value: tuple[np.ndarray | None, float] = None, 0.0
@@ -126,7 +127,7 @@ class LinearLoss:
         self._cache.appendleft((x, margins))
 
     def extrapolate(self, y: np.ndarray, x: np.ndarray, last: np.ndarray, factor: float) -> None:
-        """Take note that y = x + reach·(x − last)."""
+        """Take note that y = x + factor·(x − last)."""
         new, old = self._cached_margins(x), self._cached_margins(last)
         if new is not None and old is not None:
             self.remember(y, new + factor * (new - old))
@@ -164,22 +165,11 @@ class LinearLoss:
     def blocks(self, count: int) -> list["LinearLoss"]:
         if isinstance(self.sample_loss, RiskSets):
             raise InputError("Cox's likelihood is no sum over rows, which admm and svrg need")
-        X, y, weights = self.samples.matrix.X, self.samples.y, self.samples.weights
-        (used,) = np.nonzero(weights)
+        (used,) = np.nonzero(self.samples.weights)
         count = min(count, len(used))
         ridge = None if self.ridge is None else self.ridge / count
-        subsets = (used[first::count] for first in range(count))  # in case the rows are sorted
-        offsets = self.samples.offsets
-        parts = (
-            Samples(
-                DesignMatrix(X[rows]),
-                y[:, rows],
-                weights[rows],
-                0,
-                None if offsets is None else offsets[rows],
-            )
-            for rows in subsets
-        )
+        # Taking turns, in case the rows are sorted.
+        parts = (self.samples.take(used[first::count]) for first in range(count))
         return [part.loss(self.sample_loss, self.coordinates, ridge) for part in parts]
 
     def on_blocks(

@@ -112,11 +112,8 @@ class LocalModel:
             places = self._partition.places(blocks[number : number + 1])
             change = -self._columns.dense(places) @ self._w[places]
             if np.abs(change).max() > _LONGEST_MOVE:
-                rise = (
-                    self._loss_at(change)
-                    - self._loss_at(0.0)
-                    + self._gradient[places] @ self._w[places]
-                )
+                linear = -self._gradient[places] @ self._w[places]
+                rise = self._loss_at(change) - self._loss_at(0.0) - linear
                 errors[number] = rise - self._columns.curvatures @ change**2 / 2
         return errors
 

@@ -86,11 +86,9 @@ class WorkingSetNewton:
         """One Newton step for one output, changing `x` and `margins` in place."""
         loss, samples = self._loss, self._loss.samples
         sample_loss, z, y = output
-        if len(samples.y) > 1:
+        if len(samples.y) > 1:  # the earlier turns have changed the gradient
             derivatives = sample_loss.derivative(z, y) * samples.weights
-            gradient = loss.gradient_from(derivatives[None], x[None])[
-                0
-            ]  # the earlier turns have changed it
+            (gradient,) = loss.gradient_from(derivatives[None], x[None])
 
         part = self._partition.take(chosen := self._working_set(violations, active))
         start, slope = x[part.members], gradient[part.members]
@@ -107,17 +105,13 @@ class WorkingSetNewton:
             direction = np.zeros_like(x)
             direction[part.members], direction[-1] = model.step(w)
             margin_change = loss.product(direction[None])[0]
-            predicted_change = (
-                float(np.einsum("j,j", gradient, direction)) + part.value(w) - part.value(start)
-            )
+            slope_along = float(np.einsum("j,j", gradient, direction))
+            predicted = min(slope_along + part.value(w) - part.value(start), 0)
             # Only the last candidate is sure to be a direction of descent, so only it is shortened.
             for step in 0.5 ** np.arange(40 if w is candidates[-1] else 1):
-                after = self._cost(
-                    sample_loss, z + step * margin_change, y, part, start + step * (w - start)
-                )
-                if after - before <= _ARMIJO * step * min(predicted_change, 0) + 1e-15 * abs(
-                    before
-                ):
+                moved = start + step * (w - start)
+                after = self._cost(sample_loss, z + step * margin_change, y, part, moved)
+                if after - before <= _ARMIJO * step * predicted + 1e-15 * abs(before):
                     self._damping = self._damping / 2 if step == 1 else _DAMPING
                     x += step * direction
                     margins += step * margin_change

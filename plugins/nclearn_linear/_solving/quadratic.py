@@ -45,9 +45,8 @@ class CentredColumns:
 
     def dense(self, places: np.ndarray) -> np.ndarray:
         X = self._matrix.X[:, self.columns[places]]
-        return ((X if self._matrix.is_dense else X.toarray()) - self.means[places]) * self.factors[
-            places
-        ]
+        X = X if self._matrix.is_dense else X.toarray()
+        return (X - self.means[places]) * self.factors[places]
 
     def hessian_rows(self, places: np.ndarray) -> np.ndarray:
         """The rows of H for the features at these places."""
@@ -107,16 +106,7 @@ class Quadratic:
             self.pass_cost = gram.size / 8
             self._exact = (gram, linear, ridge) if len(part.starts) > len(columns) else None
         model = firsts, ends, centred.factors, centred.means, centred.curvatures, centred.total
-        self._kernel_arguments = (
-            values,
-            rows,
-            model,
-            is_gram,
-            linear,
-            ridge,
-            centred.diagonal,
-            part.starts,
-        )
+        self._kernel_arguments = values, rows, model, is_gram, linear, ridge, centred.diagonal
         self._majorant = np.ones(len(part.starts) - 1)
         self.w = start.copy()
 
@@ -132,17 +122,15 @@ class Quadratic:
 
     def descend(self, passes: int, tolerance: float) -> int:
         """Lower the model plus the convex bound of the penalty at `w`; return the passes used."""
-        slopes = self._part.slopes(self.w)
+        slopes, point = self._part.slopes(self.w), (self._majorant, self.w, self._state)
         limits = passes, tolerance, self._part.positive
         used = descent_kernels.descend(
-            *self._kernel_arguments, *slopes, self._majorant, self.w, self._state, *limits
+            *self._kernel_arguments, self._part.starts, *slopes, *point, *limits
         )
         if used == passes >= _TOO_SLOW and self._exact:
             gram, linear, ridge = self._exact
-            gradient, positive = (
-                linear + self._state + ridge * self.w,
-                np.full(len(linear), self._part.positive),
-            )
+            gradient = linear + self._state + ridge * self.w
+            positive = np.full(len(linear), self._part.positive)
             active_set_kernels.solve(
                 gram + np.diag(ridge), gradient, self.w, sum(slopes), positive, tolerance
             )

@@ -48,12 +48,9 @@ def place(
             columns.append([None] * X.numblocks[0])
             continue
         column = as_array(given)
-        column = (
-            column[:]
-            if is_dask(column)
-            else dask.array.from_array(np.asarray(column), X.chunks[:1])
-        )
-        column = column.compute_chunk_sizes() if np.isnan(column.shape[0]) else column
+        if not is_dask(column):
+            column = dask.array.from_array(np.asarray(column), X.chunks[:1])
+        column = column[:].compute_chunk_sizes() if np.isnan(column.shape[0]) else column
         if column.shape != X.shape[:1]:
             raise InputError(f"{name} has the shape {column.shape}, but X has {X.shape[0]} rows")
         columns.append(row_blocks(column.rechunk(X.chunks[:1])))
@@ -133,12 +130,8 @@ class RemoteSamples:
             raise InputError("every sample weight is zero")
         totals, means, squares, targets = map(np.array, zip(*found, strict=True))
         mean = totals @ means / totals.sum()
-        return (
-            totals.sum(),
-            mean,
-            squares.sum(axis=0) + totals @ (means - mean) ** 2,
-            totals @ targets / totals.sum(),
-        )
+        pooled_squares = squares.sum(axis=0) + totals @ (means - mean) ** 2
+        return totals.sum(), mean, pooled_squares, totals @ targets / totals.sum()
 
     def loss(
         self, sample_loss: Loss, coordinates: Coordinates, ridge: np.ndarray | None
@@ -159,12 +152,8 @@ class RemoteLoss:
         coordinates: Coordinates,
         ridge: np.ndarray | None,
     ) -> None:
-        self.samples, self.sample_loss, self.coordinates, self.ridge = (
-            samples,
-            sample_loss,
-            coordinates,
-            ridge,
-        )
+        self.samples, self.sample_loss = samples, sample_loss
+        self.coordinates, self.ridge = coordinates, ridge
         self._known: deque[tuple[np.ndarray, float, np.ndarray]] = deque(maxlen=3)
         if sample_loss.bound is not None:
             self.lipschitz = LipschitzBound(samples, sample_loss.bound, coordinates, ridge)

@@ -25,9 +25,7 @@ def log_sum_exp(z: np.ndarray) -> np.ndarray:
 
 def least_values(sample_loss: Loss, y: np.ndarray) -> np.ndarray:
     """What each sample costs at best. Above that, losses can be compared by their ratio."""
-    if isinstance(
-        sample_loss, Squared | Logistic | RiskSets
-    ):  # known to be zero, which spares the work
+    if isinstance(sample_loss, Squared | Logistic | RiskSets):  # known, which spares the work
         return np.zeros(y.shape[1])
     return sample_loss.value(sample_loss.best_margin(y), y)[0]
 

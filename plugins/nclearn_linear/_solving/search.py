@@ -13,7 +13,7 @@ _LEAST_GAIN = 1e-4  # of the objective
 _MOST_TRIALS = 25  # from each start; a search that needs more is heading for interpolation
 
 
-def searched(fitter: Fitter, penalty: Penalty, alpha: float, result: Result) -> Result:
+def search_further(fitter: Fitter, penalty: Penalty, alpha: float, result: Result) -> Result:
     """With the solver "auto", go on if that gains. A named solver's result stands, with a note."""
     options, problem = fitter.options, fitter.problem(penalty, alpha, result.solution)
     is_full = np.any(result.solution[:, :-1], axis=0).sum() == options.max_features

@@ -46,11 +46,8 @@ def within_limit(fitter: Fitter, penalty: Penalty, alpha: float, free: Result) -
         first_out = np.sort(importance)[::-1][max(limit, int(_KEPT * size))]
         pruned = refitted(pruned.solution, importance > first_out)
     ends = exchanged(pruned), exchanged(refitted(null, forced))
-    return replace(
-        min(ends, key=lambda result: result.objective),
-        history=free.history,
-        iterations=free.iterations,
-    )
+    best = min(ends, key=lambda result: result.objective)
+    return replace(best, history=free.history, iterations=free.iterations)
 
 
 def _support(x: np.ndarray) -> np.ndarray:

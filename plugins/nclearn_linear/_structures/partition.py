@@ -35,24 +35,20 @@ class Partition:
     def take(self, blocks: np.ndarray) -> "Partition":
         places = self.places(blocks)
         starts = np.append(0, np.cumsum(self.starts[blocks + 1] - self.starts[blocks]))
-        entries, norms = (
-            _restricted(self.entries, places),
-            self.norms and _restricted(self.norms, blocks),
-        )
+        entries = _restricted(self.entries, places)
+        norms = self.norms and _restricted(self.norms, blocks)
         return Partition(self.members[places], starts, entries, norms, self.positive)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Over each block, along the last axis."""
-        return (
-            np.add.reduceat(values, self.starts[:-1], axis=-1)
-            if self.norms and self.count
-            else values
-        )
+        return self._reduced(np.add, values)
 
     def maxima(self, values: np.ndarray) -> np.ndarray:
-        return (
-            np.maximum.reduceat(values, self.starts[:-1]) if self.norms and self.count else values
-        )
+        return self._reduced(np.maximum, values)
+
+    def _reduced(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
+        has_groups = self.norms and self.count
+        return operation.reduceat(values, self.starts[:-1], axis=-1) if has_groups else values
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """A block's value for each of its features."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,28 +58,15 @@ def table_encoding(
 
     drop = [chosen_column(table, name) for name in options.drop]
     keep = [chosen_column(table, name) for name in options.keep]
-    weights, offset, subject, entry, strata = (
-        None if name is None else chosen_column(table, name)
-        for name in (
-            options.weights,
-            options.offset,
-            options.subject,
-            options.entry,
-            options.strata,
-        )
-    )
-    if len({*(parts := [n for n in (target, event, entry, strata) if n is not None])}) < len(parts):
+    typed = {role: getattr(options, role) for role in ("weights", "offset", "entry", "strata")}
+    by_role: dict[str, Any]
+    by_role = {role: chosen_column(table, name) for role, name in typed.items() if name is not None}
+    by_role |= {"target": target} if event is None else {"event": event, "target": target}
+    outcome = [name for role, name in by_role.items() if role not in ("weights", "offset")]
+    if len(set(outcome)) < len(outcome):
         raise InputError("--target, --event, --entry and --strata name different columns")
-    roles = dict.fromkeys(drop, "left out")
-    for name, role in (
-        (weights, "weights"),
-        (offset, "offset"),
-        (entry, "entry"),
-        (strata, "strata"),
-        (event, "event"),
-        (target, "target"),
-    ):
-        roles |= {} if name is None else {name: role}
+    subject = None if options.subject is None else chosen_column(table, options.subject)
+    roles = dict.fromkeys(drop, "left out") | {name: role for role, name in by_role.items()}
     schema = of_table(table, dict.fromkeys(drop, "text") | options.kinds, roles, keep)
     schema, groups = _subjects(table, schema, target, subject, keep, note)
 
@@ -86,12 +74,7 @@ def table_encoding(
     baselines = {chosen_column(table, name): value for name, value in options.baselines.items()}
     encoding = replace(
         FeatureEncoding.of_table(table, schema, baselines),
-        entry=entry,
-        strata=strata,
-        target=target,
-        event=event,
-        weights=weights,
-        offset=offset,
+        **by_role,
         text_target=is_text and event is None,
         event_value=event_value,
         table_width=table.shape[1],

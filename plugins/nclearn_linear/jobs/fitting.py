@@ -16,6 +16,7 @@ from nclearn_linear._estimators.encoding import FeatureEncoding
 from nclearn_linear._estimators.regressor import SparseLinearRegression
 from nclearn_linear._estimators.scoring import class_place
 from nclearn_linear._estimators.transductive import TransductiveLogisticRegression
+from nclearn_linear._reporting.study import loss_name
 from nclearn_linear._solving.fitter import Fitter
 from nclearn_tables.values import target_kind
 
@@ -32,17 +33,17 @@ def estimator_for(
     transductive: bool,
     settings: Mapping[str, object],
     note: Callable[[str], None],
-) -> tuple[SparseLinearModel, str]:
-    """An estimator with these `settings`, and the name of its loss."""
+) -> SparseLinearModel:
+    """An estimator with these `settings`. Without a `loss`, the targets decide."""
     if encoding.event is not None:
-        return SparseCoxRegression().set_params(**settings), "cox"
+        return SparseCoxRegression().set_params(**settings)
     y = data.y.blocks[0].compute() if is_dask(data.y) else data.y  # type: ignore[attr-defined]
     loss = loss or _natural_loss(y, encoding, settings["alpha"] == "auto", note)
     if get_loss(loss).binary:
         estimator = _classifier(loss, y, transductive)
         if encoding.offset is not None:
             raise InputError("--offset goes with regression, not with classes")
-        return estimator.set_params(**settings), loss
+        return estimator.set_params(**settings)
     if transductive:
         raise InputError("--unlabeled needs a target with two classes")
     if y.dtype == object:
@@ -53,7 +54,7 @@ def estimator_for(
             "--offset takes the logarithm of an exposure, "
             f"but {encoding.offset} varies too much for one"
         )
-    return SparseLinearRegression(loss=loss).set_params(**settings), loss
+    return SparseLinearRegression(loss=loss).set_params(**settings)
 
 
 def _classifier(loss: str, y: np.ndarray, transductive: bool) -> SparseLogisticRegression:
@@ -120,8 +121,8 @@ def table_problem(
 ) -> tuple[Problem, str]:
     """For `nclearn compare`. Dense features are standardised, as most papers have them."""
     settings = {"alpha": "auto", "standardize": not sparse.issparse(data.X), "ridge": 0.0}
-    model, loss = estimator_for(encoding, data, loss, False, settings, note)
-    shaped = get_penalty(penalty)
+    model = estimator_for(encoding, data, loss, False, settings, note)
+    loss, shaped = loss_name(model), get_penalty(penalty)
     if alpha is None:
         prepared = model._prepare(data.X, data.y, None)
         fitter = Fitter(prepared.samples, prepared.options)

@@ -11,7 +11,7 @@ from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import Scores
 from nclearn_linear._explaining.curves import PartialEffect, partial_effects
 from nclearn_linear._inference.evidence import Evidence
-from nclearn_linear._reporting.study import Study
+from nclearn_linear._reporting.study import Study, loss_name
 
 __all__ = [
     "Dataset",
@@ -21,6 +21,7 @@ __all__ = [
     "Study",
     "as_fitted",
     "describe_scores",
+    "loss_name",
     "measure",
     "partial_effects",
 ]
