@@ -49,6 +49,12 @@ def test_the_evidence_is_shown_with_no_options_and_follows_the_class(cli, table)
     assert "no class 'maybe'" in fit(cli, table, "--class", "maybe").err
 
 
+def test_curves_follow_the_class(cli, table):
+    table = table[["b"]].assign(y=np.where(table["b"].abs() + table["c"] / 3 > 0.8, "out", "in"))
+    out = fit(cli, table, "--curves", "--class", "in", "--penalty", "l1").out
+    assert re.search("for in, rises until .* then falls", out)
+
+
 def test_an_effect_that_is_clearly_significant_is_not_put_down_to_chance(cli):
     random = np.random.default_rng(0)
     table = pd.DataFrame(random.normal(size=(400, 30))).add_prefix("x")

@@ -230,7 +230,7 @@ def fit(
         terminal.note(f"Wrote {page}")
     if plot and estimator.curved_:
         unit = plots.MARGIN_UNITS.get(loss) or label(encoding.target or "the target")
-        plots.draw_curves(plot, estimator, rows, unit)
+        plots.draw_curves(plot, study.terms, unit)
     elif plot:
         with terminal.progress("Tracing the path"):
             plots.draw_path(plot, estimator, *fitting.traced_path(estimator, rows), encoding.names)

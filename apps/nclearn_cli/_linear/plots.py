@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nclearn_cli._plots import log_scale, panel_grid
-from nclearn_linear.jobs.summary import Dataset, SparseLinearModel, partial_effects
+from nclearn_linear.jobs.summary import PartialEffect, SparseLinearModel
 from nclearn_tables.notes import printable
 
 if TYPE_CHECKING:
@@ -28,9 +28,8 @@ _BELOW: dict[str, Any] = {
 }
 
 
-def draw_curves(path: Path, model: SparseLinearModel, data: Dataset, unit: str) -> None:
+def draw_curves(path: Path, effects: list[PartialEffect], unit: str) -> None:
     """Each chosen column's own curve. What it does in pairs comes on top of that."""
-    effects = partial_effects(model, data)
     singles = [(e.columns[0], e.curve, e.of_class) for e in effects if e.curve is not None]
     singles = singles[:_MOST_CURVES]
     across = min(max(len(singles), 1), _ACROSS)
@@ -95,7 +94,9 @@ def _draw_effects(
     if unbounded := [feature for feature, _, _ in model._separating or ()]:
         reach = 1.5 * np.abs(np.delete(effects, unbounded, axis=2)).max(initial=0) or np.inf
         panel.set_ylim(*np.clip(panel.get_ylim(), -reach, reach))
-    panel.set(title="path", ylabel="effect of one standard deviation")
+    known = getattr(model, "classes_", ())
+    whose = f", for the class {printable(known[1])[:15]}" if len(known) == 2 else ""
+    panel.set(title=f"path{whose}", ylabel="effect of one standard deviation")
 
 
 def _draw_validation(panel: Axes, model: SparseLinearModel) -> None:

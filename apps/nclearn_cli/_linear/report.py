@@ -46,8 +46,8 @@ def _features(terminal: Terminal, study: Study) -> dict[str, object]:
     if study.class_index is not None:
         report |= {"class": model.classes_[study.class_index], "intercept": study.intercepts}
 
-    if study.is_local and model.curved_:
-        report["terms"] = _list_terms(terminal, summary.partial_effects(model, study.data), is_cox)
+    if model.curved_:
+        report["terms"] = _list_terms(terminal, study.terms, is_cox)
     else:
         if model.curves:
             terminal.say("Curves did not validate clearly better, so every effect is straight.")

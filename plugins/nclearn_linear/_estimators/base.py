@@ -592,9 +592,8 @@ class SparseLinearModel(BaseEstimator):
         require_on_workers(penalty=self.penalty, solver=self.solver, link=self.loss)
         if X.ndim != 2 or y is None:
             raise InputError("fit needs a two-dimensional X, and y")
-        no_rows = (
-            pd.DataFrame(columns=X.columns) if hasattr(X, "columns") else np.zeros((1, X.shape[1]))
-        )
+        is_frame = hasattr(X, "columns")
+        no_rows = pd.DataFrame(columns=X.columns) if is_frame else np.zeros((1, X.shape[1]))
         validate_data(self, no_rows, skip_check_array=True)
         placed = remote.place(X, y, sample_weight, offset)
         totals = placed.fetch(remote.label_totals) if is_classifier(self) else [([], [])]

@@ -19,7 +19,7 @@ _SLIGHT = 0.1  # of a curve's range; a smaller turn is not mentioned
 
 
 class PartialEffect(NamedTuple):
-    """What a column or a pair adds to the margin, for the class that it moves most.
+    """What a column or a pair adds to the margin, which for classes is that `of_class`.
 
     Attributes
     ----------
@@ -49,15 +49,18 @@ class PartialEffect(NamedTuple):
         return whose + "".join(move + end for move, end in zip(moves, ends, strict=False))
 
 
-def partial_effects(model: SparseLinearModel, data: Dataset) -> list[PartialEffect]:
-    """The largest first."""
+def partial_effects(
+    model: SparseLinearModel, data: Dataset, class_index: int | None
+) -> list[PartialEffect]:
+    """The largest first. Of several classes, each is by default for the one that it moves most."""
     encoding, effects = model._feature_encoding(), []
     owners = np.array(encoding.column_names())
     for columns, margins in model.terms(data.X).items():
-        of_class = model.classes_[-1] if is_classifier(model) else None
-        if margins.ndim > 1:
-            output = margins.std(axis=0).argmax()
-            margins, of_class = margins[:, output], model.classes_[output]
+        of_class = None
+        if is_classifier(model):
+            by_class = margins if margins.ndim > 1 else np.c_[-margins, margins]
+            output = by_class.std(axis=0).argmax() if class_index is None else class_index
+            margins, of_class = by_class[:, output], model.classes_[output]
         features = np.flatnonzero((owners == columns[0]) & (len(columns) == 1)).tolist()
         centred = margins - margins.mean()
         curve = _curve(centred, features, encoding, data) if features else None

@@ -50,8 +50,8 @@ class Evidence:
 def check_size(height: int, width: int) -> None:
     if height * width > _MOST_ENTRIES or min(height, width) > _LONGEST_SHORT_SIDE:
         raise InputError(
-            f"evidence takes up to {_MOST_ENTRIES:,} cells, with at most {_LONGEST_SHORT_SIDE:,} "
-            f"rows or else features, but this table is {height:,} × {width:,}"
+            f"evidence takes up to {_MOST_ENTRIES:,} cells, and up to {_LONGEST_SHORT_SIDE:,} on "
+            f"the shorter side, but this table is {height:,} × {width:,}"
         )
 
 

@@ -16,7 +16,6 @@ from nclearn.io import atomic_output
 from nclearn_linear._arguments import Features
 from nclearn_linear._estimators.base import SparseLinearModel
 from nclearn_linear._explaining.cautions import ignored_censoring, missing_entry
-from nclearn_linear._explaining.curves import partial_effects
 from nclearn_linear._inference.evidence import Evidence
 from nclearn_linear._reporting import figures
 from nclearn_linear._reporting.study import Study, in_digits
@@ -119,7 +118,7 @@ def page(study: Study, target: object = None, source: str = "") -> Report:
         "cautions": _cautions(study),
         "facts": _facts(study),
         "validation": validate(study),
-        "terms": partial_effects(model, study.data) if model.curved_ else [],
+        "terms": study.terms,
         "most": _MOST_LISTED,
     }
     if isinstance(evidence := study.evidence, Evidence):

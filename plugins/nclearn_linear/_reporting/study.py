@@ -15,6 +15,7 @@ from nclearn_linear._estimators.base import SparseLinearModel
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import HeldOutFold, class_place
 from nclearn_linear._explaining import cautions
+from nclearn_linear._explaining.curves import PartialEffect, partial_effects
 from nclearn_linear._inference.evidence import Evidence
 
 _MOST_NAMED = 8  # members of a set
@@ -92,6 +93,13 @@ class Study:
         coefficients = coefficients[:, features]
         effects = coefficients * model.deviations_[features]
         return Selection(features, encoding.names(features), coefficients, effects, notes)
+
+    @cached_property
+    def terms(self) -> list[PartialEffect]:
+        """They take the place of the selection's coefficients, if the model has curves."""
+        if not self.model.curved_:
+            return []
+        return partial_effects(self.model, self.data, self.class_index)
 
     @property
     def intercepts(self) -> np.ndarray:

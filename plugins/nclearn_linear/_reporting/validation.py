@@ -183,12 +183,11 @@ def _survival(study: Study, held_out: HeldOut) -> Validation:
     if not all(_knows_strata(*part) for part in held_out.parts):
         return Validation(scores, charts)
     horizon = float(f"{np.median(y['time']):.2g}")
-    chances = (
-        1
-        - held_out.each(
-            lambda model, rows: model.predict_survival(rows.X, [horizon], strata=strata_of(rows.y))
-        ).ravel()
-    )
+
+    def chance_of_event(model: SparseLinearModel, rows: Dataset) -> np.ndarray:
+        return 1 - model.predict_survival(rows.X, [horizon], strata=strata_of(rows.y))[:, 0]
+
+    chances = held_out.each(chance_of_event)
     points = [
         (_mean(chances[rows], weights[rows]), 1 - _survival_at(y[rows], weights[rows], horizon))
         for rows in _bins(chances)

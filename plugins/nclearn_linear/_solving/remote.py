@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,15 +20,6 @@ T = TypeVar("T")
 Step = Callable[[Samples], Samples]
 
 
-class RowBlock(NamedTuple):
-    """Checked rows, whose targets are not yet encoded."""
-
-    matrix: DesignMatrix
-    y: np.ndarray
-    weights: np.ndarray
-    offsets: np.ndarray | None
-
-
 def as_array(data: Any) -> Any:
     """A Dask DataFrame or Series as a Dask array, and anything else as it is."""
     return data.to_dask_array(lengths=True) if hasattr(data, "to_dask_array") else data
@@ -37,7 +28,7 @@ def as_array(data: Any) -> Any:
 def place(
     X: DaskTable, y: ArrayLike | None, weights: ArrayLike | None, offsets: ArrayLike | None = None
 ) -> Parts:
-    """A `RowBlock` for each of X's blocks. All but X may be local, or None."""
+    """`Samples` for each of X's blocks, whose `y` is not encoded. The rest may be local or None."""
     import dask.array
 
     X = as_array(X)
@@ -61,19 +52,19 @@ def place(
 
 
 def _checked(
-    X: Matrix, y: np.ndarray, weights: np.ndarray | None, offsets: np.ndarray | None
-) -> RowBlock:
+    X: Matrix, y: np.ndarray | None, weights: np.ndarray | None, offsets: np.ndarray | None
+) -> Samples:
     X = X.to_scipy_sparse() if hasattr(X, "to_scipy_sparse") else X  # from the sparse package
-    y = y if y is None else check_array(y, ensure_2d=False, dtype=None, input_name="y")
-    return RowBlock(
+    y = np.zeros(X.shape[0]) if y is None else y
+    return Samples(
         DesignMatrix(check_array(X, **FEATURES)),
-        y,
+        check_array(y, ensure_2d=False, dtype=None, input_name="y"),
         weights_of(weights, X.shape[0], "sample_weight"),
-        offsets_of(offsets, X.shape[0]),
+        offsets=offsets_of(offsets, X.shape[0]),
     )
 
 
-def label_totals(block: RowBlock) -> tuple[np.ndarray, np.ndarray]:
+def label_totals(block: Samples) -> tuple[np.ndarray, np.ndarray]:
     """The distinct labels of a block, and the total weight of each."""
     labels, codes = np.unique(block.y, return_inverse=True)
     return labels, np.bincount(codes, block.weights)
@@ -99,13 +90,11 @@ class RemoteSamples:
         placed: Parts,
         encode: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
     ) -> "RemoteSamples":
-        parts = Parts.of(
-            lambda block, n: Samples(
-                block.matrix, *encode(block.y, block.weights), n, block.offsets
-            ),
-            placed.handles,
-            range(len(placed)),
-        )
+        def encoded(block: Samples, number: int) -> Samples:
+            y, weights = encode(block.y, block.weights)
+            return replace(block, y=y, weights=weights, block=number)
+
+        parts = Parts.of(encoded, placed.handles, range(len(placed)))
         heights, widths = zip(*parts.fetch(lambda samples: samples.shape), strict=True)
         return cls(parts, (sum(heights), widths[0]))
 

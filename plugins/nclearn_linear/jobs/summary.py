@@ -9,7 +9,7 @@ from nclearn.remote import is_dask
 from nclearn_linear._estimators.base import SparseLinearModel
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import Scores
-from nclearn_linear._explaining.curves import PartialEffect, partial_effects
+from nclearn_linear._explaining.curves import PartialEffect
 from nclearn_linear._inference.evidence import Evidence
 from nclearn_linear._reporting.study import Study, loss_name
 
@@ -23,7 +23,6 @@ __all__ = [
     "describe_scores",
     "loss_name",
     "measure",
-    "partial_effects",
 ]
 
 _RARE = 4  # the commonest class over the rarest, from which always naming the first looks good
