@@ -183,7 +183,7 @@ def test_predict_names_the_rows_that_rest_on_few_or_lie_beyond_a_curve(cli, tabl
             ["hazard ratio", "Kaplan-Meier", "On the test rows"],
         ),
         ("--target days --loss poisson", ["rate ratio", "Calibration", "vary more"]),
-        ("--target a --loss huber", ["evidence was not computed", "R²"]),
+        ("--target a --loss huber --alpha 0.05", ["evidence was not computed", "R²"]),
     ],
 )
 def test_the_page_has_its_parts_and_users_text_stays_text(cli, table, arguments, parts):
@@ -220,6 +220,14 @@ def test_the_held_out_scores_are_those_of_peers(table):
     times, left = kaplan_meier(survival_array(table["days"], table["died"]), np.ones(500))
     curve = sm.SurvfuncRight(table["days"], table["died"])
     assert left[np.isin(times, curve.surv_times)] == pytest.approx(curve.surv_prob)
+
+
+def test_copies_of_a_subject_s_row_do_not_narrow_the_bootstrap(table):
+    X, y = table[["b", "c"]].to_numpy()[:40], table["a"].to_numpy()[:40]
+    model, rows = nclearn.SparseLinearRegression(alpha=0.01).fit(X, y), np.arange(400) % 40
+    once, copied = model._dataset(X, y), model._dataset(X[rows], y[rows], groups=rows)
+    ours, theirs = (validate(Study(model, once, test)).scores[1] for test in (once, copied))
+    assert (theirs.low, theirs.high) == pytest.approx((ours.low, ours.high))
 
 
 def test_the_brier_score_under_censoring_is_near_that_without():

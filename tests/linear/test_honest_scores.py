@@ -134,3 +134,10 @@ def test_predict_writes_the_probability_of_the_class_that_it_predicts(cli):
     cli("predict", "m", "t.csv", "-o", "p.csv")
     ends = pd.read_csv("p.csv").iloc[[0, -1]]
     assert ends["prediction"].tolist() == ["no", "yes"] and ends["probability"].min() > 0.8
+
+
+def test_the_baseline_of_the_folds_is_the_classes_shares():
+    X, y = np.random.default_rng(0).normal(size=(100, 2)), np.arange(100) < 20
+    checked = SparseLogisticRegression(alpha=0.1).fit(X, y).cross_check(X, y)
+    assert checked["baseline_accuracy"] == pytest.approx(0.8)
+    assert checked["baseline_log_loss"] == pytest.approx(-0.8 * np.log(0.8) - 0.2 * np.log(0.2))

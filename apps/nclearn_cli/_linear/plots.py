@@ -94,7 +94,7 @@ def _draw_effects(
     if unbounded := [feature for feature, _, _ in model._separating or ()]:
         reach = 1.5 * np.abs(np.delete(effects, unbounded, axis=2)).max(initial=0) or np.inf
         panel.set_ylim(*np.clip(panel.get_ylim(), -reach, reach))
-    known = getattr(model, "classes_", ())
+    known = getattr(model, "classes_", [])
     whose = f", for the class {printable(known[1])[:15]}" if len(known) == 2 else ""
     panel.set(title=f"path{whose}", ylabel="effect of one standard deviation")
 

@@ -60,9 +60,10 @@ class Likelihood:
         weights = data.weights / data.weights.mean()
         offsets = np.zeros(len(y)) if data.offsets is None else data.offsets
         subjects = np.arange(len(y)) if data.groups is None else numbered_subjects(data.groups)
-        cases = min(cases / np.mean(weights**2), _CASES_FOR_A_SUBJECT * (subjects.max() + 1))
+        count = int(subjects.max()) + 1
+        cases = min(cases / np.mean(weights**2), _CASES_FOR_A_SUBJECT * count)
         strata = np.zeros(len(y), int) if intercept else None
-        repeated = subjects if subjects.max() + 1 < len(y) else None
+        repeated = subjects if count < len(y) else None
         return cls(dense(data.X), y, loss, weights, offsets, strata, repeated, cases, case_name)
 
     @property
