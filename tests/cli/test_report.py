@@ -40,12 +40,32 @@ def test_the_evidence_is_shown_with_no_options_and_follows_the_class(cli, table)
     assert re.search(
         "Strong evidence of an effect: a.*odds ratio for yes", fit(cli, table).out, re.S
     )
+    assert 'makes the class "no" more likely' in fit(cli, table, "--class", "no").out
     yes, no = (json.loads(fit(cli, table, "--class", c, "--json").out) for c in ("yes", "no"))
     assert no["class"] == "no" and no["coefficients"] == [-c for c in yes["coefficients"]]
     assert no["evidence"]["effects"][0]["high"] == pytest.approx(
         -yes["evidence"]["effects"][0]["low"]
     )
     assert "no class 'maybe'" in fit(cli, table, "--class", "maybe").err
+
+
+def test_curves_follow_the_class(cli, table):
+    table = table[["b"]].assign(y=np.where(table["b"].abs() + table["c"] / 3 > 0.8, "out", "in"))
+    out = fit(cli, table, "--curves", "--class", "in", "--penalty", "l1").out
+    assert re.search("for in, rises until .* then falls", out)
+
+
+def test_an_effect_that_is_clearly_significant_is_not_put_down_to_chance(cli):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(random.normal(size=(400, 30))).add_prefix("x")
+    table["y"] = table.to_numpy() @ random.normal(0, 0.07, 30) + random.normal(size=400)
+    p_values = sm.OLS(table["y"], sm.add_constant(table.iloc[:, :30])).fit().pvalues[1:]
+    out = fit(cli, table, "--penalty", "l1", "--alpha", 0.1).out
+    strong, small, weak = (
+        {*re.findall(r"x\d+", re.search(f"{start}.*", out)[0])}
+        for start in ("Strong evidence", "Smaller, but", "may be chance")
+    )
+    assert small == {*p_values.index[p_values < 0.05 / 30]} - strong and not small & weak
 
 
 @pytest.mark.parametrize("name", ["CNSR", "censorship", "is_censored", "event_free", "zensiert"])
@@ -163,7 +183,7 @@ def test_predict_names_the_rows_that_rest_on_few_or_lie_beyond_a_curve(cli, tabl
             ["hazard ratio", "Kaplan-Meier", "On the test rows"],
         ),
         ("--target days --loss poisson", ["rate ratio", "Calibration", "vary more"]),
-        ("--target a --loss huber", ["No evidence is weighed", "R²"]),
+        ("--target a --loss huber --alpha 0.05", ["evidence was not computed", "R²"]),
     ],
 )
 def test_the_page_has_its_parts_and_users_text_stays_text(cli, table, arguments, parts):
@@ -177,11 +197,18 @@ def test_the_page_has_its_parts_and_users_text_stays_text(cli, table, arguments,
         assert not ElementTree.fromstring(base64.b64decode(chart)).findall(".//{*}script")
 
 
+def test_the_page_repeats_the_notes_that_the_fit_would_mislead(cli, table):
+    table = table[["a", "days", "died"]].assign(start=table["b"].rank(pct=True) / 2)
+    for more, caution in [("--event died", "give --entry start"), ("", "censored survival times")]:
+        fit(cli, table, "--target", "days", "--alpha", 0.1, "--report", "r.html", *more.split())
+        assert caution in Path("r.html").read_text("utf-8")
+
+
 def test_the_held_out_scores_are_those_of_peers(table):
     X, y = table[["a", "b", "arm"]], table["ill"]
     model = nclearn.SparseLogisticRegression(alpha=0.01).fit(X[:250], y[:250])
     train, test = model._dataset(X[:250], y[:250]), model._dataset(X[250:], y[250:])
-    auc, brier, slope, _ = validate(Study(model, train, "logistic", test)).scores
+    auc, brier, slope, _ = validate(Study(model, train, test)).scores
     chances, truth = model.predict_proba(X[250:])[:, 1], y[250:] == "yes"
     assert auc.value == pytest.approx(metrics.roc_auc_score(truth, chances))
     assert brier.value == pytest.approx(metrics.brier_score_loss(truth, chances))
@@ -195,6 +222,14 @@ def test_the_held_out_scores_are_those_of_peers(table):
     assert left[np.isin(times, curve.surv_times)] == pytest.approx(curve.surv_prob)
 
 
+def test_copies_of_a_subject_s_row_do_not_narrow_the_bootstrap(table):
+    X, y = table[["b", "c"]].to_numpy()[:40], table["a"].to_numpy()[:40]
+    model, rows = nclearn.SparseLinearRegression(alpha=0.01).fit(X, y), np.arange(400) % 40
+    once, copied = model._dataset(X, y), model._dataset(X[rows], y[rows], groups=rows)
+    ours, theirs = (validate(Study(model, once, test)).scores[1] for test in (once, copied))
+    assert (theirs.low, theirs.high) == pytest.approx((ours.low, ours.high))
+
+
 def test_the_brier_score_under_censoring_is_near_that_without():
     random = np.random.default_rng(0)
     X = random.normal(size=(6000, 2))
@@ -202,7 +237,7 @@ def test_the_brier_score_under_censoring_is_near_that_without():
     y = np.c_[np.minimum(lives, followed), lives <= followed]
     model = nclearn.SparseCoxRegression(alpha=0).fit(X, y)
     data = model._dataset(X, y)
-    brier = validate(Study(model, data, "cox", data)).scores[1]
+    brier = validate(Study(model, data, data)).scores[1]
     horizon = float(brier.name.split()[-1])
     errors = model.predict_survival(X, [horizon])[:, 0] - (lives > horizon)
     assert brier.value == pytest.approx(np.mean(errors**2), abs=0.005)

@@ -29,7 +29,11 @@ ClassWeight = dict[Hashable, float] | str | None
 class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     """Binary or multinomial logistic regression with a nonconvex penalty.
 
-    Minimises the mean log loss + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖².
+    It minimises:
+
+        mean log loss + Σ P(weightⱼ·|wⱼ|; alpha) + ½·ridge·‖w‖²
+
+    The parameters and attributes that are not listed here are those of `SparseLinearRegression`.
 
     Parameters
     ----------
@@ -39,13 +43,14 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         Any but "logistic" takes two classes, as targets of 0 and 1. A margin's probability is then
         the one for which that margin has the least expected loss.
 
-    The other parameters, and the attributes, are those of `SparseLinearRegression`, apart from:
-
     Attributes
     ----------
     classes_ : array
-    coef_ : array of shape (1, n_features) for two classes, else (n_classes, n_features)
+        The labels, in sorted order.
+    coef_ : array of shape (1, n_features) or (n_classes, n_features)
+        With two classes, the one row gives the log odds of the second.
     intercept_ : array of shape (1,) or (n_classes,)
+        One for each row of `coef_`.
 
     Examples
     --------
@@ -152,7 +157,9 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
         if self._custom_loss:
             raise InputError(f"evidence does not cover the loss {self.loss!r}")
         place = class_place(self.classes_, for_class)
-        y = (class_codes(self.classes_, data.y) == place).astype(float)
+        if ((codes := class_codes(self.classes_, data.y)) < 0).any():
+            raise InputError(f"y holds {data.y[codes.argmin()]}, which is none of the classes")
+        y = (codes == place).astype(float)
         # With two classes, the first has a margin of zero.
         margins = np.c_[self.coef_, self.intercept_]
         margins = margins if len(margins) > 1 else np.r_[0 * margins, margins]
@@ -163,9 +170,7 @@ class SparseLogisticRegression(ClassifierMixin, SparseLinearModel):
     def _store(self, fitter: Fitter, result: Result, data: TrainingData) -> None:
         super()._store(fitter, result, data)
         if isinstance(data.X, np.ndarray) and data.y is not None and self.coef_.any():
-            sizes = np.abs(self.coef_ * self.deviations_).max(axis=0)
-            selected = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-            rare = rare_features(Dataset(data.X, data.y), selected, classifies=True)
+            rare = rare_features(Dataset(data.X, data.y), self._largest_effects_first(), True)
             if separating := [list(feature[:3]) for feature in rare if feature.separates]:
                 self._separating = separating
 

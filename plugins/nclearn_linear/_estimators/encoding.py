@@ -104,11 +104,9 @@ class FeatureEncoding:
         if len(known) > 2:
             return replace(self, baselines=self.baselines | {name: known[place]})
         if place:
-            blank = blanks[name]
-            columns[name], blanks[name] = (
-                known[::-1],
-                blank if isinstance(blank, str) else 1 - blank,
-            )
+            columns[name] = known[::-1]
+            if not isinstance(blank := blanks[name], str):
+                blanks[name] = 1 - blank
         return replace(self, columns=columns, blanks=blanks)
 
     @classmethod
@@ -190,9 +188,12 @@ class FeatureEncoding:
             try:
                 column = choices[place_of(choices, name, by_number=False)]
             except InputError:
+                known = f"numbered {choices[0]} to {choices[-1]}"
+                if self.columns:
+                    known = f"{listed(choices)}; see {option('kinds=', '--keep')}"
                 raise InputError(
                     f"{option('unpenalized=', '--unpenalized ')}{name} is not among the features, "
-                    f"which are {listed(choices)}; see {option('kinds=', '--keep')}"
+                    f"which are {known}"
                 ) from None
             weights[[owner == column for owner in owners]] = 0
         for contrast in contrasts:

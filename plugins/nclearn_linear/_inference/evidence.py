@@ -50,12 +50,12 @@ class Evidence:
 def check_size(height: int, width: int) -> None:
     if height * width > _MOST_ENTRIES or min(height, width) > _LONGEST_SHORT_SIDE:
         raise InputError(
-            f"evidence takes up to {_MOST_ENTRIES:,} cells, with at most {_LONGEST_SHORT_SIDE:,} "
-            f"rows or else features, but this table is {height:,} × {width:,}"
+            f"evidence takes up to {_MOST_ENTRIES:,} cells, and up to {_LONGEST_SHORT_SIDE:,} on "
+            f"the shorter side, but this table is {height:,} × {width:,}"
         )
 
 
-def weigh(
+def evidence_of(
     likelihood: Likelihood,
     fit: LinearFit,
     forced: np.ndarray,
@@ -107,8 +107,9 @@ def _effects(
             return effects[:0], [f"There are too few {likelihood.case_name} for any intervals."]
     else:
         return effects[:0], [
-            f"Intervals need ten {likelihood.case_name} for each feature. With fewer, only a "
-            f"column that is named by {option('unpenalized=', '--unpenalized')} gets one."
+            f"Intervals need ten {likelihood.case_name} for each feature, and the data counts for "
+            f"{likelihood.cases:,.0f}. A column that is named by "
+            f"{option('unpenalized=', '--unpenalized')} needs fewer."
         ]
 
     # Rows that have none of a column's categories are not its baseline's, and get their own level.

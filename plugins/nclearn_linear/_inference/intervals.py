@@ -13,6 +13,7 @@ _MOST_STEPS, _CONVERGED = 25, 1e-8  # of Newton's method, on standardised featur
 _DIVERGING = 1e-2  # a step that is still so long at the end is on its way to infinity
 _ALIASED = 1e-9  # of a feature's variance, that the earlier ones leave unexplained
 _DIFFERENCE = 1e-4  # for central differences
+_ROUNDING = 1e-14  # of the targets; the residuals of an exact fit are no measure of its errors
 _OVERDISPERSED = 0.01  # the p-value of Pearson's statistic
 _LASSO_SLACK, _NOISE_ROUNDS = 1.1, 5  # those of Belloni, Chernozhukov & Hansen (2014)
 
@@ -42,12 +43,10 @@ def estimates(likelihood: Likelihood, X: np.ndarray) -> Estimates:
     own = slice(len(kept))
     found = np.where(np.abs(step[own]) < _DIVERGING, coefficients[own] / scales, np.nan)
     errors = np.sqrt(np.maximum(np.diag(covariance)[own], 1e-300)) / scales
-    reach, p_values = (
-        stats.t.ppf(0.975, freedom) * errors,
-        2 * stats.t.sf(abs(found) / errors, freedom),
-    )
+    half_widths = stats.t.ppf(0.975, freedom) * errors
+    p_values = 2 * stats.t.sf(abs(found) / errors, freedom)
     table = np.full((X.shape[1], 4), np.nan)
-    table[kept] = np.c_[found, found - reach, found + reach, p_values]
+    table[kept] = np.c_[found, found - half_widths, found + half_widths, p_values]
     return Estimates(table, robust)
 
 
@@ -72,9 +71,7 @@ def _newton(likelihood: Likelihood, design: np.ndarray) -> tuple[np.ndarray, np.
             return loss.value(design @ coefficients + likelihood.offsets, y) @ weights
 
     coefficients = np.zeros(design.shape[1])
-    if (
-        type(loss) is Poisson and likelihood.strata is not None
-    ):  # its steps are too short to get far
+    if type(loss) is Poisson and likelihood.strata is not None:  # from 0, it would take too long
         coefficients[-1] = np.log(y @ weights / (np.exp(likelihood.offsets) @ weights))
     for _ in range(_MOST_STEPS):
         z = design @ coefficients + likelihood.offsets
@@ -118,6 +115,7 @@ def _covariance(
     inverse = np.linalg.pinv(_information(likelihood, design, z), rcond=1e-15, hermitian=True)
     freedom = height - width if type(loss) is Squared else np.inf
     pearson = np.sum(loss.derivative(z, y) ** 2 / np.maximum(loss.curvature(z, y), 1e-300))
+    pearson = max(pearson, _ROUNDING**2 * (y @ y))
     subjects = likelihood.subjects
     if subjects is not None:
         robust, freedom = "clustered by subject", subjects.max()

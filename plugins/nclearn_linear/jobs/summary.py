@@ -9,9 +9,9 @@ from nclearn.remote import is_dask
 from nclearn_linear._estimators.base import SparseLinearModel
 from nclearn_linear._estimators.dataset import Dataset
 from nclearn_linear._estimators.scoring import Scores
-from nclearn_linear._explaining.curves import PartialEffect, partial_effects
+from nclearn_linear._explaining.curves import PartialEffect
 from nclearn_linear._inference.evidence import Evidence
-from nclearn_linear._reporting.study import Study
+from nclearn_linear._reporting.study import Study, loss_name
 
 __all__ = [
     "Dataset",
@@ -21,8 +21,8 @@ __all__ = [
     "Study",
     "as_fitted",
     "describe_scores",
+    "loss_name",
     "measure",
-    "partial_effects",
 ]
 
 _RARE = 4  # the commonest class over the rarest, from which always naming the first looks good
