@@ -112,9 +112,10 @@ def test_the_manual_says_what_reaches_each_job(row, root):
     assert found == [cell.strip() for cell in line.split("|")[2:-1]]
 
 
-def test_l0_on_overlapping_groups_is_refused_for_what_it_is():
+def test_l0_without_an_exact_prox_is_refused_for_what_it_is():
+    problem = nclearn.Problem(nclearn.Misfit(Y), nclearn.Grouped("l0", 1, [[0, 1], [1, 2]]), Y)
     with pytest.raises(nclearn.InputError, match="infinite slope at zero needs an exact prox"):
-        TABLE_ROWS["trees and overlapping groups"](penalty="l0")
+        nclearn.solve(problem)
 
 
 def test_fields_are_set_on_the_command_line(cli, root):
