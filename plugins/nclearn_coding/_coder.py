@@ -45,17 +45,21 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     Parameters
     ----------
     dictionary : array of shape (n_atoms, n_features)
+        An atom in each row.
     penalty, loss : str or Penalty
+        P on the codes, and L on the residuals. Both need a finite slope at zero.
     alpha : float or "auto"
         "auto" gives each code a slope at zero of its atom's norm: about the gradient that errors
         of random sign give it.
     theta : float or "auto"
         The shape of a named `penalty`; "auto" is its default.
     solver : str or Solver
+        "auto" is inexact nmAPG on many signals at once. Any other takes one at a time.
     tol : float, optional
         On stationarity and on the relative duality gap, for each signal by itself, so that its
         code does not depend on the others. By default 0.005, or 0.0005 with ℓ1 for both.
     max_iter : int
+        The most iterations for each signal.
 
     Examples
     --------
@@ -72,9 +76,7 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     nonconvexity.
     """
 
-    saved_state: ClassVar[dict[str, str]] = {
-        "n_features_in": "n_features_in_",
-    }
+    saved_state: ClassVar[dict[str, str]] = {"n_features_in": "n_features_in_"}
 
     def __init__(
         self,
@@ -184,23 +186,15 @@ class RobustSparseCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             change = np.maximum(_typical_entry(basis.combine(start)[:, :length]), _LEAST_RESCALING)
             scales, start = scales * change, start / change
         code_unit = _CODE_UNIT * np.sqrt(length) * float(np.median(weights))
-        problem = Coding(
-            basis,
-            signals / scales,
-            loss.in_units(_LOSS_UNIT),
-            penalty.in_units(code_unit),
-            alpha,
-            weights,
-            start,
-        )
+        loss, penalty = loss.in_units(_LOSS_UNIT), penalty.in_units(code_unit)
+        problem = Coding(basis, signals / scales, loss, penalty, alpha, weights, start)
         problem.units = scales / basis.norms
         return problem
 
     def _solve(self, problem: Coding, tol: float) -> np.ndarray:
         if self.solver != "auto":
-            return problem.codes(
-                solve(problem, self.solver, tol=tol, max_iter=self.max_iter).solution
-            )
+            result = solve(problem, self.solver, tol=tol, max_iter=self.max_iter)
+            return problem.codes(result.solution)
         _, codes, unfinished = solve_each(problem, tol, self.max_iter)
         if unfinished:
             message = f"{unfinished} of the signals did not converge in {self.max_iter} iterations"

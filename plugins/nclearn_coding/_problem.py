@@ -10,7 +10,7 @@ from scipy import linalg
 from nclearn import Entrywise, Penalty, Problem, Regularizer, get_penalty
 from nclearn_coding import _kernels
 
-_BATCH, _MOST_BATCHES = 10, 100
+_STEPS, _MOST_CHECKS = 10, 100  # of the dual ascent between two checks of the gap; and in one prox
 
 
 @dataclass(frozen=True)
@@ -79,17 +79,14 @@ class CodingObjective(Regularizer):
     ) -> None:
         self._basis, self.length = basis, signals.shape[1]
         self._terms = (misfit, slice(self.length)), (sparsity, slice(self.length, None))
-        self._targets, self._weights, self._dual = np.zeros(
-            (3, len(signals), basis.rows.shape[1]), basis.rows.dtype
-        )
+        shape = 3, len(signals), basis.rows.shape[1]
+        self._targets, self._weights, self._dual = np.zeros(shape, basis.rows.dtype)
         self._targets[:, : self.length] = signals
         for term, part in self._terms:
             self._weights[:, part] = term.thresholds()
         self._step = 1.0
-        self._last: tuple[np.ndarray | None, np.ndarray] = (
-            None,
-            self._dual,
-        )  # the last prox, and its residuals
+        # The last prox, and its residuals.
+        self._last: tuple[np.ndarray | None, np.ndarray] = None, self._dual
 
     def restricted(self, chosen: np.ndarray) -> "CodingObjective":
         """The same for some of the signals, with their duals."""
@@ -142,8 +139,8 @@ class CodingObjective(Regularizer):
         p, residuals, reached = np.empty(v.shape, real), np.empty_like(self._dual), np.empty(len(v))
         dual, ahead, bounds = self._dual, self._dual.copy(), step * self._weights
         waiting = np.arange(len(v))
-        for batch in range(_MOST_BATCHES):
-            some, k = _in_pairs(waiting), batch * _BATCH + np.arange(_BATCH)
+        for check in range(_MOST_CHECKS):
+            some, k = _in_pairs(waiting), check * _STEPS + np.arange(_STEPS)
             targets, limits, u, u_ahead = (a[some] for a in (self._targets, bounds, dual, ahead))
             given = basis.padded_rows, basis.padded(v[some]), targets, limits
             _kernels.ascend(*given, (k / (k + 3)).astype(real), u, u_ahead)
@@ -183,9 +180,8 @@ class Coding(Problem):
     ) -> None:
         known, real = ~np.isnan(signals), basis.rows.dtype
         misfit = Entrywise(loss, loss.alpha_for(1.0), None if known.all() else known.astype(real))
-        terms = CodingObjective(
-            basis, np.nan_to_num(signals), misfit, Entrywise(penalty, alpha, weights.astype(real))
-        )
+        sparsity = Entrywise(penalty, alpha, weights.astype(real))
+        terms = CodingObjective(basis, np.nan_to_num(signals), misfit, sparsity)
         start = np.zeros((len(signals), len(basis.rows))) if start is None else start
         self._length, self.units = signals.shape[1], 1 / basis.norms  # those of the codes
         super().__init__(None, terms, start.astype(real), step=1.0)
@@ -215,6 +211,5 @@ class PlainCoding(Coding):
     ) -> None:
         signals = np.array(signals, float, ndmin=2)
         basis = Basis.of(np.array(dictionary, float, ndmin=2), np.float64)
-        super().__init__(
-            basis, signals, get_penalty(loss), get_penalty(penalty), alpha, 1 / basis.norms
-        )
+        penalties = get_penalty(loss), get_penalty(penalty)
+        super().__init__(basis, signals, *penalties, alpha, 1 / basis.norms)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,16 +13,10 @@ from nclearn_tables.names import find_columns, has_header
 from nclearn_tables.notes import about
 
 
-class CodingInput(NamedTuple):
-    """`columns` are those of the signals' file, in the order of the atoms' entries."""
-
-    signals: np.ndarray
-    atoms: np.ndarray
-    columns: list[Hashable]
-
-
-def read_signals(signals: Path, dictionary: Path, dialect: DialectOptions) -> CodingInput:
-    """If both files have headers, columns are matched by name."""
+def read_signals(
+    signals: Path, dictionary: Path, dialect: DialectOptions
+) -> tuple[np.ndarray, np.ndarray, list[Hashable]]:
+    """The signals, the atoms, and the signals' columns, matched by name if both have headers."""
     dialect = dialect.copy()
     dialect["keep_totals"] = True  # a signal may well be the sum of others
     atoms = io.read_table(dictionary, **dialect)
@@ -31,14 +24,14 @@ def read_signals(signals: Path, dictionary: Path, dialect: DialectOptions) -> Co
     entries, is_named = _number_columns(atoms), has_header(table) and has_header(atoms)
     with about(signals):
         columns = find_columns(table, entries) if is_named else _number_columns(table)
-        found = CodingInput(as_numbers(table, columns), atoms[entries].to_numpy(), columns)
-    if not entries or not np.isfinite(found.atoms).all():
+        X, D = as_numbers(table, columns), atoms[entries].to_numpy()
+    if not entries or not np.isfinite(D).all():
         raise InputError(f"{dictionary} must be a table of numbers without empty or infinite cells")
     if len(columns) != len(entries):
         raise InputError(
             f"{signals} has {len(columns)} numbers in a row, but {dictionary} {len(entries)}"
         )
-    return found
+    return X, D, columns
 
 
 def _number_columns(table: pd.DataFrame) -> list[Hashable]:

@@ -23,11 +23,12 @@ from nclearn_completion._low_rank.entries import Ratings
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 from nclearn_completion._low_rank.summary import FitSummary
 from nclearn_completion._model import CompletionModel, RankedItems
-from nclearn_completion._ratings.fitting import CompletionSettings
+from nclearn_completion._ratings.fitting import RatingTuner
+from nclearn_completion._settings import CompletionSettings, spelled
 from nclearn_completion._state import saved
 from nclearn_files.prediction import PredictionRequest, Predictions
 from nclearn_tables import dates
-from nclearn_tables.notes import option
+from nclearn_tables.notes import note, option
 from nclearn_tables.schema import Schema, as_state, from_state
 from nclearn_tables.series import times_like
 
@@ -61,8 +62,9 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     penalty : str or Penalty
+        On the singular values.
     alpha : float or "auto"
-        "auto" chooses on an eighth of the ratings along a warm-started path, then refits on all.
+        The penalty's strength. "auto" chooses it on an eighth of the ratings, then refits on all.
     theta : float or "auto"
         The shape of a named penalty. "auto" chooses it with `alpha`, or from a given one.
     solver : str or Solver
@@ -78,16 +80,19 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         rating, and the other methods for lists raise an error. Implicit feedback needs True.
         The attribute `lists` is the method; `get_params` has this argument.
     biases : bool
-        Without them there is no mean either: the ratings are X itself.
+        Give each user and item a bias. Without them there is no mean either, but only X.
     popularity : float in [0, 1] or "auto"
         Penalise a user's or item's factors in proportion to this power of its number of ratings.
         "auto" chooses 0 or 0.5 with `alpha`, and is 0 when `alpha` is given.
     max_rank : int or None
+        The most factors that a user or an item may have.
     tol : float, optional
         On stationarity, relative to the penalty's slope at zero. The default is 0.001 for up to
         20,000 ratings and 0.02 for more.
     max_iter : int, optional
+        By default the solver's own limit.
     random_state : int, RandomState or None
+        Seeds the validation splits, the solvers' starts and the sampler.
     method : "auto", "low-rank" or "bayesian"
         What predicts ratings: the penalised fit, or an average over a Bayesian model with learnt
         priors, which starts from that fit. "auto" keeps whichever validates better; or the first,
@@ -95,29 +100,22 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
 
     Attributes
     ----------
-    method_ : "low-rank" or "bayesian"
-    feedback_ : "ratings" or "implicit"
     validation_ : dict
         Scores on the held-out part: "rmse" and the mean's "baseline_rmse" for tuned ratings, and
         those of `score_lists`. If timed events repeat, the latter also with "repeats_" in front.
-    signals_ : dict
-        The weight of each signal in the lists without repeats.
-    schema_ : Schema or None
-        What the command took each column of its file for.
-    rank_ : int
     singular_values_ : array
+        Those of the fitted matrix, the largest first.
     users_, items_ : array
         The ids, in the order of the factors and biases.
     user_factors_, item_factors_, user_biases_, item_biases_ : array
+        With a row for each user or item. The biases are 0 for implicit feedback.
     mean_ : float
+        The rating that is predicted for an unseen user and item.
     alpha_, theta_, popularity_ : float
         The settings that were used.
     path_ : structured array
         "alpha", "theta", "popularity", "rank" and held-out "rmse" or "ndcg" of each setting tried.
-    converged_ : bool
-    n_iter_ : int
-    objective_ : float
-    history_ : structured array
+    converged_, n_iter_, objective_, history_ : bool, int, float, structured array
         As in `Result`. Like the settings, these are of the penalised fit, where averaging starts.
 
     Examples
@@ -214,6 +212,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         y : array of shape (n,), optional
             Ratings or counts. Without them, each row of X counts once.
         sample_weight : array of shape (n,), optional
+            How much each row counts. A row with a weight of 0 is left out.
         times : array of shape (n,), optional
             Dates or numbers. With them, the lists are tuned to predict the latest events.
         progress : callable, optional
@@ -229,7 +228,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         has_values = source.has_values(X, y)
         implicit = _feedback.is_implicit(given, self.feedback, has_values, settings.automatic)
         if implicit and not self._with_lists:
-            hint = option('feedback="ratings"', "--feedback ratings")
+            hint = spelled("feedback", "ratings")
             raise InputError(
                 f"{_no_lists()} fits only ratings, but this is implicit feedback, whose model is "
                 "its lists" + (f"; if the values are ratings, give {hint}" if has_values else "")
@@ -257,11 +256,11 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             if not hasattr(self, "users_") or self.feedback_ == "implicit":
                 raise InputError("problem() needs a number for alpha, or an earlier fit to ratings")
             theta = self.theta_ if settings.family.free else self.theta
-            settings = replace(
-                settings, alpha=self.alpha_, theta=theta, popularity=self.popularity_
-            )
-        given, _, _ = _inputs.read(X, y, sample_weight, None)
-        return settings.problem(_feedback.without_repeats(given))
+            chosen = {"alpha": self.alpha_, "theta": theta, "popularity": self.popularity_}
+            settings = replace(settings, **chosen)
+        ratings = _feedback.without_repeats(_inputs.read(X, y, sample_weight, None)[0])
+        tuner = RatingTuner(ratings, settings, np.float64)
+        return tuner.problem(ratings, tuner.untuned)
 
     def _settings(self) -> CompletionSettings:
         options = self.get_params(deep=False)
@@ -304,28 +303,34 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
 
     @property
     def rank_(self) -> int:
+        """The number of factors that describe each user and item."""
         return len(self.singular_values_)
 
     @property
     def feedback_(self) -> str:
+        """What the values were taken for: "ratings" or "implicit"."""
         return "ratings" if self._fitted.predictor else "implicit"
 
     @property
     def method_(self) -> str:
+        """What predicts: "low-rank", the penalised fit, or the "bayesian" average."""
         predictor = self._fitted.predictor
         return "bayesian" if predictor and predictor.prior else "low-rank"
 
     @property
     def signals_(self) -> dict[str, float]:
+        """The weight of each signal in the lists without repeats; empty with `lists=False`."""
         return dict(self._fitted.recommender.weights) if self._fitted.recommender else {}
 
     @property
     def schema_(self) -> Schema | None:
+        """What `nclearn complete` took each column of its file for; None after `fit` in Python."""
         check_is_fitted(self)
         return self._schema
 
     @property
     def validation_(self) -> dict[str, float]:
+        """The scores of the ratings and of the lists on the held-out part."""
         check_is_fitted(self)
         parts = filter(None, [self._fitted.predictor, self._fitted.recommender])
         return {name: score for part in parts for name, score in part.validation.items()}
@@ -362,6 +367,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         users : id or list of ids
             An unseen user gets the popular and well liked, or by rating the highest biases.
         n : int
+            The length of a list.
         by : "interest" or "rating", optional
             Interest is how likely the user is to take the item, scaled by the chance of liking it.
             It is the default, except with `lists=False` and for a file of version 1.
@@ -394,9 +400,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         """
         self._require_lists("lists()")
         ids = _ids.as_list(users)
-        ranked = self._fitted.explained(
-            self._rows_to_list(ids, n), n, repeats, self._allowed(among)
-        )
+        rows = self._rows_to_list(ids, n)
+        ranked = self._fitted.explained(rows, n, repeats, self._allowed(among))
         table = self._as_table(ranked)
         table.insert(0, "user", pd.Series(ids).array.take(np.nonzero(ranked.items >= 0)[0]))
         return table
@@ -464,9 +469,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         unseen = len(self.items_) + _ids.number(_inputs.id_columns(X)[1], "item")[0]
         columns = np.where(columns < 0, unseen, columns)
         self._warn_if_events_dropped(stacklevel=3)
-        evaluator = RankingEvaluator(
-            rows[relevant], columns[relevant], self._fitted.events, repeats
-        )
+        rows, columns = rows[relevant], columns[relevant]
+        evaluator = RankingEvaluator(rows, columns, self._fitted.events, repeats)
         return recommender.report(evaluator, self._fitted.scorer(by, repeats), n)
 
     def score(
@@ -511,6 +515,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         rows, users = _ids.extended(self.users_, self._index(ROWS), new_users, "user")
         columns, items = _ids.extended(self.items_, self._index(COLUMNS), new_items, "item")
         events = self._fitted.events
+        if events.times is None and times is not None:
+            note("the model was fitted without times, so the new events count in the order given")
         if events.times is None or times is None:
             times = events.next_times(len(rows), in_turn=False)
         else:
@@ -520,6 +526,7 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         values = np.ones(len(rows)) if y is None else y
         given = _inputs.checked(rows, columns, values, None, (len(changed), len(items)), times)
         if events.times is not None:
+            _feedback.note_missing_times(given)
             given = _feedback.with_missing_times_at(events.times.min(), given)
         self._fitted = self._fitted.with_events(given, changed, replacing=False)
         return self._with_ids(users, items)

@@ -1,12 +1,11 @@
 """Telling explicit ratings from implicit feedback, and handling repeats, returns and times."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn_completion._lists.events import Events
 from nclearn_completion._low_rank.entries import (
     Ratings,
@@ -14,7 +13,8 @@ from nclearn_completion._low_rank.entries import (
     latest_per_pair,
     summed_per_pair,
 )
-from nclearn_tables.notes import option
+from nclearn_completion._settings import spelled
+from nclearn_tables.notes import note, option
 from nclearn_tables.values import feedback_of
 
 KINDS = ("auto", "ratings", "implicit")
@@ -33,20 +33,16 @@ def is_implicit(given: RatingSource, feedback: str, has_values: bool, may_guess:
     if feedback != "auto" or not has_values:
         return feedback != "ratings"
     kind, signs = feedback_of(given.sample_rows(_SAMPLE, 0).values)
-    as_counts = option('feedback="implicit"', "feedback 'implicit'")
+    as_counts, as_ratings = spelled("feedback", "implicit"), spelled("feedback", "ratings")
     if kind == "ratings":
         taken = f"but on so short a scale they count as ratings; {as_counts} overrides this"
     elif may_guess:
-        taken = f"so they are taken for clicks, purchases or plays; {_as_ratings()} overrides it"
+        taken = f"so they are taken for clicks, purchases or plays; {as_ratings} overrides it"
     else:
         taken = f"but with alpha or a solver given they count as ratings; see {as_counts}"
     if signs:
-        warnings.warn(f"{signs}, {taken}", NclearnWarning, stacklevel=3)
+        note(f"{signs}, {taken}")
     return kind == "implicit" and may_guess
-
-
-def _as_ratings() -> str:
-    return option('feedback="ratings"', "feedback 'ratings'")
 
 
 def without_repeats(given: RatingSource) -> RatingSource:
@@ -54,8 +50,7 @@ def without_repeats(given: RatingSource) -> RatingSource:
     if count := len(given) - len(ratings):
         timed = given.total(lambda part: int(part.times is not None))
         which = "the latest" if timed else "with no times, the last line"
-        message = f"{count} ratings repeat a user and item; {which} of each pair counts"
-        warnings.warn(message, NclearnWarning, stacklevel=4)
+        note(f"{count} ratings repeat a user and item; {which} of each pair counts")
     return ratings
 
 
@@ -66,20 +61,19 @@ def check_counts(given: RatingSource) -> None:
         raise InputError("every count is zero, or is cancelled by returns")
     if returns := given.total(lambda part: int(np.sum(part.values < 0))):
         gone = given.total(lambda part: len(np.unique(part.pair_keys()))) - kept
-        message = (
+        note(
             f"{returns:,} negative counts are taken for returns and subtracted; {gone:,} pairs of "
-            f"a user and an item end at 0 or less, and are left out (see {_as_ratings()})"
+            "a user and an item end at 0 or less, and are left out "
+            f"(see {spelled('feedback', 'ratings')})"
         )
-        warnings.warn(message, NclearnWarning, stacklevel=4)
 
 
 def note_repeats(events: Events) -> None:
     if (share := events.repeated_share()) >= _MANY_REPEATS:
-        message = (
+        note(
             f"{share:.0%} of the events repeat a user and an item; lists offer only what is new to "
             f"a user, unless you give {option('repeats=True', '--repeats or repeats=True')}"
         )
-        warnings.warn(message, NclearnWarning, stacklevel=4)
 
 
 def with_useful_times(given: RatingSource) -> RatingSource:
@@ -87,10 +81,13 @@ def with_useful_times(given: RatingSource) -> RatingSource:
     ends = given.total(_ends)
     if len(set(ends)) < 2:
         return given.mapped(lambda part: replace(part, times=None))
-    if gaps := given.total(lambda part: 0 if part.times is None else np.isnan(part.times).sum()):
-        message = f"{gaps:,} events have no time, and count as the oldest"
-        warnings.warn(message, NclearnWarning, stacklevel=3)
+    note_missing_times(given)
     return given.mapped(partial(with_missing_times_at, min(ends)))
+
+
+def note_missing_times(given: RatingSource) -> None:
+    if gaps := given.total(lambda part: 0 if part.times is None else np.isnan(part.times).sum()):
+        note(f"{gaps:,} events have no time, and count as the oldest")
 
 
 def with_missing_times_at(time: float, given: Ratings) -> Ratings:

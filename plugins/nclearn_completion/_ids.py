@@ -68,9 +68,8 @@ def find(column: Ids, known: pd.Index, what: str) -> np.ndarray:
     numbers = known.get_indexer(keys := index(ids))
     if (absent := numbers < 0).any():
         numbers[absent] = known.get_indexer(keys[absent].map(as_id))
-    if (absent := numbers < 0).any() and not "".join(
-        known.tolist() + keys[absent].tolist()
-    ).isascii():
+        absent = numbers < 0
+    if absent.any() and not "".join(known.tolist() + keys[absent].tolist()).isascii():
         looks = {skeleton(key): number for number, key in enumerate(known)}
         numbers[absent] = [looks.get(skeleton(key), -1) for key in keys[absent]]
     return numbers[codes]
@@ -91,11 +90,8 @@ def extended(
 
 def of_numbers(ids: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """The ids that these numbers stand for, with None for −1."""
-    return (
-        ids[numbers]
-        if (numbers >= 0).all()
-        else np.where(numbers < 0, np.array(None), ids[numbers])
-    )
+    found = ids[numbers]
+    return found if (numbers >= 0).all() else np.where(numbers < 0, np.array(None), found)
 
 
 def is_single(ids: object) -> bool:

@@ -6,20 +6,14 @@ from nclearn import InputError, get_penalty
 from nclearn_completion import _feedback, _remote
 from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.fitting import ListSettings
-from nclearn_completion._lists.recommender import Recommender
 from nclearn_completion._low_rank.entries import RatingSource, without_returns
 from nclearn_completion._low_rank.penalty_family import PenaltyFamily
 from nclearn_completion._low_rank.summary import FitSummary
 from nclearn_completion._model import CompletionModel
-from nclearn_completion._ratings.fitting import (
-    CompletionSettings,
-    Progress,
-    chosen_options,
-    method_option,
-    within,
-)
-from nclearn_completion._ratings.predictor import RatingPredictor, fit_ratings
-from nclearn_tables.notes import note, option
+from nclearn_completion._ratings.fitting import fit_ratings
+from nclearn_completion._search import Progress, within
+from nclearn_completion._settings import CompletionSettings, chosen_options, spelled
+from nclearn_tables.notes import note
 
 _RATING_SHARE = 0.7  # of the time of a fit with lists, for the progress
 
@@ -31,10 +25,9 @@ def from_counts(
     if not settings.uses_als:
         raise InputError(f"implicit feedback is fitted by als, not by {settings.solver!r}")
     if settings.method == "bayesian":
-        hint = option('feedback="ratings"', "--feedback ratings")
         raise InputError(
-            f"{method_option('bayesian')} is a model of ratings, but this is implicit feedback; "
-            f"leave it out, or if the values are ratings, give {hint}"
+            f"{spelled('method', 'bayesian')} is for ratings, but this is implicit feedback; "
+            f"leave it out, or if the values are ratings, give {spelled('feedback', 'ratings')}"
         )
     if not settings.family.default.has_finite_slope:
         raise InputError(
@@ -55,7 +48,8 @@ def from_counts(
         tol=settings.tol,
         max_iter=settings.max_iter,
     ).fit(given, events, progress)
-    return _assembled(None, recommender, events, given.shape), summary
+    kept = events or Events.none(given.shape)
+    return CompletionModel(None, recommender, kept, knows_events=bool(events)), summary
 
 
 def from_ratings(
@@ -66,16 +60,15 @@ def from_ratings(
     average, share = settings.may_average, _RATING_SHARE if with_lists else 1.0
     if isinstance(ratings, _remote.RemoteRatings):
         if settings.method == "bayesian":
-            raise InputError(f"{method_option('bayesian')} runs only locally, and not on Dask")
+            raise InputError(f"{spelled('method', 'bayesian')} runs only locally, and not on Dask")
         _remote.note_limits(average, settings.uses_als)
         to_fit, average = replace(ratings, gathered=not settings.uses_als), False
     predictor, summary = fit_ratings(to_fit, settings, within(progress, 0, share), average)
-    if predictor.prior and (
-        chosen := chosen_options(settings, "penalty", "alpha", "theta", "solver")
-    ):
+    chosen = chosen_options(settings, "penalty", "alpha", "theta", "solver")
+    if predictor.prior and chosen:
         note(
             f"the ratings are predicted by a Bayesian average, which hides the effect of {chosen}; "
-            f"{method_option('low-rank')} keeps the penalised fit"
+            f"{spelled('method', 'low-rank')} keeps the penalised fit"
         )
     events, recommender = _events(ratings), None
     if with_lists:
@@ -87,18 +80,10 @@ def from_ratings(
             family = PenaltyFamily(get_penalty("lsp"), True)
         lists = ListSettings(family, settings.max_rank, settings.seed, thorough=settings.automatic)
         recommender, _ = lists.fit(ratings, events, within(progress, share, 1))
-    return _assembled(predictor, recommender, events, given.shape), summary
+    kept = events or Events.none(given.shape)
+    return CompletionModel(predictor, recommender, kept, knows_events=bool(events)), summary
 
 
 def _events(given: RatingSource) -> Events | None:
     local = given.in_memory()
     return None if local is None else Events.of(local)
-
-
-def _assembled(
-    predictor: RatingPredictor | None,
-    recommender: Recommender | None,
-    events: Events | None,
-    shape: tuple[int, int],
-) -> CompletionModel:
-    return CompletionModel(predictor, recommender, events or Events.none(shape), bool(events))

@@ -60,7 +60,7 @@ class CompletionModel:
         recommender = self.needed_recommender()
 
         def scores(users: np.ndarray) -> np.ndarray:
-            table = recommender.scores(recommender.known_users(users, self.events), repeats)
+            table = recommender.scores(recommender.signals.batch(users, self.events), repeats)
             return self._favouring_liked(table, self._ratings(users))
 
         return scores
@@ -78,7 +78,7 @@ class CompletionModel:
         recommender = self.needed_recommender()
 
         def of_batch(some: np.ndarray) -> RankedItems:
-            batch = recommender.known_users(some, self.events)
+            batch = recommender.signals.batch(some, self.events)
             return self._ranked(batch, self._ratings(some), n, repeats, allowed, explain=True)
 
         batches = in_batches(of_batch, users, self.events.width)

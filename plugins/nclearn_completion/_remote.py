@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn.remote import Parts, is_dask, row_blocks
 from nclearn_completion import _ids, _inputs
 from nclearn_completion._low_rank import remote_sides
 from nclearn_completion._low_rank.entries import Ratings, SparseRows, T, concatenated, uniform_hash
+from nclearn_tables.notes import note
 from nclearn_tables.series import read_times
 
 if TYPE_CHECKING:
@@ -39,9 +39,7 @@ def read(
     more = {"_y": y if has_values(X, y) else 1.0, "_weight": weights, "_time": times}
     frame = X.assign(**{name: column for name, column in more.items() if column is not None})
     frames = Parts.of(lambda block: block, row_blocks(frame))
-    found = frames.fetch(
-        lambda f: [_ids.number(f.iloc[:, side], "user or item")[1] for side in (0, 1)]
-    )
+    found = frames.fetch(lambda f: [_ids.number(f.iloc[:, k], "user or item")[1] for k in (0, 1)])
     users, items = (
         _ids.number(np.concatenate([ids for ids in side if len(ids)] or side), "")[1]
         for side in zip(*found, strict=True)
@@ -70,20 +68,16 @@ def _as_days(times: pd.Series, form: str | None) -> pd.Series:
 
 def note_limits(automatic: bool, uses_als: bool) -> None:
     if automatic:
-        message = (
+        note(
             "on Dask the ratings are predicted by the penalised fit; "
             "the average that refines it, by 1 to 3%, runs only locally"
         )
-        warnings.warn(message, NclearnWarning, stacklevel=4)
     if not uses_als:
-        message = "only als keeps the users' factors on the workers; this solver sends them all"
-        warnings.warn(message, NclearnWarning, stacklevel=4)
+        note("only als keeps the users' factors on the workers; this solver sends them all")
 
 
 def _numbered(users: pd.Index, items: pd.Index, frame: pd.DataFrame) -> Ratings:
-    rows, columns = (
-        _ids.find(frame.iloc[:, side], known, "") for side, known in enumerate((users, items))
-    )
+    rows, columns = _ids.find(frame.iloc[:, 0], users, ""), _ids.find(frame.iloc[:, 1], items, "")
     shape, weights, times = (len(users), len(items)), frame.get("_weight"), frame.get("_time")
     return _inputs.checked(rows, columns, frame.iloc[:, 2], weights, shape, times)
 
@@ -98,9 +92,8 @@ def _regrouped(parts: Parts) -> Parts:
 
 
 def _between(first: int, end: int, ratings: Ratings) -> Ratings:
-    return replace(
-        ratings.subset((ratings.rows >= first) & (ratings.rows < end)), span=(first, end)
-    )
+    inside = (ratings.rows >= first) & (ratings.rows < end)
+    return replace(ratings.subset(inside), span=(first, end))
 
 
 @dataclass(frozen=True)
@@ -130,9 +123,8 @@ class RemoteRatings:
 
     def sample_rows(self, most: int, seed: int) -> Ratings:
         share = most / len(self)
-        some = concatenated(
-            self.parts.fetch(lambda r: r.subset(uniform_hash(r.rows, seed) < share))
-        )
+        pieces = self.parts.fetch(lambda r: r.subset(uniform_hash(r.rows, seed) < share))
+        some = concatenated(pieces)
         return some if share >= 1 else some.without_empty_rows()
 
     def extremes(self) -> np.ndarray:
@@ -141,11 +133,10 @@ class RemoteRatings:
     def in_memory(self) -> Ratings | None:
         if len(self) <= MOST_KEPT_EVENTS:
             return concatenated(self.parts.fetch(lambda part: part))
-        message = (
+        note(
             f"above {MOST_KEPT_EVENTS:,} events on Dask, lists come from the low-rank model alone: "
             "neighbours, what comes next, recent taste, the trend and repeats are left out"
         )
-        warnings.warn(message, NclearnWarning, stacklevel=5)
         return None
 
     def sides(self, offset: float, dtype: type) -> tuple[SparseRows, SparseRows]:

@@ -1,4 +1,4 @@
-"""What the searches for hyperparameters have in common."""
+"""What the searches for hyperparameters have in common, and how they report progress."""
 
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -6,6 +6,12 @@ from typing import TypeVar
 import numpy as np
 
 T = TypeVar("T")
+Progress = Callable[[float], None]  # is called with the share of the work that is done
+
+
+def within(progress: Progress, first: float, last: float) -> Progress:
+    """The progress of a stage that takes up this stretch of the whole."""
+    return lambda done: progress(first + (last - first) * done)
 
 
 def hill_climb(

@@ -21,11 +21,10 @@ def as_dicts(value: object) -> object:
 
 def from_dicts(hint: object, state: Any) -> object:
     """If `hint` is a dataclass, or its union with None, build it; otherwise keep `state`."""
-    kind = next(
-        (k for k in (hint, *get_args(hint)) if isinstance(k, type) and is_dataclass(k)), None
-    )
-    if kind is None or state is None:
+    kinds = [k for k in (hint, *get_args(hint)) if isinstance(k, type) and is_dataclass(k)]
+    if not kinds or state is None:
         return state
+    kind = kinds[0]
     hints, names = get_type_hints(kind), {key: name for name, key in _saved_names(kind).items()}
     return kind(**{names[key]: from_dicts(hints[names[key]], part) for key, part in state.items()})
 

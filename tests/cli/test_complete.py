@@ -202,3 +202,8 @@ def test_notes_about_the_method_name_the_flags(cli, root):
     done = cli("complete", root / "data" / "survey.csv", "--method", "mixture", "--penalty", "mcp")
     assert "--penalty had no part in --method mixture" in done.err
     assert "mixtures of Gaussians" in done.out
+
+
+def test_options_for_logs_are_said_to_have_no_part_in_a_table(cli, root):
+    done = cli("complete", root / "data" / "survey.csv", "--no-biases", "--feedback", "implicit")
+    assert done.status == 0 and "--no-biases and --feedback had no part" in done.err

@@ -75,11 +75,17 @@ def test_no_lists_fits_and_ranks_by_ratings_alone(cli):
     assert refused.status == 2 and "--no-lists fits only ratings" in refused.err
 
 
-def test_a_comma_in_a_basket_is_never_a_thousands_mark(cli):
+@pytest.mark.parametrize("typed", ["1,260", "1 260", "1, 260"])
+def test_a_basket_has_no_thousands_mark(cli, typed):
     items = np.random.default_rng(0).choice([1, 260, 1260, 7, 8, 9], 200)
     pairs = np.c_[np.arange(200) // 4, items]
     nclearn.save(nclearn.MatrixCompletion(alpha=1).fit(pairs), "m")
-    assert json.loads(cli("recommend", "m", "--basket", "1,260", "--json").out)["basket"] == [
-        "1",
-        "260",
-    ]
+    report = json.loads(cli("recommend", "m", "--basket", typed, "--json").out)
+    assert report["basket"] == ["1", "260"]
+
+
+def test_counts_that_are_fitted_as_ratings_get_a_note(cli):
+    ROWS.assign(quantity=STARS).to_csv("rows.csv", index=False)
+    fit = "complete", "rows.csv", "--alpha", 50, "--no-lists"
+    assert "add --feedback implicit" in cli(*fit).err
+    assert "--feedback" not in cli(*fit, "--feedback", "ratings").err

@@ -227,3 +227,10 @@ def test_a_random_test_part_is_not_tuned_for_by_time(cli):
     table[:400].to_csv("b.csv", index=False)
     done = cli("complete", "a.csv", "--test", "b.csv")
     assert "not later than" in done.err and "most popular" in done.out
+
+
+def test_add_says_when_times_are_not_used_or_are_missing(series):
+    with pytest.warns(NclearnWarning, match="fitted without times"):
+        MatrixCompletion(alpha=5).fit(episodes()[0]).add([(0, 1)], times=[9.0])
+    with pytest.warns(NclearnWarning, match="1 events have no time, and count as the oldest"):
+        copy.copy(series).add([(0, 1), (0, 2)], times=[9.0, np.nan])

@@ -59,7 +59,6 @@ def complete(
     model: Path | None,
     output: Path | None,
     layout: str | None,
-    columns: list[str] | None,
     kinds: dict[str, str],
     dialect: DialectOptions,
     plot: Path | None,
@@ -72,9 +71,9 @@ def complete(
     with holes, whose numbers and categories are filled while every other cell stays as typed.
     """
     from nclearn_cli._completion import holes, logs
-    from nclearn_completion.jobs.holes import TableJob, TableWithHoles
+    from nclearn_completion.jobs.holes import TableJob
     from nclearn_completion.jobs.layouts import layout_to_complete
-    from nclearn_completion.jobs.logs import Log, LogJob, read_like
+    from nclearn_completion.jobs.logs import LogJob
 
     _plots.check_plot(plot)
     _options.check_outputs([model, output, plot], [ratings, test], force, tables=[output])
@@ -84,27 +83,18 @@ def complete(
             "with --scheduler, complete takes ratings and writes no table; use --model"
         )
     source = io.Source(ratings)
-    guessed = not (layout or columns or client)
+    guessed = not (layout or settings["columns"] or client)
     layout = layout_to_complete(source, kinds, dialect) if guessed else layout or "ratings"
     fitted: nclearn.LowRankImputer | nclearn.MatrixCompletion
     if layout == "table":
-        table = TableWithHoles.read(source, kinds, dialect, guessed)
-        filling = TableJob(table, test, settings)
-        report = holes.complete(terminal, filling, table, output, settings["penalty"])
+        filling = TableJob(source, test, kinds, dialect, guessed, settings)
+        report = holes.complete(terminal, filling, output)
         fitted, completion = filling.model, filling.model.completion_
     else:
-        if client:
-            log = Log.read_on_workers(
-                _cluster.partitions(ratings), columns, kinds, dialect, terminal.note
-            )
-        else:
-            log = Log.read(source, columns, kinds, dialect, terminal.note)
-        held_out = (
-            read_like(log.schema, test, columns, dialect, True, log.date_format) if test else None
-        )
-        del source  # and the file's bytes with it
-        job = LogJob(log, held_out, settings, terminal.note)
-        report = logs.complete(terminal, job, output, settings["penalty"])
+        files = _cluster.partitions(ratings) if client else source
+        job = LogJob(files, test, kinds, dialect, settings, terminal.note)
+        del source, files  # and the file's bytes with them
+        report = logs.complete(terminal, job, output)
         fitted = completion = job.model
 
     for part in ("train", "validation", "test"):

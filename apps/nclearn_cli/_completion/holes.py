@@ -9,33 +9,29 @@ import pandas as pd
 from nclearn_cli import _frames, _options
 from nclearn_cli._terminal import Terminal
 from nclearn_completion.jobs import describe_error
-from nclearn_completion.jobs.holes import TableJob, TableWithHoles
+from nclearn_completion.jobs.holes import TableJob
 from nclearn_tables.names import has_header, label, listed
 
 _MOST_LISTED = 30  # columns
 
 
-def complete(
-    terminal: Terminal, job: TableJob, table: TableWithHoles, output: Path | None, penalty: str
-) -> dict[str, Any]:
+def complete(terminal: Terminal, job: TableJob, output: Path | None) -> dict[str, Any]:
     """Run the job and print its results. Returns the report for --json."""
     watch = terminal.stopwatch()
     with terminal.progress("Fitting") as advance:
         job.fit(advance)
     took, model = watch(), job.model
     with terminal.progress("Checking"):
-        found = job.report()
+        fills, errors = job.fills_and_errors()
 
-    rows, columns = len(table.cells), len(found.errors)
-    terminal.say(
-        f"A table of {rows:,} rows and {columns:,} columns, with {found.holes:,} empty cells"
-    )
-    if others := list(found.unfilled.columns):
-        left = int(found.unfilled.isna().sum().sum())
+    rows, columns, holes = len(job.cells), len(errors), int(errors["holes"].sum())
+    terminal.say(f"A table of {rows:,} rows and {columns:,} columns, with {holes:,} empty cells")
+    if others := [name for name in job.cells.columns if name not in errors.index]:
+        left = int(job.cells[others].isna().sum().sum())
         gaps = f", with their {left:,} empty cells" if left else ""
         terminal.note(f"These columns stay as they are{gaps} (see --kind): {listed(others)}")
-    _show(terminal, found.errors[found.errors["holes"] > 0])
-    if scores := job.test_scores(found.fills):
+    _show(terminal, errors[errors["holes"] > 0])
+    if scores := job.test_scores(fills):
         terminal.say(f"Test {describe_error(scores['test_rmse'], scores['test_baseline_rmse'])}")
     if model.time_column_ is not None:
         terminal.say(f"The neighbours in time, by {label(model.time_column_)}, are used too.")
@@ -43,12 +39,12 @@ def complete(
         terminal.say(f"Fitted in {took} with mixtures of Gaussians")
     else:
         terminal.say(f"Rank {model.rank_}")
-        terminal.say(_options.describe_fit(model.completion_, penalty, took))
+        terminal.say(_options.describe_fit(model.completion_, model.penalty, took))
     if output:
-        header = has_header(table.cells)
-        _frames.deliver(table.with_fills(found.fills), output, terminal, header)
-    sizes = {"rows": rows, "columns": columns, "filled": found.holes, "seconds": took.seconds}
-    fit = {"model": model.model_, "errors": found.records(), "time_column": model.time_column_}
+        _frames.deliver(job.with_fills(fills), output, terminal, has_header(job.cells))
+    sizes = {"rows": rows, "columns": columns, "filled": holes, "seconds": took.seconds}
+    records = [{"column": label(name), **row} for name, row in errors.to_dict("index").items()]
+    fit = {"model": model.model_, "errors": records, "time_column": model.time_column_}
     return sizes | fit | scores
 
 

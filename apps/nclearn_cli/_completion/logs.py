@@ -9,7 +9,7 @@ from nclearn_completion.jobs import describe_error
 from nclearn_completion.jobs.logs import LogJob
 
 
-def complete(terminal: Terminal, job: LogJob, output: Path | None, penalty: str) -> dict[str, Any]:
+def complete(terminal: Terminal, job: LogJob, output: Path | None) -> dict[str, Any]:
     """Run the job and print its results. Returns the report for --json."""
     if output:
         job.check_dense_size()
@@ -28,7 +28,7 @@ def complete(terminal: Terminal, job: LogJob, output: Path | None, penalty: str)
     _show_scores(terminal, report)
     averaged = ", averaged over a Bayesian model" if model.method_ == "bayesian" else ""
     terminal.say(f"Rank {model.rank_}{averaged}")
-    terminal.say(_options.describe_fit(model, penalty, took))
+    terminal.say(_options.describe_fit(model, model.penalty, took))
     if output:
         _frames.deliver(job.filled(), output, terminal)
     return report

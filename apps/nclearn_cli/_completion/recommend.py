@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 )
 @click.option("--repeats", is_flag=True, help="Also list items that the user has had before.")
 @click.option(
-    "-n", "count", type=_options.Whole(1), default=10, show_default=True, help="How many."
+    "-n", "count", type=_options.Whole(1), default=10, show_default=True, help="How many items."
 )
 @click.option(
     "--by",
@@ -112,16 +112,12 @@ def recommend(
 
 
 def _show(terminal: Terminal, table: pd.DataFrame) -> None:
-    numbers = {
-        name: table[name].map("{:.2f}".format) for name in ("rating", "score") if name in table
-    }
-    table = table.assign(**numbers)
+    for name in table.columns.intersection(["rating", "score"]):
+        table[name] = table[name].map("{:.2f}".format)
     if "because" in table:
-        why = (
-            table.pop("because_title").fillna(table["because"])
-            if "title" in table
-            else table["because"]
-        )
+        why = table["because"]
+        if "because_title" in table:
+            why = table.pop("because_title").fillna(why)
         why = why.mask(table["because"] == table["item"], "(had before)")
         table["because"] = why.fillna("(popular)")
     terminal.table([list(table.columns), *table.fillna("").to_numpy(object).tolist()])

@@ -6,7 +6,7 @@ import numpy as np
 
 from nclearn.kernels import in_threads
 from nclearn_completion._lists.ranking import FEWEST_USERS, RankingEvaluator, in_batches, top_n
-from nclearn_completion._lists.signals import Signals, UserBatch
+from nclearn_completion._lists.signals import Signals
 from nclearn_completion._lists.trend import Trend
 from nclearn_completion._low_rank import kernels
 from nclearn_completion._search import is_clear_gain
@@ -48,9 +48,7 @@ class Candidates:
         names = signals.names(evaluator.repeats)
 
         def of_batch(users: np.ndarray) -> list[np.ndarray]:
-            batch = UserBatch(
-                signals.factor_model.of_users(users), evaluator.events.of_users(users)
-            )
+            batch = signals.batch(users, evaluator.events)
             tables = signals.tables(batch, names)
             tables["popular"] = np.tile(signals.popular(), (len(users), 1))
             taken = None if evaluator.repeats else batch.events
@@ -87,9 +85,8 @@ def best_trend(candidates: Candidates, trends: list[Trend]) -> Trend:
     """The trend with the highest nDCG, averaged over a few fixed blends."""
 
     def mean_ndcg(trend: Trend) -> float:
-        return float(
-            np.mean([candidates.with_trend(trend).ndcg(weights) for weights in _TREND_BLENDS])
-        )
+        trial = candidates.with_trend(trend)
+        return float(np.mean([trial.ndcg(weights) for weights in _TREND_BLENDS]))
 
     return trends[int(np.argmax(in_threads(mean_ndcg, trends)))]
 

@@ -41,10 +41,8 @@ class ConfidenceWeights:
         ratings = summed_per_pair(ratings) if implicit else ratings
         values = ratings.values
         ends = np.quantile(values, [0.01, 0.99], method="nearest").tolist()
-        confidences = cls(implicit, ends[0], ends[1], float(values.mean()), float(values.std()))
-        return replace(
-            confidences, typical=float(confidences.as_confidences(ratings).values.mean())
-        )
+        unscaled = cls(implicit, ends[0], ends[1], float(values.mean()), float(values.std()))
+        return replace(unscaled, typical=float(unscaled.as_confidences(ratings).values.mean()))
 
     def by_pair(self, given: Ratings) -> Ratings:
         """One entry for each user and item."""
@@ -79,7 +77,5 @@ class ConfidenceWeights:
 
     def rating_factors(self, predicted: np.ndarray) -> np.ndarray:
         """The factor on a list's score for each predicted rating, from the chance of liking."""
-        return (
-            ndtr((predicted - self.mean) / (_PREDICTION_ERROR * self.deviation or 1.0))
-            ** _RATING_EXPONENT
-        )
+        error = _PREDICTION_ERROR * self.deviation or 1.0
+        return ndtr((predicted - self.mean) / error) ** _RATING_EXPONENT

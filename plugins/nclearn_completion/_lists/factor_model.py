@@ -53,10 +53,6 @@ class ImplicitFactorModel:
         counts = loss.sides[COLUMNS].lengths
         return cls(users, items, counts, ridges, loss.weighting, confidences)
 
-    def of_users(self, users: np.ndarray) -> np.ndarray:
-        """The users' factors, which are zero for an unknown user, −1."""
-        return self.users[users] * (users >= 0)[:, None]
-
     def interest(self, factors: np.ndarray) -> np.ndarray:
         """Every item's score for each row of factors; above 0 for an item that anyone took."""
         scores = factors @ self.items.T

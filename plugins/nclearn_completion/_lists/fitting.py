@@ -1,6 +1,5 @@
 """From events to a `Recommender`: tune the factor model, weigh the signals, and refit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,15 +13,15 @@ from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.factor_model import ImplicitFactorModel
 from nclearn_completion._lists.folds import ValidationFold, folds_of
 from nclearn_completion._lists.implicit_als import ImplicitALS, ImplicitLoss, ImplicitProblem
-from nclearn_completion._lists.item_graphs import ItemGraphs
 from nclearn_completion._lists.ranking import RankingEvaluator
 from nclearn_completion._lists.recommender import Recommender
 from nclearn_completion._lists.signals import Signals
 from nclearn_completion._lists.trend import Trend
-from nclearn_completion._lists.tuning import ImplicitSearch, ImplicitTuning
+from nclearn_completion._lists.tuning import PATH_DTYPE, ImplicitSearch, ImplicitTrial
 from nclearn_completion._low_rank.entries import RatingSource
 from nclearn_completion._low_rank.penalty_family import PenaltyFamily
 from nclearn_completion._low_rank.summary import FitSummary
+from nclearn_completion._search import Progress, within
 
 _MOST_TUNED_ON = 1_000_000  # events; with more, a sample of the users is tuned on
 _BEND = 8  # the slope halves at this multiple of the slope at zero; sooner ranks a little worse
@@ -48,7 +47,7 @@ class ListSettings:
     max_iter: int | None = None
 
     def fit(
-        self, given: RatingSource, events: Events | None, progress: Callable[[float], None]
+        self, given: RatingSource, events: Events | None, progress: Progress
     ) -> tuple[Recommender, FitSummary]:
         """`events` are None if `given` is on a cluster, and too large to fetch."""
         with serial_blas():
@@ -60,17 +59,16 @@ class ListSettings:
             search = ImplicitSearch(
                 folds, confidences, self._at_slope, self.popularity, self._rank, self.seed
             )
-            tuning = search.run(self.thorough, lambda done: progress(_TUNING_SHARE * done))
-            blended = _blended(folds, tuning.factor_models, with_graphs=events is not None)
+            best = search.run(self.thorough, within(progress, 0, _TUNING_SHARE))
+            path = np.array([*search.records.values()], PATH_DTYPE)
+            blended = _blended(folds, best.factor_models, with_graphs=events is not None)
             del search, folds
-            factor_model, summary = self._fit_factor_model(given, confidences, tuning)
+            factor_model, summary = self._fit_factor_model(given, confidences, best, path)
             progress(1.0)
             if blended is None:
-                return Recommender(_signals(factor_model, events, None, with_graphs=False)), summary
+                return Recommender(Signals.of(factor_model, events, with_graphs=False)), summary
             trend = blended.signals.trend
-            signals = _signals(
-                factor_model, events, trend.half_life if trend else None, with_graphs=True
-            )
+            signals = Signals.of(factor_model, events, trend.half_life if trend else None)
             return replace(blended, signals=signals), summary
 
     @property
@@ -78,39 +76,30 @@ class ListSettings:
         return self.max_rank or _UNLIMITED_RANK
 
     def _fit_factor_model(
-        self, given: RatingSource, confidences: ConfidenceWeights, tuning: ImplicitTuning
+        self,
+        given: RatingSource,
+        confidences: ConfidenceWeights,
+        best: ImplicitTrial,
+        path: np.ndarray,
     ) -> tuple[ImplicitFactorModel, FitSummary]:
-        weighting = tuning.point.weighting(self.popularity)
-        loss = ImplicitLoss(
-            given.mapped(confidences.by_pair).mapped(confidences.as_confidences), weighting
-        )
+        weighting = best.point.weighting(self.popularity)
+        pairs = given.mapped(confidences.by_pair)
+        loss = ImplicitLoss(pairs.mapped(confidences.as_confidences), weighting)
+        del pairs  # their memory is needed
         if self.alpha is None:
-            penalty = self._at_slope(slope := tuning.point.slope_for(loss))
+            penalty = self._at_slope(slope := best.point.slope_for(loss))
             alpha = penalty.alpha_for(slope)
         else:
             penalty, alpha = self.family.at_alpha(self.alpha, self._at_slope), self.alpha
-        problem = ImplicitProblem(loss, penalty, alpha, self._rank, tuning.x, self.seed)
+        start = best.solutions[0] if best.solutions else None
+        problem = ImplicitProblem(loss, penalty, alpha, self._rank, start, self.seed)
         tol = _TOLERANCE if self.tol is None else self.tol
         result = solve(problem, ImplicitALS(), tol=tol, max_iter=self.max_iter)
-        summary = FitSummary.of(result, penalty, alpha, weighting.popularity, tuning.path)
+        summary = FitSummary.of(result, problem.spectrum, weighting.popularity, path)
         return ImplicitFactorModel.of(problem, result.solution, confidences), summary
 
     def _at_slope(self, slope: float) -> Penalty:
         return self.family.at_slope(_BEND, slope)
-
-
-def _signals(
-    factor_model: ImplicitFactorModel,
-    events: Events | None,
-    half_life: float | None,
-    with_graphs: bool,
-) -> Signals:
-    if events is None:
-        return Signals(factor_model)
-    preferences = factor_model.confidences.preferences(events)
-    graphs = ItemGraphs.of(events, preferences) if with_graphs else None
-    trend = None if events.times is None else Trend.of(events, half_life)
-    return Signals(factor_model, graphs, trend)
 
 
 def _blended(
@@ -121,12 +110,11 @@ def _blended(
         return None
     fitted = []
     for fold, factor_model in zip(folds, factor_models, strict=True):
-        signals = _signals(factor_model, fold.events if with_graphs else None, None, with_graphs)
+        signals = Signals.of(factor_model, fold.events if with_graphs else None)
         if signals.trend:
             evaluator = fold.evaluator if len(fold.evaluator.users) else fold.repeats_evaluator
-            candidates = Candidates.of(
-                replace(signals, graphs=None), evaluator, fold.rating_factors
-            )
+            without_graphs = replace(signals, graphs=None)
+            candidates = Candidates.of(without_graphs, evaluator, fold.rating_factors)
             trend = best_trend(candidates, Trend.to_choose_from(fold.events))
             signals = replace(signals, trend=trend)
         fitted.append(signals)
@@ -145,9 +133,7 @@ def _validated(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """The best weights, and the validation scores of the lists that they give."""
     cases = [case for case in zip(folds, fitted, evaluators, strict=True) if len(case[2].users)]
-    candidates = [
-        Candidates.of(signals, evaluator, fold.rating_factors) for fold, signals, evaluator in cases
-    ]
+    candidates = [Candidates.of(s, evaluator, fold.rating_factors) for fold, s, evaluator in cases]
     weights = best_weights(candidates, evaluators[0].repeats)
     reports = []
     for fold, signals, evaluator in cases:
@@ -158,4 +144,5 @@ def _validated(
 
 
 def _scores(model: Recommender, fold: ValidationFold, users: np.ndarray) -> np.ndarray:
-    return model.scores(model.known_users(users, fold.events), repeats=False) * fold.rating_factors
+    batch = model.signals.batch(users, fold.events)
+    return model.scores(batch, repeats=False) * fold.rating_factors

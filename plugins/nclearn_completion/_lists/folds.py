@@ -42,10 +42,9 @@ class ValidationFold:
         later = later.subset(np.diff(self.events.pointers)[later.rows] > 0)
         share = _MOST_EVALUATED / max(len(np.unique(later.rows)), 1)
         later = later.subset(uniform_hash(later.rows, seed + 1) < share)
-        self.evaluator = RankingEvaluator(later.rows, later.columns, self.events)
-        self.repeats_evaluator = RankingEvaluator(
-            later.rows, later.columns, self.events, repeats=True
-        )
+        relevant = later.rows, later.columns
+        self.evaluator = RankingEvaluator(*relevant, self.events)
+        self.repeats_evaluator = RankingEvaluator(*relevant, self.events, repeats=True)
 
 
 def folds_of(

@@ -81,11 +81,8 @@ class ImplicitLoss:
     def value(self, x: Factorisation) -> float:
         left, right = self.factors(x)
         all_pairs = float(np.sum((left.T @ left) * (right.T @ right)))
-        return (
-            all_pairs
-            + self.sides[ROWS].residual_product(left, right, right[:, :0])[1]
-            - self._constant
-        ) / 2
+        observed = self.sides[ROWS].residual_product(left, right, right[:, :0])[1]
+        return (all_pairs + observed - self._constant) / 2
 
     @cached_property
     def top_singular_value(self) -> float:
@@ -130,10 +127,8 @@ class ImplicitProblem(Problem):
         fresh = np.random.default_rng(seed).normal(0, items**-0.5, (items, max(missing, 0)))
         size = np.median(known.sigma) if known.rank else penalty.slope(alpha) or 1.0
         sigma = np.r_[known.sigma, np.full(fresh.shape[1], size)]
-        U = np.outer(zero.biases[ROWS], sigma)
-        super().__init__(
-            loss, self.spectrum, Factorisation(U, sigma, np.c_[known.V, fresh], zero.biases)
-        )
+        U, V = np.outer(zero.biases[ROWS], sigma), np.c_[known.V, fresh]
+        super().__init__(loss, self.spectrum, Factorisation(U, sigma, V, zero.biases))
 
     def slopes(self, x: Factorisation) -> np.ndarray:
         return self.loss.weighting.strength * self.spectrum.slopes(x.sigma)

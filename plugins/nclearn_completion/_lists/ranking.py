@@ -96,9 +96,11 @@ class RankingEvaluator:
 
     def report(self, scorer: Scorer, baselines: dict[str, np.ndarray], n: int) -> dict[str, float]:
         """The nDCG and recall of `scorer`, and of each baseline's fixed scores of the items."""
+        if not len(self.users):
+            return {}
         scorers = {"": scorer} | {f"{name}_": _for_all(s) for name, s in baselines.items()}
         found = {}
-        for prefix, each in scorers.items() if len(self.users) else ():
+        for prefix, each in scorers.items():
             hits = self.hits(each, n)
             found[f"{prefix}ndcg"] = float(self.ndcg(hits).mean())
             found[f"{prefix}recall"] = float(np.mean(hits.sum(axis=1) / self._relevant_counts))

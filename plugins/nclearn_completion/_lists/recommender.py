@@ -32,9 +32,6 @@ class Recommender:
     def weights_for(self, repeats: bool) -> dict[str, float]:
         return self.repeat_weights if repeats else self.weights
 
-    def known_users(self, users: np.ndarray, events: Events) -> UserBatch:
-        return UserBatch(self.signals.factor_model.of_users(users), events.of_users(users))
-
     def new_user(self, given: Ratings) -> UserBatch:
         """A user who is not in the model, folded in from the items that they did not dislike."""
         events = Events.of(self.confidences.effective_events(given))

@@ -48,6 +48,26 @@ class Signals:
 
     saved_as: ClassVar = {"factor_model": "taste", "graphs": "links"}
 
+    @classmethod
+    def of(
+        cls,
+        factor_model: ImplicitFactorModel,
+        events: Events | None,
+        half_life: float | None = None,
+        with_graphs: bool = True,
+    ) -> "Signals":
+        if events is None:
+            return cls(factor_model)
+        preferences = factor_model.confidences.preferences(events)
+        graphs = ItemGraphs.of(events, preferences) if with_graphs else None
+        trend = None if events.times is None else Trend.of(events, half_life)
+        return cls(factor_model, graphs, trend)
+
+    def batch(self, users: np.ndarray, events: Events) -> UserBatch:
+        """These users' factors and histories, which are empty for an unknown user, −1."""
+        factors = self.factor_model.users[users] * (users >= 0)[:, None]
+        return UserBatch(factors, events.of_users(users))
+
     def names(self, repeats: bool) -> list[str]:
         timed = ["latest", "lately"] if self.trend else []
         by_graph = ["neighbours", "next"][: 2 if self.trend else 1] if self.graphs else []
@@ -55,9 +75,6 @@ class Signals:
 
     def popular(self) -> np.ndarray:
         return self.trend.recent if self.trend else self.factor_model.popularity
-
-    def lifted(self, power: float) -> np.ndarray | float:
-        return self.trend.lift ** np.float32(power) if self.trend and power else 1.0
 
     def event_weights(self, name: str, events: Events) -> np.ndarray:
         """The weight of each event in one signal."""
@@ -107,7 +124,8 @@ class Signals:
         total = np.zeros((len(batch.factors), batch.events.width), np.float32)
         for term in terms.values():
             total += term
-        total *= self.lifted(weights.get("trend", 0))
+        if self.trend and weights.get("trend"):
+            total *= self.trend.lift ** np.float32(weights["trend"])
         total += np.float32(weights.get("popular", 0)) * self.popular()
         unknown = ~batch.factors.any(axis=1) & (np.diff(batch.events.pointers) == 0)
         total[unknown] = self.popular()

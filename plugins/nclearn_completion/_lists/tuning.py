@@ -1,7 +1,7 @@
 """Choosing the factor model's hyperparameters by the nDCG of its lists on held-out events."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from nclearn_completion._lists.implicit_als import (
 )
 from nclearn_completion._lists.ranking import FEWEST_USERS
 from nclearn_completion._low_rank.factors import Factorisation
-from nclearn_completion._search import hill_climb, is_clear_gain, path_dtype
+from nclearn_completion._search import Progress, hill_climb, is_clear_gain, path_dtype
 
 DEFAULT_POPULARITY = 0.5
 _DEFAULT_SLOPE = 0.4  # of `ImplicitLoss.top_singular_value`
@@ -51,84 +51,69 @@ _LIMITS = ImplicitGridPoint(slope=15, popularity=2, confidence=4)
 
 
 @dataclass(frozen=True)
-class ImplicitTuning:
-    """The best grid point, the first fold's solution there, and the record of all trials."""
+class ImplicitTrial:
+    """A grid point, with each fold's solution and model, and each validation user's nDCG."""
 
     point: ImplicitGridPoint
-    x: Factorisation | None
-    factor_models: list[ImplicitFactorModel]  # of each fold
-    path: np.ndarray
-
-
-@dataclass(frozen=True)
-class _ImplicitTrial:
-    point: ImplicitGridPoint
-    solutions: list[Factorisation]  # of each fold
+    solutions: list[Factorisation]
     factor_models: list[ImplicitFactorModel]
-    ndcg: np.ndarray  # of each validation user in each fold
+    ndcg: np.ndarray
 
 
+@dataclass
 class ImplicitSearch:
     """Coordinate search on the grid. Each fit is warm-started from the best so far."""
 
-    def __init__(
-        self,
-        folds: list[ValidationFold],
-        confidences: ConfidenceWeights,
-        at_slope: Callable[[float], Penalty],
-        popularity: float | None,
-        rank: int,
-        seed: int,
-    ) -> None:
-        self._folds, self._confidences, self._at_slope = folds, confidences, at_slope
-        self._popularity, self._rank, self._seed = popularity, rank, seed
-        self._records: dict[ImplicitGridPoint, tuple[float, ...]] = {}
+    folds: list[ValidationFold]
+    confidences: ConfidenceWeights
+    at_slope: Callable[[float], Penalty]
+    popularity: float | None
+    rank: int
+    seed: int
+    records: dict[ImplicitGridPoint, tuple[float, ...]] = field(default_factory=dict)
 
-    def run(self, thorough: bool, progress: Callable[[float], None]) -> ImplicitTuning:
-        """Unless `thorough`, only the default point is tried."""
-        if not self._folds:
-            return ImplicitTuning(ImplicitGridPoint(), None, [], np.zeros(0, PATH_DTYPE))
+    def run(self, thorough: bool, progress: Progress) -> ImplicitTrial:
+        """The best trial. Unless `thorough`, only the default point is tried."""
+        if not self.folds:
+            return ImplicitTrial(ImplicitGridPoint(), [], [], np.zeros(0))
         best = self._try(ImplicitGridPoint(), None)
         names = ["slope", "popularity", "confidence", "slope"]
-        if self._popularity is not None:
+        if self.popularity is not None:
             names.remove("popularity")
         for done, name in enumerate(names if thorough and len(best.ndcg) >= FEWEST_USERS else []):
             for step in (1, -1):
                 best = hill_climb(best, partial(self._next_trial, name, step), _is_better)
             progress((done + 1) / len(names))
-        path = np.array([*self._records.values()], PATH_DTYPE)
-        return ImplicitTuning(best.point, best.solutions[0], best.factor_models, path)
+        return best
 
-    def _next_trial(self, name: str, step: int, best: _ImplicitTrial) -> Iterator[_ImplicitTrial]:
+    def _next_trial(self, name: str, step: int, best: ImplicitTrial) -> Iterator[ImplicitTrial]:
         """The trial one step along a coordinate, if it is new and within the limits."""
         place = getattr(best.point, name) + step
         point = best.point._replace(**{name: place})
-        is_new = len(self._records) < _MOST_TRIALS and point not in self._records
+        is_new = len(self.records) < _MOST_TRIALS and point not in self.records
         if is_new and abs(place) <= getattr(_LIMITS, name):
             yield self._try(point, best)
 
-    def _try(self, point: ImplicitGridPoint, earlier: _ImplicitTrial | None) -> _ImplicitTrial:
-        weighting = point.weighting(self._popularity)
+    def _try(self, point: ImplicitGridPoint, earlier: ImplicitTrial | None) -> ImplicitTrial:
+        weighting = point.weighting(self.popularity)
         # With fewer pairs the noise is larger relative to the signal, so the slope must be too.
-        slope = point.slope_for(self._folds[0].loss(weighting)) / np.sqrt(1 - HELD_OUT)
-        penalty = self._at_slope(slope)
+        slope = point.slope_for(self.folds[0].loss(weighting)) / np.sqrt(1 - HELD_OUT)
+        penalty = self.at_slope(slope)
         alpha, solutions, factor_models = penalty.alpha_for(slope), [], []
-        for k, fold in enumerate(self._folds):
+        for k, fold in enumerate(self.folds):
             start, sweeps = (earlier.solutions[k], _SWEEPS) if earlier else (None, _FIRST_SWEEPS)
-            problem = ImplicitProblem(
-                fold.loss(weighting), penalty, alpha, self._rank, start, self._seed
-            )
-            solutions.append(
-                solve(problem, ImplicitALS(), tol=0, max_iter=sweeps, warn=False).solution
-            )
-            factor_models.append(ImplicitFactorModel.of(problem, solutions[k], self._confidences))
-        ndcg = np.concatenate([*map(_ndcg, self._folds, factor_models)])
+            loss = fold.loss(weighting)
+            problem = ImplicitProblem(loss, penalty, alpha, self.rank, start, self.seed)
+            x = solve(problem, ImplicitALS(), tol=0, max_iter=sweeps, warn=False).solution
+            solutions.append(x)
+            factor_models.append(ImplicitFactorModel.of(problem, x, self.confidences))
+        ndcg = np.concatenate([*map(_ndcg, self.folds, factor_models)])
         theta, mean = getattr(penalty, "theta", np.nan), ndcg.mean() if len(ndcg) else np.nan
-        self._records[point] = alpha, theta, weighting.popularity, solutions[0].rank, mean
-        return _ImplicitTrial(point, solutions, factor_models, ndcg)
+        self.records[point] = alpha, theta, weighting.popularity, solutions[0].rank, mean
+        return ImplicitTrial(point, solutions, factor_models, ndcg)
 
 
-def _is_better(trial: _ImplicitTrial, best: _ImplicitTrial) -> bool:
+def _is_better(trial: ImplicitTrial, best: ImplicitTrial) -> bool:
     return is_clear_gain(trial.ndcg - best.ndcg, _STANDARD_ERRORS)
 
 

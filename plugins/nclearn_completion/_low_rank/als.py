@@ -100,9 +100,8 @@ class _RankGrowth:
         excess = problem.rank_residual(x, values[0] * (1 + change))
 
         # Until the factors converge, G is large for reasons that more rank would not cure.
-        count = min(
-            np.sum(values > problem.threshold * (1 + residual / 2)), problem.max_rank - x.rank
-        )
+        wanted = np.sum(values > problem.threshold * (1 + residual / 2))
+        count = min(wanted, problem.max_rank - x.rank)
         self._v = v[:, count:]
         if not count:
             return x, excess

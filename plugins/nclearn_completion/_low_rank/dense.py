@@ -43,13 +43,9 @@ class DenseLoss:
         self._scales = loss.scales[ROWS][rows] * loss.scales[COLUMNS][columns]
         # The effects are the rows' biases, the columns', and the offset.
         self._ridges = np.repeat([*(loss.bias_ridges or (0, 0)), 0], [m, n, 1])
-        self._design = sparse.hstack(
-            [
-                sparse.eye_array(m, format="csr")[rows],
-                sparse.eye_array(n, format="csr")[columns],
-                sparse.csr_array(np.ones((len(rows), 1))),
-            ]
-        )
+        of_rows, of_columns = sparse.eye_array(m, format="csr"), sparse.eye_array(n, format="csr")
+        ones = sparse.csr_array(np.ones((len(rows), 1)))
+        self._design = sparse.hstack([of_rows[rows], of_columns[columns], ones])
         self._normal_equations = None
         if loss.bias_ridges:
             gram = self._design.T * self._weights @ self._design + sparse.diags_array(self._ridges)

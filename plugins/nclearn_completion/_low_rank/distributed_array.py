@@ -145,9 +145,8 @@ class DistributedArray(NDArrayOperatorsMixin):
         return sum(fetch_from_parts(np.sum, self, axis))
 
     def mean(self) -> float:
-        total, count = np.sum(
-            fetch_from_parts(lambda block: (block.sum(), block.size), self), axis=0
-        )
+        sums = fetch_from_parts(lambda block: (block.sum(), block.size), self)
+        total, count = np.sum(sums, axis=0)
         return float(total / count)
 
     def var(self) -> float:

@@ -81,9 +81,8 @@ class SparseRows:
 
     def weighted_sums(self, table: np.ndarray) -> np.ndarray:
         """Σⱼ w·table[j] for each row."""
-        return self.residual_product(
-            -np.ones((len(self.counts), 1)), np.ones((len(table), 1)), table, 0.0
-        )[0]
+        own, other = -np.ones((len(self.counts), 1)), np.ones((len(table), 1))
+        return self.residual_product(own, other, table, value_scale=0.0)[0]  # each residual is 1
 
     def regress(
         self,
@@ -254,9 +253,8 @@ def without_returns(given: Ratings) -> Ratings:
         given = replace(given, values=given.values * given.weights, weights=None)
     if (given.values > 0).all():
         return given
-    return given.subset(
-        (given.values > 0) & np.isin(given.pair_keys(), summed_per_pair(given).pair_keys())
-    )
+    stands = np.isin(given.pair_keys(), summed_per_pair(given).pair_keys())
+    return given.subset((given.values > 0) & stands)
 
 
 def zero_padded(table: np.ndarray, length: int) -> np.ndarray:

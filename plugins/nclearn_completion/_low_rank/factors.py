@@ -41,9 +41,8 @@ class Factorisation:
 
     def plus(self, u: np.ndarray, sizes: np.ndarray, v: np.ndarray) -> "Factorisation":
         """With u diag(sizes) vᵀ added to the matrix."""
-        return self.with_product(
-            np.hstack([self.U * self.sigma, u * sizes]), np.hstack([self.V, v])
-        )
+        left, right = np.hstack([self.U * self.sigma, u * sizes]), np.hstack([self.V, v])
+        return self.with_product(left, right)
 
 
 def _orthonormaliser(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

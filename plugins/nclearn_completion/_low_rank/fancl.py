@@ -13,6 +13,7 @@ from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 from nclearn_completion._low_rank.problem import CompletionProblem
 
 _SPARE = 5  # singular vectors that are tracked beyond the current rank
+_MOST_HALVINGS, _GROWTH = 40, 1.2  # of the step: in one line search, and after it
 
 
 @dataclass(frozen=True)
@@ -31,34 +32,29 @@ class FaNCL(Solver):
             assessment = problem.assess(x)
             # The basis includes U, so that the projected step can always return X itself.
             product = np.c_[assessment.products[ROWS], loss.residual_product(x, ROWS, spare)[0]]
-            basis = np.c_[x.U, orthonormal(project_out(x.U, project_out(x.U, product)))][
-                :, : len(x.U)
-            ]
-            inside, descent = (
-                (basis.T @ x.U * x.sigma) @ x.V.T,
-                loss.residual_product(x, COLUMNS, basis)[0].T,
-            )
-            _, values, vt = np.linalg.svd(
-                project_out(x.V, descent[x.rank :].T).T, full_matrices=False
-            )
-            residual = max(assessment.residual, problem.rank_residual(x, values.max(initial=0)))
+            outside = orthonormal(project_out(x.U, project_out(x.U, product)))
+            basis = np.c_[x.U, outside][:, : len(x.U)]
+            inside = (basis.T @ x.U * x.sigma) @ x.V.T
+            descent = loss.residual_product(x, COLUMNS, basis)[0].T
+            beyond_rank = project_out(x.V, descent[x.rank :].T).T
+            _, values, vt = np.linalg.svd(beyond_rank, full_matrices=False)
+            largest = values.max(initial=0)
             if not x.rank:  # the spare vectors are still random, and underestimate the residual
-                residual = max(
-                    residual, problem.rank_residual(x, problem.top_singular_triple(x)[1])
-                )
+                largest = max(largest, problem.top_singular_triple(x)[1])
+            residual = max(assessment.residual, problem.rank_residual(x, largest))
             yield State(x, assessment.objective, residual)
             spare = vt[:_SPARE].T if len(vt) else spare
 
             # Recomputed as for the trials, since in float32 the order of summing changes the value.
             current = problem.objective(x)
-            for _ in range(40):
+            for _ in range(_MOST_HALVINGS):
                 trial = _shrink(problem, x, basis, inside + step * descent, step)
                 if problem.objective(trial) <= current:
                     break
                 step /= 2
             else:
                 return
-            x, step = trial, 1.2 * step
+            x, step = trial, _GROWTH * step
 
 
 def _shrink(

@@ -26,7 +26,5 @@ class PlainCompletion(CompletionProblem):
             raise InputError("the matrix must be sparse, with the observed entries stored")
         stored = matrix.tocoo()
         given = _inputs.checked(stored.row, stored.col, stored.data, None, stored.shape, None)
-        ratings = _feedback.without_repeats(given)
-        super().__init__(
-            CompletionLoss.of(ratings.sides(0.0, np.float64)), get_penalty(penalty), alpha, max_rank
-        )
+        loss = CompletionLoss.of(_feedback.without_repeats(given).sides(0.0, np.float64))
+        super().__init__(loss, get_penalty(penalty), alpha, max_rank)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, svds
@@ -17,6 +18,8 @@ from nclearn_completion._low_rank.factors import Factorisation
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
 from nclearn_completion._low_rank.penalty_family import threshold
 from nclearn_parts._spectral import Factorised, Spectral
+
+_MOST_PRUNED = 8  # components that are tested at once, which takes one pass over the entries
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,8 @@ class CompletionProblem(Problem):
         seed: int = 0,
     ) -> None:
         self.spectrum = Entrywise(penalty, alpha)
-        super().__init__(
-            loss, _FactoredSpectral(penalty, alpha), start or Factorisation.zero(loss.scales)
-        )
+        start = start or Factorisation.zero(loss.scales)
+        super().__init__(loss, _FactoredSpectral(penalty, alpha), start)
         self.max_rank = min(*loss.shape, max_rank or min(loss.shape))
         self.random = np.random.default_rng(seed)
         self.threshold = threshold(penalty, alpha, loss.step)
@@ -88,10 +90,7 @@ class CompletionProblem(Problem):
         def times(table: np.ndarray, side: int = ROWS) -> np.ndarray:
             return -self.loss.residual_product(x, side, table.reshape(len(table), -1))[0]
 
-        def transposed(table: np.ndarray) -> np.ndarray:
-            return times(table, COLUMNS)
-
-        return LinearOperator(self.loss.shape, times, transposed, times, float, transposed)
+        return _as_operator(times, self.loss.shape)
 
     def with_factors(self, x: Factorisation, left: np.ndarray, right: np.ndarray) -> Factorisation:
         x = x.with_product(left, right)
@@ -123,9 +122,8 @@ class CompletionProblem(Problem):
                 off = product[:, -1] * self.loss.scales[side] - ridges[side] * x.biases[side]
                 squares += off @ off / len(other)
         objective = loss + self.spectrum.value(x.sigma)
-        return Assessment(
-            objective, np.sqrt(squares) / self._unit, (products[ROWS], products[COLUMNS])
-        )
+        residual = np.sqrt(squares) / self._unit
+        return Assessment(objective, residual, (products[ROWS], products[COLUMNS]))
 
     def rank_residual(self, x: Factorisation, singular_value: float) -> float:
         """The residual that is due to a singular value of G above c, if the rank may still grow."""
@@ -135,7 +133,7 @@ class CompletionProblem(Problem):
         """`x` without each component whose coordinate-wise minimum is 0. `product` is G·V."""
         along, slopes = np.sum(x.U * product, axis=0), self.spectrum.slopes(x.sigma)
         (weak,) = np.nonzero(along < slopes)
-        weak, kept = weak[-8:], np.ones(x.rank, bool)
+        weak, kept = weak[-_MOST_PRUNED:], np.ones(x.rank, bool)
         if weak.size:
             curvatures = self.loss.curvatures(x.U[:, weak], x.V[:, weak])
             kept[weak] = along[weak] + curvatures * x.sigma[weak] > slopes[weak]
@@ -193,11 +191,12 @@ class CompletionProblem(Problem):
         elif not times(start).any():
             return np.zeros((m, 1)), 0.0, np.zeros((n, 1))
         else:
-            operator = LinearOperator(
-                (m, n),
-                matvec=lambda v: times(v).ravel(),
-                rmatvec=lambda u: times(u, COLUMNS).ravel(),
-                dtype=float,
-            )
+            operator = _as_operator(times, (m, n))
             u, values, vt = svds(operator, 1, ncv=7, tol=0.1, v0=self.random.normal(size=min(m, n)))
         return u[:, :1], float(values[0]), vt[:1].T
+
+
+def _as_operator(times: Callable[..., np.ndarray], shape: tuple[int, int]) -> LinearOperator:
+    """`times(table)` multiplies by the matrix, and `times(table, COLUMNS)` by its transpose."""
+    transposed = partial(times, side=COLUMNS)
+    return LinearOperator(shape, times, transposed, times, float, transposed)

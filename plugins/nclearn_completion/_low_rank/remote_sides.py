@@ -19,6 +19,7 @@ from nclearn_completion._low_rank.distributed_array import (
     persist_on_parts,
 )
 from nclearn_completion._low_rank.entries import Ratings, SparseRows
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 
 UserArray = np.ndarray | DistributedArray  # with a row for each user
 
@@ -37,6 +38,11 @@ def _grouped(offset: float, dtype: type, ratings: Ratings) -> tuple[SparseRows, 
     return rows, rows.transposed(ratings.shape[1])
 
 
+def _method(side: int, name: str) -> Callable[..., Any]:
+    """For a worker: calls this method of one side of its part."""
+    return lambda both, *given: getattr(both[side], name)(*given)
+
+
 class _Users:
     """If `gathered`, results come back as NumPy arrays, for the solvers that need those."""
 
@@ -52,21 +58,13 @@ class _Users:
     def residual_product(
         self, own: UserArray, other: np.ndarray, table: np.ndarray, value_scale: float = 1.0
     ) -> tuple[UserArray, float]:
-        results = persist_on_parts(
-            lambda both, *given: both[0].residual_product(*given),
-            self.parts,
-            self.scattered(own),
-            other,
-            table,
-            value_scale,
-        )
+        given = self.scattered(own), other, table, value_scale
+        results = persist_on_parts(_method(ROWS, "residual_product"), self.parts, *given)
         squares = sum(results.fetch(operator.itemgetter(1)))
         return self._result(np.zeros((0, table.shape[1])), operator.itemgetter(0), results), squares
 
     def weighted_sums(self, table: np.ndarray) -> UserArray:
-        results = persist_on_parts(
-            lambda both, table: both[0].weighted_sums(table), self.parts, table
-        )
+        results = persist_on_parts(_method(ROWS, "weighted_sums"), self.parts, table)
         return self._result(np.zeros((0, table.shape[1])), np.asarray, results)
 
     def regress(
@@ -78,9 +76,7 @@ class _Users:
         *steps: float,
     ) -> UserArray:
         tables = self.scattered(own), other, self.scattered(ridge), self.scattered(diagonal)
-        results = persist_on_parts(
-            lambda both, *given: both[0].regress(*given), self.parts, *tables, *steps
-        )
+        results = persist_on_parts(_method(ROWS, "regress"), self.parts, *tables, *steps)
         return self._result(np.zeros((0, own.shape[1]), own.dtype), np.asarray, results)
 
     def scattered(self, table: UserArray) -> DistributedArray | Parts:
@@ -106,24 +102,14 @@ class _Items:
     def residual_product(
         self, own: np.ndarray, other: UserArray, table: UserArray, value_scale: float = 1.0
     ) -> tuple[np.ndarray, float]:
-        tables = own, self._users.scattered(other), self._users.scattered(table)
-        results = fetch_from_parts(
-            lambda both, *given: both[1].residual_product(*given),
-            self._users.parts,
-            *tables,
-            value_scale,
-        )
+        given = own, self._users.scattered(other), self._users.scattered(table), value_scale
+        results = fetch_from_parts(_method(COLUMNS, "residual_product"), self._users.parts, *given)
         product, squares = zip(*results, strict=True)
         return reduce(np.add, product), sum(squares)
 
     def weighted_sums(self, table: UserArray) -> np.ndarray:
-        blocks = self._users.scattered(table)
-        return reduce(
-            np.add,
-            fetch_from_parts(
-                lambda both, table: both[1].weighted_sums(table), self._users.parts, blocks
-            ),
-        )
+        given = self._users.parts, self._users.scattered(table)
+        return reduce(np.add, fetch_from_parts(_method(COLUMNS, "weighted_sums"), *given))
 
     def regress(
         self,
@@ -148,10 +134,8 @@ class _Items:
         for _ in range(steps):
             last, size = size, dots(residual, scaling * residual)
             direction = scaling * residual + ratio(size, last) * direction
-            hessian_product = (
-                self.residual_product(direction, other, other, value_scale=0.0)[0]
-                - ridge * direction
-            )
+            change = self.residual_product(direction, other, other, value_scale=0.0)[0]
+            hessian_product = change - ridge * direction
             length = ratio(size, -dots(direction, hessian_product))
             move, residual = move + length * direction, residual + length * hessian_product
         return (own + relaxation * move).astype(own.dtype)

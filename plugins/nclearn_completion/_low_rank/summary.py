@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nclearn import Penalty, Result
+from nclearn import Entrywise, Result
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class FitSummary:
 
     @classmethod
     def of(
-        cls, result: Result, penalty: Penalty, alpha: float, popularity: float, path: np.ndarray
+        cls, result: Result, spectrum: Entrywise, popularity: float, path: np.ndarray
     ) -> "FitSummary":
-        settings = alpha, getattr(penalty, "theta", None), popularity, path
+        settings = spectrum.alpha, getattr(spectrum.penalty, "theta", None), popularity, path
         ending = result.converged, result.iterations, result.objective, result.history
         return cls(result.solution.sigma, *settings, *ending)

@@ -4,13 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nclearn.kernels import serial_blas
 from nclearn_completion._low_rank import kernels
-from nclearn_completion._low_rank.entries import Ratings, RatingSource, SparseRows, zero_padded
+from nclearn_completion._low_rank.entries import Ratings, SparseRows, zero_padded
+from nclearn_completion._low_rank.factors import Factorisation
 from nclearn_completion._low_rank.loss import ROWS
-from nclearn_completion._low_rank.summary import FitSummary
+from nclearn_completion._low_rank.problem import CompletionProblem
 from nclearn_completion._ratings.bayes.user_prior import UserPrior
-from nclearn_completion._ratings.fitting import CompletionSettings, Progress, RatingFit
 
 
 @dataclass(frozen=True)
@@ -23,14 +22,14 @@ class FoldInRidges:
     unit_weight: float = 1.0
 
     @classmethod
-    def of(cls, fit: RatingFit) -> "FoldInRidges":
+    def of(cls, problem: CompletionProblem, x: Factorisation, popularity: float) -> "FoldInRidges":
         """The ridges of the fit, recovered from the first user's scale and count."""
-        loss, unit = fit.loss, fit.loss.sides[ROWS].mean_weight
+        loss, unit = problem.loss, problem.loss.sides[ROWS].mean_weight
         count = np.asarray(loss.sides[ROWS].counts)[0] / unit
-        scale = np.asarray(loss.scales[ROWS])[0] ** 2 / (count + 1) ** fit.popularity
-        factors = scale * fit.penalty.derivative(fit.result.solution.sigma, fit.alpha)
+        scale = np.asarray(loss.scales[ROWS])[0] ** 2 / (count + 1) ** popularity
+        factors = scale * problem.spectrum.slopes(x.sigma)
         bias = loss.bias_ridges[ROWS] if loss.bias_ridges else None
-        return cls(factors, bias, fit.popularity, unit)
+        return cls(factors, bias, popularity, unit)
 
     def regress(self, rows: SparseRows, other: np.ndarray) -> np.ndarray:
         ridges = np.outer((rows.counts + 1) ** self.popularity, self.factors)
@@ -96,30 +95,3 @@ class RatingPredictor:
         )
         grown.user_factors[users], grown.user_biases[users] = grown.regress(given)
         return grown
-
-
-def fit_ratings(
-    ratings: RatingSource, settings: CompletionSettings, progress: Progress, average: bool = False
-) -> tuple[RatingPredictor, FitSummary]:
-    with serial_blas():
-        fit = settings.fit(ratings, progress, average)
-    model, prior = fit.averaged or (fit.penalised(), None)
-    predictor = RatingPredictor(
-        *model.factors,
-        *model.biases,
-        mean=model.mean if settings.biases else ratings.mean(),
-        centred=bool(settings.biases),
-        bounds=_rating_range(ratings),
-        ridges=FoldInRidges.of(fit),
-        prior=prior,
-        validation=fit.validation,
-    )
-    summary = FitSummary.of(fit.result, fit.penalty, fit.alpha, fit.popularity, fit.path)
-    return predictor, replace(summary, singular_values=model.sigma)
-
-
-def _rating_range(ratings: RatingSource) -> tuple[float, float]:
-    """The lowest and the highest rating; each is infinite unless several ratings have it."""
-    ends = np.sort(ratings.extremes())
-    low, high = ends[:2].tolist().count(ends[0]) > 1, ends[-2:].tolist().count(ends[-1]) > 1
-    return ends[0] if low else -np.inf, ends[-1] if high else np.inf

@@ -1,7 +1,6 @@
 """Choosing the penalty's strength and shape, and the weighting, on held-out entries."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +13,8 @@ from nclearn_completion._low_rank.factors import Factorisation, subspace_iterati
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
 from nclearn_completion._low_rank.penalty_family import PenaltyFamily, alpha_for
 from nclearn_completion._low_rank.problem import CompletionProblem
-from nclearn_completion._search import hill_climb, path_dtype
+from nclearn_completion._search import Progress, hill_climb, path_dtype
+from nclearn_completion._settings import CompletionSettings
 
 # The grid. The penalty's slope at zero, c, is _SLOPE_RATIO**level times the least that leaves X
 # zero. The slope halves at _BEND·_BEND_RATIO**shape times c/(the mean curvature), which is the
@@ -48,9 +48,8 @@ class RatingTrial:
 
 def largest_slope(loss: CompletionLoss, start: Factorisation, seed: int) -> float:
     """The least slope at zero for which X stays zero."""
-    if isinstance(
-        start.U, DistributedArray
-    ):  # Lanczos's method would fetch a vector of users at each step
+    # On Dask, Lanczos's method would fetch a vector of users at each step.
+    if isinstance(start.U, DistributedArray):
         values, _ = subspace_iteration(
             lambda table: loss.residual_product(start, ROWS, table)[0],
             lambda table: loss.residual_product(start, COLUMNS, table)[0],
@@ -58,10 +57,8 @@ def largest_slope(loss: CompletionLoss, start: Factorisation, seed: int) -> floa
             steps=5,
         )
         return float(values.max(initial=0)) or 1.0
-    return (
-        CompletionProblem(loss, get_penalty("l1"), 0.0, seed=seed).top_singular_triple(start)[1]
-        or 1.0
-    )
+    unpenalised = CompletionProblem(loss, get_penalty("l1"), 0.0, seed=seed)
+    return unpenalised.top_singular_triple(start)[1] or 1.0
 
 
 @dataclass
@@ -71,14 +68,14 @@ class RatingSearch:
     loss: CompletionLoss
     start: Factorisation
     held_out: SparseRows
-    family: PenaltyFamily
+    settings: CompletionSettings
     popularities: list[float]
     solver: str | Solver
-    max_rank: int | None
-    seed: int
-    progress: Callable[[float], None]
+    progress: Progress
 
     def __post_init__(self) -> None:
+        self.family, self.seed = self.settings.family, self.settings.seed
+        self.max_rank = self.settings.max_rank or math.inf
         self.records: dict[RatingGridPoint, tuple[float, ...]] = {}
         self._weighted = {p: self.loss.with_popularity(p) for p in self.popularities}
         self._largest = largest_slope(self._weighted[self.popularities[0]], self.start, self.seed)
@@ -107,7 +104,7 @@ class RatingSearch:
                 overfits = min(trial.rmse, last.rmse) > best.rmse * chance**4
             if trial.rmse < best.rmse * (1 - _GAIN):
                 best = trial
-            elif overfits or trial.x.rank >= min(best.x.rank + 8, self.max_rank or math.inf):
+            elif overfits or trial.x.rank >= min(best.x.rank + 8, self.max_rank):
                 break
         return best
 
@@ -117,20 +114,12 @@ class RatingSearch:
             return []
         popularity, level, shape = best.point
         moves = [(1, 0), (-1, 0)] + [(1, 1), (-1, -1), (0, -1)] * self.family.free
-        near = [
-            RatingGridPoint(popularity, level + down, shape + straighter)
-            for down, straighter in moves
-        ]
+        near = [(popularity, level + down, shape + straighter) for down, straighter in moves]
         for other in self.popularities:
             shift = round(4 * (other - popularity))
-            near.append(
-                RatingGridPoint(other, level + shift, shape + shift // 2 * self.family.free)
-            )
-        return [
-            s
-            for s in near
-            if s not in self.records and 0 <= s.level <= _DEEPEST and s.shape in _SHAPES
-        ]
+            near.append((other, level + shift, shape + shift // 2 * self.family.free))
+        untried = (RatingGridPoint(*point) for point in near if point not in self.records)
+        return [p for p in untried if 0 <= p.level <= _DEEPEST and p.shape in _SHAPES]
 
     def stable_rank(self, best: RatingTrial) -> int | None:
         """The rank of `best` if it held while the slope halved, so that more is only noise.
@@ -154,7 +143,7 @@ class RatingSearch:
         popularity, level, shape = point
         loss, slope = self._weighted[popularity], self._largest * _SLOPE_RATIO**level
         penalty = grid_penalty(self.family, loss, shape, slope)
-        max_rank = min(self.max_rank or math.inf, start.rank + _MOST_GROWTH)
+        max_rank = min(self.max_rank, start.rank + _MOST_GROWTH)
         alpha = alpha_for(penalty, slope, loss.step)
         problem = CompletionProblem(loss, penalty, alpha, int(max_rank), start, self.seed)
         x = start

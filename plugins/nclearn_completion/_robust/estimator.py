@@ -33,16 +33,20 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         2.5 times `scale_`. Only its prox is used, so its slope may be infinite. There is no choice
         of solver: the fit is by reweighted least squares.
     max_rank : int
+        The most components that may be found.
     random_state : int, RandomState or None
+        Seeds the samples of entries and the search for components.
 
     Attributes
     ----------
     rank_ : int
+        The number of components that were found.
     components_ : array of shape (rank_, n_features)
         Orthonormal rows, the strongest first.
     scale_ : float
         The deviation of the noise in the entries that are not outliers.
     n_iter_ : int
+        The number of rounds of reweighting.
 
     Examples
     --------
@@ -88,9 +92,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             raise InputError("the matrix has no values at all")
         random = np.random.default_rng(seed_of(self.random_state))
         with serial_blas():
-            fit = RankSearch(
-                MaskedMatrix(matrix, weight_table(self._unit_penalty())), self.max_rank, random
-            ).run()
+            fit = RankSearch(self._masked(matrix), self.max_rank, random).run()
         self.components_, self.rank_ = fit.components.astype(float), fit.rank
         self.scale_, self.n_iter_ = float(fit.scale), fit.rounds
         return self
@@ -114,9 +116,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         matrix = self._matrix(X, reset=False)
         low_rank = self._scores(matrix).astype(float) @ self.components_
         residuals = matrix - low_rank
-        return low_rank, np.where(
-            np.abs(residuals) > _REPORTED_OUTLIER * self.scale_, residuals, 0.0
-        )
+        is_outlier = np.abs(residuals) > _REPORTED_OUTLIER * self.scale_
+        return low_rank, np.where(is_outlier, residuals, 0.0)
 
     def _scores(self, matrix: np.ndarray) -> np.ndarray:
         """Reweighted least squares, with an outlier threshold annealed down to the fitted one."""
@@ -124,10 +125,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         scores = np.zeros((len(matrix), self.rank_), matrix.dtype)
         if not self.rank_:
             return scores
-        entries, least = (
-            MaskedMatrix(matrix, weight_table(self._unit_penalty())),
-            OUTLIER_THRESHOLD * self.scale_,
-        )
+        entries, least = self._masked(matrix), OUTLIER_THRESHOLD * self.scale_
         with serial_blas():
             scores = regress(entries.known.astype(matrix.dtype), entries.values, components, scores)
             sizes = np.abs(entries.values - entries.known * (scores @ components))
@@ -141,9 +139,10 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
                 scores = np.where((done < rounds)[:, None], moved, scores)
         return scores
 
-    def _unit_penalty(self) -> Penalty:
+    def _masked(self, matrix: np.ndarray) -> MaskedMatrix:
         penalty = get_penalty(self.penalty)
-        return penalty.bent_at(1.0, 1.0) if isinstance(self.penalty, str) else penalty
+        shaped = penalty.bent_at(1.0, 1.0) if isinstance(self.penalty, str) else penalty
+        return MaskedMatrix(matrix, weight_table(shaped))
 
     def _matrix(self, X: ArrayLike, reset: bool) -> np.ndarray:
         X = of_numbers(X)

@@ -6,7 +6,7 @@ tail of weak components, and a fit with many of those absorbs the outliers too. 
 residuals are small, further components need a gap in the spectrum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _SAMPLE = 100_000  # entries from which the scale is estimated
 _MEDIAN_ROWS = 301  # rows from which the columns' medians are estimated
 _FINEST = {4: 1e-5, 8: 1e-7}  # the least scale, relative to the values, by the bytes of a float
 _ABOVE_NOISE = 1.15  # times the largest singular value that noise would give
+_ENTRIES_PER_PARAMETER = 1.5  # with fewer, the factors could fit any outlier
 _FEWEST_TRIED = 8  # candidate components in each step
 _SIMILAR = 0.4  # of the strongest new component; weaker ones wait until the scale has fallen
 # New components must lower the squared scale by these shares of itself and of the predicted gain.
@@ -47,15 +48,13 @@ class RankSearch:
     def __init__(self, entries: MaskedMatrix, max_rank: int, random: np.random.Generator) -> None:
         self._entries, self._random, values = entries, random, entries.values
         self._known_share = float(entries.known.mean())
-        # Beyond this, the factors have so many parameters that they could fit any outlier.
-        self._max_rank = max(
-            min(max_rank, int(self._known_share * values.size / sum(values.shape) / 1.5)), 1
-        )
+        most = int(self._known_share * values.size / sum(values.shape) / _ENTRIES_PER_PARAMETER)
+        self._max_rank = max(min(max_rank, most), 1)
         places = np.arange(values.size)
         places = random.choice(places, _SAMPLE) if values.size > _SAMPLE else places
         self._sample = np.unravel_index(places[entries.known.flat[places]], values.shape)
-        typical = float(np.abs(values[self._sample]).mean()) or 1.0
         sampled = values[self._sample]
+        typical = float(np.abs(sampled).mean()) or 1.0
         self._spread = float(np.median(np.abs(sampled - np.median(sampled)))) / _NORMAL_MAD
         self._floor = _FINEST[values.dtype.itemsize] * typical
 
@@ -72,9 +71,8 @@ class RankSearch:
             if predicted_gain < _LEAST_GAIN:
                 break
             wider = self._reweighted(wider)
-            if 1 - (wider.scale / best.scale) ** 2 < max(
-                _LEAST_GAIN, _OF_PREDICTED * predicted_gain
-            ):
+            gain = 1 - (wider.scale / best.scale) ** 2
+            if gain < max(_LEAST_GAIN, _OF_PREDICTED * predicted_gain):
                 break
             best = wider
         return self._pruned(self._reweighted(best) if best.scale <= self._floor else best)
@@ -82,13 +80,10 @@ class RankSearch:
     def _scale(self, scores: np.ndarray, components: np.ndarray) -> float:
         """The noise's deviation, from the median residual and the degrees of freedom."""
         (rows, columns), values = self._sample, self._entries.values
-        sizes = np.abs(
-            values[rows, columns] - np.einsum("ek,ke->e", scores[rows], components[:, columns])
-        )
+        predicted = np.einsum("ek,ke->e", scores[rows], components[:, columns])
+        deviation = float(np.median(np.abs(values[rows, columns] - predicted))) / _NORMAL_MAD
         fitted = len(components) * sum(values.shape) / (self._known_share * values.size)
-        return max(
-            float(np.median(sizes)) / _NORMAL_MAD / np.sqrt(max(1 - fitted, 0.1)), self._floor
-        )
+        return max(deviation / np.sqrt(max(1 - fitted, 0.1)), self._floor)
 
     def _weights(self, fit: RobustFit) -> tuple[np.ndarray, np.ndarray]:
         thresholds = np.full(len(fit.scores), OUTLIER_THRESHOLD * fit.scale)
@@ -124,14 +119,12 @@ class RankSearch:
             self._random.normal(size=(residuals.shape[1], count)),
             steps=3,
         )
-        least = max(
-            self._noise_edge(np.sqrt(total / residuals.size)), _SIMILAR * sizes.max(initial=0)
-        )
+        edge = self._noise_edge(np.sqrt(total / residuals.size))
+        least = max(edge, _SIMILAR * sizes.max(initial=0))
         kept = np.flatnonzero(sizes > least)[: self._max_rank - fit.rank]
         new = right[:, kept].T.astype(residuals.dtype)
-        scores = np.hstack(
-            [fit.scores, residuals @ new.T / residuals.dtype.type(self._known_share)]
-        )
+        new_scores = residuals @ new.T / residuals.dtype.type(self._known_share)
+        scores = np.hstack([fit.scores, new_scores])
         wider = RobustFit(scores, np.vstack([fit.components, new]), fit.scale, fit.rounds)
         return wider, float(np.sum(sizes[kept] ** 2)) / (total or 1.0)
 
@@ -140,13 +133,9 @@ class RankSearch:
         while True:
             x = Factorisation.zero((fit.scores[:, 0], fit.components[0]))
             x = x.with_product(fit.scores.astype(float), fit.components.T.astype(float))
-            kept = x.with_components(
-                x.sigma > self._noise_edge(fit.scale) / np.sqrt(self._known_share)
-            )
-            dtype, rank = fit.scores.dtype, fit.rank
-            fit = RobustFit(
-                (kept.U * kept.sigma).astype(dtype), kept.V.T.astype(dtype), fit.scale, fit.rounds
-            )
+            edge = self._noise_edge(fit.scale) / np.sqrt(self._known_share)
+            x, dtype, rank = x.with_components(x.sigma > edge), fit.scores.dtype, fit.rank
+            fit = replace(fit, scores=(x.U * x.sigma).astype(dtype), components=x.V.T.astype(dtype))
             if fit.rank in (0, rank):
                 return fit
             fit = self._reweighted(fit)

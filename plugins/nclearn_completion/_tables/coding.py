@@ -1,6 +1,5 @@
 """Between a DataFrame's columns and the features that the imputer models."""
 
-import warnings
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nclearn import InputError, NclearnWarning
+from nclearn import InputError
 from nclearn_completion._tables.skip_patterns import Column
 from nclearn_tables.amounts import spelled
 from nclearn_tables.encoder import ColumnEncoding, TableEncoder
 from nclearn_tables.frames import holds_durations
 from nclearn_tables.names import find_column, label
-from nclearn_tables.notes import option
+from nclearn_tables.notes import note, option
 
 _MOST_CATEGORIES = 50  # more would outweigh the other columns, and could seldom be guessed
 _MOST_DECIMALS = 8
@@ -51,12 +50,11 @@ class ColumnCoding:
             elif code and (len(code) <= _MOST_CATEGORIES or name in given):
                 columns[name] = code
             elif code and frame[name].hasnans:
-                message = (
+                note(
                     f"{label(name)} has {len(code):,} categories, too many to guess among, so its "
                     f"{frame[name].isna().sum():,} empty cells stay; to fill them, give its kind "
                     f"as category with {option('kinds=', '--kind or kinds=')}"
                 )
-                warnings.warn(message, NclearnWarning, stacklevel=3)
         if not columns:
             raise InputError("the table has no column of numbers or categories")
         return cls(columns)
@@ -97,22 +95,12 @@ class ColumnCoding:
             if column.dtype.kind in "iu" and np.abs(block).max(initial=0) > 2**53:
                 continue  # a float would change its last digits
             if not isinstance(code, list) and holds_durations(column):
-                result[name] = np.where(
-                    column.isna(), _durations(block[:, 0]), pd.to_timedelta(column)
-                )
+                fills = _durations(block[:, 0])
+                result[name] = np.where(column.isna(), fills, pd.to_timedelta(column))
             elif not isinstance(code, list):
                 result[name] = block[:, 0]
             elif column.hasnans:
-                own = {str(value): value for value in column.dropna().unique()}
-                categories = np.array([own.get(text, text) for text in code], object)
-                fills = categories[_likeliest(block, code)]
-                values = pd.Series(
-                    np.where(column.isna(), fills, column.astype(object)), frame.index, object
-                )
-                known = set(fills[column.isna()]) <= {*own.values()}
-                result[name] = (
-                    values.astype(column.dtype) if known and column.dtype != float else values
-                )
+                result[name] = _with_categories(column, code, _likeliest(block, code))
         return pd.DataFrame(result, frame.index)
 
     def fills(
@@ -147,15 +135,12 @@ class ColumnCoding:
         tables = (self._blocks(t) for t in (truth, estimate, weights, means[None]))
         for (name, code, true), (*_, ours), (*_, weight), (*_, usual) in zip(*tables, strict=True):
             evaluated = ~np.isnan(ours).any(axis=1)
-            found = [
-                _error(g, true[evaluated], weight[evaluated, 0], code)
-                for g in (ours[evaluated], usual)
-            ]
-            what = "category" if isinstance(code, list) else "number"
-            rows[name] = what, np.isnan(true[:, 0]).sum(), evaluated.sum(), *found
-        return pd.DataFrame.from_dict(
-            rows, "index", columns=["kind", "holes", "hidden", "error", "baseline"]
-        )
+            true, weight, holes = true[evaluated], weight[evaluated, 0], np.isnan(true[:, 0]).sum()
+            errors = (_error(guess, true, weight, code) for guess in (ours[evaluated], usual))
+            kind = "category" if isinstance(code, list) else "number"
+            rows[name] = kind, holes, evaluated.sum(), *errors
+        names = ["kind", "holes", "hidden", "error", "baseline"]
+        return pd.DataFrame.from_dict(rows, "index", columns=names)
 
     def _blocks(
         self, features: np.ndarray
@@ -163,6 +148,15 @@ class ColumnCoding:
         first = 0
         for name, code in self.columns.items():
             yield name, code, features[:, first : (first := first + _width(code))]
+
+
+def _with_categories(column: pd.Series, categories: list[str], guesses: np.ndarray) -> pd.Series:
+    """`column` with the guessed categories in its holes, in its own type if that can hold them."""
+    holes, own = column.isna(), {str(value): value for value in column.dropna().unique()}
+    fills = np.array([own.get(text, text) for text in categories], object)[guesses]
+    values = pd.Series(np.where(holes, fills, column.astype(object)), column.index, object)
+    keeps_type = set(fills[holes]) <= {*own.values()} and column.dtype != float
+    return values.astype(column.dtype) if keeps_type else values
 
 
 def _durations(days: np.ndarray) -> np.ndarray:

@@ -1,8 +1,6 @@
 """`LowRankImputer`."""
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -17,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from nclearn import ConvergenceWarning, InputError, NclearnWarning, Penalty, Solver, check_choice
 from nclearn.kernels import ignoring, serial_blas
 from nclearn_completion._inputs import seed_of
-from nclearn_completion._ratings.fitting import chosen_options, method_option
+from nclearn_completion._settings import chosen_options, spelled
 from nclearn_completion._state import saved
 from nclearn_completion._tables import gaussians, low_rank, validation
 from nclearn_completion._tables.coding import ColumnCoding
@@ -37,6 +35,8 @@ _TALL = 8  # rows for each feature, from which the low-rank model is not worth a
 _FOLDS = 8  # of the cells, one of which is held out
 _MOST_RETUNED = 10**6  # cells; tuning a larger table again would take long, and change little
 _MOST_EVALUATED = 5000  # rows in which cells are held out to choose the model
+_LOW_RANK_ONLY = "penalty", "alpha", "theta", "solver"  # giving one of these chooses that model
+_MISLEADING = NclearnWarning, ConvergenceWarning  # if they come from a fit that only validates
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -47,17 +47,26 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     held-out cells, or most cells are missing and those would take minutes. In a DataFrame with
     dates, the neighbours in time count too, if that does better on held-out cells.
 
-    `method` is "low-rank", "mixture" or "auto", which chooses as above, but takes the low-rank
-    model if `penalty`, `alpha`, `theta`, `solver` or a `max_rank` below the width is given. Those
-    parameters are the low-rank model's, as in `MatrixCompletion`.
-
     In a DataFrame, categories are used and filled, while ids, dates and free text stay as they are.
-    Every column of numbers is filled; `kinds`, such as ``{"region": "category"}``, overrules that.
     Known values are kept. A column of numbers that had none in `fit` gets zeros, with a warning.
+
+    Parameters
+    ----------
+    penalty, alpha, theta, solver, max_rank, tol, max_iter
+        Those of the low-rank model, as in `MatrixCompletion`.
+    random_state : int, RandomState or None
+        Seeds the choice of held-out cells and the starts of the mixtures.
+    kinds : dict or Schema, optional
+        What some columns of a DataFrame hold, such as `{"region": "category"}`. By default every
+        column of numbers is filled as a number.
+    method : "auto", "low-rank" or "mixture"
+        "auto" chooses as above, but takes the low-rank model if `penalty`, `alpha`, `theta`,
+        `solver` or a `max_rank` below the width is given.
 
     Attributes
     ----------
     method_ : "mixture" or "low-rank"
+        The model that fills.
     model_ : "gaussian" or "low-rank"
         The same, by its earlier name.
     schema_ : Schema or None
@@ -147,10 +156,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.__dict__.pop("_interpolation", None)
         if isinstance(X := as_pandas(X), pd.DataFrame):
             encoder = TableEncoder(fill=False, kinds=self.kinds).fit(X)
-            self._columns, self._schema = (
-                ColumnCoding.of(X, encoder).columns,
-                as_state(encoder.schema_),
-            )
+            self._columns = ColumnCoding.of(X, encoder).columns
+            self._schema = as_state(encoder.schema_)
         elif self.kinds:
             raise InputError("kinds names columns, so X must be a DataFrame")
         table = self._features(X, reset=True)
@@ -160,8 +167,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise InputError("the table has no values at all")
         if not counts.all():
             names = ", ".join(self._feature_names()[counts == 0])
-            message = f"columns without any value are filled with 0: {names}"
-            warnings.warn(message, NclearnWarning, 2)
+            note(f"columns without any value are filled with 0: {names}")
         note_skip_patterns(self._coding().values(table))
         lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
         self._bounds = np.nan_to_num(lowest), np.nan_to_num(highest)
@@ -204,17 +210,17 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return np.random.default_rng(seed_of(self.random_state))
 
     def _check_mixture(self, table: np.ndarray) -> None:
-        mixture, other = method_option("mixture"), method_option("low-rank")
+        mixture, other = spelled("method", "mixture"), spelled("method", "low-rank")
         if table.shape[1] > _WIDEST:
             raise InputError(
                 f"{mixture} takes up to {_WIDEST} features, not {table.shape[1]:,}; give {other}"
             )
-        if chosen := chosen_options(self, "penalty", "alpha", "theta", "solver", "max_rank"):
+        if chosen := chosen_options(self, *_LOW_RANK_ONLY, "max_rank", "tol", "max_iter"):
             note(f"{chosen} had no part in {mixture}, and would have in {other}")
 
     def _may_choose(self, table: np.ndarray) -> bool:
         """Whether the settings leave the model open, and the Gaussians would be quick enough."""
-        usual = (self.penalty, self.alpha, self.theta, self.solver) == ("lsp", *["auto"] * 3)
+        usual = not chosen_options(self, *_LOW_RANK_ONLY)
         unbounded = self.max_rank in (None, 100) or self.max_rank >= table.shape[1]
         is_narrow = table.shape[1] <= _WIDEST
         is_quick = is_narrow and gaussians.seconds_for_a_pass(table) <= gaussians.SLOWEST_PASS
@@ -235,7 +241,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         is_wide = _FEWEST_COLUMNS <= table.shape[1] > len(table) / _TALL
         if self.method == "auto" and is_wide and not np.isnan(training).all():
             ours = gaussians.ensemble(training, start, ridge, random)
-            with _quietly():
+            with ignoring(*_MISLEADING):
                 rival = low_rank.fitted(training, self.get_params(deep=False), None)
             if error(partial(low_rank.estimate, rival)) < error(partial(gaussians.estimate, ours)):
                 return None
@@ -249,16 +255,19 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     @property
     def method_(self) -> str:
+        """The model that fills: "mixture" or "low-rank"."""
         check_is_fitted(self)
         return "mixture" if self._gaussians else "low-rank"
 
     @property
     def schema_(self) -> Schema | None:
+        """What each column was taken for, if `fit` had a DataFrame."""
         check_is_fitted(self)
         return from_state(self._schema) if self._schema else None
 
     @property
     def time_column_(self) -> Hashable:
+        """The column of times, "" for the index, or None if neighbours in time are not used."""
         check_is_fitted(self)
         if not self._interpolation:
             return None
@@ -288,9 +297,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         X, coding = as_pandas(X), self._coding()
         if not (self._columns or hasattr(self, "feature_names_in_")):  # it learnt from an array
-            coding = ColumnCoding(
-                dict.fromkeys(c for c in X if X[c].dtype.kind in "iuf" and c != "")
-            )
+            numeric = [name for name in X if X[name].dtype.kind in "iuf" and name != ""]
+            coding = ColumnCoding(dict.fromkeys(numeric))
             if len(coding.columns) != self.n_features_in_:
                 raise InputError(f"the model needs {self.n_features_in_} columns of numbers")
         return coding.fills(X, self._filled(coding.encoded(X), X), self._levels or {})
@@ -314,26 +322,23 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         standardised, random = self._standardised(table.copy()), self._random()
         refitted = clone(self).set_params(kinds=None)
         if not self._gaussians and table.size > _MOST_RETUNED:
-            refitted.set_params(
-                alpha=self.completion_.alpha_, theta=self.completion_.theta_ or "auto"
-            )
+            tuned = self.completion_
+            refitted.set_params(alpha=tuned.alpha_, theta=tuned.theta_ or "auto")
 
         def refit(training: np.ndarray) -> validation.Fill:
-            with _quietly():
+            with ignoring(*_MISLEADING):
                 refitted.fit(training)
             return lambda rows: refitted._filled(rows, None)
 
-        rows, estimates, weights = validation.held_out(
-            standardised, coding.column_of, refit, random
-        )
+        column_of = coding.column_of
+        rows, estimates, weights = validation.held_out(standardised, column_of, refit, random)
         if self._interpolation and (timeline := self._interpolation.axis.timeline(X)):
             validation.blend_interpolation(
                 self._interpolation, timeline, standardised, rows, estimates, random
             )
-        errors = coding.errors(
-            table[rows], self.mean_ + self.scale_ * estimates, weights, self.mean_
-        )
-        first_features = np.unique(coding.column_of, return_index=True)[1]
+        estimates = self.mean_ + self.scale_ * estimates
+        errors = coding.errors(table[rows], estimates, weights, self.mean_)
+        first_features = np.unique(column_of, return_index=True)[1]
         errors["holes"] = np.isnan(table).sum(axis=0)[first_features]
         return errors
 
@@ -381,9 +386,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Every cell of these standardised rows, estimated from the row's known cells."""
         with serial_blas():
             if self._gaussians:
-                return gaussians.estimate(
-                    [gaussians.GaussianMixture(*m) for m in self._gaussians], rows
-                )
+                mixtures = [gaussians.GaussianMixture(*arrays) for arrays in self._gaussians]
+                return gaussians.estimate(mixtures, rows)
             return low_rank.estimate(self.completion_, rows)
 
     def _standardised(self, table: np.ndarray) -> np.ndarray:
@@ -396,8 +400,3 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _quietly() -> AbstractContextManager[None]:
-    """Silence the warnings of a validation fit, which would only mislead the user."""
-    return ignoring(NclearnWarning, ConvergenceWarning)

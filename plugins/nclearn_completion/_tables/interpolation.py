@@ -37,9 +37,8 @@ class Timeline:
         known = known[np.argsort(self.places[known], kind="stable")]
         times, here = np.r_[-np.inf, self.places[known], np.inf], self.places[rows]
         found = np.r_[0, values[known], 0]
-        back, on = (
-            np.where(skip > 0, np.maximum(skip - 1 + _SLACK, 1e-6), 0) for skip in np.array(skips)
-        )
+        skips = np.array(skips)
+        back, on = np.where(skips > 0, np.maximum(skips - 1 + _SLACK, 1e-6), 0)
         before = np.searchsorted(times, here - back, "right").clip(1) - 1
         after = np.searchsorted(times, here + on).clip(max=len(times) - 1)
         distances = np.array([here - times[before], times[after] - here])
@@ -86,27 +85,19 @@ class TimeAxis:
         """None if these rows come without their times."""
         if not isinstance(frame, pd.DataFrame):
             return None
-        names = [
-            find_column(frame, name)
-            for name in (self.column, self.series_column)
-            if name is not None
-        ]
+        wanted = self.column, self.series_column
+        names = [find_column(frame, name) for name in wanted if name is not None]
         if None in names or (self.column is None and frame.index.dtype.kind not in "MO"):
             return None
-        times, _ = read_times(
-            frame.index.to_series() if self.column is None else frame[names[0]], self.form
-        )
+        written = frame.index.to_series() if self.column is None else frame[names[0]]
+        times, _ = read_times(written, self.form)
         if np.isnan(times).all():
             return None
         places = (times - np.nanmin(times)) / self.step
         span = float(np.nanmax(places))
-        series = (
-            np.zeros(len(frame)) if self.series_column is None else frame[names[-1]].factorize()[0]
-        )
-        # A row with no time or no series is a series of its own.
-        series = np.where(
-            np.isnan(places) | (series < 0), len(frame) + np.arange(len(frame)), series
-        )
+        series = 0 if self.series_column is None else frame[names[-1]].factorize()[0]
+        is_alone = np.isnan(places) | (series < 0)  # such a row is a series of its own
+        series = np.where(is_alone, len(frame) + np.arange(len(frame)), series)
         return Timeline(np.nan_to_num(places) + series * (3 * span + 2 * _SKIPS[-1]), span)
 
 
@@ -146,9 +137,8 @@ class TimeInterpolation:
                 weights[feature, k] = _weight(truth - rival, estimate[near] - rival)
                 if not weights[feature, k]:
                     break
-        return (
-            cls(axis, np.maximum.accumulate(variances, axis=1), weights) if weights.any() else None
-        )
+        variances = np.maximum.accumulate(variances, axis=1)
+        return cls(axis, variances, weights) if weights.any() else None
 
     def blended(
         self,

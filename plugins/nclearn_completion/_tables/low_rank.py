@@ -1,6 +1,5 @@
 """A table's standardised cells as the entries of a low-rank matrix."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,10 @@ from nclearn_completion._lists.events import Events
 from nclearn_completion._low_rank.entries import Ratings
 from nclearn_completion._low_rank.summary import FitSummary
 from nclearn_completion._model import CompletionModel
-from nclearn_completion._ratings.predictor import FoldInRidges, RatingPredictor, fit_ratings
+from nclearn_completion._ratings.fitting import fit_ratings
+from nclearn_completion._ratings.predictor import FoldInRidges, RatingPredictor
 from nclearn_completion._ratings.tuning import PATH_DTYPE
+from nclearn_completion._search import Progress
 
 _CELLS_AT_ONCE = 2**21
 _GAP = 3.0  # a ratio of successive singular values that noise does not produce
@@ -21,7 +22,7 @@ _NEGLIGIBLE = 1e-2  # singular values below this share of the largest are droppe
 
 
 def fitted(
-    table: np.ndarray, options: dict[str, Any], progress: Callable[[float], None] | None
+    table: np.ndarray, options: dict[str, Any], progress: Progress | None
 ) -> MatrixCompletion:
     """Fitted to the cells that are not NaN, with no lists."""
     model, (ratings, rows, columns) = _unfitted(options), _inputs.cells(table)
@@ -41,9 +42,7 @@ def of_filled(filled: np.ndarray, options: dict[str, Any]) -> MatrixCompletion:
     ratio = min(filled.shape) / max(filled.shape)
     noise = np.polyval([0.56, -0.95, 1.82, 1.43], ratio) * np.median(values)
     slope = float(np.clip(noise, _NEGLIGIBLE * values[0], values[0] / 2)) or 1.0
-    ratios = (
-        values[:-1] / np.maximum(values[1:], _NEGLIGIBLE * values[0]) if values[0] else values[1:]
-    )
+    ratios = values[:-1] / np.maximum(values[1:], _NEGLIGIBLE * values[0] or 1.0)
     if ratios.max(initial=0) > _GAP:
         slope = max(slope, values[np.flatnonzero(ratios > _GAP)[-1]] / _GAP)
     penalty = get_penalty("lsp").bent_at(2 * slope, slope)
@@ -75,8 +74,7 @@ def estimate(model: MatrixCompletion, table: np.ndarray) -> np.ndarray:
     for first in range(0, len(table), batch):
         some = table[first : first + batch, model.items_]
         rows, columns = np.nonzero(~np.isnan(some))
-        factors, _ = predictor.regress(
-            Ratings(rows, columns, some[rows, columns], None, some.shape)
-        )
+        known = Ratings(rows, columns, some[rows, columns], None, some.shape)
+        factors, _ = predictor.regress(known)
         result[first : first + batch, model.items_] = factors @ predictor.item_factors.T
     return result

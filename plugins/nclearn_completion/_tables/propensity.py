@@ -34,23 +34,20 @@ def missingness_odds(table: np.ndarray, holes: np.ndarray) -> np.ndarray:
     z_scores = np.abs(_z_scores(covariates, holes))
     chosen = np.argsort(-z_scores)[:_MOST_COVARIATES]
     covariates = covariates[:, chosen[z_scores[chosen] > _STANDARD_ERRORS]]
-    design = np.column_stack(
-        [(covariates - covariates.mean(axis=0)) / covariates.std(axis=0), np.ones(len(holes))]
-    )
+    standardised = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)
+    design = np.column_stack([standardised, np.ones(len(holes))])
     coefficients, ridge = np.zeros(design.shape[1]), _RIDGE * np.eye(design.shape[1])
     for _ in range(_NEWTON_STEPS):
         probabilities = expit(design @ coefficients)
         hessian = (design.T * probabilities * (1 - probabilities)) @ design + ridge
-        coefficients += np.linalg.solve(
-            hessian, design.T @ (holes - probabilities) - ridge @ coefficients
-        )
+        gradient = design.T @ (holes - probabilities) - ridge @ coefficients
+        coefficients += np.linalg.solve(hessian, gradient)
     found = np.exp((design @ coefficients).clip(-30, 30))
     # A column that is never missing with the hole may be its best predictor, so rows that lack
     # that column are not representative.
     missing = np.isnan(table)
-    never = ~missing[holes].any(axis=0) & (
-        missing[~holes].mean(axis=0) * holes.sum() > _STANDARD_ERRORS
-    )
+    expected = missing[~holes].mean(axis=0) * holes.sum()
+    never = ~missing[holes].any(axis=0) & (expected > _STANDARD_ERRORS)
     found[missing[:, never].any(axis=1)] *= _NEGLIGIBLE_WEIGHT
     return np.minimum(found, found[~holes].sum() / _FEWEST_COUNTED)
 

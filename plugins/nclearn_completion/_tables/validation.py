@@ -61,11 +61,8 @@ def held_out(
     order = random.permutation(len(table))
     sample, wanted = table[order[:_MOST_WEIGHED]], rows_to_evaluate(column_of[-1] + 1)
     missing = np.isnan(sample[:, np.unique(column_of, return_index=True)[1]])
-    is_narrow = missing.shape[1] <= _NARROW
-    columns = range(missing.shape[1] if is_narrow else 0)
-    co_missing = (
-        np.array([propensity.co_missingness(missing, c) for c in columns]) if is_narrow else None
-    )
+    columns = range(missing.shape[1] if missing.shape[1] <= _NARROW else 0)
+    co_missing = np.array([propensity.co_missingness(missing, column) for column in columns])
 
     size = min(math.ceil(len(table) / _FOLDS), wanted)
     evaluated = order[: min(len(table), math.ceil(wanted / size) * size)]
@@ -74,13 +71,11 @@ def held_out(
         fold = slice(first, first + size)
         training = np.delete(table, evaluated[fold], axis=0)
         if not np.isnan(training).all():
-            estimates[fold] = leave_one_out(
-                refit(training), table[evaluated[fold]], column_of, random, co_missing
-            )
+            fill, rows = refit(training), table[evaluated[fold]]
+            estimates[fold] = leave_one_out(fill, rows, column_of, random, co_missing)
 
     weights = np.ones(estimates.shape)
     for column in columns:
-        assert co_missing is not None
         others = (column_of != column) & (co_missing[column, column_of] == 0)
         odds = propensity.missingness_odds(sample[:, others], missing[:, column])
         weights[:, column_of == column] = odds[: len(evaluated), None]

@@ -1,49 +1,54 @@
 """Tables with holes: reading them, filling them, and scoring the fills."""
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nclearn import InputError, NclearnWarning, io
+from nclearn import InputError, io
 from nclearn_completion._tables.imputer import LowRankImputer
 from nclearn_files.dialect import DialectOptions
 from nclearn_files.prediction import PredictionRequest, Predictions
 from nclearn_files.tables import about_lines, read_with_kinds
 from nclearn_tables.encoder import TableEncoder
-from nclearn_tables.names import label
-from nclearn_tables.notes import about
-from nclearn_tables.schema import Schema, of_table, zeros_may_be_gaps
+from nclearn_tables.notes import about, note
+from nclearn_tables.schema import of_table, zeros_may_be_gaps
 
 _WIDEST_LOG = 4  # columns, of a file that does not name its users and items
-_ONLY_FOR_LOGS = "biases", "feedback", "lists"  # settings
+# The settings that only a log has, with their defaults, and the flags that change them.
+_FOR_LOGS = {
+    "biases": (True, "--no-biases"),
+    "lists": (True, "--no-lists"),
+    "feedback": ("auto", "--feedback"),
+    "columns": (None, "--columns"),
+}
 
 
-@dataclass(frozen=True)
-class TableWithHoles:
-    """A file's cells, and what each column is taken for."""
+class TableJob:
+    """Reads a table, fits a `LowRankImputer` with these settings to it, and reports on that.
 
-    source: io.Source
-    dialect: DialectOptions
-    cells: pd.DataFrame
-    schema: Schema
+    If the layout was `guessed`, a narrow table with no hole is refused as ambiguous.
+    """
 
-    @classmethod
-    def read(
-        cls, source: io.Source, kinds: Mapping[str, str], dialect: DialectOptions, guessed: bool
-    ) -> "TableWithHoles":
-        """If the layout was `guessed`, a narrow table with no hole is refused as ambiguous."""
-        cells = read_with_kinds(source, kinds, empty_rows=True, **dialect)
+    def __init__(
+        self,
+        source: io.Source,
+        test: Path | None,
+        kinds: Mapping[str, str],
+        dialect: DialectOptions,
+        guessed: bool,
+        settings: dict[str, Any],
+    ) -> None:
+        self._source, self._test, self._dialect = source, test, dialect
+        self.cells = cells = read_with_kinds(source, kinds, empty_rows=True, **dialect)
         # Unlike a pipeline, the command does not fill a column that has no value.
         empty = dict.fromkeys(cells.columns[cells.isna().all()], "left out")
         with about(source):
-            schema = of_table(cells, kinds, empty)
-        usable = [c for c in schema.columns if c.role == "feature" and c.kind != "date"]
+            self._schema = of_table(cells, kinds, empty)
+        usable = [c for c in self._schema.columns if c.role == "feature" and c.kind != "date"]
         if cells.shape[1] < 2 or not usable:
             raise InputError(
                 f"{source} holds neither ratings nor a table with numbers or categories to fill; "
@@ -51,11 +56,43 @@ class TableWithHoles:
             )
         if not cells.isna().any(axis=None):
             _complain_of_no_holes(source, cells, guessed)
-        return cls(source, dialect, cells, schema)
+        self._truth = io.read_table(test, empty_rows=True, **dialect) if test else None
+        self._known = cells.dropna(axis=1, how="all")
+
+        if unused := [flag for name, (usual, flag) in _FOR_LOGS.items() if settings[name] != usual]:
+            note(f"{' and '.join(unused)} had no part, since {source} is a table and not a log")
+        own = {name: value for name, value in settings.items() if name not in _FOR_LOGS}
+        self.model = LowRankImputer(**own, kinds=self._schema)
+
+    def fit(self, progress: Callable[[float], None]) -> None:
+        with about_lines(self._source, self._dialect, empty_rows=True):
+            self.model.fit(self._known, progress=progress)
+        # A model's file can hold the kinds as an argument, but not a `Schema`.
+        kinds = self._schema.kinds
+        self.model.kinds = {name: kinds[name] for name in kinds if name in self._known}
+
+    def fills_and_errors(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return self.model.fills(self.cells), self.model.held_out_errors(self._known)
 
     def with_fills(self, fills: pd.DataFrame) -> pd.DataFrame:
         """The cells as they were typed, with `fills` in the holes."""
-        return io.with_fills(self.source, fills, **self.dialect)
+        return io.with_fills(self._source, fills, **self._dialect)
+
+    def test_scores(self, fills: pd.DataFrame) -> dict[str, float]:
+        """The RMSE of the fills of numbers against the true table, and that of the means."""
+        if self._truth is None:
+            return {}
+        # An unnamed first column only numbers the rows.
+        names: list[Hashable] = [c for c in fills if fills[c].dtype.kind == "f" and c != ""]
+        found, means = fills[names].to_numpy(), [self.cells[c].mean() for c in names]
+        with about(self._test):
+            true = TableEncoder.of(dict.fromkeys(names), fill=False).transform(self._truth)
+            if len(true) != len(found) or np.isnan(found - true).all():
+                raise InputError(
+                    "it must be the same table, with values in the empty cells of its numbers"
+                )
+        baseline = np.where(np.isnan(found), np.nan, means)
+        return {"test_rmse": _rmse(found, true), "test_baseline_rmse": _rmse(baseline, true)}
 
 
 def _complain_of_no_holes(source: io.Source, cells: pd.DataFrame, guessed: bool) -> None:
@@ -65,64 +102,7 @@ def _complain_of_no_holes(source: io.Source, cells: pd.DataFrame, guessed: bool)
             f"{source} could be ratings, or a table without a hole; give --layout{hint}"
         )
     hint = hint or "; --missing names what stands for one, and --columns a log's user and item"
-    warnings.warn(f"{source} has no empty cell to fill{hint}", NclearnWarning, stacklevel=3)
-
-
-@dataclass(frozen=True)
-class FillReport:
-    """What `LowRankImputer.fills` and `held_out_errors` give, and the columns left as they are."""
-
-    fills: pd.DataFrame
-    errors: pd.DataFrame
-    unfilled: pd.DataFrame
-
-    @property
-    def holes(self) -> int:
-        return int(self.errors["holes"].sum())
-
-    def records(self) -> list[dict[str, object]]:
-        """The errors as a dict for each column."""
-        rows = self.errors.to_dict("index")
-        return [{"column": label(name), **row} for name, row in rows.items()]
-
-
-class TableJob:
-    """Fits a `LowRankImputer` with these settings to a table, and reports on it."""
-
-    def __init__(self, table: TableWithHoles, test: Path | None, settings: dict[str, Any]) -> None:
-        self._table, self._test = table, test
-        self._truth = io.read_table(test, empty_rows=True, **table.dialect) if test else None
-        self._known = table.cells.dropna(axis=1, how="all")
-        own = {name: value for name, value in settings.items() if name not in _ONLY_FOR_LOGS}
-        self.model = LowRankImputer(**own, kinds=table.schema)
-
-    def fit(self, progress: Callable[[float], None]) -> None:
-        with about_lines(self._table.source, self._table.dialect, empty_rows=True):
-            self.model.fit(self._known, progress=progress)
-        # A model's file can hold the kinds as an argument, but not a `Schema`.
-        kinds = self._table.schema.kinds
-        self.model.kinds = {name: kinds[name] for name in kinds if name in self._known}
-
-    def report(self) -> FillReport:
-        cells = self._table.cells
-        fills, errors = self.model.fills(cells), self.model.held_out_errors(self._known)
-        return FillReport(fills, errors, cells[[c for c in cells.columns if c not in errors.index]])
-
-    def test_scores(self, fills: pd.DataFrame) -> dict[str, float]:
-        """The RMSE of the fills of numbers against the true table, and that of the means."""
-        if self._truth is None:
-            return {}
-        # An unnamed first column only numbers the rows.
-        names: list[Hashable] = [c for c in fills if fills[c].dtype.kind == "f" and c != ""]
-        found, means = fills[names].to_numpy(), [self._table.cells[c].mean() for c in names]
-        with about(self._test):
-            true = TableEncoder.of(dict.fromkeys(names), fill=False).transform(self._truth)
-            if len(true) != len(found) or np.isnan(found - true).all():
-                raise InputError(
-                    "it must be the same table, with values in the empty cells of its numbers"
-                )
-        baseline = np.where(np.isnan(found), np.nan, means)
-        return {"test_rmse": _rmse(found, true), "test_baseline_rmse": _rmse(baseline, true)}
+    note(f"{source} has no empty cell to fill{hint}")
 
 
 def _rmse(found: np.ndarray, true: np.ndarray) -> float:

@@ -1,7 +1,6 @@
 """Logs of ratings, clicks or purchases: reading them, fitting a model, and scoring it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,85 +29,48 @@ _FEW_USERS, _LONE_USERS = 20, 0.98
 _MOST_EARLIER = 0.2  # the share of test rows that may come before their user's last training row
 
 
-@dataclass(frozen=True)
-class Log:
-    """A file's rows, and what the reader took its columns for.
+class LogJob:
+    """Reads a log, fits a `MatrixCompletion` with these settings to it, and reports on that.
 
-    Attributes
-    ----------
-    rows : DataFrame
-        As from `read_ratings` with details; on a cluster, a Dask DataFrame.
-    feedback : "implicit" or "auto"
-        What the columns' names say of the values.
+    A list of files is read by Dask's workers, and the first of them says what the columns are.
     """
 
-    rows: pd.DataFrame
-    schema: Schema
-    feedback: str
-    has_values: bool
-    date_format: str
-
-    @classmethod
-    def read_on_workers(
-        cls,
-        files: list[Path],
-        columns: list[str] | None,
+    def __init__(
+        self,
+        source: io.Source | list[Path],
+        test: Path | None,
         kinds: Mapping[str, str],
         dialect: DialectOptions,
+        settings: dict[str, Any],
         note: Note,
-    ) -> "Log":
-        """The first file says what the columns are."""
-        import dask.dataframe
-
-        first = cls.read(files[0], columns, kinds, dialect, note)
-        types = {"user": object, "item": object, "rating": float}
-        if "time" in first.rows:
-            types["time"] = first.rows["time"].dtype
-
-        def read(file: Path) -> pd.DataFrame:
-            rows = read_log(file, dialect, columns, True, kinds, True, first.date_format)
-            return rows.reindex(columns=list(types)).astype(types)
-
-        return replace(first, rows=dask.dataframe.from_map(read, files, meta=types).persist())
-
-    @classmethod
-    def read(
-        cls,
-        source: io.Source | Path,
-        columns: list[str] | None,
-        kinds: Mapping[str, str],
-        dialect: DialectOptions,
-        note: Note,
-    ) -> "Log":
-        rows = io.read_ratings(source, columns=columns, kinds=kinds, details=True, **dialect)
+    ) -> None:
+        settings, self._note = settings.copy(), note
+        columns = settings.pop("columns")
+        first = source[0] if isinstance(source, list) else source
+        rows = io.read_ratings(first, columns=columns, kinds=kinds, details=True, **dialect)
         found = rows.attrs
         if not found["said"]:
             note(f"Taking {found['roles']} (see --columns and --layout).")
-        return cls(
-            rows,
-            from_state(found["schema"]),
-            found["feedback"],
-            found["values"],
-            found["date_format"],
-        )
+        self._schema, self._date_format = from_state(found["schema"]), found["date_format"]
+        if isinstance(source, list):
+            rows = _read_on_workers(source, rows, columns, kinds, dialect)
+        self._rows, self._is_local = rows, isinstance(rows, pd.DataFrame)
+        self.events = len(rows)
+        self.users, self.items = (len(rows[side].drop_duplicates()) for side in _IDS)
+        self.held_out = None
+        if test:
+            self.held_out = read_like(self._schema, test, columns, dialect, True, self._date_format)
 
-
-class LogJob:
-    """Fits a `MatrixCompletion` with these settings to a log, and reports on it."""
-
-    def __init__(
-        self, log: Log, held_out: pd.DataFrame | None, settings: dict[str, Any], note: Note
-    ) -> None:
-        self._rows, self._schema, self.held_out, self._note = log.rows, log.schema, held_out, note
-        self._date_format = log.date_format
-        self._is_local = isinstance(log.rows, pd.DataFrame)
-        self.events = len(log.rows)
-        self.users, self.items = (len(log.rows[side].drop_duplicates()) for side in _IDS)
-        self.model = MatrixCompletion(**settings)
-        # With settings that were given for ratings, a column's name must not change their meaning.
-        may_guess = self.model.alpha == self.model.solver == "auto"
-        if self.model.feedback == "auto" and (may_guess or not log.has_values):
-            self.model.feedback = log.feedback
+        self.model = model = MatrixCompletion(**settings)
+        if model.feedback == "auto" and found["feedback"] == "implicit":
+            # A column's name must not change the meaning of settings that were given for ratings.
+            if model.alpha == model.solver == "auto" or not found["values"]:
+                model.feedback = "implicit"
+            else:
+                notes.note(
+                    "the values seem to be counts, but with --alpha or --solver given they are "
+                    "fitted as ratings; for counts, add --feedback implicit"
+                )
 
     def check_dense_size(self) -> None:
         """Refuse, before the fit, a `filled` table that would be too large."""
@@ -180,6 +142,28 @@ class LogJob:
         return table
 
 
+def _read_on_workers(
+    files: list[Path],
+    first: pd.DataFrame,
+    columns: list[str] | None,
+    kinds: Mapping[str, str],
+    dialect: DialectOptions,
+) -> pd.DataFrame:
+    """A Dask DataFrame with a partition for each file, and with the types of the `first`."""
+    import dask.dataframe
+
+    date_format = first.attrs["date_format"]
+    types = {"user": object, "item": object, "rating": float}
+    if "time" in first:
+        types["time"] = first["time"].dtype
+
+    def read(file: Path) -> pd.DataFrame:
+        rows = read_log(file, dialect, columns, True, kinds, True, date_format)
+        return rows.reindex(columns=list(types)).astype(types)
+
+    return dask.dataframe.from_map(read, files, meta=types).persist()
+
+
 def load(path: Path) -> MatrixCompletion:
     """The saved model, if it was fitted to a log."""
     model = nclearn.load(path)
@@ -222,7 +206,7 @@ def add_file(
     if model.feedback_ == "ratings" and not rows.attrs["values"]:
         raise InputError(f"{saved} is a model of ratings, but {events} has none")
     users, items = len(model.users_), len(model.items_)
-    if "time" not in rows and model.schema_ and "time" in model.schema_.roles.values():
+    if "time" not in rows and model._fitted.events.times is not None:
         notes.note(f"{events} has no times that can be read, so its events count as the latest")
     with about(events):
         model.add(rows[_IDS], rows["rating"], rows.get("time"))

@@ -18,7 +18,5 @@ def ratings_problem(
         alpha = model.fit(X, y).alpha_
         shaped = get_penalty(penalty, theta=model.theta_ if isinstance(penalty, str) else None)
     users, items = X.nunique()
-    described = (
-        f"{len(y):,} ratings, {users:,} users, {items:,} items, {shaped} at alpha {alpha:.4g}"
-    )
-    return model.problem(X, y), described
+    sizes = f"{len(y):,} ratings, {users:,} users, {items:,} items"
+    return model.problem(X, y), f"{sizes}, {shaped} at alpha {alpha:.4g}"

@@ -1,6 +1,7 @@
 """A saved model's lists as tables, with items known by their titles as well as their ids."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 from nclearn import InputError, io
 from nclearn_completion.jobs import Note, logs
 from nclearn_files.dialect import DialectOptions
-from nclearn_tables.cells import as_id
 
 _MOST_SUGGESTED = 5  # items, for a title that matches none or several
 _WIDEST_STOCK = 100  # columns
+_NUMBERS = re.compile(r"[\d.,\s]+")
 
 
 class RecommendJob:
@@ -45,9 +46,8 @@ class RecommendJob:
     def for_basket(self, given: Sequence[str]) -> tuple[pd.DataFrame, dict[str, object]]:
         """The list for a visitor, and the ids that their items were taken for."""
         basket = self._basket(given)
-        table = pd.DataFrame(
-            self.model.suggest(basket, self._count, among=self._stock, explain=True)
-        )
+        suggested = self.model.suggest(basket, self._count, among=self._stock, explain=True)
+        table = pd.DataFrame(suggested)
         table.insert(0, "rank", np.arange(1, len(table) + 1))
         return self._with_titles(table), {"basket": basket}
 
@@ -112,30 +112,30 @@ class RecommendJob:
         raise InputError(f"{path} lists none of the model's items, such as {example!r}")
 
     def _basket(self, given: Sequence[str]) -> list[str]:
-        """An id or a title may have commas of its own, so each text is tried whole first."""
         found = []
-        for text in self._without_thousands(given):
+        for part in (part for text in given for part in self._basket_parts(text)):
             try:
-                found.append(self._item_id(text))
-            except InputError:
-                for part in filter(None, map(str.strip, text.split(","))):
-                    try:
-                        found.append(self._item_id(part))
-                    except InputError as error:
-                        self._note(f"Passed over: {error}")
+                found.append(self._item_id(part))
+            except InputError as error:
+                self._note(f"Passed over: {error}")
         if not found:
             self._note(
                 "No item of the basket is in the model, so these are the best items overall."
             )
         return found
 
-    def _without_thousands(self, given: Sequence[str]) -> Iterator[str]:
-        """1,260 is two items. Only in a file is it a spreadsheet's way to write 1260."""
-        for text in given:
-            is_listed = (
-                "," in text and as_id(text) != text and text not in self.model.items_.tolist()
-            )
-            yield from text.split(",") if is_listed else [text]
+    def _basket_parts(self, text: str) -> list[str]:
+        """An id or a title may have commas of its own, so the text is tried whole first.
+
+        But 1,260 and 1 260 are two items. Only in a file do they stand for 1260.
+        """
+        if _NUMBERS.fullmatch(text) and text not in self.model.items_.tolist():
+            return text.replace(",", " ").split()
+        try:
+            self._item_id(text)
+        except InputError:
+            return [part for part in map(str.strip, text.split(",")) if part]
+        return [text]
 
     def _item_id(self, given: str) -> str:
         """The item that has this id or, failing that, this id or title in any letter case."""

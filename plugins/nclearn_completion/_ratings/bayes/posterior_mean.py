@@ -1,14 +1,14 @@
 """The mean of many posterior draws, compressed to one low-rank model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from nclearn_completion._low_rank import kernels
 from nclearn_completion._low_rank.entries import Ratings
 from nclearn_completion._low_rank.factors import Factorisation, orthonormal
-from nclearn_completion._low_rank.loss import COLUMNS, ROWS
+from nclearn_completion._low_rank.loss import COLUMNS, ROWS, CompletionLoss
 from nclearn_completion._ratings.bayes.sampler import GibbsSampler
 
 _WORKING_RANK = 64  # of the running sum of the draws
@@ -25,25 +25,22 @@ class BiasedFactors:
     biases: tuple[np.ndarray, np.ndarray]
     mean: float
 
+    @classmethod
+    def of(cls, loss: CompletionLoss, x: Factorisation, centre: float) -> "BiasedFactors":
+        """A solution of the penalised problem, whose ratings had `centre` subtracted."""
+        left, right = (np.array(table[:, : x.rank]) for table in loss.augmented_factors(x))
+        biases = np.asarray(x.biases[ROWS]), x.biases[COLUMNS]
+        return cls((left, right), x.sigma, biases, centre + x.offset)
+
     def predict(self, entries: Ratings) -> np.ndarray:
-        products = kernels.predict(entries.rows, entries.columns, *self.factors)
-        return (
-            products
-            + self.mean
-            + self.biases[ROWS][entries.rows]
-            + self.biases[COLUMNS][entries.columns]
-        )
+        rows, columns = entries.rows, entries.columns
+        products = kernels.predict(rows, columns, *self.factors)
+        return products + self.mean + self.biases[ROWS][rows] + self.biases[COLUMNS][columns]
 
     def rescaled(self, centre: float, unit: float) -> "BiasedFactors":
         left, right = (table * np.sqrt(unit) for table in self.factors)
         biases = self.biases[ROWS] * unit, self.biases[COLUMNS] * unit
-        return replace(
-            self,
-            factors=(left, right),
-            sigma=self.sigma * unit,
-            biases=biases,
-            mean=centre + self.mean * unit,
-        )
+        return BiasedFactors((left, right), self.sigma * unit, biases, centre + self.mean * unit)
 
 
 def posterior_mean(
@@ -62,9 +59,7 @@ def posterior_mean(
         if done % _DRAWS_AT_ONCE == 0 or done == draws:
             pending = [_compressed(*map(np.hstack, zip(*pending, strict=True)))]
         tick()
-    left, right = (
-        table.astype(float) / root for table, root in zip(pending[0], roots, strict=True)
-    )
+    left, right = (t.astype(float) / root for t, root in zip(pending[0], roots, strict=True))
 
     mean, biases = 0.0, (np.zeros(len(left)), np.zeros(len(right)))
     if sampler.biases:
@@ -72,10 +67,8 @@ def posterior_mean(
         left, right = left - middle, right - centre
         mean, biases = float(middle @ centre), (left @ centre, right @ middle)
     x = Factorisation.zero(biases).with_product(left * roots[ROWS], right * roots[COLUMNS])
-    before = np.cumsum(x.sigma**2) - x.sigma**2
-    x = x.with_components(
-        (before < _KEPT_ENERGY * np.sum(x.sigma**2)) & (np.arange(x.rank) < max_rank)
-    )
+    is_needed = np.cumsum(x.sigma**2) - x.sigma**2 < _KEPT_ENERGY * np.sum(x.sigma**2)
+    x = x.with_components(is_needed & (np.arange(x.rank) < max_rank))
     x = x.with_product(x.U * x.sigma / roots[ROWS], x.V / roots[COLUMNS])
     return BiasedFactors((x.U * np.sqrt(x.sigma), x.V * np.sqrt(x.sigma)), x.sigma, biases, mean)
 

@@ -83,10 +83,8 @@ class GibbsSampler:
             known = min(rank, given.shape[1] - biases)
             table[:, :known] += given[:, :known]
             table[:, rank:] += given[:, given.shape[1] - biases :]
-            ones = np.ones(len(table), np.float32)
-            self.sides.append(
-                _SideState(rows, side_features.of_rows(rows), table.astype(np.float32), ones)
-            )
+            features, ones = side_features.of_rows(rows), np.ones(len(table), np.float32)
+            self.sides.append(_SideState(rows, features, table.astype(np.float32), ones))
         self._precision = 1 / sides[ROWS].mean_weight
 
     def sweep(self) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +115,6 @@ class GibbsSampler:
             shapes, rates = _DEGREES + side.rows.lengths, _DEGREES + self._precision * squares
             side.precisions = (random.chisquare(shapes) / rates).astype(np.float32)
         # Adding one entry's weight keeps the noise above the rounding errors of float32.
-        self._precision = random.chisquare(len(side.rows)) / (
-            side.precisions @ squares + side.rows.mean_weight
-        )
+        squared_error = side.precisions @ squares + side.rows.mean_weight
+        self._precision = random.chisquare(len(side.rows)) / squared_error
         return means

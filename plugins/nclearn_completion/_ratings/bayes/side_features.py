@@ -32,13 +32,11 @@ class SideFeatures:
         def times(table: np.ndarray) -> np.ndarray:
             return sides[ROWS].weighted_sums(table * columns) * rows
 
+        def transposed_times(table: np.ndarray) -> np.ndarray:
+            return sides[COLUMNS].weighted_sums(table * rows) * columns
+
         start = random.normal(size=(len(columns), min(_COMPONENTS, len(rows), len(columns))))
-        values, right = subspace_iteration(
-            times,
-            lambda table: sides[COLUMNS].weighted_sums(table * rows) * columns,
-            start,
-            steps=3,
-        )
+        values, right = subspace_iteration(times, transposed_times, start, steps=3)
         left, weights = times(right) / values, (values / values[0]) ** _EMPHASIS
         return (
             cls._standardised(right * columns * weights, sides[ROWS]),
@@ -60,9 +58,7 @@ class SideFeatures:
 
     def of_rows(self, rows: SparseRows) -> np.ndarray:
         lengths = np.maximum(rows.lengths, 1)
-        sums = (
-            rows.weighted_sums(self.embedding)
-            * (lengths**0.5 / np.maximum(rows.counts, 1e-300))[:, None]
-        )
+        normalisers = lengths**0.5 / np.maximum(rows.counts, 1e-300)
+        sums = rows.weighted_sums(self.embedding) * normalisers[:, None]
         table = (np.column_stack([sums, np.log(lengths)]) - self.centre) / self.scale
         return np.column_stack([table, np.full(len(table), _CONSTANT)]).astype(np.float32)
