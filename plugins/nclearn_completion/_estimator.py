@@ -18,7 +18,7 @@ from nclearn_completion import _feedback, _ids, _inputs, _learning, _migrations,
 from nclearn_completion._ids import Ids
 from nclearn_completion._inputs import Pairs
 from nclearn_completion._lists.factor_model import ImplicitFactorModel
-from nclearn_completion._lists.ranking import RankingEvaluator, top_n
+from nclearn_completion._lists.ranking import RankingEvaluator, top_items, top_n
 from nclearn_completion._low_rank.entries import Ratings
 from nclearn_completion._low_rank.loss import COLUMNS, ROWS
 from nclearn_completion._low_rank.summary import FitSummary
@@ -219,6 +219,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
             Called with an estimate of the share of the work that is done.
         """
         check_choice("feedback", self.feedback, _feedback.KINDS)
+        if self._with_lists not in (True, False):
+            raise InputError(f"lists must be True or False, not {self._with_lists!r}")
         settings, progress = self._settings(), progress or (lambda done: None)
         if is_dask(X):
             require_on_workers(penalty=self.penalty, solver=self.solver)
@@ -385,7 +387,8 @@ class MatrixCompletion(RegressorMixin, BaseEstimator):
         rows = self._rows_to_list(_ids.as_list(users), n)
         if by == "interest":
             self._require_lists('by="interest"', "--by interest")
-        best = self._fitted.best(rows, n, by, repeats, self._allowed(among))
+        allowed, scorer = self._allowed(among), self._fitted.scorer(by, repeats)
+        best, _ = top_items(scorer, rows, self._fitted.events, n, repeats, allowed)
         if _ids.is_single(users):
             return self.items_[best[best >= 0]]
         return _ids.of_numbers(self.items_, best)

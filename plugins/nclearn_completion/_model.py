@@ -9,7 +9,7 @@ from nclearn import InputError
 from nclearn_completion._lists.events import Events
 from nclearn_completion._lists.explanations import explanations
 from nclearn_completion._lists.factor_model import cosines
-from nclearn_completion._lists.ranking import Scorer, in_batches, top_items, top_n
+from nclearn_completion._lists.ranking import Scorer, in_batches, top_n
 from nclearn_completion._lists.recommender import Recommender
 from nclearn_completion._lists.signals import UserBatch
 from nclearn_completion._low_rank.entries import (
@@ -64,12 +64,6 @@ class CompletionModel:
             return self._favouring_liked(table, self._ratings(users))
 
         return scores
-
-    def best(
-        self, users: np.ndarray, n: int, by: str | None, repeats: bool, allowed: np.ndarray | None
-    ) -> np.ndarray:
-        """Each user's `n` best items, padded with −1."""
-        return top_items(self.scorer(by, repeats), users, self.events, n, repeats, allowed)[0]
 
     def explained(
         self, users: np.ndarray, n: int, repeats: bool, allowed: np.ndarray | None

@@ -207,3 +207,12 @@ def test_notes_about_the_method_name_the_flags(cli, root):
 def test_options_for_logs_are_said_to_have_no_part_in_a_table(cli, root):
     done = cli("complete", root / "data" / "survey.csv", "--no-biases", "--feedback", "implicit")
     assert done.status == 0 and "--no-biases and --feedback had no part" in done.err
+
+
+def test_the_filled_table_has_the_latest_of_two_ratings(cli):
+    rows = [f"u{n % 6},i{n // 6},{1 + n % 5},{1_700_000_000 + n}" for n in range(36)]
+    Path("t.csv").write_text(
+        "\n".join(["user,item,rating,timestamp", *rows, "u0,i0,4,1600000000"]), "utf-8"
+    )
+    cli("complete", "t.csv", "--alpha", 5, "--no-lists", "-o", "f.csv")
+    assert pd.read_csv("f.csv", index_col=0).loc["u0", "i0"] == 1

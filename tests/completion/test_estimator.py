@@ -159,3 +159,11 @@ def test_movielens_beats_the_biases_alone(data_dir):
         for alpha in ("auto", 1e12)
     ]
     assert errors[0] < errors[1] - 0.02
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_extreme_that_only_one_rating_has_does_not_clip(sign):
+    users, items = np.divmod(np.arange(1, 36), 6)  # all but the corner, which is the most extreme
+    values = sign * (users + 1.5 * items)
+    model = MatrixCompletion(alpha=50, lists=False).fit(np.c_[users, items], values)
+    assert sign * model.predict([(0, 0)])[0] < 0.5

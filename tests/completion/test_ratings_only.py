@@ -61,3 +61,8 @@ def test_it_is_saved_and_takes_new_users(model, tmp_path):
     loaded.fold_in("new", [0, 1], [5, 1]).add([("new", 2)], [4])
     listed = loaded.recommend("new", n=len(loaded.items_))
     assert set(loaded.items_) - set(listed) == {0, 1, 2}
+
+
+def test_a_word_is_not_taken_for_true():
+    with pytest.raises(InputError, match="True or False, not 'no'"):
+        MatrixCompletion(lists="no").fit(X, STARS)

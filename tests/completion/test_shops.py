@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 
 import nclearn
 from nclearn import InputError, MatrixCompletion, NclearnWarning
+from nclearn_completion._lists.confidence import ConfidenceWeights
 from nclearn_completion._lists.events import Events
+from nclearn_completion._lists.folds import ValidationFold
 from nclearn_completion._lists.item_graphs import ItemGraphs
 from nclearn_completion._low_rank.entries import Ratings
 from oracles import tastes
@@ -234,3 +236,23 @@ def test_add_says_when_times_are_not_used_or_are_missing(series):
         MatrixCompletion(alpha=5).fit(episodes()[0]).add([(0, 1)], times=[9.0])
     with pytest.warns(NclearnWarning, match="1 events have no time, and count as the oldest"):
         copy.copy(series).add([(0, 1), (0, 2)], times=[9.0, np.nan])
+
+
+def test_a_rating_without_a_time_gives_way_to_one_with_a_time():
+    X, stars = tastes()
+    times = np.arange(len(X), dtype=float) + 1
+    times[1] = 0  # so that the first rating is not the oldest
+    settings = {"alpha": 20, "lists": False}
+    plain = MatrixCompletion(**settings).fit(X, stars, times=times)
+    with pytest.warns(NclearnWarning):
+        twice = MatrixCompletion(**settings).fit(
+            np.r_[X, X[:1]], np.r_[stars, 6 - stars[0] + 0.5], times=np.r_[times, np.nan]
+        )
+    assert np.array_equal(twice.predict(X), plain.predict(X))
+
+
+def test_validation_counts_only_the_held_out_items_that_were_liked():
+    users, items = np.repeat([0, 1], 2), np.tile([0, 1], 2)
+    ratings = Ratings(users, items, np.array([3.0, 5, 3, 1]), None, (2, 2))
+    fold = ValidationFold(ratings, items == 1, ConfidenceWeights.of(ratings, implicit=False), 0)
+    assert fold.evaluator.users.tolist() == [0]

@@ -16,7 +16,6 @@ from nclearn_completion._lists.implicit_als import ImplicitALS, ImplicitLoss, Im
 from nclearn_completion._lists.ranking import RankingEvaluator
 from nclearn_completion._lists.recommender import Recommender
 from nclearn_completion._lists.signals import Signals
-from nclearn_completion._lists.trend import Trend
 from nclearn_completion._lists.tuning import PATH_DTYPE, ImplicitSearch, ImplicitTrial
 from nclearn_completion._low_rank.entries import RatingSource
 from nclearn_completion._low_rank.penalty_family import PenaltyFamily
@@ -115,7 +114,7 @@ def _blended(
             evaluator = fold.evaluator if len(fold.evaluator.users) else fold.repeats_evaluator
             without_graphs = replace(signals, graphs=None)
             candidates = Candidates.of(without_graphs, evaluator, fold.rating_factors)
-            trend = best_trend(candidates, Trend.to_choose_from(fold.events))
+            trend = best_trend(candidates, signals.trend.alternatives(fold.events))
             signals = replace(signals, trend=trend)
         fitted.append(signals)
 

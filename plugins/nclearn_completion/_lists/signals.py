@@ -69,9 +69,11 @@ class Signals:
         return UserBatch(factors, events.of_users(users))
 
     def names(self, repeats: bool) -> list[str]:
-        timed = ["latest", "lately"] if self.trend else []
-        by_graph = ["neighbours", "next"][: 2 if self.trend else 1] if self.graphs else []
-        return ["taste", *(["own"] if repeats else []), *by_graph, *timed, "popular"]
+        """The signals that there are. Only events with times have a trend, and an order."""
+        timed, graphs = bool(self.trend), bool(self.graphs)
+        present = {"taste": True, "own": repeats, "neighbours": graphs, "next": graphs and timed}
+        present |= {"latest": timed, "lately": timed, "popular": True}
+        return [name for name in present if present[name]]
 
     def popular(self) -> np.ndarray:
         return self.trend.recent if self.trend else self.factor_model.popularity

@@ -38,7 +38,6 @@ class Trend:
         recent, lift = (recent / recent.max()).astype(np.float32), lift.astype(np.float32)
         return cls(recent, lift, now, span, half_life)
 
-    @classmethod
-    def to_choose_from(cls, events: Events) -> list["Trend"]:
-        span = cls.of(events).span
-        return [cls.of(events, share * span) for share in _HALF_LIVES]
+    def alternatives(self, events: Events) -> list["Trend"]:
+        """The trend of these events for each half-life that tuning may choose."""
+        return [Trend.of(events, share * self.span) for share in _HALF_LIVES]

@@ -68,7 +68,8 @@ def fit_ratings(
     tol = (_LOOSE if many else _TIGHT) if settings.tol is None else settings.tol
     average = average and len(ratings) >= FEWEST_TO_AVERAGE
     tuned, solved = _STAGES_IF_AVERAGED if average else _STAGES
-    tuned *= settings.alpha == "auto"
+    if settings.alpha != "auto":
+        tuned = 0.0
     solving = within(progress, tuned, solved)
 
     with serial_blas():

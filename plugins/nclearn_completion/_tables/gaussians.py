@@ -4,12 +4,11 @@ A hole's fill is its conditional mean (Ghahramani & Jordan 1994). With few colum
 point estimate of the row's factors, which overfits the few cells that the row has.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from nclearn_completion._search import hill_climb
 from nclearn_completion._tables import kernels
 
 _CELLS_AT_ONCE = 2**19
@@ -78,26 +77,17 @@ def seconds_for_a_pass(table: np.ndarray) -> float:
     return _SECONDS_FOR_A_PRODUCT * float(np.sum(holes**3 + table.shape[1] ** 2))
 
 
-class _RidgeTrial(NamedTuple):
-    ridge: float
-    gaussian: GaussianMixture
-    error: float
-
-
 def best_ridge(
     training: np.ndarray, error: Callable[[GaussianMixture], float]
 ) -> tuple[float, GaussianMixture]:
     """Lower the ridge while the `error` of one Gaussian falls. Returns it, and that Gaussian."""
-    ridges = iter(_RIDGES)
-
-    def next_trial(best: _RidgeTrial) -> Iterator[_RidgeTrial]:
-        if ridge := next(ridges, None):
-            gaussian = _fit_gaussian(training[:_MOST_ROWS], best.gaussian, ridge, _STEPS)
-            yield _RidgeTrial(ridge, gaussian, error(gaussian))
-
-    start = _RidgeTrial(_RIDGES[0], GaussianMixture.standard(training.shape[1]), np.inf)
-    best = hill_climb(start, next_trial, lambda trial, best: trial.error < best.error)
-    return best.ridge, best.gaussian
+    chosen, gaussian, least = _RIDGES[0], GaussianMixture.standard(training.shape[1]), np.inf
+    for ridge in _RIDGES:
+        trial = _fit_gaussian(training[:_MOST_ROWS], gaussian, ridge, _STEPS)
+        if not (found := error(trial)) < least:
+            break
+        chosen, gaussian, least = ridge, trial, found
+    return chosen, gaussian
 
 
 def ensemble(
