@@ -4,11 +4,15 @@ import re
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
 
 from nclearn import InputError, NclearnWarning
 
 # Control characters, those that reorder text, and the halves of undecodable file names.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_LIBRARIES = "nclearn", "sklearn"  # whose wrappers stand between the user and an estimator
 # One entry for each command that is running. It is the whole process's, so that the command's
 # threads see it too.
 _running_commands: list[None] = []
@@ -35,8 +39,10 @@ def printable(text: object) -> str:
 
 
 def note(message: str) -> None:
-    """Tell the user something about their data."""
-    warnings.warn(message, NclearnWarning, stacklevel=3)
+    """Tell the user something about their data, at the line where they called the library."""
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
+    depth = len(list(takewhile(lambda module: module.startswith(_LIBRARIES), callers)))
+    warnings.warn(message, NclearnWarning, stacklevel=depth + 1)
 
 
 class CellError(InputError):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from nclearn import InputError, check_choice
+from nclearn_tables.dates import holds_dates
 from nclearn_tables.frames import as_pandas
 from nclearn_tables.kinds import KINDS, LEFT_OUT, KindGuess, holds_numbers, kind_of
 from nclearn_tables.layout import layout_of
@@ -221,9 +222,13 @@ def _log_schema(roles: RoleFinder, question: str) -> Schema:
             f"Each row counts once; no rating or count is taken from {listed(unused)} (see {fix})"
         )
     if "time" not in roles.places and (column := roles.unreadable_times()) is not None:
+        cells = column.dropna()
+        example = next(
+            (cell for cell in cells if not holds_dates(pd.Series([cell]))), cells.iloc[0]
+        )
         notes.append(
-            f"The times in {quoted_name(column.name)}, such as {column.dropna().iloc[0]!r}, cannot "
-            "be read and are not used; write them as 2024-03-31 13:45"
+            f"The times in {quoted_name(column.name)}, such as {example!r}, cannot be read and are "
+            "not used; write them as 2024-03-31 13:45"
         )
     counts = [name for name in unused if has_word(name, COUNTS)]
     if counts and roles.value == "rating" and roles.evidence["rating"] != "given":

@@ -207,3 +207,11 @@ def test_times_that_cannot_be_read_are_named(cli):
     model = nclearn.MatrixCompletion(alpha=1).fit(log[["user", "item"]], times=np.arange(125))
     with pytest.raises(InputError, match="times must be numbers"):
         model.add([(1, 2)], times=["2026-01-01"])
+
+
+def test_the_note_on_unreadable_times_quotes_one_and_points_at_the_call(tmp_path):
+    (tmp_path / "log.csv").write_text("user,item,date\na,x,13/01/2026\nb,y,99/99/2026\n", "utf-8")
+    with pytest.warns(nclearn.NclearnWarning) as notes:
+        nclearn.io.read_ratings(tmp_path / "log.csv", details=True)
+    (note,) = (note for note in notes if "'99/99/2026', cannot be read" in str(note.message))
+    assert note.filename == __file__

@@ -25,10 +25,10 @@ def complete(terminal: Terminal, job: TableJob, output: Path | None) -> dict[str
         fills, errors = job.fills_and_errors()
 
     rows, columns, holes = len(job.cells), len(errors), int(errors["holes"].sum())
-    terminal.say(f"A table of {rows:,} rows and {columns:,} columns, with {holes:,} empty cells")
+    terminal.say(f"A table of {rows:,} rows and {columns:,} columns, with {_empty_cells(holes)}")
     if others := [name for name in job.cells.columns if name not in errors.index]:
         left = int(job.cells[others].isna().sum().sum())
-        gaps = f", with their {left:,} empty cells" if left else ""
+        gaps = f", with their {_empty_cells(left)}" if left else ""
         terminal.note(f"These columns stay as they are{gaps} (see --kind): {listed(others)}")
     _show(terminal, errors[errors["holes"] > 0])
     if scores := job.test_scores(fills):
@@ -65,3 +65,7 @@ def _error(size: float, kind: str) -> str:
     if kind == "category":
         return f"{size:.0%} wrong"
     return f"±{size:,.0f}" if 100 <= size < 1e12 else f"±{size:.3g}"
+
+
+def _empty_cells(count: int) -> str:
+    return "1 empty cell" if count == 1 else f"{count:,} empty cells"

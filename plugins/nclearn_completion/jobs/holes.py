@@ -114,8 +114,9 @@ def predict_file(model: LowRankImputer, request: PredictionRequest) -> Predictio
     source, kinds = io.Source(request.path), model.schema_.kinds if model.schema_ else {}
     text = [str(name) for name, kind in kinds.items() if kind not in ("number", "count")]
     table = io.read_table(source, text=text, empty_rows=True, **request.dialect)
-    with about(source):
-        cells = io.with_fills(source, model.fills(table), **request.dialect)
+    with about_lines(source, request.dialect, empty_rows=True):
+        fills = model.fills(table)
+    cells = io.with_fills(source, fills, **request.dialect)
     return Predictions(cells, lambda: _as_values(cells))
 
 
