@@ -18,6 +18,7 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks import restoring
 from benchmarks.calibration.blur_shots import shots
 from nclearn_imaging._deblurring import BlurredImage
+from nclearn_imaging._denoising import InputImage
 from nclearn_imaging._restoration.kernel_validation import (
     LEAST_CORRELATION,
     WEIGHTS,
@@ -33,7 +34,7 @@ _MOST_UNWARNED = 0.01  # the share of the results without a warning that may be 
 
 
 def measured(kind, shot, scene):
-    image, rows = BlurredImage.of(shot, False, None), []
+    image, rows = BlurredImage.of(InputImage.of(shot)), []
     grey = np.float32((shot - image.black) / image.span)
     before = min(restoring.aligned_psnr(shot, scene), 70)
     for candidate in image.candidates():

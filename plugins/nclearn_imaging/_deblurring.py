@@ -1,34 +1,30 @@
 """`deblur` and `find_blur`: blind and non-blind deconvolution of a whole picture."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
-from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver, check_number
+from nclearn import Denoiser, InputError, Penalty, Solver, check_number
 from nclearn.kernels import in_threads, serial_blas
-from nclearn_files.images.picture import Compression, Picture
+from nclearn_files.images.picture import Picture
 from nclearn_imaging._denoising import InputImage
+from nclearn_imaging._display import turned_angle
+from nclearn_imaging._intensity import IntensityRange
 from nclearn_imaging._methods.lowrank import LowRank
-from nclearn_imaging._pipeline.configuration import (
-    DenoiseOptions,
-    DenoisePipeline,
-    UnusedOptions,
-    method_for,
-    method_name_for,
-    notes_on,
-    with_theta,
-)
+from nclearn_imaging._options import DenoiseOptions, UnusedOptions, notes_on
+from nclearn_imaging._pages import PageStack, page_stacks
+from nclearn_imaging._pipeline.configuration import DenoisePipeline
 from nclearn_imaging._progress import ProgressCallback, ignore_progress, progress_of_part
 from nclearn_imaging._restoration.deconvolution import NonBlindDeconvolution
 from nclearn_imaging._restoration.jpeg import quantisation_sigma
 from nclearn_imaging._restoration.kernel_estimation import estimate_kernel
 from nclearn_imaging._restoration.kernel_given import given_blur, kernel_for
-from nclearn_imaging._restoration.kernel_shapes import Shape
+from nclearn_imaging._restoration.kernel_shapes import Motion, Shape
 from nclearn_imaging._restoration.kernel_validation import (
     KernelCandidate,
     KernelJudge,
@@ -90,20 +86,29 @@ def deblur(
         In place of `kernel`: the radius in pixels of the disc of missed focus.
     motion : (length, angle), optional
         In place of `kernel`: straight motion, in pixels and in degrees anticlockwise from the
-        horizontal.
+        horizontal, as a viewer shows the picture.
     strength : float
         From 0.1 to 10. Above 1 the result is sharper, with more noise and ringing; below 1 it is
         smoother.
-    penalty, method, solver
-        As for `denoise`, whose method is the prior on the sharp picture. They have no part in
-        finding the blur.
+    penalty : str or Penalty
+        The penalty of `method`.
     theta : float, optional
         The shape of a named penalty. By default it gets one that suits.
+    method : str or Denoiser
+        The denoising method that serves as the prior on the sharp picture, as for `denoise`. It has
+        no part in finding the blur.
+    solver : str or Solver
+        The solver of the method "tv".
 
     Returns
     -------
     array
         Of the image's shape and type; for a file's picture, one for `nclearn.io.write_image`.
+
+    Warns
+    -----
+    NclearnWarning
+        If the picture is left as it is, the blur is doubtful, or a given option had no part.
 
     Examples
     --------
@@ -118,16 +123,15 @@ def deblur(
     Xu, Zheng & Jia (2013), Unnatural L0 sparse representation for natural image deblurring.
     Zhang et al. (2021), Plug-and-play image restoration with deep denoiser prior.
     """
-    options = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
+    options = DenoiseOptions(method=method, penalty=penalty, solver=solver, theta=theta)
     check_strength(strength)
     given, results = given_blur(kernel, defocus, motion), []
     for blurred in _blurred_pages(image):
         results.append(done := blurred.deblur(given, strength, options))
         if done.diagnosis != "blurred":
-            message = f"{DIAGNOSES[done.diagnosis]}, so the picture is left as it is"
-            warnings.warn(message, NclearnWarning, stacklevel=2)
+            note(f"{DIAGNOSES[done.diagnosis]}, so the picture is left as it is")
         if done.is_doubtful:
-            warnings.warn(DOUBT, NclearnWarning, stacklevel=2)
+            note(DOUBT)
         for message in notes_on(done.unused):
             note(message)
     if isinstance(image, Picture):
@@ -136,19 +140,36 @@ def deblur(
 
 
 def find_blur(image: ArrayLike | Picture) -> np.ndarray:
-    """The kernel that `deblur` would undo; [[1.0]] if it would leave the picture as it is."""
-    candidate = _blurred_pages(image)[0].best_kernel()
+    """Estimate a picture's blur, without undoing it.
+
+    Parameters
+    ----------
+    image : array, or what `nclearn.io.read_image` returns
+        As for `deblur`. Of a file, the first page is used.
+
+    Returns
+    -------
+    array of shape (side, side)
+        The kernel that `deblur` would undo; [[1.0]] if it would leave the picture as it is.
+
+    Warns
+    -----
+    NclearnWarning
+        If the blur is doubtful, or no single blur explains the picture.
+    """
+    candidate = next(_blurred_pages(image)).best_kernel()
     if candidate.diagnosis == "unexplained":
-        warnings.warn(DIAGNOSES[candidate.diagnosis], NclearnWarning, stacklevel=2)
+        note(DIAGNOSES[candidate.diagnosis])
     if candidate.is_doubtful:
-        warnings.warn(DOUBT, NclearnWarning, stacklevel=2)
+        note(DOUBT)
     return _trimmed(candidate.kernel) if candidate.diagnosis == "blurred" else np.ones((1, 1))
 
 
-def _blurred_pages(image: ArrayLike | Picture) -> list["BlurredImage"]:
+def _blurred_pages(image: ArrayLike | Picture) -> Iterator["BlurredImage"]:
     if isinstance(image, Picture):
-        return [BlurredImage.of(page, False, image._compression) for page in image.pages]
-    return [BlurredImage.of(np.asarray(image), "auto", None)]
+        yield from map(BlurredImage.of_page, page_stacks(image, stack=False))
+    else:
+        yield BlurredImage.of(InputImage.of(np.asarray(image), has_alpha="auto"))
 
 
 def check_strength(strength: float) -> None:
@@ -170,7 +191,7 @@ class DeblurResult:
     kernel: np.ndarray
     noise: float  # in the picture's units
     unused: UnusedOptions
-    shape: Shape | None = None  # the likeliest, if none was undone
+    shape: Shape | None = None  # as shown; the likeliest, if none was undone
     is_doubtful: bool = False
 
 
@@ -183,12 +204,27 @@ class BlurredImage:
     span: float
     clipped_from: float
     noise: float
+    # The page as it was read, and where it has no data. `picture` has those places filled in.
+    gaps: tuple[np.ndarray, np.ndarray] | None = None
 
     @classmethod
-    def of(
-        cls, image: np.ndarray, has_alpha: bool | str, compression: Compression | None
-    ) -> "BlurredImage":
-        picture = InputImage.of(image, has_alpha=has_alpha)
+    def of_page(cls, stack: PageStack) -> "BlurredImage":
+        page = filled = stack.pages[0]
+        declared = () if stack.no_data is None else (stack.no_data,)
+        absent = IntensityRange(0, 1, declared).no_data_mask(page)
+        if absent.any():  # such a value would ring, and set the picture's range
+            anywhere = np.atleast_3d(absent).any(axis=2)
+            nearest = ndimage.distance_transform_edt(anywhere, None, False, True)
+            filled = np.where(absent, page[*nearest], page)
+        picture = replace(
+            InputImage.of(filled), orientation=stack.orientation, compression=stack.compression
+        )
+        blurred = cls.of(picture)
+        return replace(blurred, gaps=(page, absent)) if absent.any() else blurred
+
+    @classmethod
+    def of(cls, picture: InputImage) -> "BlurredImage":
+        image, compression = picture.image, picture.compression
         planes = picture.layout.colours(image)
         if min(planes.shape[2:]) < _SMALLEST or image.dtype == bool or picture.missing.any():
             raise InputError(
@@ -231,18 +267,23 @@ class BlurredImage:
         options: DenoiseOptions,
         report: ProgressCallback = ignore_progress,
     ) -> DeblurResult:
-        image, first, noise = self.picture.image.copy(), 0.0, self.noise * self.span
-        method = method_for(options, self._planes[None])
-        is_doubtful = False
+        """Undo the given blur, or else the best that is found. A shape is as a viewer shows it."""
+        image, noise = self.picture.image.copy(), self.noise * self.span
+        method, found = options.method_for(self._planes), None
         if blur is None:
-            candidate, first = self.best_kernel(), _ESTIMATION_SHARE
-            if candidate.diagnosis != "blurred":
+            found = self.best_kernel()
+            shape = found.shape and self._turned(found.shape)
+            if found.diagnosis != "blurred":
                 chosen = [*options.choices, *(["strength"] if strength != 1 else [])]
                 unused = dict.fromkeys(chosen, "no blur was undone")
-                diagnosis, shape = candidate.diagnosis, candidate.shape
-                return DeblurResult(image, diagnosis, np.ones((1, 1)), noise, unused, shape)
-            blur, is_doubtful = candidate.shape or _trimmed(candidate.kernel), candidate.is_doubtful
-        kernel = kernel_for(blur, self._planes.shape[1:])
+                image = self._with_gaps(image)
+                return DeblurResult(image, found.diagnosis, np.ones((1, 1)), noise, unused, shape)
+            blur = found.shape or _trimmed(found.kernel)
+        elif isinstance(blur, np.ndarray):
+            shape = None
+        else:
+            shape, blur = blur, self._turned(blur)
+        kernel, first = kernel_for(blur, self._planes.shape[1:]), _ESTIMATION_SHARE if found else 0
         effort = effort_for(2 * self._planes[0].size)
         deconvolution = NonBlindDeconvolution(kernel, self._sigma / strength, method, effort)
         out, tiles = self.picture.layout.colours(image)[0], deconvolution.tiles(self._planes.shape)
@@ -253,9 +294,18 @@ class BlurredImage:
             planes = self._normalised(read)
             sharp = deconvolution.apply(planes, planes >= self.clipped_from, advance)
             out[:, *written] = self._denormalised(sharp[:, *inner])
-        unused = options.unused_by(method, method_name_for(options, self._planes[None]))
-        shape = None if isinstance(blur, np.ndarray) else blur
+        image, unused = self._with_gaps(image), options.unused_on(self._planes)
+        is_doubtful = found is not None and found.is_doubtful
         return DeblurResult(image, "blurred", kernel, noise, unused, shape, is_doubtful)
+
+    def _turned(self, shape: Shape) -> Shape:
+        """A stored shape as it is shown, or the reverse."""
+        if not isinstance(shape, Motion):
+            return shape
+        return replace(shape, angle=turned_angle(shape.angle, self.picture.orientation))
+
+    def _with_gaps(self, image: np.ndarray) -> np.ndarray:
+        return image if self.gaps is None else np.where(self.gaps[1], self.gaps[0], image)
 
     def _denormalised(self, unit: np.ndarray) -> np.ndarray:
         """Sharp detail may exceed the input's range, but not 0 or a saturated white."""

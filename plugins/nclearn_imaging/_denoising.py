@@ -1,12 +1,11 @@
 """`denoise` and `find_noise`: from a user's array or file to the pipeline, and back."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,27 +13,24 @@ from numpy.typing import ArrayLike
 from nclearn import Denoiser, InputError, NclearnWarning, Penalty, Solver
 from nclearn.remote import is_dask
 from nclearn_files.images.picture import Compression, Picture
-from nclearn_imaging._display import orientation_of, shown_mask, stored_mask, turned_stripes
+from nclearn_imaging._display import ShownMask, turned_stripes
 from nclearn_imaging._estimation import mosaic
 from nclearn_imaging._estimation.estimator import NoiseEstimator
 from nclearn_imaging._estimation.stripes import stripe_size
 from nclearn_imaging._layout import AxisLayout, LocalOrDask
 from nclearn_imaging._noise import Noise
+from nclearn_imaging._options import DenoiseOptions, UnusedOptions, notes_on
+from nclearn_imaging._pages import PageStack, page_stacks, with_pages
 from nclearn_imaging._pipeline import tiles
 from nclearn_imaging._pipeline.configuration import (
-    DenoiseOptions,
     DenoisePipeline,
-    UnusedOptions,
     mosaic_estimators,
     noise_estimators,
-    notes_on,
 )
 from nclearn_imaging._progress import ProgressCallback, ignore_progress
 from nclearn_imaging._restoration import jpeg, jpeg_detection
 from nclearn_imaging._restoration.plug_and_play import effort_for
 from nclearn_tables.notes import note, option
-
-T = TypeVar("T")
 
 _FLAT_TRANSPARENCY = 0.3  # in transparency, at least this share of pixels equal their neighbour
 _MOSAIC_NOTE = "the picture is a sensor's 2×2 mosaic, so its four colour planes were taken apart"
@@ -117,8 +113,8 @@ def denoise(
     Warns
     -----
     NclearnWarning
-        If a given method, penalty, loss or solver had no part in the result, or if the picture has
-        stripes that were not asked to be removed.
+        If a given option had no part in the result, or if the picture has stripes that were not
+        asked to be removed.
 
     Examples
     --------
@@ -136,26 +132,13 @@ def denoise(
     options = DenoiseOptions(
         noise, method, penalty, loss, solver, strength, sigma, rate, chroma_strength, stripes
     )
-    if not isinstance(image, Picture):
-        picture = InputImage.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
-        done = run(picture, options)
-        for message in done.notes:
-            note(message)
-        return done.image
     restored = []
-    for stack in image.stacks:
-        picture = InputImage.of_file(image, stack, mask, no_data)
-        done = run(picture, options, compression=image._compression)
-        for message in done.notes:
+    for picture in _input_images(image, mask, channel_axis, has_alpha, stack_axis, no_data):
+        done = run(picture, options)
+        for message in done.notes + [_MOSAIC_NOTE] * done.pipeline.is_mosaic:
             note(message)
         restored.append(done.image)
-    return replace(image, pages=in_page_order(image.stacks, restored))
-
-
-def in_page_order(stacks: Iterable[Iterable[int]], values: Iterable[Iterable[T]]) -> tuple[T, ...]:
-    """From a sequence of values for each stack to one value for each page, in the file's order."""
-    found = dict(zip(chain(*stacks), chain(*values), strict=True))
-    return tuple(found[number] for number in sorted(found))
+    return with_pages(image, image.stacks, restored) if isinstance(image, Picture) else restored[0]
 
 
 def find_noise(
@@ -167,7 +150,22 @@ def find_noise(
     stack_axis: int | None = None,
     no_data: float | None = None,
 ) -> Noise:
-    """Measure a picture's noise, as `denoise` does. The arguments are that function's.
+    """Measure a picture's noise, as `denoise` does.
+
+    Parameters
+    ----------
+    image : array, or what `nclearn.io.read_image` returns
+        Of a file, the first page is measured.
+    mask : array, optional
+        Nonzero where pixels are to be left out. This and the rest are as for `denoise`.
+    channel_axis : int, None or "auto"
+        The axis of the channels.
+    has_alpha : bool or "auto"
+        Whether the last channel is transparency.
+    stack_axis : int, optional
+        The axis of slices or frames.
+    no_data : float, optional
+        A value that stands for no measurement.
 
     Returns
     -------
@@ -176,11 +174,32 @@ def find_noise(
         units. Its `kind` is one of that argument's names, `sigma` the deviation of Gaussian noise
         that is as strong, and `rate` the share of pixels that impulses hit.
     """
-    if isinstance(image, Picture):
-        picture = InputImage.of_file(image, (0,), mask, no_data)
-    else:
-        picture = InputImage.of(image, mask, channel_axis, has_alpha, stack_axis, no_data)
+    picture = next(_input_images(image, mask, channel_axis, has_alpha, stack_axis, no_data, False))
+    for message in picture.notes:
+        note(message)
     return picture.pipeline(DenoiseOptions()).noise
+
+
+def _input_images(
+    image: Any,
+    mask: ArrayLike | Picture | None,
+    channel_axis: int | str | None,
+    has_alpha: bool | str,
+    stack_axis: int | None,
+    no_data: float | None,
+    stacked: bool | None = None,
+) -> Iterator["InputImage"]:
+    """One for an array, or one for each stack of a file's pages."""
+    shown = ShownMask.of(mask) if isinstance(mask, Picture) else mask
+    if not isinstance(image, Picture):
+        pixels = shown.pixels if isinstance(shown, ShownMask) else shown
+        yield InputImage.of(image, pixels, channel_axis, has_alpha, stack_axis, no_data)
+        return
+    if (channel_axis, has_alpha, stack_axis) != ("auto", "auto", None):
+        note("channel_axis=, has_alpha= and stack_axis= had no part: a file declares its own axes")
+    for stack in page_stacks(image, stacked):
+        declared = stack if no_data is None else replace(stack, no_data=no_data)
+        yield InputImage.of_stack(declared, shown)
 
 
 @dataclass(frozen=True)
@@ -192,6 +211,8 @@ class InputImage:
     missing: Any
     no_data: float | None
     orientation: int = 1  # as in EXIF
+    compression: Compression | None = None
+    notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -203,7 +224,6 @@ class InputImage:
         stack_axis: int | None = None,
         no_data: float | None = None,
     ) -> "InputImage":
-        mask = shown_mask(mask, "the mask") if isinstance(mask, Picture) else mask
         image, mask = (a if a is None or is_dask(a) else np.asarray(a) for a in (image, mask))
         if image.dtype.kind not in "buif":
             raise InputError(f"pixels must be real numbers, not {image.dtype}")
@@ -218,34 +238,16 @@ class InputImage:
         return cls(image, layout, missing, no_data)
 
     @classmethod
-    def of_pages(
-        cls,
-        pages: list[np.ndarray],
-        mask: ArrayLike | None,
-        no_data: float | None,
-        orientation: int,
-    ) -> "InputImage":
-        """A stack of a file's pages, with a mask for their stored pixels."""
-        stack = np.stack(pages) if len(pages) > 1 else pages[0][None]
-        picture = cls.of(stack, mask, 3 if stack.ndim == 4 else None, stack_axis=0, no_data=no_data)
-        return replace(picture, orientation=orientation)
-
-    @classmethod
-    def of_file(
-        cls,
-        image: Picture,
-        stack: tuple[int, ...],
-        mask: ArrayLike | Picture | None,
-        no_data: float | None,
-    ) -> "InputImage":
-        """The pages of a file that have these numbers."""
-        pages, orientation = [image.pages[k] for k in stack], orientation_of(image, stack[0])
-        if isinstance(mask, Picture):
-            shown = shown_mask(mask, "the mask")
-            mask, messages = stored_mask(shown, "the mask", pages[0].shape, orientation)
-            for message in messages:
-                note(message)
-        return cls.of_pages(pages, mask, image.no_data if no_data is None else no_data, orientation)
+    def of_stack(cls, stack: PageStack, mask: ArrayLike | ShownMask | None) -> "InputImage":
+        """A mask that is an array marks the stored pixels."""
+        pages, notes = stack.pages, list[str]()
+        if isinstance(mask, ShownMask):
+            mask, notes = mask.stored(pages[0].shape, stack.orientation)
+        image = np.stack(pages) if len(pages) > 1 else pages[0][None]
+        picture = cls.of(image, mask, 3 if image.ndim == 4 else None, False, 0, stack.no_data)
+        return replace(
+            picture, orientation=stack.orientation, compression=stack.compression, notes=notes
+        )
 
     def pipeline(self, options: DenoiseOptions) -> DenoisePipeline:
         given = options.noise if isinstance(options.noise, Noise) else Noise()
@@ -304,88 +306,82 @@ class DenoiseResult:
     image: Any
     pipeline: DenoisePipeline
     unused: UnusedOptions
-    filled: int = 0
-    jpeg_sigma: float = 0.0  # the deviation of the quantisation error, if the picture was deblocked
-    stripes_left: str | None = None  # "columns" or "rows", as shown
+    filled: int
+    jpeg_sigma: float  # the deviation of the quantisation error, if the picture was deblocked
+    stripes_left: str | None  # "columns" or "rows", as shown
+    input_notes: list[str]
 
     @property
     def notes(self) -> list[str]:
-        """For a caller in Python."""
-        found = notes_on(self.unused)
-        if self.stripes_left:
-            found.append(stripes_note(self.stripes_left))
-        if self.pipeline.is_mosaic:
-            found.append(_MOSAIC_NOTE)
+        found = notes_on(self.unused) + self.input_notes
+        if way := self.stripes_left:
+            remedy = option(f'stripes="{way}"', f"--stripes {way}")
+            found.append(f"the {way} seem to have a sensor's stripes, which {remedy} removes")
         return found
 
 
-def stripes_note(way: str) -> str:
-    remedy = option(f'stripes="{way}"', f"--stripes {way}")
-    return f"the {way} seem to have a sensor's stripes, which {remedy} removes"
-
-
 def run(
-    picture: InputImage,
-    options: DenoiseOptions,
-    report: ProgressCallback = ignore_progress,
-    compression: Compression | None = None,
+    picture: InputImage, options: DenoiseOptions, report: ProgressCallback = ignore_progress
 ) -> DenoiseResult:
-    """Remove the stripes that the options name, look for others, and denoise."""
+    """Remove the stripes that the options name, and denoise; or deblock, if JPEG did more harm."""
     if is_dask(picture.image):
         options.require_plugins_on_workers()
     if options.stripes:
         picture = picture.without_stripes(options.stripes)
-    left = picture.find_stripes(options.stripes)
-    return replace(_denoise(picture, options, report, compression), stripes_left=left)
-
-
-def _denoise(
-    picture: InputImage,
-    options: DenoiseOptions,
-    report: ProgressCallback,
-    compression: Compression | None,
-) -> DenoiseResult:
-    """Denoise the picture, or deblock it if JPEG compression outweighs its noise."""
-    image, layout = picture.image, picture.layout
+    image, layout, missing = picture.image, picture.layout, picture.missing
+    stripes_left, pipeline = picture.find_stripes(options.stripes), picture.pipeline(options)
+    filled, jpeg_sigma = 0, 0.0
     if is_dask(image):
         from nclearn_imaging._pipeline import dask_tiles
 
-        pipeline = picture.pipeline(options)
-        lazy = dask_tiles.restore(image, layout, picture.missing, pipeline)
-        return DenoiseResult(lazy, pipeline, _unused(options, pipeline, picture))
-    pipeline, restored = picture.pipeline(options), image.copy()
-    planes, out = layout.colours(image), layout.colours(restored)
-    is_whole = picture.no_data is None and not picture.missing.any()
-    # "tv" is chosen for speed or for a very thin picture, and deblocking suits neither.
-    if (
-        options.is_automatic
-        and pipeline.method_name != "tv"
-        and is_whole
-        and not pipeline.is_mosaic
-    ):
-        if not compression and len(planes) == 1:
-            compression = jpeg_detection.detect_compression(tiles.sample_crops(planes))
-        if compression and jpeg.compression_dominates(compression, pipeline.noise):
+        restored = dask_tiles.restore(image, layout, missing, pipeline)
+    else:
+        restorer: tiles.TileRestorer = pipeline
+        planes, restored = layout.colours(image), image.copy()
+        if compression := _compression_to_repair(picture, options, pipeline):
             effort = effort_for(planes[0, 0].size)
-            deblocker = jpeg.JpegDeblocker(compression, pipeline.method, effort)
-            tiles.run(deblocker, planes, picture.missing, out, report)
-            sigma = 255 * jpeg.quantisation_sigma(compression.steps[0])
-            unused = options.unused_by(pipeline.method, pipeline.method_name)
-            return DenoiseResult(restored, pipeline, unused, jpeg_sigma=sigma)
-    tiles.run(pipeline, planes, picture.missing, out, report)
-    filled = int(picture.missing.any(axis=(0, 1)).sum())
-    return DenoiseResult(restored, pipeline, _unused(options, pipeline, picture), filled)
+            restorer = jpeg.JpegDeblocker(compression, pipeline.method, effort)
+            jpeg_sigma = 255 * jpeg.quantisation_sigma(compression.steps[0])
+        tiles.run(restorer, planes, missing, layout.colours(restored), report)
+        filled = int(missing.any(axis=(0, 1)).sum())
+    unused = _unused(options, pipeline, picture, bool(jpeg_sigma))
+    return DenoiseResult(
+        restored, pipeline, unused, filled, jpeg_sigma, stripes_left, picture.notes
+    )
+
+
+def _compression_to_repair(
+    picture: InputImage, options: DenoiseOptions, pipeline: DenoisePipeline
+) -> Compression | None:
+    """The file's JPEG compression, or that which the pixels show, if it outweighs the noise."""
+    # "tv" is chosen for speed or for a very thin picture, and deblocking suits neither.
+    if not options.is_automatic or pipeline.method_name == "tv" or pipeline.is_mosaic:
+        return None
+    if picture.no_data is not None or picture.missing.any():
+        return None
+    found, planes = picture.compression, picture.layout.colours(picture.image)
+    if not found and len(planes) == 1:
+        found = jpeg_detection.detect_compression(tiles.sample_crops(planes))
+    return found if found and jpeg.compression_dominates(found, pipeline.noise) else None
 
 
 def _unused(
-    options: DenoiseOptions, pipeline: DenoisePipeline, picture: InputImage
+    options: DenoiseOptions, pipeline: DenoisePipeline, picture: InputImage, is_deblocked: bool
 ) -> UnusedOptions:
+    unused, kind = {}, options.noise
+    if options.sigma and kind in ("salt-pepper", "impulse", "none"):
+        unused["sigma"] = f"the noise {kind} has no deviation; mixed has one and impulses too"
+    if options.rate and kind in ("camera", "photon", "gaussian", "none"):
+        unused["rate"] = f"the noise {kind} has no impulses; mixed has them and a deviation too"
+    is_grey = picture.missing.shape[1] == 1 or len(pipeline.channels) > 1
+    if options.chroma_strength is not None and is_grey:
+        unused["chroma_strength"] = "the picture is grey, or its channels are denoised apart"
     if not options.choices:  # which spares a Dask array the search for holes
-        return {}
+        return unused
     noises = [own.noise for own in pipeline.channels]
-    if all(noise.kind == "none" for noise in noises) and not picture.missing.any():
-        return dict.fromkeys(options.choices, "there was no noise to remove")
-    unused = options.unused_by(pipeline.method, pipeline.method_name)
+    if not (is_deblocked or any(noise.kind != "none" for noise in noises) or picture.missing.any()):
+        return unused | dict.fromkeys(options.choices, "there was no noise to remove")
+    unused |= options.unused_on(picture.missing)
     only_impulses = any(noise.random and not noise.sigma for noise in noises)
     if "loss" in options.choices and pipeline.method_name == "tv" and not only_impulses:
         unused["loss"] = "tv uses it only where random impulses are all the noise"
@@ -398,5 +394,5 @@ def _warn_unless_flat(alpha: np.ndarray) -> None:
             "the last channel was taken for transparency and left alone, but looks like a picture; "
             "pass has_alpha=False to denoise it too, or has_alpha=True if it is transparency",
             NclearnWarning,
-            stacklevel=4,
+            stacklevel=5,
         )

@@ -94,7 +94,7 @@ class Noise:
         The spatial correlation, from 0 for white noise to 1 for noise with no high frequencies.
     enlarged : bool
         Whether the noise is correlated over several pixels.
-    curve : Curve
+    curve : NoiseCurve
         The variance of one pixel, by intensity.
     floor, ceiling : float or None
         The levels at which the noise is clipped.

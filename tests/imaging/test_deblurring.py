@@ -6,7 +6,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 from scipy import ndimage, signal
 from skimage import data
 
@@ -14,6 +14,7 @@ import nclearn
 from nclearn import InputError, NclearnWarning
 from nclearn_imaging._restoration import kernel_validation
 from nclearn_imaging._restoration.kernel_given import given_blur, kernel_for
+from nclearn_imaging._restoration.kernel_shapes import Motion
 from pictures import psnr
 
 CAMERA = data.camera()[70:230, 170:330]
@@ -59,6 +60,31 @@ def test_a_shape_is_found_and_its_figures_can_be_given_back(cli, scene, kernel, 
     text = ",".join(f"{x:g}" for x in np.atleast_1d(found[kind]))
     assert f"--{kind} {text}" in cli("deblur", "a.png", "-o", "c.png", f"--{kind}", text).out
     assert np.array_equal(iio.imread("b.png"), iio.imread("c.png"))
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_the_angle_of_motion_is_that_which_a_viewer_shows(cli, orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    Image.fromarray(CAMERA[:48, :48]).save("a.png", exif=exif)
+    done = cli("deblur", "a.png", "--motion", "9,30", "--method", "tv", "--json")
+    [found] = json.loads(done.out)["images"]
+    stored = Image.fromarray(np.float32(found["kernel"]))
+    stored.info["exif"] = exif.tobytes()
+    assert np.allclose(ImageOps.exif_transpose(stored), Motion(9, 30).kernel, atol=1e-6)
+    assert found["motion"] == [9, 30]
+
+
+def test_declared_no_data_stays_and_does_not_ring(tmp_path):
+    shot, scene = shot_of(CAMERA[:64, :64], np.ones((5, 5)))
+    shot = np.float32(shot)
+    shot[:12, :12] = -9999
+    tifffile.imwrite(tmp_path / "a.tif", shot, extratags=[(42113, "s", 0, "-9999")])
+    picture = nclearn.io.read_image(tmp_path / "a.tif")
+    [sharp] = nclearn.deblur(picture, np.ones((5, 5)), method="tv").pages
+    has_data = shot != -9999
+    assert np.array_equal(sharp != -9999, has_data)
+    assert psnr(sharp[has_data], scene[has_data]) > psnr(shot[has_data], scene[has_data]) + 1
 
 
 def test_strength_trades_smoothness_for_detail():

@@ -73,6 +73,9 @@ def test_the_loss_changes_how_tv_treats_impulses():
         ("holes", {"method": "tv"}, {"loss": "l1"}, "random impulses"),
         ("gaussian", {"method": TV()}, {"penalty": "mcp"}, "instance"),
         ("gaussian", {"strength": 0}, {"penalty": "mcp"}, "no noise"),
+        ("gaussian", {}, {"rate": 0.1}, "no impulses"),
+        ("impulse", {"method": "tv"}, {"sigma": 9}, "no deviation"),
+        ("gaussian", {}, {"chroma_strength": 2}, "grey"),
     ],
 )
 def test_an_option_without_a_part_gets_a_note(job, others, unused, reason):
@@ -89,6 +92,11 @@ def test_thin_lazy_and_sharp_pictures_get_their_notes():
     with pytest.warns(NclearnWarning) as notes:
         deblur(CLEAN, penalty="mcp")
     assert "penalty= had no part: no blur was undone" in [str(note.message) for note in notes]
+
+
+def test_a_files_picture_keeps_its_own_axes():
+    with pytest.warns(NclearnWarning, match="stack_axis= had no part"):
+        denoise(nclearn.io.Picture((NOISY,)), "none", stack_axis=0)
 
 
 def test_jpeg_repair_uses_the_penalty_and_notes_the_solver(tmp_path):

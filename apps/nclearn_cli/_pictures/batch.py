@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -20,7 +20,7 @@ from nclearn_tables.notes import printable
 if TYPE_CHECKING:
     from distributed import Client
 
-    from nclearn_imaging.jobs.pages import StackJob, StackResult, StackTask
+    from nclearn_imaging.jobs.pages import PageStack, StackJob, StackReport
 
 _MOST_PLOTTED = 8
 
@@ -54,7 +54,7 @@ class PictureBatch:
     """Runs `job` on each file. `tag` goes into the outputs' names."""
 
     terminal: Terminal
-    job: "StackJob"
+    job: "StackJob[Any]"
     tag: str
     stack: bool | None
     client: "Client | None" = None
@@ -118,15 +118,16 @@ class PictureBatch:
 
         if self._reference:
             quality.check_comparable(picture.pages, self._reference.pages)
-        watch, split = self.terminal.stopwatch(), pages.PageStacks.of(picture, self.stack)
-        done = self._run_tasks(split.tasks(self.job), source.name)
-        restored, by_page = split.restored(done), split.by_page(done)
+        watch, stacks = self.terminal.stopwatch(), pages.page_stacks(picture, self.stack)
+        done, groups = self._run_job(stacks, source.name), [stack.numbers for stack in stacks]
+        restored = pages.with_pages(picture, groups, [result.pages for result in done])
+        by_page = {k: result for group, result in zip(groups, done, strict=True) for k in group}
         for note in write_image(target, restored):
             self.terminal.note(f"{target}: {note}")
         took = watch()
 
-        for stack, result in zip(split.stacks, done, strict=True):
-            where = f", {_stack_name(stack)}" if len(by_page) > 1 else ""
+        for group, result in zip(groups, done, strict=True):
+            where = f", {_stack_name(group)}" if len(by_page) > 1 else ""
             self.terminal.say(f"{source}{where}: {result.summary}")
         for note in dict.fromkeys(note for result in done for note in result.notes):
             self.terminal.note(f"{source}: {note}")
@@ -140,22 +141,23 @@ class PictureBatch:
             seen = preview(name, picture.pages[shown], restored.pages[shown], picture.no_data)
             self._previews.append(replace(seen, kernel=by_page[shown].kernel))
         entry = {"input": source, "output": target, "seconds": took.seconds} | by_page[0].findings
-        entry["pages"] = [result.findings for result in by_page]
+        entry["pages"] = [by_page[k].findings for k in sorted(by_page)]
         if self._reference:
             scores = quality.scores(picture.pages, restored.pages, self._reference.pages)
             self.terminal.say(_score_line(**scores))
             entry |= scores
         return entry
 
-    def _run_tasks(self, tasks: list["StackTask"], name: str) -> list["StackResult"]:
+    def _run_job(self, stacks: list["PageStack"], name: str) -> list["StackReport"]:
+        run, done = self.job.run, list[object]()
         if self.client:
-            sent = [self.client.submit(task, lambda share: None, pure=False) for task in tasks]
-            return self.client.gather(sent)
-        done: list[StackResult] = []
-        with self.terminal.progress(name) as advance:
-            for task in tasks:
-                done.append(task(lambda share: advance((len(done) + share) / len(tasks))))
-        return done
+            sent = [self.client.submit(run, one, lambda share: None, pure=False) for one in stacks]
+            done = self.client.gather(sent)
+        else:
+            with self.terminal.progress(name) as advance:
+                for one in stacks:
+                    done.append(run(one, lambda share: advance((len(done) + share) / len(stacks))))
+        return list(map(self.job.describe, done))
 
 
 def _score_line(psnr: float, ssim: float, input_psnr: float, peak: float) -> str:

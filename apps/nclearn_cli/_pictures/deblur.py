@@ -6,7 +6,7 @@ from typing import Any
 import click
 import numpy as np
 
-from nclearn import InputError, Penalty, Solver, io
+from nclearn import InputError, io
 from nclearn_cli import _options
 from nclearn_cli._options import FILE
 from nclearn_cli._pictures import batch
@@ -39,7 +39,8 @@ def _length_and_angle(
     "--motion",
     metavar="LENGTH,ANGLE",
     callback=_length_and_angle,
-    help="The blur is a straight line: in pixels, and degrees anticlockwise from the horizontal.",
+    help="The blur is a straight line: in pixels, and degrees anticlockwise from the horizontal as "
+    "the picture is shown.",
 )
 @click.option(
     "--strength",
@@ -57,15 +58,13 @@ def _length_and_angle(
 @_options.with_terminal
 def deblur(
     terminal: Terminal,
+    images: tuple[Path, ...],
+    output: str | None,
     kernel: Path | None,
-    defocus: float | None,
-    motion: tuple[float, float] | None,
-    strength: float,
-    method: str,
-    penalty: str | Penalty,
-    theta: float | None,
-    solver: str | Solver,
-    **options: Any,
+    reference: Path | None,
+    plot: Path | None,
+    force: bool,
+    **settings: Any,
 ) -> int:
     """Find the blur of shaken or unfocused pictures, and undo it.
 
@@ -74,13 +73,10 @@ def deblur(
     metadata are treated as by `nclearn denoise`.
     """
     from nclearn_imaging.jobs.deblur import DeblurJob
-    from nclearn_imaging.jobs.denoise import DenoiseOptions, with_theta
 
-    prior = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
-    job = DeblurJob(_read_kernel(kernel) if kernel else None, defocus, motion, strength, prior)
-    return batch.PictureBatch(terminal, job, ".deblurred", stack=False).run(
-        also_read=kernel, **options
-    )
+    job = DeblurJob(_read_kernel(kernel) if kernel else None, **settings)
+    work = batch.PictureBatch(terminal, job, ".deblurred", stack=False)
+    return work.run(images, output, reference, plot, force, also_read=kernel)
 
 
 def _read_kernel(path: Path) -> "np.ndarray | io.Picture":

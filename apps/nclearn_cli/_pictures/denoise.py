@@ -80,13 +80,10 @@ def denoise(
     transparency, orientation, colour profile and pages are kept. A file that cannot be read is
     reported, and the others are still done.
     """
-    from nclearn_imaging.jobs.denoise import DenoiseJob, DenoiseOptions, with_theta
+    from nclearn_imaging.jobs.denoise import DenoiseJob
 
-    settings["penalty"] = with_theta(settings["penalty"], settings.pop("theta"))
-    mask_picture = read_image(mask) if mask else None
-    options = DenoiseOptions(**settings)
+    job = DenoiseJob(read_image(mask) if mask else None, str(mask), **settings)
     if client:
-        options.require_plugins_on_workers()
-    job = DenoiseJob(options, mask_picture, str(mask))
+        job.options.require_plugins_on_workers()
     work = batch.PictureBatch(terminal, job, ".denoised", stack, client)
     return work.run(images, output, reference, plot, force, also_read=mask)

@@ -15,6 +15,10 @@ class Defocus:
         return f"missed focus of radius {self.radius:g}"
 
     @property
+    def flag(self) -> str:
+        return f"--defocus {self.radius:g}"
+
+    @property
     def width(self) -> float:
         return 2 * self.radius
 
@@ -33,6 +37,10 @@ class Motion:
 
     def __str__(self) -> str:
         return f"straight motion of {self.length:g} pixels at {self.angle:g} degrees"
+
+    @property
+    def flag(self) -> str:
+        return f"--motion {self.length:g},{self.angle:g}"
 
     @property
     def width(self) -> float:

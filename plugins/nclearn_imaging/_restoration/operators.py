@@ -10,13 +10,7 @@ from nclearn._operators import as_operator
 from nclearn_imaging._denoising import InputImage
 from nclearn_imaging._estimation.white_noise import NORMAL_MAD
 from nclearn_imaging._layout import AxisLayout
-from nclearn_imaging._pipeline.configuration import (
-    DenoiseOptions,
-    method_for,
-    method_name_for,
-    notes_on,
-    with_theta,
-)
+from nclearn_imaging._options import DenoiseOptions, notes_on
 from nclearn_imaging._restoration.plug_and_play import (
     FIRST_LEVEL,
     effort_for,
@@ -50,16 +44,21 @@ def restore(
     Parameters
     ----------
     observed : array
+        The damaged data, in any shape.
     operator : matrix or LinearOperator
         From the flattened picture to the flattened observations. PyLops's operators will do.
     start : array of shape (height, width), perhaps with an axis of channels
         A rough guess, which gives the picture's shape and range.
     sigma : float, optional
         The noise's deviation in `observed`. By default it is measured there.
-    method, penalty, solver
-        As for `denoise`.
+    method : str or Denoiser
+        The denoising method that serves as the prior, as for `denoise`.
+    penalty : str or Penalty
+        The penalty of that method.
     theta : float, optional
         The shape of a named penalty. By default it gets one that suits.
+    solver : str or Solver
+        The solver of the method "tv".
 
     Returns
     -------
@@ -91,10 +90,9 @@ def restore(
         )
     if sigma is not None:
         check_number("sigma", sigma, at_least=0)
-    options = DenoiseOptions(method=method, penalty=with_theta(penalty, theta), solver=solver)
-    chosen = method_for(options, layout.planes(guess))
-    unused = options.unused_by(chosen, method_name_for(options, layout.planes(guess)))
-    for message in notes_on(unused):
+    options = DenoiseOptions(method=method, penalty=penalty, solver=solver, theta=theta)
+    chosen = options.method_for(layout.planes(guess))
+    for message in notes_on(options.unused_on(layout.planes(guess))):
         note(message)
     back_projected = A.rmatvec(y.ravel())
     black, span = _range(guess, A, y.ravel())

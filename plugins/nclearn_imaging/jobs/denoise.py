@@ -1,68 +1,49 @@
 """Denoising a stack of a file's pages, and describing what was done."""
 
-from functools import partial
+from typing import Any
 
-import numpy as np
-
-from nclearn_files.images.picture import Compression, Picture
-from nclearn_imaging._denoising import DenoiseResult, InputImage, run, stripes_note
-from nclearn_imaging._display import shown_mask, stored_mask
-from nclearn_imaging._pipeline.configuration import DenoiseOptions, with_theta
+from nclearn_files.images.picture import Picture
+from nclearn_imaging._denoising import DenoiseResult, InputImage, run
+from nclearn_imaging._display import ShownMask
+from nclearn_imaging._options import DenoiseOptions
 from nclearn_imaging._progress import ProgressCallback
-from nclearn_imaging.jobs.pages import StackJob, StackResult
-from nclearn_tables.notes import option
-
-__all__ = ["DenoiseJob", "DenoiseOptions", "with_theta"]
+from nclearn_imaging.jobs.pages import PageStack, StackReport
 
 
 class DenoiseJob:
-    """A `StackJob`. `mask` is a picture that marks the pixels to be inpainted."""
+    """A `StackJob`. `mask` marks the pixels to be inpainted, and `settings` go to `denoise`."""
 
-    def __init__(self, options: DenoiseOptions, mask: Picture | None, mask_name: str) -> None:
-        self._options, self._mask_name = options, f"the mask {mask_name}"
-        self._mask = shown_mask(mask, self._mask_name) if mask else None
-        # Spelt here, since a worker does not know whether it works for the command.
-        camera, sigma = option('noise="camera"', "--noise camera"), option("sigma=N", "--sigma N")
-        self._if_unsure = f"if it is noise, add {camera} to remove all of it"
-        self._if_slight = f"for more smoothing, add {camera}, or {sigma} with N in grey levels"
-        self._if_striped = {way: stripes_note(way) for way in ("columns", "rows")}
+    def __init__(self, mask: Picture | None, mask_name: str, **settings: Any) -> None:
+        self.options = DenoiseOptions(**settings)
+        self._mask = ShownMask.of(mask, f"the mask {mask_name}") if mask else None
 
-    def oriented(self, orientation: int) -> StackJob:
-        return partial(self, orientation=orientation)
+    def run(self, stack: PageStack, report: ProgressCallback) -> DenoiseResult:
+        return run(InputImage.of_stack(stack, self._mask), self.options, report)
 
-    def __call__(
-        self,
-        pages: list[np.ndarray],
-        no_data: float | None,
-        compression: Compression | None,
-        report: ProgressCallback,
-        orientation: int = 1,
-    ) -> StackResult:
-        options, mask = self._options, self._mask
-        remarks: list[str] = []
-        if mask is not None:
-            mask, remarks = stored_mask(mask, self._mask_name, pages[0].shape, orientation)
-        picture = InputImage.of_pages(pages, mask, no_data, orientation)
-        done = run(picture, options, report, compression)
-        found = _findings(done) | {"stripes_removed": options.stripes}
+    def describe(self, done: DenoiseResult) -> StackReport:
+        stripes = self.options.stripes
+        found = _findings(done) | {"stripes_removed": stripes}
         summary = _description(done) + (f", {done.filled:,} pixels to fill" if done.filled else "")
         if done.jpeg_sigma:
             summary += f"; repaired from the file's tables with {found['method']}"
         elif found["method"]:
             summary += f"; {found['method']} at strength {found['strength']:.2g}"
-        elif not options.stripes:
+        elif not stripes:
             summary += "; left as it is"
-        if options.stripes:
-            summary = f"removed the stripes of the {options.stripes}; then {summary}"
-        unaided = options.noise == "auto" and options.sigma is None and mask is None
-        is_slight = unaided and done.pipeline.noise.is_slight and not done.jpeg_sigma
-        advice = self._if_unsure if found["unsure"] else self._if_slight if is_slight else ""
+        if stripes:
+            summary = f"removed the stripes of the {stripes}; then {summary}"
+        advice = self._advice(done, bool(found["unsure"]))
+        return StackReport(list(done.image), found, summary, done.notes, advice)
+
+    def _advice(self, done: DenoiseResult, is_unsure: bool) -> str:
         if done.stripes_left:  # more smoothing would only smear them
-            advice = ""
-            remarks.append(self._if_striped[done.stripes_left])
-        return StackResult(
-            list(done.image), found, summary, done.unused, advice, remarks=tuple(remarks)
-        )
+            return ""
+        if is_unsure:
+            return "if it is noise, add --noise camera to remove all of it"
+        unaided = self.options.noise == "auto" and self.options.sigma is None and not self._mask
+        if unaided and done.pipeline.noise.is_slight and not done.jpeg_sigma:
+            return "for more smoothing, add --noise camera, or --sigma N with N in grey levels"
+        return ""
 
 
 def _description(done: DenoiseResult) -> str:
