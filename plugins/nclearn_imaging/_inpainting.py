@@ -27,11 +27,8 @@ def smooth_fill(planes: np.ndarray, missing: np.ndarray) -> np.ndarray:
     if not missing.any():
         return planes
     steps = int(6 + 30 * missing.mean())
-    return np.where(
-        missing,
-        np.clip(_biharmonic_steps(rough_fill(planes, missing), missing, steps), 0, 1),
-        planes,
-    )
+    filled = _biharmonic_steps(rough_fill(planes, missing), missing, steps)
+    return np.where(missing, filled.clip(0, 1), planes)
 
 
 def median_fill(planes: np.ndarray, isolated: np.ndarray) -> np.ndarray:

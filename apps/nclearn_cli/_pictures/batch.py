@@ -12,7 +12,7 @@ import click
 from nclearn import InputError
 from nclearn.io import Picture, read_image, write_image
 from nclearn_cli import _options, _plots
-from nclearn_cli._pictures.files import PictureFiles, choose_files
+from nclearn_cli._pictures.files import PictureFiles
 from nclearn_cli._pictures.plot import Preview, draw_denoising, preview
 from nclearn_cli._terminal import Terminal, complain
 from nclearn_tables.notes import printable
@@ -73,33 +73,30 @@ class PictureBatch:
         """Returns the command's status."""
         _plots.check_plot(plot)
         others, note = [also_read, reference], self.terminal.note
-        files = choose_files(
-            images, output, self.tag, force=force, also_read=others, plot=plot, note=note
-        )
+        files = PictureFiles(images, output, self.tag, force, others, plot, note)
         self._reference = read_image(reference) if reference else None
         self._previews = [] if plot else None
         files.make_folder()
-        if files.sources:
-            earlier = [path for pair in files.skipped for path in pair.values()]
-            _options.check_outputs(
-                [plot], [*files.sources, *files.targets, *earlier, *others], force
-            )
+        if files.to_do:
+            pairs = files.to_do | files.skipped
+            _options.check_outputs([plot], [*pairs, *pairs.values(), *others], force)
         elif plot:
             note(f"{plot}: not drawn, as there was nothing to do")
 
         attempt = partial(self._try_file, files)
         if self.client:  # files are read and written here; a thread waits for each that is away
             with ThreadPoolExecutor(sum(self.client.nthreads().values()) + 1) as pool:
-                outcomes = list(pool.map(attempt, files.sources, files.targets))
+                outcomes = list(pool.map(attempt, files.to_do, files.to_do.values()))
         else:
-            outcomes = list(map(attempt, files.sources, files.targets))
+            outcomes = list(map(attempt, files.to_do, files.to_do.values()))
         failures = [outcome for outcome in outcomes if "error" in outcome]
         results = [outcome for outcome in outcomes if "error" not in outcome]
         if plot and self._previews:
             draw_denoising(plot, self._previews)
             if len(results) > _MOST_PLOTTED:
                 note(f"{plot}: shows only {_MOST_PLOTTED} of the {len(results)} pictures")
-        self.terminal.report({"images": results, "skipped": files.skipped, "failed": failures})
+        skipped = [{"input": source, "output": target} for source, target in files.skipped.items()]
+        self.terminal.report({"images": results, "skipped": skipped, "failed": failures})
         return 2 if failures else 0
 
     def _try_file(self, files: PictureFiles, source: Path, target: Path) -> dict[str, object]:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from nclearn import InputError
@@ -17,60 +16,8 @@ _PICTURE_SUFFIXES = {
 _MOST_NAMED = 3
 
 
-@dataclass(frozen=True)
 class PictureFiles:
-    """The work of one command.
-
-    Attributes
-    ----------
-    sources, targets : list of Path
-        The pictures still to do, and the file to write for each.
-    skipped : list of dict
-        The ``input`` and ``output`` of each picture that was done before.
-    folder : Path or None
-        The folder that -o names.
-    inputs : frozenset of str
-        The real paths of all that the command reads, which no output may replace.
-    force : bool
-        Whether other files may be replaced.
-    """
-
-    sources: list[Path]
-    targets: list[Path]
-    skipped: list[dict[str, Path]]
-    folder: Path | None
-    inputs: frozenset[str]
-    force: bool
-
-    def make_folder(self) -> None:
-        """Make the output folder; call it late, so that a refused command leaves nothing."""
-        try:
-            if self.folder:
-                self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {self.folder}: {error.strerror}") from error
-
-    def check_target(self, source: Path, target: Path) -> None:
-        """Refuse, before its picture is worked on, a target that must not or cannot be written."""
-        check_image_format(target)
-        if os.path.realpath(target) in self.inputs:
-            raise InputError(f"cannot write {target}: it is also an input of this command")
-        if not self.force and target.is_file() and not _is_done(source, target):
-            raise InputError(f"{target} exists, and is older than {source}; --force replaces it")
-        check_output(target, force=self.force)
-
-
-def choose_files(
-    arguments: Sequence[Path],
-    output: str | None,
-    tag: str,
-    *,
-    force: bool,
-    also_read: Iterable[Path | None],
-    plot: Path | None,
-    note: Callable[[str], None],
-) -> PictureFiles:
-    """Pair each picture that is still to do with the file to write.
+    """Pairs each picture that is still to do with the file to write.
 
     Parameters
     ----------
@@ -81,31 +28,61 @@ def choose_files(
     tag : str
         What an output's name has before its extension.
     force : bool
-        Whether to redo what is done.
+        Whether to redo what is done, and replace other files.
     also_read, plot : Path or None
         The command's other files, which are not taken for pictures if they lie in a folder.
     note : callable
         Told of all that is passed over.
     """
-    others = {os.path.realpath(path) for path in also_read if path}
-    several = len(arguments) > 1 or arguments[0].is_dir()
-    folder = _output_folder(output, several)
-    sources = list(arguments)
-    if several:
-        not_pictures = others | {os.path.realpath(plot)} if plot else others
-        sources = _without_our_outputs(_expand(arguments, not_pictures, note), tag, note)
-    inputs = frozenset(others | {os.path.realpath(source) for source in sources})
-    if output and not folder:
-        return PictureFiles(sources, [Path(output)], [], None, inputs, force)
 
-    to_do, skipped = {}, []
-    for source, target in _name_targets(sources, folder, tag).items():
-        if _is_done(source, target) and not force:
-            note(f"{source}: skipped, as {target} already exists; --force redoes it")
-            skipped.append({"input": source, "output": target})
-        else:
-            to_do[source] = target
-    return PictureFiles(list(to_do), list(to_do.values()), skipped, folder, inputs, force)
+    def __init__(
+        self,
+        arguments: Sequence[Path],
+        output: str | None,
+        tag: str,
+        force: bool,
+        also_read: Iterable[Path | None],
+        plot: Path | None,
+        note: Callable[[str], None],
+    ) -> None:
+        others = {os.path.realpath(path) for path in also_read if path}
+        several = len(arguments) > 1 or arguments[0].is_dir()
+        self._folder, self._force = _output_folder(output, several), force
+        sources = list(arguments)
+        if several:
+            not_pictures = others | {os.path.realpath(plot)} if plot else others
+            sources = _without_our_outputs(_expand(arguments, not_pictures, note), tag, note)
+        self._inputs = others | {os.path.realpath(source) for source in sources}
+
+        # From each picture to its output: for those still to do, and for those done before.
+        self.to_do: dict[Path, Path] = {}
+        self.skipped: dict[Path, Path] = {}
+        if output and not self._folder:
+            self.to_do[sources[0]] = Path(output)
+            return
+        for source, target in _name_targets(sources, self._folder, tag).items():
+            if _is_done(source, target) and not force:
+                note(f"{source}: skipped, as {target} already exists; --force redoes it")
+                self.skipped[source] = target
+            else:
+                self.to_do[source] = target
+
+    def make_folder(self) -> None:
+        """Make the output folder; call it late, so that a refused command leaves nothing."""
+        try:
+            if self._folder:
+                self._folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {self._folder}: {error.strerror}") from error
+
+    def check_target(self, source: Path, target: Path) -> None:
+        """Refuse, before its picture is worked on, a target that must not or cannot be written."""
+        check_image_format(target)
+        if os.path.realpath(target) in self._inputs:
+            raise InputError(f"cannot write {target}: it is also an input of this command")
+        if not self._force and target.is_file() and not _is_done(source, target):
+            raise InputError(f"{target} exists, and is older than {source}; --force replaces it")
+        check_output(target, force=self._force)
 
 
 def _is_done(source: Path, target: Path) -> bool:

@@ -161,13 +161,6 @@ def _outlier_masks(planes: np.ndarray) -> list[np.ndarray]:
         faint, strong = (jump > least for least in _JUMPS)
         at_end, near_end = to_end <= 0, (to_end > 0) & (to_end < _JUMPS[0])
         on_flat_background = faint & (jump > 2 * (highest - lowest))
-        found += [
-            faint,
-            strong,
-            on_flat_background,
-            at_end,
-            near_end,
-            strong & at_end,
-            strong & near_end,
-        ]
+        found += [faint, strong, on_flat_background]
+        found += [at_end, near_end, strong & at_end, strong & near_end]
     return found

@@ -31,10 +31,8 @@ _CLIPPED_COLUMNS = 0.05  # an extreme value that so many columns reach is no str
 _LEAST_VARIANCE = 1e-9  # in squared ranges, for pictures without noise
 _BINS = 12  # of brightness; one more at each end reaches beyond any hot pixel
 _LEVELS = np.r_[-2e6, np.linspace(0, 1, _BINS + 1), 2e6]
-_GAIN_PRIOR, _GAIN_LIMITS = (
-    2000,
-    (0.2, 4),
-)  # a bin with few pixels or faint stripes keeps a gain of 1
+_GAIN_PRIOR = 2000  # a bin with few pixels or faint stripes keeps a gain of 1
+_GAIN_LIMITS = 0.2, 4
 _EVEN_GAIN, _UNEVEN_BINS = 0.2, 3  # gains that stray less from 1, or in fewer bins, may be chance
 # The rest did best on photographs other than those that `benchmarks.stripes` reports on.
 _REWEIGHTINGS = 3

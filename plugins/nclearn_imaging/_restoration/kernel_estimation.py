@@ -23,6 +23,7 @@ _STRONGEST = 0.1  # the share of the latent image's gradients that the kernel is
 _KERNEL_RIDGE = 2.0
 _FAINT, _STRAY = 0.05, 0.05  # of the largest entry; and of the sum, for a connected component
 _STEPS = 40  # of a kernel's fit
+# For the final refit: the smoothing of the edges in pixels, and milder values of ridge and cut.
 _SOFTNESS, _LAST_RIDGE, _LAST_FAINT = 0.62, 1.5, 0.02
 
 

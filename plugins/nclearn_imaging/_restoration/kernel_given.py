@@ -91,7 +91,6 @@ def _without_background(kernel: np.ndarray) -> np.ndarray:
 
 def _without_padding(kernel: np.ndarray) -> np.ndarray:
     """FFT tools save a kernel at the picture's size, about its middle or its first pixel."""
-
     middle = np.array(kernel.shape) // 2
 
     def offsets(values: np.ndarray) -> np.ndarray:

@@ -115,8 +115,7 @@ class PowerSpectrum:
             expected = signal + noise
             slopes = np.vstack([basis * (signal / expected), noise / expected])
             weighted, errors = slopes * self._weights, (seen / expected - 1).clip(max=5)
-            logs += np.linalg.solve(weighted @ slopes.T + 100 * ridge, weighted @ errors).clip(
-                -1, 1
-            )
+            step = np.linalg.solve(weighted @ slopes.T + 100 * ridge, weighted @ errors)
+            logs += step.clip(-1, 1)
         expected = passed * np.exp((logs[:-1] @ basis).clip(-30, 30)) + np.exp(logs[-1])
         return float(self._weights @ (np.log(expected) + seen / expected))
