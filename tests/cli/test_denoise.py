@@ -150,6 +150,7 @@ def test_declared_slices_help_each_other_and_other_pages_do_not(cli):
     cli("denoise", "stack.tif", "--no-stack", "-o", "apart.tif")
     assert np.array_equal(tifffile.imread("joined.tif"), stack[:, 0])
     assert np.array_equal(tifffile.imread("apart.tif")[:, 0], pages)
+    assert "pages 2 to 10" in cli("denoise", "stack.tif", "--stack", "--noise=none", "--force").out
 
 
 @pytest.mark.parametrize("value", ["100", "nan"])

@@ -101,6 +101,20 @@ def test_a_wrong_kernel_is_declined_and_the_right_one_is_sure():
     assert {candidate.diagnosis for candidate in wrong} == {"unexplained"}
 
 
+def scoring(score, shape=None):
+    features = dict.fromkeys(kernel_validation.WEIGHTS, 0.0) | {"correlation": 1.0}
+    candidate = kernel_validation.KernelCandidate(RISING, shape, features)
+    features["constant"] = (score - candidate.score) / kernel_validation.WEIGHTS["constant"]
+    return candidate
+
+
+def test_only_a_sure_blur_overrules_a_sign_of_sharpness():
+    sharp = kernel_validation.KernelCandidate(np.ones((1, 1)), None, {})
+    doubtful, sure = scoring(1, Motion(9, 0)), scoring(3)
+    assert doubtful.is_doubtful and kernel_validation.best_of([doubtful, sharp]) is sharp
+    assert kernel_validation.best_of([sure, sharp]) is sure
+
+
 def test_streaks_in_a_sharp_picture_are_no_blur():
     random = np.random.default_rng(0)
     streaks = ndimage.uniform_filter1d(random.normal(0, 80, (160, 160)), 25, axis=0)

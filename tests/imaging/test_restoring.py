@@ -105,6 +105,12 @@ def test_noise_that_outweighs_the_compression_is_removed_as_noise(tmp_path):
     assert changed._compression is None
 
 
+def test_a_given_level_is_used_in_place_of_the_compressions(tmp_path):
+    picture = jpeg(tmp_path, FACE[:48, :48], quality=20)
+    gentle, firm = (nclearn.denoise(picture, sigma=sigma).pages[0] for sigma in (3, 8))
+    assert psnr(gentle, picture.pages[0]) > psnr(firm, picture.pages[0]) + 1
+
+
 def test_tiles_of_a_jpeg_keep_to_its_blocks(tmp_path, monkeypatch):
     picture = jpeg(tmp_path, FACE, quality=20)
     whole = psnr(nclearn.denoise(picture).pages[0], FACE)
