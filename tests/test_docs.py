@@ -65,7 +65,8 @@ def test_every_public_name_and_method_has_a_description():
             is_ours = inspect.isroutine(value) and str(getattr(value, "__module__", "")).startswith(
                 "nclearn"
             )
-            if is_ours and not member.startswith("_"):
+            is_in_attributes = member.endswith("_") and member in (owner.__doc__ or "")
+            if is_ours and not member.startswith("_") and not is_in_attributes:
                 members[f"{name}.{member}"] = value
     assert [name for name, value in members.items() if not inspect.getdoc(value)] == []
 
