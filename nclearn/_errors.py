@@ -1,6 +1,7 @@
 """What nclearn raises and warns about, and the checks of arguments that raise it."""
 
 import math
+import os
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -11,6 +12,12 @@ class InputError(ValueError):
 
 class NclearnWarning(UserWarning):
     """Something about the data or the plugins that the user should know."""
+
+
+def why_unreadable(path: str | os.PathLike[str], error: OSError) -> str:
+    """Windows reports a folder as a denied permission."""
+    is_folder = os.path.isdir(path)  # noqa: PTH112, since Path's own may raise
+    return "it is a folder" if is_folder else error.strerror or str(error)
 
 
 def check_number(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nclearn._encoding import decode, encode
-from nclearn._errors import InputError
+from nclearn._errors import InputError, why_unreadable
 from nclearn._migrations import VERSION, migrated
 from nclearn._output import atomic_output
 
@@ -68,7 +68,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     except InputError as error:
         raise InputError(f"cannot load {path}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"cannot load {path}: {error.strerror}") from None
+        raise InputError(f"cannot load {path}: {why_unreadable(path, error)}") from None
     except MemoryError:
         raise InputError(f"cannot load {path}: there is not enough memory") from None
     except Exception as error:  # damage surfaces as almost any kind of error

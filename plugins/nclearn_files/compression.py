@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from nclearn import InputError
+from nclearn._errors import why_unreadable
 from nclearn_files.formats import is_sparse_archive
 
 _MOST_BYTES = 16 * 2**30
@@ -33,7 +34,7 @@ def read_decompressed(path: str) -> bytes:
         file = Path(path)
         content = file.read_bytes() if file.is_file() else _read_stream(file)
     except OSError as error:
-        raise InputError(error.strerror or str(error)) from None
+        raise InputError(why_unreadable(path, error)) from None
     file_size = len(content)
     try:
         for _ in range(_MOST_NESTED):

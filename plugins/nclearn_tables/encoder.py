@@ -248,7 +248,10 @@ def _numbers(column: pd.Series, encoding: ColumnEncoding) -> np.ndarray:
         values = _parsed_numbers(column, encoding if isinstance(encoding, float) else None)
     if (infinite := np.isinf(values)).any():
         row = column.index[infinite.argmax()]
-        raise CellError(f"{quoted_name(column.name)} has an infinite value", row)
+        fix = option("NaN in its place", "--missing inf")
+        raise CellError(
+            f"{quoted_name(column.name)} has an infinite value; for a gap give {fix}", row
+        )
     return values
 
 

@@ -201,6 +201,7 @@ def test_every_sample_format(cli, data_dir):
     assert len(changed) <= 0.05 * len(drawings), changed
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends no SIGINT to another process")
 def test_ctrl_c_leaves_nothing_behind(root, tmp_path):
     iio.imwrite(
         tmp_path / "big.png", np.tile(iio.imread(root / "data" / "camera-noisy.png"), (4, 4))

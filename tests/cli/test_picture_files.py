@@ -38,8 +38,9 @@ def test_a_rerun_skips_what_is_done_and_force_redoes_it(denoise, pattern):
     again = run()
     report = json.loads(again.out)
     assert again.status == 0 and "--force" in again.err
-    assert report["skipped"] == [{"input": "pics/a.png", "output": "pics/a.denoised.png"}]
-    assert [image["input"] for image in report["images"]] == ["pics/b.JPG"]
+    skipped = {"input": str(Path("pics/a.png")), "output": str(Path("pics/a.denoised.png"))}
+    assert report["skipped"] == [skipped]
+    assert [Path(image["input"]) for image in report["images"]] == [Path("pics/b.JPG")]
     assert Path("pics/a.denoised.png").read_text("utf-8") == "earlier"
     assert run().status == run("--force").status == 0
     assert Path("pics/a.denoised.png").read_bytes().startswith(b"\x89PNG")
@@ -51,7 +52,7 @@ def test_a_result_that_is_older_than_its_picture_is_not_taken_for_done(denoise):
     Path("pics/a.denoised.png").write_text("earlier", "utf-8")
     os.utime("pics/a.denoised.png", (0, 0))
     done = denoise("pics")
-    assert done.status == 2 and "older than pics/a.png" in done.err
+    assert done.status == 2 and f"older than {Path('pics/a.png')}" in done.err
     assert Path("pics/a.denoised.png").read_text("utf-8") == "earlier"
     assert denoise("pics", "--force").status == denoise("pics").status == 0
 

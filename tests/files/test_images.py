@@ -154,7 +154,7 @@ def test_refusals_name_the_file_and_the_cause(tmp_path):
     (tmp_path / "e").mkdir()
     causes = ["empty", "not a PNG", "limit", "limit", "folder", "No such file"]
     for name, cause in zip("abcdef", causes, strict=True):
-        with pytest.raises(InputError, match=f"/{name}: .*{cause}"):
+        with pytest.raises(InputError, match=rf"[/\\]{name}: .*{cause}"):
             read_image(tmp_path / name)
     with pytest.raises(InputError, match=r"\.png, \.tif"):
         check_image_format("out.xyz")

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from nclearn import InputError
+from nclearn._errors import why_unreadable
 from nclearn._output import atomic_output
 from nclearn.kernels import ignoring
 from nclearn_files.images import (
@@ -130,8 +131,7 @@ def read_image(path: str | os.PathLike[str]) -> Picture:
     except InputError as error:
         raise InputError(f"cannot read {path}: {error}") from error
     except OSError as error:
-        cause = "it is a folder" if isinstance(error, IsADirectoryError) else error.strerror
-        raise InputError(f"cannot read {path}: {cause}") from error
+        raise InputError(f"cannot read {path}: {why_unreadable(path, error)}") from error
     except MemoryError as error:
         raise InputError(f"cannot read {path}: there is not enough memory") from error
     return Picture(tuple(page.colour for page in pages), tuple(pages))
