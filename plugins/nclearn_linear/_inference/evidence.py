@@ -107,8 +107,8 @@ def _effects(
             return effects[:0], [f"There are too few {likelihood.case_name} for any intervals."]
     else:
         return effects[:0], [
-            f"Intervals need ten {likelihood.case_name} for each feature, and the data counts for "
-            f"{likelihood.cases:,.0f}. A column that is named by "
+            f"Intervals need ten {likelihood.case_name} for each feature, and there are in effect "
+            f"{likelihood.cases:,.0f} in all. A column that is named by "
             f"{option('unpenalized=', '--unpenalized')} needs fewer."
         ]
 
