@@ -138,7 +138,7 @@ def test_repeated_rows_of_a_subject_are_no_new_evidence():
 def test_many_rows_of_few_subjects_earn_no_intervals():
     X, model, y, _ = narrow("squared")
     evidence = model.fit(X, y).evidence(X, y, groups=np.arange(400) % 8)
-    assert evidence.effects.empty and "counts for 24" in evidence.notes[0]
+    assert evidence.effects.empty and "in effect 24" in evidence.notes[0]
 
 
 def test_double_selection_covers_a_confounded_treatment_where_refitting_does_not():
