@@ -30,6 +30,7 @@ _WORTH_THREADS, _WORTH_COMPILED_THREADS, _WORTH_WIDE_THREADS = 100_000, 8000, 30
 # Strengths that the folds take at a time, where each call has a cost of its own.
 _COMPILED_BATCH, _REMOTE_BATCH = 8, 4
 _WIDE_BATCHES = 5, 1  # such paths end early, and each step costs more than the last
+_MANY_CLASSES = 20  # from which one strength costs far more than the call
 _USUAL_LENGTH = 25  # of a path, for the progress
 _PATIENCE = 3  # strengths in a row at which a growing model is clearly worse
 _WORSE, _MUCH_WORSE = 1.01, 1.2
@@ -76,6 +77,7 @@ class _EarlyStopping:
         self._least, self._size_at_least, self._worse_count = np.inf, 0.0, 0
 
     def ends_at(self, held_out: float, training: float, size: float, max_score: float) -> bool:
+        """`size` counts coefficients, which with several classes grow after every feature is in."""
         self._training_losses.append(training)
         falling = held_out < self._least * (1 - _STALL)
         if held_out <= self._least:
@@ -98,14 +100,17 @@ class _GeneralFold:
         self.baseline = self._held_out.value(fitter.origin) / (self.weight or 1.0)
 
     def advance(self, strengths: Strengths) -> tuple["_GeneralFold", np.ndarray]:
-        """Itself, as it may be a copy in another process; and what `ends_at` takes."""
+        """Itself, as it may be a copy in another process; and a row of figures for each strength.
+
+        They are the held-out and the training loss, `_sizes`, and `Fitter.max_score`.
+        """
         fitter, found = self._fitter, []
         with serial_blas():
             for penalty, alpha in strengths:
                 start = fitter.null[0] if self._x is None else self._x
                 self._x = x = fitter.fit(penalty, alpha, start, loose=True).solution
                 held_out = self._held_out.value(x) / (self.weight or 1.0)
-                found.append((held_out, fitter.loss.value(x), _size(x), fitter.max_score(x)))
+                found.append((held_out, fitter.loss.value(x), *_sizes(x), fitter.max_score(x)))
         return self, np.array(found)
 
 
@@ -120,14 +125,17 @@ class _CompiledFold:
 
     def advance(self, tables: np.ndarray) -> tuple["_CompiledFold", np.ndarray]:
         points, losses, max_score = self._path.advance(tables)
-        return self, np.transpose([self._held_out.losses(points), losses, _size(points), max_score])
+        held_out = self._held_out.losses(points)
+        return self, np.transpose([held_out, losses, *_sizes(points), max_score])
 
 
 _FoldPath = _GeneralFold | _CompiledFold
 
 
-def _size(x: np.ndarray) -> np.ndarray:
-    return x[..., :-1].any(axis=-2).sum(axis=-1)
+def _sizes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of features and of coefficients in use."""
+    is_used = x[..., :-1] != 0
+    return is_used.any(axis=-2).sum(axis=-1), is_used.sum(axis=(-2, -1))
 
 
 class CrossValidation:
@@ -167,12 +175,12 @@ class CrossValidation:
             strengths.append(strength)
             seen.append(found)
             progress(min(len(seen) / _USUAL_LENGTH, 1))
-            held_out, training, size, score = weights @ found
+            held_out, training, features, coefficients, score = weights @ found
             # The first point beyond the limit still counts, since the final fit is cut down to it.
-            is_too_large = size > (options.max_features or np.inf)
-            if stopping.ends_at(held_out, training, size, score) or is_too_large:
+            is_too_large = features > (options.max_features or np.inf)
+            if stopping.ends_at(held_out, training, coefficients, score) or is_too_large:
                 break
-        losses, _, sizes, _ = np.transpose(seen)
+        losses, _, sizes, *_ = np.transpose(seen)
         return ValidationCurve(strengths, losses, sizes, baselines, weights, self._repeats)
 
     def _folds(self, options: FitOptions, unit: float, compiled: bool) -> list[_FoldPath]:
@@ -193,7 +201,7 @@ class CrossValidation:
     def _along(
         self, folds: list[_FoldPath], path: PenaltyPath, unit: float, compiled: bool
     ) -> Iterator[tuple[tuple[Penalty, float], np.ndarray]]:
-        """Each strength, and for each fold what `_EarlyStopping.ends_at` takes."""
+        """Each strength, and for each fold the figures of its `advance`."""
         ahead, lengths = iter(path), self._batch_sizes(compiled)
         while batch := [*islice(ahead, next(lengths))]:
             given = slope_tables(batch, unit) if compiled else batch
@@ -205,6 +213,8 @@ class CrossValidation:
         if not compiled:
             return repeat(1 if self._backend == "ThreadingBackend" else _REMOTE_BATCH)
         height, width = self.samples.shape
+        if len(self.samples.y) >= _MANY_CLASSES:
+            return repeat(1)
         return chain(_WIDE_BATCHES, repeat(2)) if width > height else repeat(_COMPILED_BATCH)
 
     def _advanced(
