@@ -191,3 +191,11 @@ def test_repeating_the_folds_does_not_shrink_the_standard_error():
         return ValidationCurve([], stacked, stacked, weights, weights, repeats).error(stacked)
 
     assert error(4) == pytest.approx(losses.std(axis=0, ddof=1) / np.sqrt(5)) == error(1)
+
+
+def test_a_path_of_many_classes_ends_soon_after_its_best_strength():
+    random = np.random.default_rng(0)
+    y = np.arange(400) % 20
+    X = random.normal(size=(20, 8))[y] + random.normal(size=(400, 8))
+    path = nclearn.SparseLogisticRegression("l1").fit(X, y).path_
+    assert 1 <= len(path) - 1 - path["loss"].argmin() <= 4
