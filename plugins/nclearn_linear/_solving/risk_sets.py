@@ -44,7 +44,11 @@ class RiskSets(Loss):
         self.follow_up, self._events, self._weights = follow_up, events, weights
 
     def value(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.apply_along_axis(self._values, -1, z)
+        shifted = self._shifted(z)
+        risks, logs, last = np.exp(shifted, order="C"), np.empty(z.shape), self.follow_up[1]
+        for point in np.ndindex(z.shape[:-1]):
+            logs[point] = hazard_steps(risks[point], *self._rows(), True)[2][last]
+        return np.where(self._events * self._weights > 0, logs - shifted, 0.0)
 
     def derivative(self, z: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.curvature(z, y) - y
@@ -58,18 +62,13 @@ class RiskSets(Loss):
         hazards, _, _ = hazard_steps(np.exp(self._shifted(z)), *self._rows(), False)
         return hazards * np.exp(-z[self._weights > 0].max())
 
-    def _values(self, z: np.ndarray) -> np.ndarray:
-        shifted = self._shifted(z)
-        _, _, logs = hazard_steps(np.exp(shifted), *self._rows(), True)
-        return np.where(self._events * self._weights > 0, logs[self.follow_up[1]] - shifted, 0.0)
-
     def _expected(self, z: np.ndarray) -> np.ndarray:
         risks = np.exp(self._shifted(z))
         return risks * cumulative_hazards(risks, *self._rows())
 
     def _shifted(self, z: np.ndarray) -> np.ndarray:
         z = np.where(self._weights > 0, z, -np.inf)
-        return z - z.max(initial=-1e300)
+        return z - z.max(axis=-1, keepdims=True, initial=-1e300)
 
     def _rows(self) -> tuple[np.ndarray, np.ndarray, FollowUp]:
         return self._events, self._weights, self.follow_up
