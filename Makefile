@@ -10,7 +10,7 @@ demo: $(VENV)/.plot  ## Denoise the sample pictures
 	@echo "Open build/before-after.png to see the result."
 
 test: $(VENV)/.dev
-	@echo "A first run compiles the kernels as it goes, and takes about nine minutes on two cores."
+	@echo "A first run compiles the kernels as it goes, and takes about eight minutes on two cores."
 	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.dev
