@@ -213,7 +213,7 @@ class CrossValidation:
         if not compiled:
             return repeat(1 if self._backend == "ThreadingBackend" else _REMOTE_BATCH)
         height, width = self.samples.shape
-        if len(self.samples.y) >= _MANY_CLASSES:
+        if len(self.samples.local().y) >= _MANY_CLASSES:
             return repeat(1)
         return chain(_WIDE_BATCHES, repeat(2)) if width > height else repeat(_COMPILED_BATCH)
 
