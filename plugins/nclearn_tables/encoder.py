@@ -201,6 +201,11 @@ class TableEncoder(TransformerMixin, BaseEstimator):
         return tags
 
 
+def number_columns(table: pd.DataFrame) -> list[Hashable]:
+    """The columns of numbers, apart from an unnamed first one, which numbers the rows."""
+    return [name for name in table.columns if table[name].dtype.kind == "f" and name != ""]
+
+
 def as_numbers(table: pd.DataFrame, columns: Sequence[Hashable]) -> np.ndarray:
     """These columns, with NaN for an empty cell. One that holds anything else is refused."""
     return TableEncoder.of(dict.fromkeys(columns), fill=False).transform(table)

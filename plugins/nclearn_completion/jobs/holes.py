@@ -1,6 +1,6 @@
 """Tables with holes: reading them, filling them, and scoring the fills."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from nclearn_completion._tables.imputer import LowRankImputer
 from nclearn_files.dialect import DialectOptions
 from nclearn_files.prediction import PredictionRequest, Predictions
 from nclearn_files.tables import about_lines, read_with_kinds
-from nclearn_tables.encoder import TableEncoder
+from nclearn_tables.encoder import as_numbers, number_columns
 from nclearn_tables.notes import about, note
 from nclearn_tables.schema import of_table, zeros_may_be_gaps
 
@@ -82,11 +82,10 @@ class TableJob:
         """The RMSE of the fills of numbers against the true table, and that of the means."""
         if self._truth is None:
             return {}
-        # An unnamed first column only numbers the rows.
-        names: list[Hashable] = [c for c in fills if fills[c].dtype.kind == "f" and c != ""]
+        names = number_columns(fills)
         found, means = fills[names].to_numpy(), [self.cells[c].mean() for c in names]
         with about(self._test):
-            true = TableEncoder.of(dict.fromkeys(names), fill=False).transform(self._truth)
+            true = as_numbers(self._truth, names)
             if len(true) != len(found) or np.isnan(found - true).all():
                 raise InputError(
                     "it must be the same table, with values in the empty cells of its numbers"
