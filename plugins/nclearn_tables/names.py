@@ -25,7 +25,7 @@ def find_column(table: pd.DataFrame, name: Hashable) -> Any:
 def find_columns(table: pd.DataFrame, names: Sequence[Hashable]) -> list[Any]:
     found = [find_column(table, name) for name in names]
     if absent := [name for name, column in zip(names, found, strict=True) if column is None]:
-        hint = "" if any(isinstance(name, str) for name in table.columns) else " (it has no header)"
+        hint = "" if has_header(table) else " (it has no header)"
         raise InputError(f"the table lacks the column(s) {listed(absent)}{hint}")
     return found
 
